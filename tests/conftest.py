@@ -1,0 +1,63 @@
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from thzsounder.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of other people's measurements, which is not part of the repository."""
+    if not (SHARED / "measured").is_dir():
+        pytest.skip("needs the measured files in ../shared")
+    return SHARED
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process. It must succeed unless `fails` is set, and then it must not."""
+
+    def run(*arguments, fails=False):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        outcome = Outcome(ended.value.code or 0, *capsys.readouterr())
+        assert bool(outcome.status) == fails, outcome
+        return outcome
+
+    return run
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium. Its `problems` lists script errors and requests beyond this machine."""
+    import shutil
+
+    browser_path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser_path:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        browser = playwright.chromium.launch(executable_path=browser_path, args=flags)
+        opened = browser.new_page(viewport={"width": 1280, "height": 900})
+        opened.problems = []
+        local = ("file:", "data:", "blob:", "http://127.0.0.1:")
+        opened.on("pageerror", lambda error: opened.problems.append(str(error)))
+        opened.on("request", lambda sent: sent.url.startswith(local) or opened.problems.append(sent.url))
+        yield opened
+        browser.close()

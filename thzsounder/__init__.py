@@ -1,0 +1,1 @@
+"""An open sub-THz channel sounder."""

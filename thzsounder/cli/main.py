@@ -1,0 +1,65 @@
+"""The `thzsounder` command. Command modules import their work lazily, so that `--help` stays quick."""
+
+import importlib
+import io
+import pkgutil
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from thzsounder import cli
+from thzsounder.core.errors import SounderError, SounderWarning
+from thzsounder.core.version import VERSION
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"thzsounder {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure and analyse sub-THz radio channels. Start with: thzsounder demo --out demo"""
+
+
+for _module in pkgutil.iter_modules(cli.__path__):
+    if _module.name != "main" and not _module.name.startswith("_"):
+        _command = importlib.import_module(f"thzsounder.cli.{_module.name}").command
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_module.name.rstrip("_"))
+        else:
+            app.command(_module.name.rstrip("_"))(_command)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake ends in a message and exit status 1, not a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Redirected output on Windows uses a code page that lacks σ and μ.
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SounderWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="thzsounder", windows_expand_args=False)
+        except (SounderError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(1)
+        except MemoryError:
+            print("Error: Out of memory. Use fewer workers or split the input.", file=sys.stderr)
+            sys.exit(1)

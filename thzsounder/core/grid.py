@@ -1,0 +1,77 @@
+"""The frequency axis of a sweep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.units import format_frequency
+
+# A point off by this share of a step turns the phase by at most 3.6° at the end of the delay range.
+_TOLERANCE_STEPS = 0.01
+
+
+@dataclass(frozen=True)
+class FrequencyGrid:
+    """Evenly spaced frequencies, both ends included."""
+
+    start_hz: float
+    stop_hz: float
+    points: int
+
+    def __post_init__(self) -> None:
+        if self.points < 2:
+            raise InputError(f"A sweep needs at least 2 points, not {self.points}.")
+        if not 0 <= self.start_hz < self.stop_hz < np.inf:
+            raise InputError(
+                f"A sweep must run upwards from a frequency that is not negative, not from "
+                f"{format_frequency(self.start_hz)} to {format_frequency(self.stop_hz)}."
+            )
+
+    @classmethod
+    def from_array(cls, frequency_hz: np.ndarray) -> "FrequencyGrid":
+        """The grid that these frequencies lie on. Raises `InputError` if they are uneven."""
+        if len(frequency_hz) == 0:
+            raise InputError("The sweep has no frequency points.")
+        grid = cls(float(frequency_hz[0]), float(frequency_hz[-1]), len(frequency_hz))
+        if not grid.matches(frequency_hz):
+            steps = np.diff(frequency_hz)
+            raise InputError(
+                f"The frequency grid is uneven: steps run from {format_frequency(steps.min())} to "
+                f"{format_frequency(steps.max())}. Delay profiles need a linear sweep."
+            )
+        return grid
+
+    def matches(self, frequency_hz: np.ndarray) -> bool:
+        """Whether these are the grid's frequencies, to a hundredth of a step."""
+        return len(frequency_hz) == self.points and bool(
+            np.all(np.abs(frequency_hz - self.frequency_hz) <= _TOLERANCE_STEPS * self.step_hz)
+        )
+
+    @property
+    def frequency_hz(self) -> np.ndarray:
+        return np.linspace(self.start_hz, self.stop_hz, self.points)
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.stop_hz - self.start_hz
+
+    @property
+    def center_hz(self) -> float:
+        return (self.start_hz + self.stop_hz) / 2
+
+    @property
+    def step_hz(self) -> float:
+        return self.bandwidth_hz / (self.points - 1)
+
+    @property
+    def delay_range_s(self) -> float:
+        """Delays that differ by this much look the same."""
+        return 1 / self.step_hz
+
+    @property
+    def delay_resolution_s(self) -> float:
+        return 1 / self.bandwidth_hz
+
+    def __str__(self) -> str:
+        return f"{format_frequency(self.start_hz)} to {format_frequency(self.stop_hz)}, {self.points} points"

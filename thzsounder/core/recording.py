@@ -1,0 +1,208 @@
+"""A set of sweeps with their poses: the one thing that acquisition hands to analysis."""
+
+import enum
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.errors import InputError
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.pose import POSE_FIELDS, Link, Pose
+
+if TYPE_CHECKING:
+    import skrf
+    import xarray
+
+
+class Quality(enum.IntFlag):
+    """Bits of a sweep's `flags`."""
+
+    UNLEVELED = 1
+    UNLOCKED = 2
+    OVERLOAD = 4
+    RETRIED = 8
+    """Measured again after a fault. The stored sweep is sound."""
+    LOW_SIGNAL = 16
+    """At the noise floor although the horns faced each other."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The visits to the reference pose, each against the first visit of its link."""
+
+    link: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=object))
+    time_s: np.ndarray = field(default_factory=lambda: np.empty(0))
+    amplitude_db: np.ndarray = field(default_factory=lambda: np.empty(0))
+    phase_deg: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recording:
+    """N sweeps of F points. Get one from `thzsounder.open` or `Recording.from_arrays`.
+
+    The columns have one entry a sweep. S21 stays on disk until it is asked for.
+    """
+
+    frequency_hz: np.ndarray
+    link: np.ndarray
+    distance_m: np.ndarray
+    tx_azimuth_deg: np.ndarray
+    tx_elevation_deg: np.ndarray
+    rx_azimuth_deg: np.ndarray
+    rx_elevation_deg: np.ndarray
+    done: np.ndarray
+    time_s: np.ndarray
+    """Unix time at the end of each sweep; NaN if not known."""
+    flags: np.ndarray
+    links: tuple[Link, ...]
+    tx_antenna: Antenna = field(default_factory=Antenna)
+    rx_antenna: Antenna = field(default_factory=Antenna)
+    simulated: bool = False
+    magnitude_only: bool = False
+    """S21 holds magnitudes with zero phase."""
+    config_text: str = ""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    """Provenance, as plain JSON values: instruments, settings read back, imported files."""
+    warnings: tuple[str, ...] = ()
+    """What anyone who uses the data must know. Analysis repeats these."""
+    drift: Drift = field(default_factory=Drift)
+    path: Path | None = None
+    _read: Callable[[np.ndarray], np.ndarray]
+
+    @classmethod
+    def from_arrays(
+        cls,
+        frequency_hz: ArrayLike,
+        s21: ArrayLike | None,
+        *,
+        link: str | Sequence[str] | np.ndarray = "link",
+        distance_m: ArrayLike = math.nan,
+        tx_azimuth_deg: ArrayLike = 0.0,
+        tx_elevation_deg: ArrayLike = 0.0,
+        rx_azimuth_deg: ArrayLike = 0.0,
+        rx_elevation_deg: ArrayLike = 0.0,
+        links: Iterable[Link] = (),
+        **details: Any,
+    ) -> "Recording":
+        """A recording in memory. `s21` has one row a sweep; `None` gives a plan with nothing measured.
+
+        Each column is one value for all sweeps or one value for each. `links` describes the links that
+        have more to tell than a name and a distance. `details` sets other fields, such as `tx_antenna`.
+        """
+        axis = np.asarray(frequency_hz, dtype=float).ravel()
+        FrequencyGrid.from_array(axis)
+        pose = (distance_m, tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg)
+        columns = {
+            name: np.asarray(value, dtype=float) for name, value in zip(POSE_FIELDS, pose, strict=True)
+        }
+        columns["link"] = np.asarray(link, dtype=object)
+        if s21 is None:
+            count = max(column.size for column in columns.values())
+            values = np.broadcast_to(np.complex64(complex(math.nan, math.nan)), (count, len(axis)))
+        else:
+            values = np.atleast_2d(np.asarray(s21, dtype=np.complex64))
+            count = len(values)
+        if values.shape != (count, len(axis)) or count == 0:
+            raise InputError(f"s21 has shape {values.shape}; it needs one row of {len(axis)} points a sweep.")
+        for name, column in columns.items():
+            if column.size not in (1, count):
+                raise InputError(f"{name} has {column.size} values, but there are {count} sweeps.")
+            columns[name] = np.broadcast_to(column.ravel(), count).copy()
+        _check_poses(columns)
+        described = {_key(each.name, each.distance_m): each for each in links}
+        keys = dict.fromkeys(map(_key, columns["link"], columns["distance_m"].tolist()))
+        defaults: dict[str, Any] = {
+            "done": np.full(count, s21 is not None),
+            "time_s": np.full(count, math.nan),
+            "flags": np.zeros(count, dtype=np.uint16),
+            **columns,
+        }
+        return cls(
+            frequency_hz=axis,
+            links=tuple(described.get(key) or Link(key[0], key[1] or math.nan) for key in keys),
+            _read=partial(_take_rows, values),
+            **(defaults | details),
+        )
+
+    def __len__(self) -> int:
+        return len(self.done)
+
+    def __repr__(self) -> str:
+        kind = "Simulated recording" if self.simulated else "Recording"
+        return f"<{kind}: {self.done.sum()} of {len(self)} sweeps, {len(self.links)} links, {self.grid}>"
+
+    @cached_property
+    def grid(self) -> FrequencyGrid:
+        return FrequencyGrid.from_array(self.frequency_hz)
+
+    @property
+    def partial(self) -> bool:
+        """Whether some planned sweeps were not measured."""
+        return not self.done.all()
+
+    @cached_property
+    def s21(self) -> np.ndarray:
+        """All of the calibrated S21, (N, F) complex64. Sweeps not measured are NaN."""
+        return self.read_s21(np.arange(len(self)))
+
+    def read_s21(self, sweeps: ArrayLike) -> np.ndarray:
+        """The calibrated S21 of these sweeps only, one row each."""
+        rows = np.atleast_1d(np.arange(len(self))[np.asarray(sweeps)])
+        values = self._read(rows)
+        # A run that died may have left part of a sweep behind.
+        values[~self.done[rows]] = complex(math.nan, math.nan)
+        return values
+
+    def pose(self, sweep: int) -> Pose:
+        return Pose(*(float(getattr(self, name)[sweep]) for name in POSE_FIELDS))
+
+    def sweeps_of(self, link: Link) -> np.ndarray:
+        """The numbers of the measured sweeps of one of `links`."""
+        keys = [_key(each.name, each.distance_m) for each in self.links]
+        if _key(link.name, link.distance_m) not in keys:
+            raise InputError(f"The recording has no link '{link.name}' at {link.distance_m:g} m.")
+        return np.flatnonzero((self._link_index == keys.index(_key(link.name, link.distance_m))) & self.done)
+
+    @cached_property
+    def _link_index(self) -> np.ndarray:
+        index = {_key(each.name, each.distance_m): number for number, each in enumerate(self.links)}
+        keys = map(_key, self.link, map(float, self.distance_m))
+        return np.fromiter((index.get(key, -1) for key in keys), np.int32, len(self))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates."""
+        from thzsounder.core.interop import to_xarray
+
+        return to_xarray(self)
+
+    def to_network(self, sweep: int = 0) -> "skrf.Network":
+        """One sweep as a scikit-rf two-port."""
+        from thzsounder.core.interop import to_network
+
+        return to_network(self, sweep)
+
+
+def _key(name: str, distance_m: float) -> tuple[str, float | None]:
+    return str(name), None if math.isnan(distance_m) else round(distance_m, 9)
+
+
+def _take_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return values[rows]
+
+
+def _check_poses(columns: Mapping[str, np.ndarray]) -> None:
+    distance = columns["distance_m"]
+    wrong = np.flatnonzero((distance <= 0) | np.isinf(distance))
+    if wrong.size:
+        raise InputError(f"distance_m of sweep {wrong[0]} is {distance[wrong[0]]:g}. It must be above 0.")
+    for name in POSE_FIELDS[1:]:
+        wrong = np.flatnonzero(~np.isfinite(columns[name]))
+        if wrong.size:
+            raise InputError(f"{name} of sweep {wrong[0]} is not a number.")

@@ -1,0 +1,76 @@
+"""The look of every figure, and how one is saved. Nothing here touches pyplot or its global state."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+COLUMN_WIDTH_IN = 3.5
+"""One column of an IEEE or Nature page."""
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 6.5,
+    "legend.framealpha": 0.85,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=COLORS),
+    "axes.formatter.use_mathtext": False,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "thzsounder",
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure, the stem of its file name (plain ASCII, never a user's text), and its caption."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Figures are drawn and rendered inside this block."""
+    with matplotlib.rc_context(_STYLE):
+        yield
+
+
+def new_axes(xlabel: str = "", ylabel: str = "", *, height_in: float = 2.6, polar: bool = False) -> Any:
+    """Axes on a new figure one column wide. The figure is `axes.figure`."""
+    axes = Figure(figsize=(COLUMN_WIDTH_IN, height_in), layout="constrained").add_subplot(polar=polar)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    return axes
+
+
+def plain(text: str) -> str:
+    """A user's text as a label that matplotlib neither reads as mathematics nor hides from the legend."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def render(plot: Plot, file_format: str, *, simulated: bool) -> bytes:
+    """The figure as PNG, PDF or SVG. A figure of simulated data says so on its face."""
+    if simulated:
+        plot.figure.suptitle("SIMULATED", x=0.99, ha="right", fontsize=6, color="#b3261e")
+    buffer = io.BytesIO()
+    undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    plot.figure.savefig(buffer, format=file_format, dpi=200, metadata=undated.get(file_format))
+    return buffer.getvalue()

@@ -1,0 +1,27 @@
+"""Result tables as CSV that a spreadsheet opens safely."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from thzsounder.storage.atomic import new_file
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(value: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
+    """The table as CSV, with 12 significant digits. A value that is not known is an empty cell."""
+    text_columns = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(as_text) for name in text_columns})
+    return safe.to_csv(index=False, header=header, float_format="%.12g", lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write the table as UTF-8, replacing an earlier one."""
+    with new_file(path, replace=True) as draft:
+        draft.write_text(csv_text(table), encoding="utf-8", newline="")

@@ -1,0 +1,49 @@
+"""Opening HDF5 files that came from anywhere."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+
+from thzsounder.core.errors import InputError
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Open a file for reading. Damage found inside the block becomes an `InputError`."""
+    if not path.is_file():
+        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"{path} does not exist.")
+    try:
+        if not h5py.is_hdf5(path):
+            raise InputError(f"{path} is not an HDF5 file. 'thzsounder import' converts other formats.")
+        with _open_unlocked(path) as file:
+            refuse_external(file, path)
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged, or another program has locked it: {error}") from error
+
+
+def _open_unlocked(path: Path) -> h5py.File:
+    # A run changes raw data only, so reading beside it is safe and must not lock it out.
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        # Within one process, HDF5 wants every handle on a file to agree about locking.
+        return h5py.File(path, "r")
+
+
+def refuse_external(file: h5py.File, path: Path) -> None:
+    """Raise `InputError` if the file takes any of its content from other files."""
+    links: list[tuple[bytes, int]] = []
+    file.id.links.visit(lambda name, info: links.append((name, info.type)), info=True)
+    for name, kind in links:
+        item = file[name] if kind == h5py.h5l.TYPE_HARD else None
+        stored_outside = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
+        if stored_outside or kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
+            raise InputError(
+                f"{path} points at an external file ('{name.decode(errors='replace')}'), so it is refused. "
+                "Save it again with all of its data inside."
+            )
