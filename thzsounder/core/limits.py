@@ -4,6 +4,9 @@ from thzsounder.core.errors import InputError
 
 MAX_POINTS = 1_000_000
 MAX_SWEEPS = 5_000_000
+MAX_TABLE_CELLS = 20_000_000
+MAX_ARRAY_BYTES = 2 * 2**30
+MAX_IMPORT_VALUES = 500_000_000
 
 
 def check_size(sweeps: int, points: int, what: str) -> None:
@@ -12,3 +15,9 @@ def check_size(sweeps: int, points: int, what: str) -> None:
         raise InputError(f"{what} has {points:,} points a sweep. The limit is {MAX_POINTS:,}.")
     if sweeps > MAX_SWEEPS:
         raise InputError(f"{what} has {sweeps:,} sweeps. The limit is {MAX_SWEEPS:,}: split it.")
+
+
+def check_bytes(size: int, what: str) -> None:
+    """Refuse an array that would take more memory than the limit, however small it is when compressed."""
+    if size > MAX_ARRAY_BYTES:
+        raise InputError(f"{what} unpacks to {size:,} bytes. The limit is {MAX_ARRAY_BYTES:,}: split it.")
