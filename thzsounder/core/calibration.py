@@ -1,0 +1,179 @@
+"""From a reference sweep to the sounder's own response. Calibrated S21 is the raw sweep over that response."""
+
+import math
+
+import numpy as np
+
+from thzsounder.core.errors import InputError, warn
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.physics import free_space_response
+from thzsounder.core.units import from_db, to_db
+
+DETECTION_DB = 13.0
+"""A delay bin this far above the noise level holds signal. Noise gets there once in 5e8 bins."""
+
+_MIN_POINTS = 16  # With fewer, one path fills so many bins that the noise level cannot be told.
+_MAX_ECHOES = 12
+_WEAKEST_ECHO_DB = -60.0
+_PADDING = 8
+
+
+def thru_response(thru: np.ndarray) -> np.ndarray:
+    """The response from a sweep with the two ends joined. The antenna gains stay in the calibrated S21."""
+    return _checked(thru)
+
+
+def over_the_air_response(
+    frequency_hz: np.ndarray,
+    reference: np.ndarray,
+    distance_m: float,
+    *,
+    gain_db: float,
+    window_s: float | None = None,
+) -> np.ndarray:
+    """The response from a sweep with the horns facing each other `distance_m` apart.
+
+    The line of sight of the reference is divided by G·(c/4πf·d)·exp(-j2πf·d/c), where G is the amplitude
+    of `gain_db`, the sum of both antenna gains. Calibrated gains and delays are then those of a thru.
+    Whatever arrives within `window_s` of the line of sight (by default 1 ns, and at least 1/B) counts as
+    part of the sounder, and whatever arrives a few 1/B after that as an echo.
+    Holds in the antennas' far field.
+    """
+    grid = FrequencyGrid.from_array(frequency_hz)
+    if not 0 < distance_m < math.inf or grid.start_hz == 0:
+        raise InputError("An over-the-air reference needs a distance and frequencies above 0.")
+    if window_s is None:
+        window_s = max(1e-9, grid.delay_resolution_s)
+    if not 0 < window_s < grid.delay_range_s / 4:
+        raise InputError(
+            f"The calibration window of {window_s * 1e9:.3g} ns must lie above 0 and below a quarter of the "
+            f"delay range ({grid.delay_range_s * 1e9:.3g} ns). Sweep more points, or narrow the window."
+        )
+    reference = _checked(reference)
+    direct = _line_of_sight(reference, window_s / grid.delay_range_s)
+    rest_db = float(to_db(np.sum(np.abs(reference - direct) ** 2) / np.sum(np.abs(direct) ** 2)))
+    if rest_db > -6:
+        warn(
+            f"Echoes and noise in the over-the-air reference are at {rest_db:+.1f} dB against its line of "
+            "sight, so the calibration is doubtful. Aim the horns at each other and clear the path."
+        )
+    return direct / (10 ** (gain_db / 20) * free_space_response(frequency_hz, distance_m))
+
+
+def impulse_response(s21: np.ndarray, padding: int = 1) -> np.ndarray:
+    """The Hann-windowed inverse transform, scaled so that a path of amplitude a peaks at a."""
+    window = np.hanning(len(s21) + 2)[1:-1]
+    return np.fft.ifft(s21 * (window / window.sum()), padding * len(s21), norm="forward")
+
+
+def has_signal(s21: np.ndarray) -> bool:
+    """Whether any delay stands clear of the noise."""
+    return bool(_signal_bins(impulse_response(s21, 2)).any()) or (len(s21) < _MIN_POINTS and bool(s21.any()))
+
+
+def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
+    """The change in amplitude (dB) and phase (degrees) between two sweeps of one pose.
+
+    Only the delays that hold signal in the first sweep count, so that noise does not bias the result.
+    Both are NaN if there are none.
+    """
+    before, after = impulse_response(first, 2), impulse_response(later, 2)
+    power = np.abs(before) ** 2
+    bins = (power > power.max() * from_db(-25)) & (_signal_bins(before) | (len(first) < _MIN_POINTS))
+    if not bins.any():
+        return math.nan, math.nan
+    ratio = max(np.sum(np.abs(after[bins]) ** 2) / power[bins].sum(), 1e-30)
+    return float(to_db(ratio)), float(np.angle(np.vdot(before[bins], after[bins]), deg=True))
+
+
+def drift_factor(
+    time_s: np.ndarray, visit_time_s: np.ndarray, amplitude_db: np.ndarray, phase_deg: np.ndarray
+) -> np.ndarray:
+    """The complex drift at these times, interpolated between visits. Divide S21 by it to correct it."""
+    order = np.argsort(visit_time_s)
+    level_db = np.interp(time_s, visit_time_s[order], amplitude_db[order])
+    phase = np.interp(time_s, visit_time_s[order], np.unwrap(np.radians(phase_deg[order])))
+    return 10 ** (level_db / 20) * np.exp(1j * phase)
+
+
+def _checked(reference: np.ndarray) -> np.ndarray:
+    values = np.asarray(reference, dtype=complex)
+    wrong = np.flatnonzero(~np.isfinite(values) | (values == 0))
+    if wrong.size:
+        raise InputError(f"Point {wrong[0] + 1} of the reference sweep is zero or not a number.")
+    if not has_signal(values):
+        raise InputError(
+            "The reference sweep holds only noise. Check that the extenders are on, and that the thru is "
+            "connected or the horns face each other."
+        )
+    return values
+
+
+def _signal_bins(response: np.ndarray) -> np.ndarray:
+    power = np.abs(response) ** 2
+    # Noise power is exponential, with a median of ln 2 times its mean.
+    return power > np.median(power) / math.log(2) * from_db(DETECTION_DB)
+
+
+def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:
+    """The strongest arrival with all that lies within `half_width` of it. Delays are in delay ranges.
+
+    A plain gate would spoil the band edges. Instead the arrival is fitted with the Slepian sequences that
+    span the window, together with the echoes, each a delayed copy of it.
+    """
+    from scipy.signal.windows import dpss
+
+    points = len(reference)
+    carrier = _tones(np.array([_strongest_delay(reference)]), points)[:, 0]
+    centred = reference / carrier
+    # The sequences past the first 2·N·W are what makes the fit hold at the band edges.
+    count = round(2 * half_width * points + 4 + 2 * math.log(max(1, half_width * points)))
+    basis = dpss(points, half_width * points, min(count, points - 1), norm=2).T
+    direct = basis @ (basis.T @ centred)
+    left, delays = centred - direct, np.empty(0)
+    # The sequences span anything nearer than this so well that it cannot be told from the arrival.
+    nearest = (count / 2 - 0.7) / points
+    for _ in range(min(_MAX_ECHOES, (points - count) // 8)):
+        delay = _next_echo(left, direct, nearest)
+        if delay is None:
+            break
+        fit = direct, left, np.append(delays, delay)
+        for _ in range(8):
+            fit = _refit(centred, basis, fit[0], fit[2])
+        if np.abs(fit[2]).min() < nearest:
+            break
+        direct, left, delays = fit
+    return direct * carrier
+
+
+def _tones(delays: np.ndarray, points: int) -> np.ndarray:
+    return np.exp(-2j * np.pi * np.outer(np.arange(points) - (points - 1) / 2, delays))
+
+
+def _strongest_delay(s21: np.ndarray) -> float:
+    return float(np.argmax(np.abs(impulse_response(s21, _PADDING))) / (_PADDING * len(s21)))
+
+
+def _next_echo(left: np.ndarray, direct: np.ndarray, nearest: float) -> float | None:
+    response = impulse_response(left * direct.conj() / np.mean(np.abs(direct) ** 2), _PADDING)
+    delays = np.fft.fftfreq(len(response))
+    power = np.abs(response) ** 2 * (_signal_bins(response) & (np.abs(delays) > nearest))
+    return float(delays[np.argmax(power)]) if power.max() > from_db(_WEAKEST_ECHO_DB) else None
+
+
+def _refit(
+    centred: np.ndarray, basis: np.ndarray, direct: np.ndarray, delays: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One Gauss-Newton step. Returns the direct arrival, what is left unexplained, and the echo delays."""
+    points = len(centred)
+    copies = direct[:, None] * _tones(delays, points)
+    slopes = -2j * np.pi * np.linspace(-0.5, 0.5, points)[:, None] * copies
+    columns = np.hstack([copies, slopes])
+    outside = columns - basis @ (basis.T @ columns)
+    # The ridge keeps an echo that the window nearly spans from being fitted with a huge amplitude.
+    ridge = 1e-5 * np.sum(np.abs(direct) ** 2) * np.eye(columns.shape[1])
+    weights = np.linalg.solve(outside.conj().T @ outside + ridge, outside.conj().T @ centred)
+    amplitudes, shifts = np.split(weights, 2)
+    clean = centred - columns @ weights
+    direct = basis @ (basis.T @ clean)
+    return direct, clean - direct, delays + np.clip((shifts / amplitudes).real, -0.5, 0.5) / (points - 1)
