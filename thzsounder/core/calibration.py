@@ -1,4 +1,4 @@
-"""From a reference sweep to the sounder's own response. Calibrated S21 is the raw sweep over that response."""
+"""From a reference sweep to the sounder's own response. Calibrated S21 is a raw sweep divided by it."""
 
 import math
 

@@ -39,6 +39,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "time_s": _TIME,
         "flags": Column("uint16", 0),
         "calibration_index": _INDEX,
+        "drift_series": _INDEX,  # the visits in /drift that apply to this sweep
         **{f"readback_{name}": Column("float64", math.nan, pose_units(name)) for name in POSE_FIELDS},
         "done": _DONE,
     },
@@ -51,6 +52,8 @@ TABLES: dict[str, dict[str, Column]] = {
     },
     DRIFT: {
         "s21": TRACE,
+        "s21_raw": TRACE,
+        "series": _INDEX,  # visits are compared with the first one of their series
         "link_index": _INDEX,  # a row of /links
         "calibration_index": _INDEX,
         "time_s": _TIME,

@@ -17,7 +17,7 @@ from thzsounder.core.limits import MAX_POINTS, MAX_SWEEPS, check_size
 from thzsounder.core.pose import POSE_FIELDS, Link
 from thzsounder.core.recording import Drift, Recording
 from thzsounder.storage.hdf5 import open_hdf5
-from thzsounder.storage.layout import DRIFT, FORMAT, FORMAT_VERSION
+from thzsounder.storage.layout import DRIFT, FORMAT, FORMAT_VERSION, TABLES
 
 
 def open_recording(path: str | os.PathLike[str]) -> Recording:
@@ -65,6 +65,22 @@ def read_rows(path: Path, dataset: str, rows: np.ndarray | None = None) -> np.nd
         for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
             source.read_direct(values, np.s_[rows[start] : rows[stop - 1] + 1], np.s_[start:stop])
         return values
+
+
+def read_columns(path: Path, table: str) -> dict[str, np.ndarray]:
+    """Every row of a table's columns, without the traces. A table that the file lacks has no rows."""
+    with open_hdf5(path) as file:
+        return {
+            name: _column(file[table][name]) if table in file else np.empty(0, column.dtype)
+            for name, column in reversed(TABLES[table].items())  # `done` first, as above
+            if not column.trace
+        }
+
+
+def has_raw(path: Path) -> bool:
+    """Whether the recording keeps its sweeps as the analyzer sent them, beside the calibrated ones."""
+    with open_hdf5(path) as file:
+        return "s21_raw" in file
 
 
 def _check_format(file: h5py.File, path: Path) -> None:

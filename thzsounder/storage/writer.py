@@ -59,6 +59,12 @@ def write_recording(
             file[name][:] = getattr(recording, name).astype(file[name].dtype)
 
 
+def file_bytes(sweeps: int, points: int, *, raw: bool, calibrations: int, drift_visits: int) -> int:
+    """The size of the file that `write_recording` makes, a little on the high side."""
+    traces = (sweeps + drift_visits) * (2 if raw else 1) + 2 * calibrations + 1
+    return 8 * points * traces + 200 * (sweeps + drift_visits) + 100_000
+
+
 def _write_header(file: h5py.File, recording: Recording) -> None:
     file.attrs.update(
         format=FORMAT,
@@ -150,14 +156,19 @@ class RecordingWriter:
             ) from error
         # h5py's flush() never reaches the disk by itself; any handle on the file can ask for that.
         self._handle = os.open(path, os.O_RDWR)
+        self._tables = {table: dict(self._file[table]) for table in TABLES if table in self._file}
 
-    def write(self, table: str, row: int, **values: Any) -> None:
-        """Store the columns of one row, and mark it done only once they are on the disk."""
-        group = self._file[table]
+    def write(self, table: str, row: int | np.ndarray, **values: Any) -> None:
+        """Store the columns of a row (or of rising rows), and mark it done only once they are on the disk.
+
+        `s21_raw` is left out if the file has no room for it.
+        """
+        columns = self._tables[table]
         for name, value in values.items():
-            group[name][row] = np.asarray(value, dtype=TABLES[table][name].dtype)
+            if name != "s21_raw" or name in columns:
+                columns[name][row] = np.asarray(value, dtype=TABLES[table][name].dtype)
         self._sync()
-        group["done"][row] = 1
+        columns["done"][row] = 1
         self._sync()
 
     def _sync(self) -> None:
