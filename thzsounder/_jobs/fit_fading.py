@@ -1,0 +1,148 @@
+"""`fit fading` and `fit mixture`: fits of samples given as an array, a column of a file, or a path list."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from thzsounder.analysis.fading.families import fit_families
+from thzsounder.analysis.fading.mixtures import fit_components
+from thzsounder.analysis.fading.result import FadingFit
+from thzsounder.analysis.fading.samples import draw_fading
+from thzsounder.core.errors import InputError
+from thzsounder.storage.tables import is_path_list, read_path_list, read_samples
+
+Samples = ArrayLike | str | os.PathLike[str]
+_Loaded = tuple[ArrayLike, tuple[str, ...]]
+
+
+def fit_fading(
+    samples: Samples,
+    *,
+    method: str = "ml",
+    families: Sequence[str] | None = None,
+    bins: int = 100,
+    ks_level: float = 0.05,
+    column: str | int | None = None,
+    link: str | int | None = None,
+    realizations: int = 100_000,
+    unit_power: bool = False,
+    seed: int = 0,
+) -> dict[str, FadingFit]:
+    """Fit `alpha_mu`, `rice`, `nakagami`, `rayleigh`, `lognormal` and `weibull`. The best fit comes first.
+
+    `samples` is an array of linear amplitudes, or a file. Of a table, `column` picks the amplitudes by header
+    or number. Of a path list, `link` picks the paths by name or `link_id`, and `draw_fading` makes the
+    samples from `realizations`, `unit_power` and `seed`.
+
+    `method` is "ml" (maximum likelihood) or "pdf" (least squares on a histogram of `bins` bins).
+    Samples that cannot be fitted raise `InputError` with the reason.
+
+    >>> fits = fit_fading(np.random.default_rng(1).weibull(3, 20_000))
+    >>> round(fits["weibull"].parameters["shape"], 1)
+    3.0
+    """
+    values, notes = _load(samples, "amplitude", column, link, realizations, unit_power, seed)
+    fits = fit_families(values, method=method, families=families, bins=bins, ks_level=ks_level)
+    return {name: replace(fit, notes=notes + fit.notes) for name, fit in fits.items()}
+
+
+def fit_mixture(
+    samples: Samples,
+    *,
+    family: str,
+    components: int | str | None = None,
+    criterion: str = "bic",
+    bins: int = 100,
+    ks_level: float | None = None,
+    column: str | int | None = None,
+    link: str | int | None = None,
+    realizations: int = 100_000,
+    unit_power: bool = False,
+    seed: int = 0,
+) -> FadingFit:
+    """Fit a mixture of the `family` "gaussian" or "gamma". `samples` is read as by `fit_fading`.
+
+    `components` is a number from 1 to 20; "auto", the best of those by `criterion` ("bic" or "kl"); or "dp",
+    the Dirichlet process, for Gamma mixtures. Left out, it is "auto" for Gaussians, and for Gammas 4,
+    then "dp" if that fails the KS test. `ks_level` is 0.05 for Gaussians and 0.005 for Gammas unless set.
+
+    >>> values = np.random.default_rng(1).normal([0, 9], 1, (500, 2)).ravel()
+    >>> fit_mixture(values, family="gaussian").parameters["means"].round()[1].item()
+    9.0
+    """
+    decibels = "power" if family == "gamma" else None
+    values, notes = _load(samples, decibels, column, link, realizations, unit_power, seed)
+    fit = fit_components(
+        values,
+        family=family,
+        components=components,
+        criterion=criterion,
+        bins=bins,
+        ks_level=ks_level,
+        seed=seed,
+    )
+    return replace(fit, notes=notes + fit.notes)
+
+
+def _load(
+    samples: Samples,
+    decibels: str | None,
+    column: str | int | None,
+    link: str | int | None,
+    realizations: int,
+    unit_power: bool,
+    seed: int,
+) -> _Loaded:
+    """The samples, and notes on how they were made. `decibels` is what a column in dB is turned into."""
+    path = Path(samples) if isinstance(samples, str | os.PathLike) else None
+    if path and column is None and is_path_list(path):
+        gain_db = _pick_link(read_path_list(path), link, path)["path_gain_db"]
+        channel = draw_fading(gain_db, realizations, seed=seed, unit_power=unit_power)
+        return np.abs(channel), (
+            f"The samples are amplitudes of {len(gain_db)} paths under random phases (seed {seed}), "
+            f"scaled to a mean power of {1 if unit_power else len(gain_db)}.",
+        )
+    if link is not None or unit_power:
+        raise InputError("link and unit power apply only to a path list: a file with a path_gain_db column.")
+    return _read_column(path, column, decibels) if path else (np.asanyarray(samples), ())
+
+
+def _read_column(path: Path, column: str | int | None, decibels: str | None) -> _Loaded:
+    series = read_samples(path, column)
+    values = series.to_numpy()
+    if series.attrs["unit"] in ("db", "dbm"):
+        if decibels is None:
+            return values, ("The column is in decibels, and was fitted in decibels.",)
+        divisor = 20 if decibels == "amplitude" else 10
+        linear = 10 ** (np.clip(values, -3000, 3000) / divisor)
+        return linear, (f"The column is in decibels. The fit is of the {decibels} 10^(dB/{divisor}).",)
+    if decibels == "amplitude" and re.search("power|snr", str(series.name), re.IGNORECASE):
+        return values, (
+            "The column is named like a power, but was fitted as amplitudes: take its root first.",
+        )
+    return values, ()
+
+
+def _pick_link(paths: pd.DataFrame, link: str | int | None, path: Path) -> pd.DataFrame:
+    chosen = paths
+    if link is not None:
+        chosen = paths[paths["link"] == link]
+        if chosen.empty:
+            chosen = paths[paths["link_id"].astype(str) == str(link)]
+    keys = ["link_id", "link", "distance_m"]
+    if len(chosen.drop_duplicates(keys)) == 1:
+        return chosen
+    links = paths.drop_duplicates(keys)
+    listed = "; ".join(
+        f"{row.link_id}: {row.link}" + ("" if pd.isna(row.distance_m) else f" at {row.distance_m:g} m")
+        for row in links.head(20).itertuples()
+    )
+    fault = f"has no link '{link}'" if chosen.empty else "holds the paths of several links"
+    more = "; ..." if len(links) > 20 else ""
+    raise InputError(f"{path} {fault}. Pick one with --link, by number or name ({listed}{more}).")

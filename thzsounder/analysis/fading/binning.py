@@ -1,0 +1,34 @@
+"""Many sorted samples as a few narrow bins, so that a fit's cost does not grow with their number."""
+
+import numpy as np
+
+_NODE_BINS = 1024
+
+
+def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
+    """The index of each bin's first value. Equal values share a bin.
+
+    The edges are those of `parts` equal widths (for the tails), of `parts` equal counts (for the peaks),
+    and the widest gaps (so that no bin joins two clusters).
+    """
+    if len(values) <= 2 * parts:
+        return np.unique(values, return_index=True)[1]
+    by_width = np.linspace(values[0], values[-1], parts, endpoint=False)
+    by_count = values[np.arange(parts) * len(values) // parts]
+    gaps = parts // 4
+    by_gap = values[1 + np.argpartition(np.diff(values), -gaps)[-gaps:]]
+    return np.unique(np.searchsorted(values, np.concatenate([by_width, by_count, by_gap])))
+
+
+def sample_nodes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points and counts that stand in for sorted values in the sum of a smooth function.
+
+    Each narrow bin becomes two points with its mean and variance. A few thousand values stand for themselves.
+    """
+    if len(values) <= 4 * _NODE_BINS:
+        return values, np.ones(len(values))
+    starts = bin_starts(values, _NODE_BINS)
+    counts = np.diff(starts, append=len(values))
+    means = np.add.reduceat(values, starts) / counts
+    spreads = np.sqrt(np.add.reduceat((values - np.repeat(means, counts)) ** 2, starts) / counts)
+    return np.concatenate([means - spreads, means + spreads]), np.tile(counts / 2, 2)

@@ -1,0 +1,138 @@
+"""The Dirichlet-process Gamma mixture, by variational inference.
+
+The model: stick-breaking weights with v_k ~ Beta(1, c), truncated at 30; c ~ Gamma(1, 1); and for each
+component a wide normal prior on ln(shape) and a wide Gamma prior on 1/mean, both placed by the samples.
+
+The posterior is approximated by q(memberships)·q(sticks, c)·Π q(shape_k, mean_k). Sticks and means are
+conjugate; c and the shapes are integrated on grids. Components past the first K keep their prior and hold no
+samples (Kurihara, Welling and Vlassis 2006), so the evidence bounds of different K can be compared.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from thzsounder.analysis.fading.em import Batch, climb
+from thzsounder.analysis.fading.kernels import Kernel
+from thzsounder.analysis.fading.special import log_gap, log_norm, shape_from_gap
+from thzsounder.analysis.fading.starts import best_of_starts
+
+TRUNCATION = 30
+_ROUNDS = (range(1, 9), range(9, 15), range(15, 21), range(22, TRUNCATION + 1, 2))
+_LOG_SHAPE_SIGMA = 3.0
+_SHAPE_GRID = np.linspace(-6, 6, 19)
+_CONCENTRATIONS = np.geomspace(1e-3, 50, 28)
+_CONCENTRATION_LOG_PRIOR = special.log_softmax(np.log(_CONCENTRATIONS) - _CONCENTRATIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The components in use at their posterior means, as an EM state, and the mean concentration."""
+
+    state: np.ndarray
+    concentration: float
+    converged: bool
+
+
+def _normalize(log_terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row as probabilities, and the log of its sum."""
+    top = log_terms.max(axis=1, keepdims=True)
+    terms = np.exp(log_terms - top)
+    total = terms.sum(axis=1, keepdims=True)
+    return terms / total, (top + np.log(total))[:, 0]
+
+
+def stick_posterior(counts: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """E[ln weight] of each component; each mixture's log evidence for its counts, and its E[c].
+
+    Sticks are broken off in order of falling count, which is the most probable order.
+    """
+    order = np.lexsort((-counts, batch.owner))
+    own = counts[order, None]
+    running = np.cumsum(own, axis=0)
+    later = running[batch.starts + batch.sizes - 1][batch.owner] - running + _CONCENTRATIONS
+    # The last stick of the truncation takes all that is left.
+    free = (np.arange(len(own)) - batch.starts[batch.owner] < TRUNCATION - 1)[:, None]
+    evidence = free * (np.log(_CONCENTRATIONS) + special.betaln(1 + own, later))
+    chance, log_evidence = _normalize(batch.total(evidence) + _CONCENTRATION_LOG_PRIOR)
+    weights, whole = free * chance[batch.owner], special.digamma(1 + own + later)
+    taken = (weights * (special.digamma(1 + own) - whole)).sum(axis=1)
+    left = (weights * (special.digamma(later) - whole)).sum(axis=1)
+    before = np.cumsum(left) - left
+    log_weight = np.empty(len(own))
+    log_weight[order] = taken + before - before[batch.starts][batch.owner]
+    return log_weight, log_evidence, chance @ _CONCENTRATIONS
+
+
+class Inference:
+    """The priors for one set of samples, and the update of everything but the memberships."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.count = kernel.count
+        pooled_spread = np.exp(kernel.state(kernel.sums.sum(axis=0))[2])
+        self.log_shape = np.log(shape_from_gap(pooled_spread / 2)) + 2
+        # This prior of 1/mean is nearly flat in the logarithm over the range of the samples.
+        self.prior_shape = 1 / (1 + kernel.t[-1] - kernel.t[0])
+        self.prior_rate = self.prior_shape * np.exp(kernel.t[0])
+
+    def sums(self, state: np.ndarray) -> np.ndarray:
+        """Each component's expected count, sum of ln x and sum of x."""
+        log_weight, log_mean, log_spread = state.T
+        means = [np.ones(len(state)), log_mean - np.exp(log_spread) / 2, np.exp(log_mean)]
+        return (self.count * np.exp(log_weight) * np.array(means)).T
+
+    def components(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each component's E[log density of ln x] as coefficients, and its log evidence."""
+        count, log_sum, total = self.sums(state).T[:, :, None]
+        information = count / 2
+        precision = information + _LOG_SHAPE_SIGMA**-2
+        likeliest = np.log(shape_from_gap(np.exp(state[:, 2:]) / 2, steps=1))
+        center = self.log_shape + (likeliest - self.log_shape) * information / precision
+        log_shape = center + _SHAPE_GRID / np.sqrt(precision)
+        shape = np.exp(log_shape)
+        # Given the shape, 1/mean is Gamma with this shape and rate.
+        after_shape, after_rate = self.prior_shape + shape * count, self.prior_rate + shape * total
+        inverse_mean, norm = after_shape / after_rate, log_norm(shape)
+        log_inverse = np.log(inverse_mean)
+        chance, log_evidence = _normalize(
+            count * norm
+            + shape * log_sum
+            + after_shape * log_inverse
+            - log_norm(after_shape)
+            - 0.5 * ((log_shape - self.log_shape) / _LOG_SHAPE_SIGMA) ** 2
+        )
+        cell = (_SHAPE_GRID[1] - _SHAPE_GRID[0]) / np.sqrt(2 * np.pi * precision[:, 0]) / _LOG_SHAPE_SIGMA
+        prior_norm = self.prior_shape * (np.log(self.prior_rate) - 1) - special.gammaln(self.prior_shape)
+        constant = norm + shape * (1 + log_inverse - log_gap(after_shape))
+        coefficients = (chance * np.array([constant, shape, -shape * inverse_mean])).sum(axis=2).T
+        return coefficients, log_evidence + np.log(cell) + prior_norm
+
+    def __call__(self, state: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients for the E step, and the KL divergence of posterior from prior for each sample."""
+        sums = self.sums(state)
+        coefficients, component_evidence = self.components(state)
+        log_weight, stick_evidence, _ = stick_posterior(sums[:, 0], batch)
+        coefficients[:, 0] += log_weight
+        divergence = batch.total((coefficients * sums).sum(axis=1) - component_evidence) - stick_evidence
+        return coefficients, divergence / self.count
+
+
+def infer(kernel: Kernel, seed: int) -> Posterior:
+    """Climb the evidence bound from starts of more and more components, until more stop helping."""
+    inference, tolerance = Inference(kernel), 0.02 / kernel.count
+    ends = []
+    for tried in _ROUNDS:
+        sizes = [size for size in tried if size <= len(kernel.sums) // 2]
+        if not sizes:
+            break
+        starts = best_of_starts(kernel, sizes, restarts=3, finalists=1, tolerance=10 * tolerance, seed=seed)
+        ends += climb(kernel, [each.state for each in starts], tolerance, 300, inference)
+        best = max(ends, key=lambda each: each.score)
+        if len(best.state) < sizes[-1] - 1:
+            break
+    state = best.state[np.exp(best.state[:, 0]) * kernel.count >= 0.5]
+    _, shape, minus_rate = inference.components(state)[0].T
+    log_weight, _, concentration = stick_posterior(inference.sums(state)[:, 0], Batch(np.array([len(state)])))
+    means = np.column_stack([log_weight, np.log(-shape / minus_rate), np.log(2 * log_gap(shape))])
+    return Posterior(means, float(concentration[0]), best.converged)

@@ -1,0 +1,196 @@
+"""The distributions behind the fits. Each is written to hold for extreme shapes and at any scale."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special, stats
+
+from thzsounder.analysis.fading.special import log_norm
+
+# Past this Rice factor the normal limit is within 1e-7 of the CDF, and the exact series is slow.
+_RICE_NORMAL_K = 1e4
+_BLOCK = 4096
+
+
+class Distribution(Protocol):
+    """`logpdf` and `cdf` take finite points inside the support, and `ppf` probabilities from 0 to 1."""
+
+    @property
+    def positive(self) -> bool:
+        """Whether the support is x > 0 rather than the whole line."""
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray: ...
+    def cdf(self, x: np.ndarray) -> np.ndarray: ...
+    def ppf(self, q: np.ndarray) -> np.ndarray: ...
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class AlphaMu:
+    """μ·(X/β)^α is Gamma with shape μ. Nakagami is α = 2, Weibull is μ = 1, and Rayleigh is both."""
+
+    alpha: float
+    mu: float
+    beta: float
+    positive = True
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        log_ratio = np.log(x / self.beta)
+        power = np.minimum(self.alpha * log_ratio, 600)
+        peak = np.log(self.alpha / self.beta) + log_norm(self.mu)
+        return peak - self.mu * (np.expm1(power) - power) - log_ratio
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        power = np.minimum(np.log(self.mu) + self.alpha * np.log(x / self.beta), 600)
+        return stats.loggamma.cdf(power, self.mu)
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        return self._from_log_gamma(stats.loggamma.ppf(q, self.mu))
+
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        return self._from_log_gamma(stats.loggamma.rvs(self.mu, size=count, random_state=generator))
+
+    def _from_log_gamma(self, value: np.ndarray) -> np.ndarray:
+        return self.beta * np.exp((value - np.log(self.mu)) / self.alpha)
+
+
+@dataclass(frozen=True)
+class Rice:
+    """A steady path with K times the power of the scattered ones, and mean power Ω."""
+
+    k: float
+    omega: float
+    positive = True
+
+    @property
+    def _sigma(self) -> float:
+        return np.sqrt(self.omega / (2 * self.k + 2))
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        z, steady = x / self._sigma, np.sqrt(2 * self.k)
+        return np.log(z * special.i0e(z * steady) / self._sigma) - 0.5 * (z - steady) ** 2
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        if self.k > _RICE_NORMAL_K:
+            return self._normal_limit().cdf(x)
+        return stats.ncx2.cdf((x / self._sigma) ** 2, 2, 2 * self.k)
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        if self.k > _RICE_NORMAL_K:
+            return np.maximum(self._normal_limit().ppf(q), 0)
+        return self._sigma * np.sqrt(stats.ncx2.ppf(q, 2, 2 * self.k))
+
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        real, imaginary = generator.standard_normal((2, count))
+        return self._sigma * np.hypot(np.sqrt(2 * self.k) + real, imaginary)
+
+    def _normal_limit(self) -> "Normal":
+        return Normal(self._sigma * np.sqrt(2 * self.k + 1), self._sigma * np.sqrt(1 - 0.25 / self.k))
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    """ln X is normal with mean μ and standard deviation σ."""
+
+    mu: float
+    sigma: float
+    positive = True
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        log_x = np.log(x)
+        return Normal(self.mu, self.sigma).logpdf(log_x) - log_x
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return Normal(self.mu, self.sigma).cdf(np.log(x))
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        return np.exp(Normal(self.mu, self.sigma).ppf(q))
+
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        return generator.lognormal(self.mu, self.sigma, count)
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """One normal distribution, or with columns of parameters the components of a mixture."""
+
+    mean: np.ndarray | float
+    sigma: np.ndarray | float
+    positive = False
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        z = (x - self.mean) * (np.sqrt(0.5) / self.sigma)
+        return -np.log(self.sigma * np.sqrt(2 * np.pi)) - z * z
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return special.ndtr((x - self.mean) / self.sigma)
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        return self.mean + self.sigma * special.ndtri(q)
+
+    def draw_from(self, component: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        return generator.normal(np.take(self.mean, component), np.take(self.sigma, component))
+
+
+@dataclass(frozen=True, eq=False)
+class Gamma:
+    """The components of a Gamma mixture, as columns of shapes and rates."""
+
+    shape: np.ndarray
+    rate: np.ndarray
+    positive = True
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        ratio = x * (self.rate / self.shape)
+        return log_norm(self.shape) - self.shape * (ratio - 1 - np.log(ratio)) - np.log(x)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return special.gammainc(self.shape, x * self.rate)
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        return special.gammaincinv(self.shape, q) / self.rate
+
+    def draw_from(self, component: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        return generator.gamma(np.take(self.shape, component)) / np.take(self.rate, component)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A weighted sum of components."""
+
+    weights: np.ndarray
+    parts: Normal | Gamma
+
+    @property
+    def positive(self) -> bool:
+        return self.parts.positive
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        result = np.empty(len(x))
+        for start in range(0, len(x), _BLOCK):
+            terms = self.parts.logpdf(x[start : start + _BLOCK])
+            top = terms.max(axis=0)
+            terms -= top
+            # exp is slow where it underflows.
+            np.exp(np.maximum(terms, -300, out=terms), out=terms)
+            result[start : start + _BLOCK] = top + np.log(self.weights @ terms)
+        return result
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self.weights @ self.parts.cdf(x), 1)
+
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        """By bisection between the components' own quantiles; in ratio where those are positive."""
+        own = self.parts.ppf(q)
+        low, high = own.min(axis=0), own.max(axis=0)
+        if self.positive:
+            low = np.maximum(low, np.minimum(high, np.finfo(float).tiny))
+        for _ in range(64):
+            middle = np.sqrt(low) * np.sqrt(high) if self.positive else (low + high) / 2
+            below = self.cdf(middle) < q
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return high
+
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        return self.parts.draw_from(generator.choice(len(self.weights), count, p=self.weights), generator)

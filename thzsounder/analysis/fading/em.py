@@ -1,0 +1,110 @@
+"""One EM loop for both kernels and for variational inference. It climbs many mixtures at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thzsounder.analysis.fading.kernels import Kernel
+
+# exp is slow where it underflows, so log densities are raised to this.
+_LOG_FLOOR = -300.0
+
+
+class Batch:
+    """Mixtures of any sizes, with their components stacked in rows."""
+
+    def __init__(self, sizes: np.ndarray) -> None:
+        self.sizes = sizes
+        self.starts = np.cumsum(sizes) - sizes
+        self.owner = np.repeat(np.arange(len(sizes)), sizes)
+        self._members = (self.owner == np.arange(len(sizes))[:, None]).astype(float)
+
+    def total(self, rows: np.ndarray) -> np.ndarray:
+        """The sum over each mixture's components."""
+        return self._members @ rows
+
+
+Update = Callable[[np.ndarray, Batch], tuple[np.ndarray, np.ndarray | float]]
+"""From states to their coefficients, and what is taken off each mixture's mean log-likelihood."""
+
+
+@dataclass(frozen=True, eq=False)
+class Climb:
+    """Where one mixture ended. The score is its objective for each sample."""
+
+    state: np.ndarray
+    score: float
+    converged: bool
+
+
+def _expect(kernel: Kernel, coefficients: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """The E step: each component's part of the statistics, and each mixture's mean log-likelihood."""
+    terms = coefficients @ kernel.means
+    np.exp(np.maximum(terms, _LOG_FLOOR, out=terms), out=terms)
+    totals = batch.total(terms)
+    log_totals = np.log(totals)
+    # Only a mixture with a bin far from all of its components needs the slower, shifted sum.
+    for mixture in np.flatnonzero(log_totals.min(axis=1) < _LOG_FLOOR + 40):
+        rows = batch.owner == mixture
+        logs = coefficients[rows] @ kernel.means
+        top = logs.max(axis=0)
+        terms[rows] = np.exp(np.maximum(logs - top, _LOG_FLOOR))
+        totals[mixture] = terms[rows].sum(axis=0)
+        log_totals[mixture] = top + np.log(totals[mixture])
+    terms *= (1 / totals)[batch.owner]
+    return terms @ kernel.sums, log_totals @ kernel.sums[:, 0]
+
+
+def _leap(
+    kernel: Kernel, states: Sequence[np.ndarray], batch: Batch, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Extrapolate three successive states (SQUAREM, Varadhan and Roland 2008). Also gives each stride."""
+    start, first, second = states
+    change, bend = first - start, second - 2 * first + start
+    metric = np.exp(start[:, :1]) * [1, 1, 0.5]
+    metric[:, 1] *= np.exp(-start[:, 2])
+    lengths = [batch.total((metric * each**2).sum(axis=1)) for each in (change, bend)]
+    stride = np.clip(np.sqrt(lengths[0] / (lengths[1] + 1e-100)), 1, reach)
+    factor = stride[batch.owner, None]
+    state = second + np.clip(start + 2 * factor * change + factor**2 * bend - second, -3, 3)
+    state[:, 0] -= np.log(batch.total(np.exp(state[:, 0])))[batch.owner]
+    state[:, 2] = np.maximum(state[:, 2], np.log(kernel.min_spread))
+    return state, stride
+
+
+def climb(
+    kernel: Kernel, starts: Sequence[np.ndarray], tolerance: float, cycles: int, update: Update | None = None
+) -> list[Climb]:
+    """Run EM from each start until a cycle of three steps gains less than `tolerance` for each sample.
+
+    A leap that lowers the objective is dropped, so the objective never falls.
+    """
+
+    def step(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        coefficients, penalty = update(state, batch) if update else (kernel.coefficients(state), 0.0)
+        sums, score = _expect(kernel, coefficients, batch)
+        return kernel.state(sums), score - penalty
+
+    state, batch = np.concatenate(starts), Batch(np.array([len(start) for start in starts]))
+    running, reach = np.arange(len(starts)), np.full(len(starts), 4.0)
+    ended: dict[int, Climb] = {}
+    for cycle in range(1, cycles + 1):
+        first, before = step(state)
+        second, plain = step(first)
+        leap, stride = _leap(kernel, (state, first, second), batch, reach)
+        third, leapt = step(leap)
+        kept = leapt >= plain
+        state, score = np.where(kept[batch.owner, None], third, second), np.where(kept, leapt, plain)
+        # A dropped leap says nothing of what a shorter one would gain, unless plain steps gain nothing.
+        settled = score - before < np.where(kept, tolerance, tolerance / 10)
+        reach = np.where(kept, np.maximum(reach, 3 * stride), np.maximum(stride / 3, 1))
+        done = settled | (cycle == cycles)
+        for index in np.flatnonzero(done):
+            ended[running[index]] = Climb(state[batch.owner == index], score[index], bool(settled[index]))
+        if done.all():
+            break
+        if done.any():
+            state, running, reach = state[~done[batch.owner]], running[~done], reach[~done]
+            batch = Batch(batch.sizes[~done])
+    return [ended[index] for index in range(len(starts))]

@@ -1,0 +1,127 @@
+"""What EM needs to know about Gaussian and Gamma components.
+
+Both are exponential families in a scaled variable t: the log density is linear in three statistics of t.
+A component's state is a row of three numbers: the log of its weight, its location, and the log of its spread.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from thzsounder.analysis.fading.binning import bin_starts, sample_nodes
+from thzsounder.analysis.fading.distributions import Gamma, Mixture, Normal
+from thzsounder.analysis.fading.special import log_norm, shape_from_gap
+
+_PARTS = 96
+# Narrower components than this would drown in the rounding of the statistics.
+_MIN_WIDTH = 1e-7
+
+
+class Kernel(ABC):
+    """Sorted samples in narrow bins. The samples of a bin share their memberships; their sums are exact."""
+
+    def __init__(self, t: np.ndarray, curved: np.ndarray) -> None:
+        self.t = t
+        self.count = len(t)
+        starts = bin_starts(t, _PARTS)
+        counts = np.diff(starts, append=len(t))
+        sums = np.column_stack([counts, np.add.reduceat(t, starts), np.add.reduceat(curved, starts)])
+        self.sums = sums / len(t)
+        """Each bin's part of the mean of the three statistics."""
+        self.means = np.ascontiguousarray((sums / counts[:, None]).T)
+        # A component on one value has unbounded likelihood. None may be narrower than the samples' spacing.
+        gaps = np.diff(t)
+        gaps = gaps[gaps > 0]
+        self.min_spread = max(np.quantile(gaps[:: 1 + len(gaps) // 2048], 0.25) / 2, _MIN_WIDTH) ** 2
+
+    def state(self, sums: np.ndarray) -> np.ndarray:
+        """The M step: components from their parts of the statistics."""
+        weight = np.maximum(sums[..., 0], 1e-200)
+        location, spread = self._moments(sums[..., 1] / weight, sums[..., 2] / weight)
+        return np.stack([np.log(weight), location, np.log(np.maximum(spread, self.min_spread))], axis=-1)
+
+    @abstractmethod
+    def _moments(self, linear: np.ndarray, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Location and spread from the means of the two statistics. The spread is about the variance of t."""
+
+    @abstractmethod
+    def coefficients(self, state: np.ndarray) -> np.ndarray:
+        """For each component, ln(weight·density of t) as factors of the three statistics."""
+
+    @abstractmethod
+    def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
+        """The mixture in the samples' own units, and its parameters by name."""
+
+    @abstractmethod
+    def _unscaled(self, t: np.ndarray) -> np.ndarray: ...
+
+    @cached_property
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """A few thousand points and counts that stand in for the samples in a log-likelihood."""
+        points, counts = sample_nodes(self.t)
+        return self._unscaled(points), counts
+
+
+def _by_location(state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    log_weight, location, log_spread = state[np.argsort(state[:, 1])].T
+    return np.exp(log_weight) / np.exp(log_weight).sum(), location, np.exp(log_spread)
+
+
+class GaussianKernel(Kernel):
+    """t is the standardised sample. The statistics are 1, t and t²; location and spread are its moments."""
+
+    def __init__(self, ordered: np.ndarray) -> None:
+        self.center, self.scale = ordered[len(ordered) // 2], ordered.std()
+        t = (ordered - self.center) / self.scale
+        super().__init__(t, t * t)
+
+    def _moments(self, linear: np.ndarray, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return linear, curved - linear**2
+
+    def coefficients(self, state: np.ndarray) -> np.ndarray:
+        log_weight, mean, log_variance = state.T
+        precision = np.exp(-log_variance)
+        constant = log_weight - 0.5 * (log_variance + np.log(2 * np.pi) + mean**2 * precision)
+        return np.array([constant, mean * precision, -0.5 * precision]).T
+
+    def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
+        weights, location, spread = _by_location(state)
+        means, sigmas = self._unscaled(location), self.scale * np.sqrt(spread)
+        model = Mixture(weights, Normal(means[:, None], sigmas[:, None]))
+        return model, {"weights": weights, "means": means, "sigmas": sigmas}
+
+    def _unscaled(self, t: np.ndarray) -> np.ndarray:
+        return self.center + self.scale * t
+
+
+class GammaKernel(Kernel):
+    """t = ln x, with x in units of the median. The statistics are 1, t and x.
+
+    The location is ln E[x], and the spread is 2·(ln E[x] - E[ln x]).
+    """
+
+    def __init__(self, ordered: np.ndarray) -> None:
+        self.scale = ordered[len(ordered) // 2]
+        x = ordered / self.scale
+        super().__init__(np.log(x), x)
+
+    def _moments(self, linear: np.ndarray, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        location = np.log(np.maximum(curved, 1e-250))
+        return location, 2 * (location - linear)
+
+    def coefficients(self, state: np.ndarray) -> np.ndarray:
+        log_weight, log_mean, log_spread = state.T
+        shape = shape_from_gap(np.exp(log_spread) / 2, steps=2)
+        constant = log_weight + log_norm(shape) + shape * (1 - log_mean)
+        return np.array([constant, shape, -shape * np.exp(-log_mean)]).T
+
+    def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
+        weights, location, spread = _by_location(state)
+        shapes = shape_from_gap(spread / 2)
+        rates = shapes / self._unscaled(location)
+        model = Mixture(weights, Gamma(shapes[:, None], rates[:, None]))
+        return model, {"weights": weights, "shapes": shapes, "rates": rates}
+
+    def _unscaled(self, t: np.ndarray) -> np.ndarray:
+        return self.scale * np.exp(t)

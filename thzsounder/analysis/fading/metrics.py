@@ -1,0 +1,130 @@
+"""How well a distribution fits samples: the usual measures, and the papers' forms under their own names."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thzsounder.analysis.fading.distributions import Distribution
+from thzsounder.core.errors import InputError
+
+HISTOGRAM_BINS = 100
+METRICS = (
+    *("samples", "log_likelihood", "aic", "bic", "ks_level", "ks_distance", "ks_threshold", "ks_passed"),
+    *("kl", "rmse", "rmse_db", "paper_kl", "paper_ks_distance", "paper_ks_threshold", "paper_ks_passed"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Equal bins from the smallest sample to the largest."""
+
+    edges: np.ndarray
+    probability: np.ndarray
+    samples: int
+
+    @classmethod
+    def of(cls, ordered: np.ndarray, bins: int = HISTOGRAM_BINS) -> "Histogram":
+        edges = np.linspace(ordered[0], ordered[-1], bins + 1)
+        counts = np.diff(np.searchsorted(ordered, edges[:-1]), append=len(ordered))
+        return cls(edges, counts / len(ordered), len(ordered))
+
+    @property
+    def width(self) -> float:
+        return (self.edges[-1] - self.edges[0]) / len(self.probability)
+
+    @property
+    def centers(self) -> np.ndarray:
+        return self.edges[:-1] + self.width / 2
+
+    @property
+    def density(self) -> np.ndarray:
+        return self.probability / self.width
+
+
+def check_ks_level(level: float) -> None:
+    """Refuse a significance level that is not a probability."""
+    if not 0 < level < 1:
+        raise InputError(f"ks_level is {level:g}. It must be between 0 and 1, such as 0.05.")
+
+
+def ks_threshold(level: float, count: int) -> float:
+    """The largest KS distance that passes at a significance level: sqrt(-ln(A/2) / 2n)."""
+    return math.sqrt(-math.log(level / 2) / (2 * count))
+
+
+def ks_distance(model: Distribution, ordered: np.ndarray) -> float:
+    """The exact KS distance, from the CDF at few of the samples.
+
+    Both CDFs rise, so their values at the ends of a stretch bound the distance inside it. Only stretches
+    that could hold the maximum are divided further.
+    """
+    count = len(ordered)
+    stride = 8 ** max(0, int(math.log(count / 64, 8)))
+    index = np.arange(0, count - 1 + stride, stride)[None]
+    largest = 0.0
+    while index.size:
+        index = np.minimum(index, count - 1)
+        excess = model.cdf(ordered[index.ravel()]).reshape(index.shape) - index / count
+        largest = max(largest, excess.max(), 1 / count - excess.min())
+        bound = np.maximum(excess[:, 1:], 1 / count - excess[:, :-1]) + stride / count
+        stride //= 8
+        starts = index[:, :-1][(bound > largest) & (stride > 0)]
+        index = starts[:, None] + stride * np.arange(9)
+    return float(largest)
+
+
+def information(log_likelihood: float, parameters: int, samples: int) -> dict[str, float]:
+    """The log-likelihood with Akaike's and the Bayesian information criterion."""
+    return {
+        "log_likelihood": log_likelihood,
+        "aic": 2 * parameters - 2 * log_likelihood,
+        "bic": parameters * math.log(samples) - 2 * log_likelihood,
+    }
+
+
+def histogram_metrics(model: Distribution, histogram: Histogram) -> dict[str, float]:
+    """The measures that need only the histogram."""
+    cdf, log_density = model.cdf(histogram.edges), model.logpdf(histogram.centers)
+    mass = np.diff(cdf)
+    # Far in a tail the difference of two CDF values is rounding error; the density still holds there.
+    log_mass = np.where(mass > 1e-12, np.log(np.maximum(mass, 1e-12)), log_density + np.log(histogram.width))
+    filled = histogram.probability > 0
+    probability, density = histogram.probability[filled], histogram.density[filled]
+    rmse = math.sqrt(np.mean((histogram.density - np.exp(log_density)) ** 2))
+    return {
+        "kl": float(probability @ (np.log(probability) - log_mass[filled])),
+        "rmse": rmse,
+        "rmse_db": 10 * math.log10(rmse),
+        "paper_kl": float(density @ (np.log(density) - log_density[filled])),
+        "paper_ks_distance": float(np.abs(np.cumsum(histogram.probability) - cdf[1:]).max()),
+    }
+
+
+def measure(
+    model: Distribution, ordered: np.ndarray, histogram: Histogram, parameters: int, level: float
+) -> dict[str, Any]:
+    """Every metric of a model with so many free parameters, on sorted samples."""
+    distance, threshold = ks_distance(model, ordered), ks_threshold(level, len(ordered))
+    binned = histogram_metrics(model, histogram)
+    paper_threshold = ks_threshold(level, len(histogram.probability))
+    return {
+        "samples": len(ordered),
+        **information(float(model.logpdf(ordered).sum()), parameters, len(ordered)),
+        "ks_level": level,
+        "ks_distance": distance,
+        "ks_threshold": threshold,
+        "ks_passed": distance <= threshold,
+        **binned,
+        "paper_ks_threshold": paper_threshold,
+        "paper_ks_passed": binned["paper_ks_distance"] <= paper_threshold,
+    }
+
+
+def rounding_notes(ordered: np.ndarray, level: float) -> tuple[str, ...]:
+    """A note if so many samples are equal that the steps alone take up much of the KS threshold."""
+    run = math.ceil(ks_threshold(level, len(ordered)) * len(ordered))
+    if not np.any(ordered[run:] == ordered[:-run]):
+        return ()
+    return ("Many samples are equal, as rounded or clipped values are. That alone can fail the KS test.",)

@@ -1,0 +1,163 @@
+"""Gaussian and Gamma mixtures: of a given size, of the best size, or by the Dirichlet process."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thzsounder.analysis.fading import dirichlet, metrics
+from thzsounder.analysis.fading.em import Climb, climb
+from thzsounder.analysis.fading.kernels import GammaKernel, GaussianKernel, Kernel
+from thzsounder.analysis.fading.result import FadingFit
+from thzsounder.analysis.fading.samples import check_whole, sorted_samples
+from thzsounder.analysis.fading.starts import best_of_starts
+from thzsounder.core.errors import InputError
+
+MAX_COMPONENTS = 20
+GAMMA_COMPONENTS = 4
+KS_LEVELS = {"gaussian": 0.05, "gamma": 0.005}
+"""The significance levels that the papers use."""
+
+_SAMPLES_PER_COMPONENT = 5
+# EM stops when a cycle gains less than this much log-likelihood in all.
+_TOLERANCE = 0.01
+# While sizes are compared it stops sooner: at this gain for each sample.
+_SCAN_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    family: str
+    ordered: np.ndarray
+    kernel: Kernel
+    histogram: metrics.Histogram
+    ks_level: float
+    seed: int
+
+    @property
+    def largest(self) -> int:
+        """The most components that the samples can bear."""
+        return min(MAX_COMPONENTS, len(self.ordered) // _SAMPLES_PER_COMPONENT, len(self.kernel.sums) // 2)
+
+    def result(self, state: np.ndarray, method: str, converged: bool) -> FadingFit:
+        model, parameters = self.kernel.mixture(state)
+        notes = metrics.rounding_notes(self.ordered, self.ks_level)
+        if np.any(state[:, 2] < np.log(1.001 * self.kernel.min_spread)):
+            notes += ("A component sits on a single value, so its width is a lower limit set by the fit.",)
+        if not converged:
+            notes += ("The fit was still improving at the last iteration. Try fewer components.",)
+        return FadingFit(
+            family=self.family,
+            method=method,
+            parameters=parameters,
+            converged=converged,
+            metrics=metrics.measure(model, self.ordered, self.histogram, 3 * len(state) - 1, self.ks_level),
+            notes=notes,
+            _model=model,
+        )
+
+    def candidate(self, end: Climb) -> dict[str, Any]:
+        model, size = self.kernel.mixture(end.state)[0], len(end.state)
+        points, counts = self.kernel.nodes
+        return {
+            "components": size,
+            **metrics.information(float(counts @ model.logpdf(points)), 3 * size - 1, len(self.ordered)),
+            **metrics.histogram_metrics(model, self.histogram),
+            "converged": end.converged,
+        }
+
+
+def fit_components(
+    samples: ArrayLike,
+    *,
+    family: str,
+    components: int | str | None = None,
+    criterion: str = "bic",
+    bins: int = metrics.HISTOGRAM_BINS,
+    ks_level: float | None = None,
+    seed: int = 0,
+) -> FadingFit:
+    """A mixture of `components`: a number, "auto" (the best by `criterion`) or "dp".
+
+    Left out, it is "auto" for Gaussians. For Gammas it is 4, and "dp" if that fails the KS test.
+    """
+    _check_choices(family, components, criterion)
+    check_whole(bins, "bins", 5, 10_000)
+    check_whole(seed, "seed", 0)
+    level = KS_LEVELS[family] if ks_level is None else ks_level
+    metrics.check_ks_level(level)
+    ordered = sorted_samples(samples, positive=family == "gamma")
+    kernel = GammaKernel(ordered) if family == "gamma" else GaussianKernel(ordered)
+    problem = _Problem(family, ordered, kernel, metrics.Histogram.of(ordered, bins), level, seed)
+    if components == "dp":
+        return _by_dirichlet_process(problem)
+    if components is None and family == "gamma":
+        return _with_fallback(problem)
+    if components is None or isinstance(components, str):
+        return _of_best_size(problem, criterion)
+    return _of_size(problem, components)
+
+
+def _check_choices(family: str, components: int | str | None, criterion: str) -> None:
+    if family not in KS_LEVELS:
+        raise InputError(f"There is no mixture family '{family}'. Use gaussian or gamma.")
+    if criterion not in ("bic", "kl"):
+        raise InputError(f"There is no criterion '{criterion}'. Use bic or kl.")
+    if components == "dp" and family != "gamma":
+        raise InputError("The Dirichlet process (dp) is for the gamma family. For gaussian, use auto.")
+    if isinstance(components, str):
+        if components not in ("auto", "dp"):
+            raise InputError(f"components is '{components}'. Use 1 to {MAX_COMPONENTS}, auto or dp.")
+    elif components is not None:
+        check_whole(components, "components", 1, MAX_COMPONENTS)
+
+
+def _of_size(problem: _Problem, size: int) -> FadingFit:
+    if size > problem.largest:
+        raise InputError(
+            f"{size} components need at least {_SAMPLES_PER_COMPONENT * size} samples with {2 * size} "
+            f"different values. Ask for at most {problem.largest}, or give more samples."
+        )
+    tolerance = _TOLERANCE / len(problem.ordered)
+    (end,) = best_of_starts(
+        problem.kernel, [size], restarts=8, finalists=3, tolerance=tolerance, seed=problem.seed
+    )
+    return problem.result(end.state, "em", end.converged)
+
+
+def scan(kernel: Kernel, largest: int, seed: int) -> list[Climb]:
+    """A mixture of every size up to `largest`."""
+    sizes = range(1, largest + 1)
+    return best_of_starts(kernel, sizes, restarts=2, finalists=1, tolerance=_SCAN_TOLERANCE, seed=seed)
+
+
+def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
+    ends = scan(problem.kernel, problem.largest, problem.seed)
+    rows = [problem.candidate(end) for end in ends]
+    best = int(np.argmin([row[criterion] for row in rows]))
+    # A slightly smaller mixture may have lost only by stopping early.
+    close = slice(max(best - 2, 0), best + 1)
+    tolerance = 10 * _TOLERANCE / len(problem.ordered)
+    ends[close] = climb(problem.kernel, [end.state for end in ends[close]], tolerance, 300)
+    rows[close] = map(problem.candidate, ends[close])
+    end = ends[int(np.argmin([row[criterion] for row in rows]))]
+    return replace(problem.result(end.state, "em", end.converged), candidates=tuple(rows))
+
+
+def _by_dirichlet_process(problem: _Problem) -> FadingFit:
+    posterior = dirichlet.infer(problem.kernel, problem.seed)
+    fit = problem.result(posterior.state, "dp", posterior.converged)
+    return replace(fit, parameters={**fit.parameters, "concentration": posterior.concentration})
+
+
+def _with_fallback(problem: _Problem) -> FadingFit:
+    by_em = _of_size(problem, GAMMA_COMPONENTS)
+    if by_em.metrics["ks_passed"]:
+        return by_em
+    fit = _by_dirichlet_process(problem)
+    note = (
+        f"EM with {GAMMA_COMPONENTS} components failed the KS test "
+        f"(distance {by_em.metrics['ks_distance']:.3g}), so the Dirichlet process was used."
+    )
+    return replace(fit, notes=(note, *fit.notes))

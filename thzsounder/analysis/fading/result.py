@@ -1,0 +1,93 @@
+"""The result of every fading fit."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thzsounder.analysis.fading.distributions import Distribution, Mixture
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FadingFit:
+    """A fitted distribution, with `pdf`, `cdf`, `ppf` and `rvs` as in scipy.stats."""
+
+    family: str
+    method: str
+    """`ml` or `pdf` for a single family; `em` or `dp` for a mixture."""
+    parameters: Mapping[str, Any]
+    """Numbers by name; for a mixture, arrays in order of rising mean."""
+    converged: bool
+    metrics: Mapping[str, Any] = field(repr=False)
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    """95 % intervals of a single family's parameters. Empty if the fit did not converge."""
+    candidates: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+    """Where EM chose the number of components: the metrics of each number that it tried."""
+    notes: tuple[str, ...] = ()
+    _model: Distribution = field(repr=False)
+
+    @property
+    def components(self) -> int:
+        """The number of components in use; 1 for a single family."""
+        return len(self._model.weights) if isinstance(self._model, Mixture) else 1
+
+    def pdf(self, x: ArrayLike) -> np.ndarray:
+        """The probability density."""
+        return self._on_support(lambda inside: np.exp(self._model.logpdf(inside)), x, at_infinity=0)
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """The probability of a value of at most `x`."""
+        return self._on_support(self._model.cdf, x, at_infinity=1)
+
+    def ppf(self, q: ArrayLike) -> np.ndarray:
+        """The value below which a share `q` of the distribution lies."""
+        share = np.asarray(q, dtype=float)
+        lowest = 0.0 if self._model.positive else -np.inf
+        result = np.select([share == 0, share == 1], [lowest, np.inf], np.nan)
+        inside = (share > 0) & (share < 1)
+        result[inside] = self._model.ppf(share[inside])
+        return result[()]
+
+    def rvs(
+        self, size: int | tuple[int, ...] = 1, random_state: int | np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Random values. `random_state` is a seed or a numpy generator."""
+        return self._model.draw(int(np.prod(size)), np.random.default_rng(random_state)).reshape(size)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The parameters, metrics and notes as strict JSON values, as `--json` prints them."""
+        mixture = {"components": self.components, "candidates": self.candidates}
+        return json_ready(
+            {
+                **self.parameters,
+                **(mixture if isinstance(self._model, Mixture) else {"intervals": self.intervals}),
+                "family": self.family,
+                "method": self.method,
+                "converged": self.converged,
+                **self.metrics,
+                "notes": self.notes,
+            }
+        )
+
+    def _on_support(
+        self, function: Callable[[np.ndarray], np.ndarray], x: ArrayLike, at_infinity: float
+    ) -> np.ndarray:
+        points = np.asarray(x, dtype=float)
+        result = np.select([np.isnan(points), points == np.inf], [np.nan, at_infinity], 0.0)
+        inside = np.isfinite(points) & ((points > 0) | (not self._model.positive))
+        result[inside] = function(points[inside])
+        return result[()]
+
+
+def json_ready(value: Any) -> Any:
+    """Nested values as plain Python ones, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: json_ready(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,128 @@
+"""Capacity, outage and Gamma mixtures of single sweeps, whose frequency points are the samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+
+from thzsounder.analysis.capacity import ergodic_capacity
+from thzsounder.analysis.fading.metrics import METRICS
+from thzsounder.analysis.fading.mixtures import fit_components
+from thzsounder.analysis.fading.result import FadingFit
+from thzsounder.analysis.fading.samples import sweep_snr
+from thzsounder.analysis.fading.settings import FadingSettings
+from thzsounder.core.errors import InputError
+from thzsounder.core.pose import POSE_FIELDS
+from thzsounder.core.units import to_db
+
+Reader = Callable[[np.ndarray], np.ndarray]
+
+ASSUMPTIONS = ("tx_power_dbm", "noise_figure_db", "outage_snr_db")
+MIN_POINT_SNR_DB = 3.0
+CLEAN_POINT_SNR_DB = 15.0
+
+_BLOCK = 64
+_MIN_POINTS = 16
+_FIGURES = ("point_snr_db", "mean_snr_db", "capacity_gbit_s", "efficiency_bit_s_hz", "outage_probability")
+_MIXTURE_COLUMNS = ("components", "converged", *METRICS, "capacity_gbit_s", "outage_probability")
+_NO_FIT = {"method": ""} | dict.fromkeys(_MIXTURE_COLUMNS, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class SweepFit:
+    """A sweep's SNR samples, their Gamma mixture unless they cannot have one, and the row of the table."""
+
+    snr: np.ndarray
+    fit: FadingFit | None
+    row: dict[str, Any]
+
+
+def point_snr_db(s21: np.ndarray) -> np.ndarray:
+    """How far each sweep's points stand above the sounder's own noise, on average over the band.
+
+    The inverse FFT lifts a path some 30 dB out of the noise, so a sweep can show a clear path while each of
+    its points is mostly noise. The noise is read from the quietest quarter of the delay bins.
+    """
+    points = s21.shape[1]
+    window = np.hanning(points).astype(np.float32)
+    peak = np.maximum(np.abs(s21).max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
+    scaled = s21 * (1 / peak)
+    delay_power = np.abs(fft.fft(scaled * window, fft.next_fast_len(points))) ** 2
+    quarter = delay_power.shape[1] // 4
+    noise = np.partition(delay_power, quarter)[:, quarter] / (np.log(4 / 3) * (window @ window))
+    # A magnitude keeps only the half of the noise that is in phase with the signal.
+    noise = np.maximum(np.where(s21.imag.any(axis=1), noise, 2 * noise), 1e-15)
+    return to_db(np.maximum(np.mean(np.abs(scaled) ** 2, axis=1) / noise - 1, 0.01))
+
+
+def _snr(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.ndarray:
+    power, noise = settings.tx_power_dbm, settings.noise_figure_db
+    return sweep_snr(np.abs(s21), bandwidth_hz, tx_power_dbm=power, noise_figure_db=noise)
+
+
+def _figures(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.ndarray:
+    """A row of `_FIGURES` for each sweep."""
+    figures = np.full((len(s21), len(_FIGURES)), np.nan)
+    if s21.shape[1] >= _MIN_POINTS:
+        finite = np.isfinite(s21).all(axis=1)
+        figures[finite, 0] = point_snr_db(s21[finite])
+    clear = figures[:, 0] >= MIN_POINT_SNR_DB
+    snr = _snr(s21[clear], bandwidth_hz, settings)
+    efficiency = np.log1p(snr).mean(axis=1) / np.log(2)
+    outage = np.mean(snr < 10 ** (settings.outage_snr_db / 10), axis=1)
+    figures[clear, 1:] = np.array(
+        [to_db(snr.mean(axis=1)), efficiency * bandwidth_hz / 1e9, efficiency, outage]
+    ).T
+    return figures
+
+
+def sweep_capacities(
+    read_s21: Reader, sweeps: pd.DataFrame, bandwidth_hz: float, settings: FadingSettings
+) -> pd.DataFrame:
+    """A row for each sweep, with its capacity and outage over its own points or the reason for none."""
+    below = sweeps["below_noise_floor"].to_numpy(dtype=bool)
+    numbers, detected = sweeps["sweep"].to_numpy(), np.flatnonzero(~below)
+    figures = np.full((len(sweeps), len(_FIGURES)), np.nan)
+    for start in range(0, len(detected), _BLOCK):
+        rows = detected[start : start + _BLOCK]
+        figures[rows] = _figures(read_s21(numbers[rows]), bandwidth_hz, settings)
+    level = figures[:, 0]
+    reasons = {
+        "Below the noise floor.": below,
+        f"The sweep has missing values or under {_MIN_POINTS} points.": np.isnan(level),
+        f"The points are under {MIN_POINT_SNR_DB:g} dB above the sounder's noise.": level < MIN_POINT_SNR_DB,
+        "The sounder's noise widens the spread and can raise the capacity.": level < CLEAN_POINT_SNR_DB,
+    }
+    return pd.DataFrame(
+        {name: sweeps[name].to_numpy() for name in ("sweep", *POSE_FIELDS[1:])}
+        | dict(zip(_FIGURES, figures.T, strict=True))
+        | {"bandwidth_hz": bandwidth_hz}
+        | {name: getattr(settings, name) for name in ASSUMPTIONS}
+        | {"notes": np.select(list(reasons.values()), list(reasons), "")}
+    )
+
+
+def fit_sweeps(
+    read_s21: Reader, capacities: pd.DataFrame, bandwidth_hz: float, settings: FadingSettings
+) -> list[SweepFit]:
+    """The Gamma mixture of the SNR of each of these sweeps, in their order."""
+    fits = []
+    for sweep in capacities.to_dict("records"):
+        snr = _snr(read_s21(np.array([sweep["sweep"]]))[0], bandwidth_hz, settings)
+        row = {name: sweep[name] for name in ("sweep", *POSE_FIELDS[1:])}
+        try:
+            fit = fit_components(snr, family="gamma", seed=settings.seed)
+        except InputError as error:
+            fits.append(SweepFit(snr, None, row | _NO_FIT | {"notes": str(error)}))
+            continue
+        capacity = ergodic_capacity(fit, bandwidth_hz, outage_snr_db=settings.outage_snr_db)
+        row |= {"method": fit.method, "components": fit.components, "converged": fit.converged, **fit.metrics}
+        row |= {
+            "capacity_gbit_s": capacity.capacity_gbit_s,
+            "outage_probability": capacity.outage_probability,
+        }
+        fits.append(SweepFit(snr, fit, row | {"notes": " ".join([sweep["notes"], *fit.notes]).strip()}))
+    return fits
