@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_NODE_BINS = 1024
+_NODE_BINS = 512
 
 
 def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
@@ -15,8 +15,9 @@ def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
         return np.unique(values, return_index=True)[1]
     by_width = np.linspace(values[0], values[-1], parts, endpoint=False)
     by_count = values[np.arange(parts) * len(values) // parts]
-    gaps = parts // 4
-    by_gap = values[1 + np.argpartition(np.diff(values), -gaps)[-gaps:]]
+    gaps = np.diff(values)
+    wide = np.flatnonzero(gaps > 4 * (values[-1] - values[0]) / len(values))
+    by_gap = values[1 + wide[np.argsort(gaps[wide])[-parts // 4 :]]]
     return np.unique(np.searchsorted(values, np.concatenate([by_width, by_count, by_gap])))
 
 
@@ -25,7 +26,7 @@ def sample_nodes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Each narrow bin becomes two points with its mean and variance. A few thousand values stand for themselves.
     """
-    if len(values) <= 4 * _NODE_BINS:
+    if len(values) <= 8 * _NODE_BINS:
         return values, np.ones(len(values))
     starts = bin_starts(values, _NODE_BINS)
     counts = np.diff(starts, append=len(values))

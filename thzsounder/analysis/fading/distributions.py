@@ -43,7 +43,9 @@ class AlphaMu:
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         power = np.minimum(np.log(self.mu) + self.alpha * np.log(x / self.beta), 600)
-        return stats.loggamma.cdf(power, self.mu)
+        # With a small μ the CDF is still far from 0 where exp(power) underflows.
+        first_term = np.exp(self.mu * np.minimum(power, -40) - special.gammaln(self.mu + 1))
+        return np.where(power < -40, first_term, special.gammainc(self.mu, np.exp(power)))
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
         return self._from_log_gamma(stats.loggamma.ppf(q, self.mu))

@@ -58,13 +58,13 @@ def _maximize(function: Callable[[float], float], grid: np.ndarray) -> tuple[flo
     values = [function(point) for point in grid]
     best = int(np.argmax(values))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = optimize.minimize_scalar(lambda at: -function(at), bounds=bounds, options={"xatol": 1e-9})
+    found = optimize.minimize_scalar(lambda at: -function(at), bounds=bounds, options={"xatol": 1e-6})
     point = found.x if -found.fun > values[best] else grid[best]
     return point, bool(grid[0] + 1e-2 < point < grid[-1] - 1e-2)
 
 
 def _log_alpha_grid(samples: LogSamples) -> np.ndarray:
-    return np.log(np.geomspace(*ALPHA_RANGE, 15) / samples.sigma)
+    return np.log(np.geomspace(*ALPHA_RANGE, 11) / samples.sigma)
 
 
 def alpha_mu(samples: LogSamples) -> Estimate:
@@ -72,7 +72,7 @@ def alpha_mu(samples: LogSamples) -> Estimate:
 
     def profile(log_alpha: float) -> float:
         gap = samples.gap(np.exp(log_alpha))
-        mu = shape_from_gap(gap, steps=6)
+        mu = shape_from_gap(gap, steps=3)
         return float(log_alpha + log_norm(mu) - mu * gap)
 
     log_alpha, inside = _maximize(profile, _log_alpha_grid(samples))

@@ -61,17 +61,19 @@ def ks_distance(model: Distribution, ordered: np.ndarray) -> float:
     that could hold the maximum are divided further.
     """
     count = len(ordered)
-    stride = 8 ** max(0, int(math.log(count / 64, 8)))
-    index = np.arange(0, count - 1 + stride, stride)[None]
+    stride = 4 ** max(0, int(math.log(count / 32, 4)))
+    index = np.minimum(np.arange(0, count - 1 + stride, stride), count - 1)[None]
+    excess = np.full(count, np.nan)
     largest = 0.0
     while index.size:
-        index = np.minimum(index, count - 1)
-        excess = model.cdf(ordered[index.ravel()]).reshape(index.shape) - index / count
-        largest = max(largest, excess.max(), 1 / count - excess.min())
-        bound = np.maximum(excess[:, 1:], 1 / count - excess[:, :-1]) + stride / count
-        stride //= 8
+        new = index[np.isnan(excess[index])]
+        excess[new] = model.cdf(ordered[new]) - new / count
+        known = excess[index]
+        largest = max(largest, known.max(), 1 / count - known.min())
+        bound = np.maximum(known[:, 1:], 1 / count - known[:, :-1]) + stride / count
+        stride //= 4
         starts = index[:, :-1][(bound > largest) & (stride > 0)]
-        index = starts[:, None] + stride * np.arange(9)
+        index = np.minimum(starts[:, None] + stride * np.arange(5), count - 1)
     return float(largest)
 
 
@@ -89,7 +91,7 @@ def histogram_metrics(model: Distribution, histogram: Histogram) -> dict[str, fl
     cdf, log_density = model.cdf(histogram.edges), model.logpdf(histogram.centers)
     mass = np.diff(cdf)
     # Far in a tail the difference of two CDF values is rounding error; the density still holds there.
-    log_mass = np.where(mass > 1e-12, np.log(np.maximum(mass, 1e-12)), log_density + np.log(histogram.width))
+    log_mass = np.log(mass, where=mass > 1e-12 * cdf[1:], out=log_density + np.log(histogram.width))
     filled = histogram.probability > 0
     probability, density = histogram.probability[filled], histogram.density[filled]
     rmse = math.sqrt(np.mean((histogram.density - np.exp(log_density)) ** 2))

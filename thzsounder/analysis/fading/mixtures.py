@@ -126,19 +126,27 @@ def _of_size(problem: _Problem, size: int) -> FadingFit:
     return problem.result(end.state, "em", end.converged)
 
 
-def scan(kernel: Kernel, largest: int, seed: int) -> list[Climb]:
-    """A mixture of every size up to `largest`."""
-    sizes = range(1, largest + 1)
-    return best_of_starts(kernel, sizes, restarts=2, finalists=1, tolerance=_SCAN_TOLERANCE, seed=seed)
+def _scan(problem: _Problem) -> list[Climb]:
+    """A mixture of every size. Few samples leave more local optima, so they get more starts."""
+    restarts, finalists = (3, 3) if len(problem.ordered) < 20_000 else (2, 1)
+    sizes = range(1, problem.largest + 1)
+    return best_of_starts(
+        problem.kernel,
+        sizes,
+        restarts=restarts,
+        finalists=finalists,
+        tolerance=_SCAN_TOLERANCE,
+        seed=problem.seed,
+    )
 
 
 def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
-    ends = scan(problem.kernel, problem.largest, problem.seed)
+    ends = _scan(problem)
     rows = [problem.candidate(end) for end in ends]
     best = int(np.argmin([row[criterion] for row in rows]))
     # A slightly smaller mixture may have lost only by stopping early.
     close = slice(max(best - 2, 0), best + 1)
-    tolerance = 10 * _TOLERANCE / len(problem.ordered)
+    tolerance = max(10 * _TOLERANCE / len(problem.ordered), _SCAN_TOLERANCE / 10)
     ends[close] = climb(problem.kernel, [end.state for end in ends[close]], tolerance, 300)
     rows[close] = map(problem.candidate, ends[close])
     end = ends[int(np.argmin([row[criterion] for row in rows]))]
