@@ -1,0 +1,3 @@
+"""Path loss against distance, frequency and humidity."""
+
+__all__: list[str] = []

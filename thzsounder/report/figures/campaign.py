@@ -1,0 +1,223 @@
+"""Figures over the links of a campaign."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from thzsounder.analysis.campaign import CampaignFits
+from thzsounder.analysis.pathloss.digest import axis_label, tilt_series
+from thzsounder.analysis.pathloss.group_fits import GroupFits
+from thzsounder.analysis.pathloss.groups import KINDS, friis_frequency_hz
+from thzsounder.analysis.pathloss.models import floating_line
+from thzsounder.core.antenna import HALF_POWER_DB
+from thzsounder.core.physics import free_space_loss_db
+from thzsounder.report.figures.campaign_spreads import colored, log_distance_axis, spread_plots
+from thzsounder.report.style import Plot, new_axes, plain
+
+_GROUPS_A_FIGURE = 6
+_LEGEND_ENTRIES = 5
+_CURVE_POINTS = 1024
+
+
+def campaign_plots(
+    links: pd.DataFrame, sweeps: pd.DataFrame, paths: pd.DataFrame, fits: CampaignFits
+) -> list[Plot]:
+    """The figures that the data allow. Groups share a figure only if their band and origin are the same."""
+    families: dict[tuple[str, bool, bool], list[GroupFits]] = {}
+    for each in fits.groups:
+        key = each.group.band, each.group.simulated, each.group.antenna_gains_removed
+        families.setdefault(key, []).append(each)
+    plots = []
+    for (band, simulated, _), members in families.items():
+        origin = "Simulated" if simulated else "Measured"
+        prefix = f"{origin}, {band}. " if len(families) > 1 else ""
+        for start in range(0, len(members), _GROUPS_A_FIGURE):
+            drawn = _family_plots(members[start : start + _GROUPS_A_FIGURE], fits.settings.even_weights)
+            plots += [replace(plot, caption=prefix + plot.caption) for plot in drawn]
+    names = [plot.name for plot in plots]
+    repeats = [names[:index].count(name) for index, name in enumerate(names)]
+    return [replace(p, name=f"{p.name}-{n + 1}") if n else p for p, n in zip(plots, repeats, strict=True)]
+
+
+def _family_plots(groups: Sequence[GroupFits], even_weights: bool) -> Iterator[Plot]:
+    links = pd.concat([each.group.links for each in groups])
+    if links.distance_m.nunique() > 1:
+        distinct = (links.path_gain_omni_db - links.path_gain_maxdir_db).abs().max() > 0.1
+        for kind in KINDS if distinct else ("omni",):
+            if any(each.path_loss[kind].links for each in groups):
+                yield _path_loss(groups, kind, even_weights)
+    if any("exponent_per_frequency" in each.others for each in groups):
+        yield _exponent_per_frequency(groups)
+    for each in groups:
+        for axis in tilt_series(each):
+            cuts = each.points["misalignment"].query("axis == @axis")
+            yield _loss_against_tilt(each, axis, cuts)
+            if cuts.distance_m.nunique() > 1:
+                yield _radial(each, axis, cuts)
+    # The decay of the direct path belongs to a run along a rail, not to a set of angular scans.
+    if any("peak_decay" in each.others and (tilt_series(each) or links.sweeps.max() == 1) for each in groups):
+        yield _decay(groups, "peak_decay")
+    if any("path_decay" in each.others for each in groups):
+        yield _decay(groups, "path_decay")
+    for each in groups:
+        if len(each.points.get("humidity", ())):
+            yield _humidity(each)
+    yield from spread_plots(groups)
+
+
+def _path_loss(groups: Sequence[GroupFits], kind: str, even_weights: bool) -> Plot:
+    removed = groups[0].group.antenna_gains_removed
+    axes = new_axes(
+        "Distance (m)", f"Path loss, {KINDS[kind]} (dB)" if removed else "Loss with antennas (dB)"
+    )
+    reach: list[float] = []
+    for each, color in colored(groups):
+        losses, fits = each.group.losses(kind, even_weights), each.path_loss[kind]
+        if not fits.distance_range_m:
+            continue
+        reach += fits.distance_range_m
+        seen, line = losses.seen, fits.floating_intercept
+        label = each.group.label + (
+            f": n = {line['exponent']:.2f}, σ = {line['sigma_db']:.2f} dB" if line else ""
+        )
+        axes.plot(losses.distance_m[seen], losses.loss_db[seen], "o", color=color, label=plain(label))
+        axes.plot(losses.distance_m[~seen], losses.loss_db[~seen], "^", color=color, markerfacecolor="none")
+        distance = np.geomspace(*fits.distance_range_m, 60)
+        level = 10 * np.log10(distance)
+        if line:
+            mean = line["intercept_db"] + line["exponent"] * level
+            half = floating_line(losses).half_width(np.column_stack([level, np.ones(len(level))]))
+            axes.plot(distance, mean, color=color)
+            axes.fill_between(distance, mean - half, mean + half, color=color, alpha=0.15, linewidth=0)
+        if fit := fits.close_in:
+            start_m, frequency_hz = fit["reference_distance_m"], friis_frequency_hz(each.group.links).mean()
+            rise_db = 10 * fit["exponent"] * np.log10(distance / start_m)
+            axes.plot(distance, free_space_loss_db(frequency_hz, start_m) + rise_db, "--", color=color)
+        if (fit := fits.two_slope) and fit["bic_gain"] > 6:
+            past = np.maximum(level - 10 * math.log10(fit["breakpoint_m"]), 0)
+            mean = fit["intercept_db"] + fit["exponent_near"] * (level - past) + fit["exponent_far"] * past
+            axes.plot(distance, mean, "-.", color=color)
+    if removed:
+        ends = np.array([min(reach), max(reach)])
+        free_db = free_space_loss_db(groups[0].group.center_frequency_hz, ends)
+        axes.plot(ends, free_db, ":", color="black", label="Free space")
+    log_distance_axis(axes)
+    axes.legend()
+    notes = {
+        "Solid: floating intercept, with the 95 % interval of its mean.": lambda f: f.floating_intercept,
+        "Dashed: close-in.": lambda f: f.close_in,
+        "Dash-dotted: two slopes.": lambda f: f.two_slope and f.two_slope["bic_gain"] > 6,
+        "Triangles: links below the noise floor, whose loss is at least this.": lambda f: f.censored,
+    }
+    shown = [note for note, applies in notes.items() if any(applies(each.path_loss[kind]) for each in groups)]
+    caption = " ".join([f"{KINDS[kind].capitalize()} path loss against distance.", *shown])
+    return Plot(f"path-loss-{kind}", caption, axes.figure)
+
+
+def _exponent_per_frequency(groups: Sequence[GroupFits]) -> Plot:
+    axes = new_axes("Frequency (GHz)", "Path-loss exponent")
+    for each, color in colored(groups):
+        if fit := each.others.get("exponent_per_frequency"):
+            table = each.points["exponent_per_frequency"]
+            table = table.iloc[:: math.ceil(len(table) / _CURVE_POINTS)]
+            label = f"{each.group.label}: mean {fit['mean']:.3f}, variance {fit['variance']:.2g}"
+            ghz = table.frequency_hz / 1e9
+            axes.fill_between(ghz, table.ci95_low, table.ci95_high, color=color, alpha=0.15, linewidth=0)
+            axes.plot(ghz, table.exponent, color=color, linewidth=0.6, label=plain(label))
+    axes.axhline(2, color="black", linestyle=":", label="Free space")
+    axes.ticklabel_format(useOffset=False)
+    axes.legend(loc="upper right")
+    caption = "The exponent at each frequency, from each link's strongest sweep, with 95 % intervals."
+    return Plot("exponent-per-frequency", caption, axes.figure)
+
+
+def _loss_against_tilt(fits: GroupFits, axis: str, cuts: pd.DataFrame) -> Plot:
+    axes = new_axes(f"{axis_label(axis)} (°)", "Loss against the aligned pose (dB)")
+    colors = ScalarMappable(Normalize(cuts.distance_m.min(), cuts.distance_m.max()), colormaps["viridis"])
+    by_distance = cuts.distance_m.nunique() > 1 and cuts.distance_m.notna().all()
+    named = not by_distance and cuts.link_id.nunique() <= _LEGEND_ENTRIES
+    for _, cut in cuts.groupby("link_id"):
+        color = colors.to_rgba(cut.distance_m.iloc[0]) if by_distance else None
+        label = plain(str(cut.link.iloc[0])) if named else None
+        axes.plot(cut.tilt_deg, cut.loss_db, "o-", color=color, markersize=2, linewidth=0.6, label=label)
+    if by_distance:
+        axes.figure.colorbar(colors, ax=axes, label="Distance (m)")
+    if width := fits.misalignment[axis].values.get("beamwidth_deg"):
+        tilt = np.linspace(max(cuts.tilt_deg.min(), -width), min(cuts.tilt_deg.max(), width), 50)
+        beam_db = HALF_POWER_DB * (2 * tilt / width) ** 2
+        axes.plot(tilt, beam_db, "--", color="#d55e00", zorder=3, label=f"Gaussian beam, {width:.1f}° wide")
+    if width or named:
+        axes.legend()
+    return Plot(
+        "loss-against-tilt", f"Peak power lost as one horn turns away ({fits.group.name}).", axes.figure
+    )
+
+
+def _radial(fits: GroupFits, axis: str, cuts: pd.DataFrame) -> Plot:
+    axes = new_axes(polar=True, height_in=2.2)
+    grid = cuts.pivot_table(index="distance_m", columns="tilt_deg", values="peak_power_db")
+    tilt_deg, distance_m = _edges(grid.columns.to_numpy(float)), _edges(grid.index.to_numpy(float)).clip(0)
+    mesh = axes.pcolormesh(np.radians(tilt_deg), distance_m, grid.to_numpy(), rasterized=True)
+    axes.set(thetamin=tilt_deg[0], thetamax=tilt_deg[-1], rlim=(0, distance_m[-1]))
+    axes.grid(False)
+    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(tilt_deg[0], tilt_deg[-1]))
+    axes.set_xticks(np.radians(ticks[(ticks >= tilt_deg[0]) & (ticks <= tilt_deg[-1])]))
+    axes.set_title(f"Radius: distance (m). Angle: {axis_label(axis)}")
+    axes.figure.colorbar(mesh, ax=axes, label="Peak power (dB)", shrink=0.8, pad=0.12)
+    caption = f"Peak power, antenna gains included, at each distance and tilt ({fits.group.name})."
+    return Plot("power-against-distance-and-tilt", caption, axes.figure)
+
+
+def _edges(centers: np.ndarray) -> np.ndarray:
+    middles = (centers[1:] + centers[:-1]) / 2
+    return np.concatenate([[2 * centers[0] - middles[0]], middles, [2 * centers[-1] - middles[-1]]])
+
+
+def _decay(groups: Sequence[GroupFits], name: str) -> Plot:
+    of_peaks = name == "peak_decay"
+    axes = new_axes(
+        "Excess delay (ns)", "Relative peak power (dB)" if of_peaks else "Relative path power (dB)"
+    )
+    for each, color in colored(groups):
+        if fit := each.others.get(name):
+            points, decay_ns = each.points[name], fit["decay_ns"]
+            label = f"{each.group.label}: " + (
+                f"decay {decay_ns:.3g} ns" if decay_ns < math.inf else "no decay"
+            )
+            style: dict[str, Any] = {"color": color, "markersize": 3.5 if len(points) < 100 else 1.5}
+            axes.plot(points.excess_delay_ns, points.relative_power_db, "o", label=plain(label), **style)
+            ends = np.array([0, points.excess_delay_ns.max()])
+            axes.plot(ends, fit["intercept_db"] + fit["slope_db_per_ns"] * ends, color=color)
+    axes.legend(loc="upper right")
+    caption = (
+        "Each link's peak against the peak that arrives first, with an exponential decay."
+        if of_peaks
+        else "Later paths against their link's strongest, with an exponential decay. Paths under the noise "
+        "threshold are missing, which lengthens the decay."
+    )
+    return Plot(name.replace("_", "-"), caption, axes.figure)
+
+
+def _humidity(fits: GroupFits) -> Plot:
+    axes = new_axes("Relative humidity (%)", "Loss over free space (dB)")
+    points = fits.points["humidity"].sort_values("humidity_percent")
+    few = points.distance_m.nunique() <= _LEGEND_ENTRIES
+    for label, part in points.groupby(points.distance_m.map("{:g} m".format) if few else lambda _: "Links"):
+        (dots,) = axes.plot(part.humidity_percent, part.excess_loss_db, "o", label=label)
+        # Antenna-gain errors offset every link alike, and far exceed the absorption over a short path.
+        shifted = part.predicted_gas_loss_db + (part.excess_loss_db - part.predicted_gas_loss_db).mean()
+        axes.plot(part.humidity_percent, shifted, "x--" if few else "x", color=dots.get_color())
+    axes.ticklabel_format(useOffset=False)
+    axes.legend()
+    caption = f"Max-dir loss over free space against humidity ({fits.group.name})."
+    if points.predicted_gas_loss_db.notna().any():
+        caption += " Crosses: gas absorption by ITU-R P.676, shifted to the same mean."
+    return Plot("humidity", caption, axes.figure)
