@@ -6,7 +6,7 @@ from thzsounder._jobs.fit_fading import fit_mixture
 from thzsounder.analysis.fading.dirichlet import Inference, stick_posterior
 from thzsounder.analysis.fading.em import Batch, climb
 from thzsounder.analysis.fading.kernels import GammaKernel
-from thzsounder.analysis.fading.starts import best_of_starts
+from thzsounder.analysis.fading.search import trials
 
 
 def separated(components, count, seed):
@@ -65,7 +65,7 @@ def test_the_sticks_evidence_matches_direct_integration_and_its_slope_is_the_log
 
 def test_the_evidence_bound_never_falls():
     kernel = GammaKernel(np.sort(separated(2, 1000, 0)))
-    (start,) = best_of_starts(kernel, [6], restarts=1, finalists=1, tolerance=1e-2, seed=0)
+    [[start]] = trials(kernel, [6], restarts=1, seed=0)
     bounds = [climb(kernel, [start.state], -1, cycles, Inference(kernel))[0].score for cycles in range(1, 12)]
     assert np.diff(bounds).min() > -1e-9
     assert bounds[-1] > bounds[0] + 1e-4

@@ -166,3 +166,13 @@ def test_a_component_on_one_value_is_pointed_out():
 def test_unusable_requests_get_a_reason(samples, options, reason):
     with pytest.raises(InputError, match=reason):
         fit_mixture(samples, **options)
+
+
+def test_overlapping_components_are_taken_to_the_top():
+    """Plain EM stops some 150 short here, and then BIC picks too many components."""
+    samples = np.abs(draw_fading([0, -9, -9, -12, -14]))
+    chosen = fit_mixture(samples, family="gaussian")
+    assert np.diff([row["log_likelihood"] for row in chosen.candidates]).min() > -0.5
+    alone = [fit_mixture(samples, family="gaussian", components=size) for size in range(5, 10)]
+    assert all(fit.converged for fit in alone)
+    assert chosen.metrics["bic"] < min(fit.metrics["bic"] for fit in alone) + 40

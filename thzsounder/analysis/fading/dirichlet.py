@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from thzsounder.analysis.fading.em import Batch, climb
+from thzsounder.analysis.fading.em import Batch, Climb, climb
 from thzsounder.analysis.fading.kernels import Kernel
+from thzsounder.analysis.fading.search import ladder
 from thzsounder.analysis.fading.special import log_gap, log_norm, shape_from_gap
-from thzsounder.analysis.fading.starts import best_of_starts
 
 TRUNCATION = 30
-_ROUNDS = (range(1, 9), range(9, 15), range(15, 21), range(22, TRUNCATION + 1, 2))
+_ROUNDS = (8, 16, TRUNCATION)
 _LOG_SHAPE_SIGMA = 3.0
 _SHAPE_GRID = np.linspace(-6, 6, 19)
 _CONCENTRATIONS = np.geomspace(1e-3, 50, 28)
@@ -118,20 +118,18 @@ class Inference:
         return coefficients, divergence / self.count
 
 
-def infer(kernel: Kernel, seed: int) -> Posterior:
-    """Climb the evidence bound from starts of more and more components, until more stop helping."""
-    inference, tolerance = Inference(kernel), 0.02 / kernel.count
-    ends = []
-    for tried in _ROUNDS:
-        sizes = [size for size in tried if size <= len(kernel.sums) // 2]
-        if not sizes:
+def infer(kernel: Kernel) -> Posterior:
+    """Climb the evidence bound from EM's mixtures of more and more components, until more stop helping."""
+    inference = Inference(kernel)
+    ends: list[Climb] = []
+    for limit in _ROUNDS:
+        largest = min(limit, len(kernel.sums) // 2)
+        starts = [end.state for end in ladder(kernel, largest)[len(ends) :]]
+        ends += climb(kernel, starts, 0.02 / kernel.count, 300, inference)
+        best = max(ends, key=lambda end: end.score)
+        state = best.state[np.exp(best.state[:, 0]) * kernel.count >= 0.5]
+        if len(state) < largest - 1 or largest == len(kernel.sums) // 2:
             break
-        starts = best_of_starts(kernel, sizes, restarts=3, finalists=1, tolerance=10 * tolerance, seed=seed)
-        ends += climb(kernel, [each.state for each in starts], tolerance, 300, inference)
-        best = max(ends, key=lambda each: each.score)
-        if len(best.state) < sizes[-1] - 1:
-            break
-    state = best.state[np.exp(best.state[:, 0]) * kernel.count >= 0.5]
     _, shape, minus_rate = inference.components(state)[0].T
     log_weight, _, concentration = stick_posterior(inference.sums(state)[:, 0], Batch(np.array([len(state)])))
     means = np.column_stack([log_weight, np.log(-shape / minus_rate), np.log(2 * log_gap(shape))])

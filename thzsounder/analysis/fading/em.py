@@ -8,7 +8,7 @@ import numpy as np
 from thzsounder.analysis.fading.kernels import Kernel
 
 # exp is slow where it underflows, so log densities are raised to this.
-_LOG_FLOOR = -300.0
+LOG_FLOOR = -300.0
 
 
 class Batch:
@@ -41,15 +41,15 @@ class Climb:
 def _expect(kernel: Kernel, coefficients: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """The E step: each component's part of the statistics, and each mixture's mean log-likelihood."""
     terms = coefficients @ kernel.means
-    np.exp(np.maximum(terms, _LOG_FLOOR, out=terms), out=terms)
+    np.exp(np.maximum(terms, LOG_FLOOR, out=terms), out=terms)
     totals = batch.total(terms)
     log_totals = np.log(totals)
     # Only a mixture with a bin far from all of its components needs the slower, shifted sum.
-    for mixture in np.flatnonzero(log_totals.min(axis=1) < _LOG_FLOOR + 40):
+    for mixture in np.flatnonzero(log_totals.min(axis=1) < LOG_FLOOR + 40):
         rows = batch.owner == mixture
         logs = coefficients[rows] @ kernel.means
         top = logs.max(axis=0)
-        terms[rows] = np.exp(np.maximum(logs - top, _LOG_FLOOR))
+        terms[rows] = np.exp(np.maximum(logs - top, LOG_FLOOR))
         totals[mixture] = terms[rows].sum(axis=0)
         log_totals[mixture] = top + np.log(totals[mixture])
     terms *= (1 / totals)[batch.owner]
@@ -96,8 +96,8 @@ def climb(
         third, leapt = step(leap)
         kept = leapt >= plain
         state, score = np.where(kept[batch.owner, None], third, second), np.where(kept, leapt, plain)
-        # A dropped leap says nothing of what a shorter one would gain, unless plain steps gain nothing.
-        settled = score - before < np.where(kept, tolerance, tolerance / 10)
+        # A leap that was dropped or held back says little of what is left to gain.
+        settled = score - before < np.where(kept & (stride < reach), tolerance, tolerance / 10)
         reach = np.where(kept, np.maximum(reach, 3 * stride), np.maximum(stride / 3, 1))
         done = settled | (cycle == cycles)
         for index in np.flatnonzero(done):

@@ -50,6 +50,13 @@ class Kernel(ABC):
         """For each component, ln(weight·density of t) as factors of the three statistics."""
 
     @abstractmethod
+    def slopes(self, state: np.ndarray) -> np.ndarray:
+        """The slopes of each component's log density in each bin, against the three numbers of its state.
+
+        They are scaled by `state_units`, which gives each a variance near 1.
+        """
+
+    @abstractmethod
     def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
         """The mixture in the samples' own units, and its parameters by name."""
 
@@ -61,6 +68,11 @@ class Kernel(ABC):
         """A few thousand points and counts that stand in for the samples in a log-likelihood."""
         points, counts = sample_nodes(self.t)
         return self._unscaled(points), counts
+
+
+def state_units(state: np.ndarray) -> np.ndarray:
+    """The change of each number of a state that alters its component by about its own width."""
+    return np.exp(state[:, 2:] * [0, 0.5, 0]) * [1, 1, np.sqrt(2)]
 
 
 def _by_location(state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -84,6 +96,12 @@ class GaussianKernel(Kernel):
         precision = np.exp(-log_variance)
         constant = log_weight - 0.5 * (log_variance + np.log(2 * np.pi) + mean**2 * precision)
         return np.array([constant, mean * precision, -0.5 * precision]).T
+
+    def slopes(self, state: np.ndarray) -> np.ndarray:
+        mean, precision = state[:, 1:2], np.exp(-state[:, 2:])
+        offset = self.means[1] - mean
+        square = (offset**2 + (self.means[2] - self.means[1] ** 2)) * precision
+        return np.array([np.ones_like(offset), offset * np.sqrt(precision), (square - 1) * np.sqrt(0.5)])
 
     def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
         weights, location, spread = _by_location(state)
@@ -115,6 +133,15 @@ class GammaKernel(Kernel):
         shape = shape_from_gap(np.exp(log_spread) / 2, steps=2)
         constant = log_weight + log_norm(shape) + shape * (1 - log_mean)
         return np.array([constant, shape, -shape * np.exp(-log_mean)]).T
+
+    def slopes(self, state: np.ndarray) -> np.ndarray:
+        log_mean, spread = state[:, 1:2], np.exp(state[:, 2:])
+        shape = shape_from_gap(spread / 2, steps=1)
+        offset = self.means[2] * np.exp(-log_mean) - 1
+        widening = offset - (self.means[1] - log_mean) - spread / 2
+        return np.array(
+            [np.ones_like(offset), shape * np.sqrt(spread) * offset, shape * np.sqrt(2) * widening]
+        )
 
     def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
         weights, location, spread = _by_location(state)

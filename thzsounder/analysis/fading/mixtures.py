@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.fading import dirichlet, metrics
-from thzsounder.analysis.fading.em import Climb, climb
+from thzsounder.analysis.fading.em import Climb
 from thzsounder.analysis.fading.kernels import GammaKernel, GaussianKernel, Kernel
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.samples import check_whole, sorted_samples
-from thzsounder.analysis.fading.starts import best_of_starts
+from thzsounder.analysis.fading.search import ladder, of_size
 from thzsounder.core.errors import InputError
 
 MAX_COMPONENTS = 20
@@ -20,10 +20,6 @@ KS_LEVELS = {"gaussian": 0.05, "gamma": 0.005}
 """The significance levels that the papers use."""
 
 _SAMPLES_PER_COMPONENT = 5
-# EM stops when a cycle gains less than this much log-likelihood in all.
-_TOLERANCE = 0.01
-# While sizes are compared it stops sooner: at this gain for each sample.
-_SCAN_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,42 +115,19 @@ def _of_size(problem: _Problem, size: int) -> FadingFit:
             f"{size} components need at least {_SAMPLES_PER_COMPONENT * size} samples with {2 * size} "
             f"different values. Ask for at most {problem.largest}, or give more samples."
         )
-    tolerance = _TOLERANCE / len(problem.ordered)
-    (end,) = best_of_starts(
-        problem.kernel, [size], restarts=8, finalists=3, tolerance=tolerance, seed=problem.seed
-    )
+    end = of_size(problem.kernel, size, problem.seed)
     return problem.result(end.state, "em", end.converged)
 
 
-def _scan(problem: _Problem) -> list[Climb]:
-    """A mixture of every size. Few samples leave more local optima, so they get more starts."""
-    restarts, finalists = (3, 3) if len(problem.ordered) < 20_000 else (2, 1)
-    sizes = range(1, problem.largest + 1)
-    return best_of_starts(
-        problem.kernel,
-        sizes,
-        restarts=restarts,
-        finalists=finalists,
-        tolerance=_SCAN_TOLERANCE,
-        seed=problem.seed,
-    )
-
-
 def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
-    ends = _scan(problem)
+    ends = ladder(problem.kernel, problem.largest)
     rows = [problem.candidate(end) for end in ends]
-    best = int(np.argmin([row[criterion] for row in rows]))
-    # A slightly smaller mixture may have lost only by stopping early.
-    close = slice(max(best - 2, 0), best + 1)
-    tolerance = max(10 * _TOLERANCE / len(problem.ordered), _SCAN_TOLERANCE / 10)
-    ends[close] = climb(problem.kernel, [end.state for end in ends[close]], tolerance, 300)
-    rows[close] = map(problem.candidate, ends[close])
     end = ends[int(np.argmin([row[criterion] for row in rows]))]
     return replace(problem.result(end.state, "em", end.converged), candidates=tuple(rows))
 
 
 def _by_dirichlet_process(problem: _Problem) -> FadingFit:
-    posterior = dirichlet.infer(problem.kernel, problem.seed)
+    posterior = dirichlet.infer(problem.kernel)
     fit = problem.result(posterior.state, "dp", posterior.converged)
     return replace(fit, parameters={**fit.parameters, "concentration": posterior.concentration})
 
