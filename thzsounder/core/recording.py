@@ -31,6 +31,8 @@ class Quality(enum.IntFlag):
     """Measured again after a fault. The stored sweep is sound."""
     LOW_SIGNAL = 16
     """At the noise floor although the horns faced each other."""
+    LOST_STEPS = 32
+    """A stage was later found to have lost steps, so the pose may be off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,16 +167,23 @@ class Recording:
 
     def sweeps_of(self, link: Link) -> np.ndarray:
         """The numbers of the measured sweeps of one of `links`."""
-        keys = [_key(each.name, each.distance_m) for each in self.links]
-        if _key(link.name, link.distance_m) not in keys:
+        planned = self._planned(link)
+        return planned[self.done[planned]]
+
+    def _planned(self, link: Link) -> np.ndarray:
+        number = self._link_numbers.get(_key(link.name, link.distance_m))
+        if number is None:
             raise InputError(f"The recording has no link '{link.name}' at {link.distance_m:g} m.")
-        return np.flatnonzero((self._link_index == keys.index(_key(link.name, link.distance_m))) & self.done)
+        return np.flatnonzero(self._link_index == number)
+
+    @cached_property
+    def _link_numbers(self) -> dict[tuple[str, float | None], int]:
+        return {_key(each.name, each.distance_m): number for number, each in enumerate(self.links)}
 
     @cached_property
     def _link_index(self) -> np.ndarray:
-        index = {_key(each.name, each.distance_m): number for number, each in enumerate(self.links)}
         keys = map(_key, self.link, map(float, self.distance_m))
-        return np.fromiter((index.get(key, -1) for key in keys), np.int32, len(self))
+        return np.fromiter((self._link_numbers.get(key, -1) for key in keys), np.int32, len(self))
 
     def to_xarray(self) -> "xarray.Dataset":
         """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates."""

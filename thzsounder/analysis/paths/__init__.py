@@ -1,0 +1,1 @@
+"""Extraction of discrete paths by CLEAN, with refinement off the delay and angle grids."""

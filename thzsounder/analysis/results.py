@@ -1,0 +1,82 @@
+"""The results of all links as tables, with their warnings gathered."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_NAMED_LINKS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What `analyze` found. docs/analysis.md defines the columns; a value that is not known is NaN."""
+
+    links: pd.DataFrame
+    sweeps: pd.DataFrame
+    paths: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    """The fits over links, fading and capacity, by the name of each one's file in `tables/`."""
+    summary: dict[str, Any]
+    """The content of `summary.json`."""
+    report: Path | None = None
+    """The HTML report, if files were written."""
+
+    def __repr__(self) -> str:
+        kind = "Results of simulated data" if self.links["simulated"].any() else "Results"
+        return f"<{kind}: {len(self.links)} links, {len(self.sweeps)} sweeps, {len(self.paths)} paths>"
+
+
+def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table from those of the links. Empty ones are left out, so that they change no column's type."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+def link_labels(links: pd.DataFrame) -> dict[int, str]:
+    """A name for each link id: the link's own, its distance, and its recording if it takes that."""
+    names = [
+        name if math.isnan(distance_m) else f"{name} at {distance_m:g} m"
+        for name, distance_m in zip(links["link"], links["distance_m"], strict=True)
+    ]
+    counts = Counter(names)
+    return {
+        link_id: f"{name} in {recording}" if counts[name] > 1 else name
+        for link_id, name, recording in zip(links["link_id"], names, links["recording"], strict=True)
+    }
+
+
+def gather_warnings(by_link: Iterable[tuple[str, list[str]]]) -> Iterator[str]:
+    """One sentence for each warning, which names the first few links that it fits."""
+    fitted: dict[str, list[str]] = {}
+    for label, warnings in by_link:
+        for text in warnings:
+            fitted.setdefault(text, []).append(label)
+    for text, labels in fitted.items():
+        more = f" and {len(labels) - _NAMED_LINKS} more" if len(labels) > _NAMED_LINKS else ""
+        yield f"{text[0].upper()}{text[1:]} ({'; '.join(labels[:_NAMED_LINKS])}{more})."
+
+
+def link_findings(links: pd.DataFrame) -> Iterator[str]:
+    """What stands out of the links table itself."""
+    if below := int(links["below_noise_floor"].sum()):
+        yield f"Below the noise floor: {below} of {len(links)} links."
+    for recording, rows in links.groupby("recording", sort=False):
+        shares = rows["explained_power"].dropna()
+        if len(shares):
+            gains, spreads = (
+                _span(rows["path_gain_omni_db"], ".1f"),
+                _span(rows["delay_spread_omni_ns"], ".3g"),
+            )
+            yield (
+                f"{recording}{' (simulated)' if rows['simulated'].any() else ''}: omni path gain {gains} dB, "
+                f"delay spread {spreads} ns. The extracted paths explain {_span(100 * shares, '.0f')} % of "
+                "a link's power."
+            )
+
+
+def _span(values: pd.Series, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))

@@ -1,0 +1,166 @@
+"""The figures of one link: its response over frequency, delay and angle."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from thzsounder.analysis.link import LinkResult
+from thzsounder.analysis.scan import ANGLE_FIELDS
+from thzsounder.core.profiles import Profiles
+from thzsounder.core.units import to_db, wrap_degrees
+from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, new_axes
+
+SHOWN_RANGE_DB = 50
+_MAP_RANGE_DB = 40
+_MAP_COLUMNS = 400
+_TILTS_SHOWN = 7
+_ENDS = ("Tx", "Rx")
+
+
+def link_plots(result: LinkResult, frequency_hz: np.ndarray, s21: np.ndarray) -> Iterator[Plot]:
+    """The figures that the link's data allow. `s21` has a row for each of `result.sweeps`."""
+    profiles = result.profiles
+    if profiles is None or result.strongest is None:
+        return
+    yield _frequency_response(result.sweeps, result.strongest, frequency_hz, s21)
+    turning = [end for end in (0, 1) if profiles.aps_joint.shape[end] > 1]
+    if len(profiles.delay_ns):
+        yield _delay_profiles(profiles, result.paths, several=bool(turning))
+        if turning:
+            yield _padp(profiles, result.paths, turning)
+    if len(turning) == 2:
+        yield _joint_spectrum(profiles, result.paths)
+    if turning:
+        yield _polar_spectra(profiles, turning)
+
+
+def peak_levels_db(profiles: Profiles, pdp: np.ndarray) -> np.ndarray:
+    """A PDP in dB, scaled so that a lone path peaks at its path gain."""
+    return to_db(np.maximum(pdp * profiles.bins_per_path, 1e-40))
+
+
+def shown_delays(profiles: Profiles) -> tuple[float, float]:
+    """The delays that hold all but the faintest of a link's power, with a margin."""
+    delays = profiles.delay_ns[to_db(profiles.pdp_omni / profiles.pdp_omni.max()) > -SHOWN_RANGE_DB]
+    margin = 0.05 * np.ptp(delays) + 2 * profiles.bins_per_path * (
+        profiles.delay_ns[1] - profiles.delay_ns[0]
+    )
+    return delays[0] - margin, delays[-1] + margin
+
+
+def _frequency_response(
+    sweeps: pd.DataFrame, strongest: int, frequency_hz: np.ndarray, s21: np.ndarray
+) -> Plot:
+    axes = new_axes("Frequency (GHz)", "|S21| (dB)")
+    turning = [name for name in ANGLE_FIELDS if sweeps[name].nunique() > 1]
+    rows, caption = [strongest], "The strongest sweep, antenna gains included."
+    if len(turning) == 1:
+        tilts = wrap_degrees(sweeps[turning[0]] - sweeps[turning[0]][strongest])
+        side = tilts if tilts.max() >= min(30, -tilts.min()) else -tilts
+        wanted = np.linspace(0, min(30, side.max()), _TILTS_SHOWN)
+        rows = list(dict.fromkeys([strongest, *(int(np.argmin(abs(side - each))) for each in wanted[1:])]))
+        caption = "The strongest sweep and those tilted away from it, antenna gains included."
+    colors = colormaps["viridis"](np.linspace(0, 0.85, len(rows))) if len(rows) > 1 else COLORS
+    for order, (row, color) in enumerate(zip(rows, colors, strict=False)):
+        label = f"{sweeps[turning[0]][row]:g}°" if len(rows) > 1 else None
+        level_db = 2 * to_db(np.abs(s21[row]))
+        axes.plot(frequency_hz / 1e9, level_db, color=color, linewidth=0.6, label=label, zorder=9 - order)
+    if len(rows) > 1:
+        end, plane, _ = turning[0].split("_")
+        axes.figure.legend(loc="outside right center", title=f"{end.title()}\n{plane}", title_fontsize=6.5)
+    axes.margins(x=0)
+    return Plot("response", caption, axes.figure)
+
+
+def _delay_profiles(profiles: Profiles, paths: pd.DataFrame, several: bool) -> Plot:
+    axes = new_axes("Delay (ns)", "Path gain (dB)")
+    omni_db = peak_levels_db(profiles, profiles.pdp_omni)
+    axes.plot(profiles.delay_ns, omni_db, linewidth=0.8, label="Omni" if several else "PDP")
+    if several:
+        axes.plot(
+            profiles.delay_ns, peak_levels_db(profiles, profiles.pdp_maxdir), "--", lw=0.8, label="Max-dir"
+        )
+    axes.plot(paths["delay_ns"], paths["path_gain_db"], "kx", markeredgewidth=0.7, label="Paths")
+    threshold_db = float(peak_levels_db(profiles, np.array(profiles.threshold)))
+    axes.axhline(threshold_db, color="0.4", linestyle=":", label=f"Threshold, {threshold_db:.0f} dB")
+    top_db = max(omni_db.max(), paths["path_gain_db"].max())
+    axes.set(xlim=shown_delays(profiles), ylim=(max(threshold_db - 4, top_db - 90), top_db + 4))
+    axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
+    return Plot("pdp", "Power delay profiles, scaled so that a lone path peaks at its gain.", axes.figure)
+
+
+def _edges(angles_deg: np.ndarray) -> np.ndarray:
+    middles = (angles_deg[1:] + angles_deg[:-1]) / 2
+    return np.concatenate([[2 * angles_deg[0] - middles[0]], middles, [2 * angles_deg[-1] - middles[-1]]])
+
+
+def _map(axes: Any, x_edges: np.ndarray, y_edges: np.ndarray, power: np.ndarray, top: float) -> Any:
+    top_db = float(to_db(top))
+    level_db = np.maximum(to_db(power), top_db - _MAP_RANGE_DB)
+    axes.grid(False)
+    axes.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]], facecolor="0.75")
+    return axes.pcolormesh(
+        x_edges, y_edges, level_db, vmin=top_db - _MAP_RANGE_DB, vmax=top_db, rasterized=True
+    )
+
+
+def _mark(axes: Any, x: pd.Series, y: pd.Series) -> None:
+    axes.plot(x, y, "o", markerfacecolor="none", markeredgecolor="white", markeredgewidth=0.5, markersize=5)
+
+
+def _azimuths(profiles: Profiles, end: int) -> np.ndarray:
+    return (profiles.tx_azimuth_deg, profiles.rx_azimuth_deg)[end]
+
+
+def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
+    figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
+    panels = figure.subplots(len(turning), sharex=True, squeeze=False)[:, 0]
+    delay_ns = profiles.padp_delay_ns
+    first, stop = np.searchsorted(delay_ns, shown_delays(profiles))
+    # Several cells to a column show their largest, so that no path falls between pixels.
+    starts = np.arange(first, stop, -(-(stop - first) // _MAP_COLUMNS))
+    edges = delay_ns[0] + (np.append(starts, stop) - 0.5) * (delay_ns[1] - delay_ns[0])
+    planes = [np.maximum.reduceat(profiles.padp_of_end(end)[:, :stop], starts, axis=1) for end in turning]
+    for axes, end, plane in zip(panels, turning, planes, strict=True):
+        mesh = _map(axes, edges, _edges(_azimuths(profiles, end)), plane, max(each.max() for each in planes))
+        _mark(axes, paths["delay_ns"], paths[ANGLE_FIELDS[2 * end]])
+        axes.set_ylabel(f"{_ENDS[end]} azimuth (°)")
+    panels[-1].set_xlabel("Delay (ns)")
+    figure.colorbar(mesh, ax=panels, label="Path gain per delay cell (dB)")
+    summed = ", each summed over the other end" if len(turning) == 2 else ""
+    return Plot("padp", f"Power over delay and azimuth{summed}. Rings mark the extracted paths.", figure)
+
+
+def _joint_spectrum(profiles: Profiles, paths: pd.DataFrame) -> Plot:
+    axes = new_axes("Rx azimuth (°)", "Tx azimuth (°)")
+    edges = _edges(profiles.rx_azimuth_deg), _edges(profiles.tx_azimuth_deg)
+    mesh = _map(axes, *edges, profiles.aps_joint, float(np.nanmax(profiles.aps_joint)))
+    _mark(axes, paths["rx_azimuth_deg"], paths["tx_azimuth_deg"])
+    axes.figure.colorbar(mesh, label="Path gain (dB)")
+    missing = " Grey pairs were not measured." if np.isnan(profiles.aps_joint).any() else ""
+    return Plot("joint-spectrum", f"Joint angular power spectrum.{missing}", axes.figure)
+
+
+def _polar_spectra(profiles: Profiles, turning: list[int]) -> Plot:
+    axes = new_axes(polar=True)
+    for end in turning:
+        azimuth_deg, power = _azimuths(profiles, end), (profiles.aps_tx, profiles.aps_rx)[end]
+        level_db = np.maximum(to_db(power / power.max()), -_MAP_RANGE_DB)
+        if azimuth_deg[0] + 360 - azimuth_deg[-1] <= 1.5 * np.diff(azimuth_deg).max():
+            azimuth_deg, level_db = (
+                np.append(azimuth_deg, azimuth_deg[0] + 360),
+                np.append(level_db, level_db[0]),
+            )
+        axes.plot(
+            np.radians(azimuth_deg), level_db, ".-", markersize=2, color=COLORS[1 - end], label=_ENDS[end]
+        )
+    axes.set(ylim=(-_MAP_RANGE_DB, 2), yticks=range(10 - _MAP_RANGE_DB, 1, 10), theta_zero_location="N")
+    axes.set_rlabel_position(200)
+    axes.figure.legend(loc="outside right lower", frameon=False)
+    return Plot(
+        "polar", "Angular power spectra, in dB under each one's peak. 0° faces the other end.", axes.figure
+    )

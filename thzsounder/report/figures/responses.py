@@ -1,0 +1,75 @@
+"""The responses of a recording's links, side by side."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+
+from thzsounder.analysis.link import LinkResult
+from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown_delays
+from thzsounder.report.style import Plot, new_axes, plain
+
+_LINKS_SHOWN = 10
+_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A link's max-dir PDP, small enough to keep for every link."""
+
+    delay_ns: np.ndarray
+    level_db: np.ndarray
+
+    @classmethod
+    def of(cls, result: LinkResult) -> "Outline | None":
+        profiles = result.profiles
+        if profiles is None or not len(profiles.delay_ns):
+            return None
+        first, stop = np.searchsorted(profiles.delay_ns, shown_delays(profiles))
+        starts = np.arange(first, stop, -(-(stop - first) // _POINTS))
+        level_db = peak_levels_db(profiles, np.maximum.reduceat(profiles.pdp_maxdir[:stop], starts))
+        return cls(profiles.delay_ns[starts], level_db.astype(np.float32))
+
+
+@dataclass(frozen=True)
+class LinkCurves:
+    name: str
+    distance_m: float
+    response: tuple[np.ndarray, np.ndarray]
+    outline: Outline | None
+
+
+def response_plots(recording: str, links: Sequence[LinkCurves]) -> Iterator[Plot]:
+    """Frequency and impulse responses against distance, for up to ten links of one recording."""
+    if len(links) < 2:
+        return
+    ordered = sorted(links, key=lambda link: np.nan_to_num(link.distance_m, nan=np.inf))
+    shown = [
+        ordered[at] for at in np.unique(np.linspace(0, len(links) - 1, _LINKS_SHOWN).round().astype(int))
+    ]
+    which = "each link" if len(shown) == len(links) else f"{len(shown)} of {len(links)} links"
+    axes = new_axes("Frequency (GHz)", "Path gain (dB)")
+    _draw(axes, shown, [(link.response[0] / 1e9, link.response[1]) for link in shown])
+    axes.margins(x=0)
+    yield Plot("frequency-responses", f"{recording}: the strongest sweep of {which}.", axes.figure)
+    outlines = [link.outline for link in shown if link.outline]
+    if len(outlines) == len(shown):
+        axes = new_axes("Delay (ns)", "Path gain (dB)")
+        _draw(axes, shown, [(outline.delay_ns, outline.level_db) for outline in outlines])
+        peaks = [outline.level_db.max() for outline in outlines]
+        axes.set_ylim(min(peaks) - SHOWN_RANGE_DB / 2, max(peaks) + 3)
+        seen = np.concatenate([each.delay_ns[each.level_db > axes.get_ylim()[0]] for each in outlines])
+        axes.set_xlim(seen.min() - 0.05 * np.ptp(seen), seen.max() + 0.05 * np.ptp(seen))
+        yield Plot("impulse-responses", f"{recording}: the max-dir impulse response of {which}.", axes.figure)
+
+
+def _draw(axes: Any, links: Sequence[LinkCurves], curves: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
+    distances = [link.distance_m for link in links]
+    by_distance = len(set(distances)) == len(links) and not np.isnan(distances).any()
+    colors = colormaps["viridis"](np.linspace(0, 0.9, len(links)))
+    for link, curve, color in zip(links, curves, colors, strict=True):
+        label = f"{link.distance_m:.4g} m" if by_distance else plain(link.name[-16:])
+        axes.plot(*curve, color=color, linewidth=0.6, label=label)
+    axes.figure.legend(loc="outside right center", handlelength=1, frameon=False)
