@@ -13,6 +13,7 @@ DETECTION_DB = 13.0
 """A delay bin this far above the noise level holds signal. Noise gets there once in 5e8 bins."""
 
 _MIN_POINTS = 16  # With fewer, one path fills so many bins that the noise level cannot be told.
+_DRIFT_REFERENCE_DB = 33.0  # Noise then moves a comparison by 0.2 dB RMS at most.
 _MAX_ECHOES = 12
 _WEAKEST_ECHO_DB = -60.0
 _PADDING = 8
@@ -71,17 +72,25 @@ def has_signal(s21: np.ndarray) -> bool:
     return bool(_signal_bins(impulse_response(s21, 2)).any()) or (len(s21) < _MIN_POINTS and bool(s21.any()))
 
 
+def peak_power_db(s21: np.ndarray) -> float:
+    """The power of the strongest path, placed between the delay bins by a parabola."""
+    level_db = to_db(np.maximum(np.abs(impulse_response(s21, 2)) ** 2, 1e-300))
+    before, peak, after = level_db.take(np.argmax(level_db) + np.arange(-1, 2), mode="wrap")
+    return float(peak + (before - after) ** 2 / (8 * max(2 * peak - before - after, 1e-12)))
+
+
 def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
     """The change in amplitude (dB) and phase (degrees) between two sweeps of one pose.
 
     Only the delays that hold signal in the first sweep count, so that noise does not bias the result.
-    Both are NaN if there are none.
+    Both are NaN if that sweep is too weak to show a few tenths of a dB.
     """
     before, after = impulse_response(first, 2), impulse_response(later, 2)
     power = np.abs(before) ** 2
-    bins = (power > power.max() * from_db(-25)) & (_signal_bins(before) | (len(first) < _MIN_POINTS))
-    if not bins.any():
+    noise = _noise_level(power) if len(first) >= _MIN_POINTS else 0.0
+    if not power.max() > noise * from_db(_DRIFT_REFERENCE_DB):
         return math.nan, math.nan
+    bins = power > power.max() * from_db(DETECTION_DB - _DRIFT_REFERENCE_DB)
     ratio = max(np.sum(np.abs(after[bins]) ** 2) / power[bins].sum(), 1e-30)
     return float(to_db(ratio)), float(np.angle(np.vdot(before[bins], after[bins]), deg=True))
 
@@ -111,8 +120,12 @@ def _checked(reference: np.ndarray) -> np.ndarray:
 
 def _signal_bins(response: np.ndarray) -> np.ndarray:
     power = np.abs(response) ** 2
+    return power > _noise_level(power) * from_db(DETECTION_DB)
+
+
+def _noise_level(power: np.ndarray) -> float:
     # Noise power is exponential, with a median of ln 2 times its mean.
-    return power > np.median(power) / math.log(2) * from_db(DETECTION_DB)
+    return float(np.median(power)) / math.log(2)
 
 
 def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from tests.acquisition.kit import write_config
+from thzsounder._jobs.recalibrate import recalibrate
+from thzsounder._jobs.run import run
+from thzsounder.core.errors import InputError, SounderError
+from thzsounder.core.recording import Recording
+from thzsounder.storage.reader import read_rows
+from thzsounder.storage.writer import write_recording
+
+PLAN = {"drift.every": 4, "scan.repeats": 2, "scene.drift_amplitude": 0.5, "scene.drift_period": "2 min"}
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("replay")
+    return run(
+        write_config(folder / "a.toml", PLAN), folder / "old.h5", simulate=True, trace=folder / "wire.trace"
+    )
+
+
+def test_a_replay_gives_the_same_bits(old, config, out, watch):
+    new = run(config(PLAN), out, replay=old.path)
+    assert new.s21.tobytes() == old.s21.tobytes() and new.simulated and not watch.benches
+    for name in ("s21_raw", "time_s", "readback_distance_m", "calibrations/response", "drift/s21"):
+        assert read_rows(out, name).tobytes() == read_rows(old.path, name).tobytes()
+    assert np.array_equal(new.drift.amplitude_db, old.drift.amplitude_db)
+
+
+def test_a_subset_replays(old, config, out):
+    new = run(config({"scan.distance": "30 cm", "scan.rx_azimuth": [0, 8]}), out, replay=old.path)
+    assert new.s21.tobytes() == old.s21[[10, 6]].tobytes()
+
+
+def test_a_replay_resumes_between_two_repeats(old, config, out, watch):
+    watch.stop_after(2)
+    with pytest.raises(KeyboardInterrupt):
+        run(config(PLAN), out, replay=old.path)
+    assert run(config(PLAN), out, replay=old.path, resume=True).s21.tobytes() == old.s21.tobytes()
+
+
+def test_a_drift_corrected_recording_replays_as_corrected(old, config, out, tmp_path):
+    corrected = recalibrate(old.path, tmp_path / "corrected.h5", correct_drift=True)
+    new = run(config(PLAN), out, replay=corrected.path)
+    assert (
+        new.s21.tobytes() == corrected.s21.tobytes() != old.s21.tobytes() and new.metadata["drift_corrected"]
+    )
+
+
+def test_an_imported_recording_replays_as_real(config, out, tmp_path):
+    s21 = np.random.default_rng(0).normal(size=(2, 201)) + 1j
+    frequency_hz = np.linspace(240e9, 250e9, 201)
+    imported = Recording.from_arrays(
+        frequency_hz, s21, link="theirs", distance_m=0.2, rx_azimuth_deg=[356, 4]
+    )
+    write_recording(tmp_path / "old.h5", imported)
+    new = run(config({"scan.distance": "20 cm", "scan.rx_azimuth": [-4, 4]}), out, replay=tmp_path / "old.h5")
+    assert np.array_equal(new.s21, imported.s21) and not new.simulated
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"scan.rx_azimuth": [0, 5]}, "rx_azimuth 5.*never measured"),
+        ({"scan.repeats": 3}, "fewer times"),
+        ({"links": [{"name": "other"}]}, "link 'other'"),
+        ({"sweep.points": 101}, "different frequency grid"),
+    ],
+)
+def test_what_was_never_measured_is_an_error(old, config, out, changes, message):
+    with pytest.raises(InputError, match=message):
+        run(config(changes), out, replay=old.path)
+    assert not out.exists()
+
+
+def test_a_trace_plays_back(old, config, out, watch):
+    new = run(config(PLAN), out, play_trace=old.path.with_name("wire.trace"))
+    assert new.s21.tobytes() == old.s21.tobytes() and new.simulated and not watch.benches
+
+
+@pytest.mark.parametrize(
+    "changes", [{"sweep.if_bandwidth": "100 Hz"}, {"scan.rx_azimuth": [0, 4, 9]}, {"scan.distance": "20 cm"}]
+)
+@pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
+def test_a_trace_is_strict(old, config, out, changes):
+    with pytest.raises(SounderError, match="trace"):
+        run(config(PLAN | changes), out, play_trace=old.path.with_name("wire.trace"))

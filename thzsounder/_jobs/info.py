@@ -1,0 +1,111 @@
+"""The `info` job: a recording in a few lines."""
+
+import os
+from datetime import UTC, datetime
+
+import numpy as np
+
+from thzsounder._jobs._console import format_duration
+from thzsounder.acquisition.rig import describe_flags
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.fields import config_key
+from thzsounder.core.pose import POSE_FIELDS, Link
+from thzsounder.core.recording import Quality, Recording
+from thzsounder.storage.calibration_file import calibrations_of
+from thzsounder.storage.reader import open_recording
+
+_MOST_LINKS = 40
+
+
+def info(recording: str | os.PathLike[str]) -> str:
+    """What a recording holds, as text. It says so if the recording is simulated or partial."""
+    opened = open_recording(recording)
+    grid, done = opened.grid, int(opened.done.sum())
+    rows = [
+        ("Sweeps", f"{done} of {len(opened)}" + ". The recording is partial." * opened.partial),
+        ("Frequency", f"{grid}{', magnitudes only' * opened.magnitude_only}"),
+        (
+            "Delay",
+            f"range {grid.delay_range_s * 1e9:.4g} ns, resolution {grid.delay_resolution_s * 1e9:.3g} ns",
+        ),
+        ("Antennas", f"Tx {_antenna(opened.tx_antenna)}; Rx {_antenna(opened.rx_antenna)}"),
+        *_scan(opened),
+        *_history(opened),
+        *_quality(opened),
+        ("Links", str(len(opened.links))),
+        *(("", _link(opened, link)) for link in opened.links[:_MOST_LINKS]),
+        *[("", f"and {len(opened.links) - _MOST_LINKS} more")] * (len(opened.links) > _MOST_LINKS),
+    ]
+    title = (
+        f"{opened.path}: {'a simulated recording, not a measurement' if opened.simulated else 'a recording'}"
+    )
+    lines = (f"{label:<13}{text}" for label, text in rows)
+    # Text from a file must not be able to steer the terminal.
+    return "\n".join(
+        "".join(each if each.isprintable() else " " for each in line) for line in (title, *lines)
+    )
+
+
+def _antenna(antenna: Antenna) -> str:
+    gain = "gain not known" if antenna.gain_dbi is None else f"{antenna.gain_dbi:g} dBi"
+    width = antenna.half_power_width_deg
+    return f"{gain}, omni" if antenna.omni else f"{gain}, {width:g}° beam" if width else gain
+
+
+def _scan(recording: Recording) -> list[tuple[str, str]]:
+    angles = {config_key(name): np.unique(getattr(recording, name)) for name in POSE_FIELDS[1:]}
+    spans = [
+        f"{name} {values[0]:g}°" + f" to {values[-1]:g}° ({len(values)} values)" * (len(values) > 1)
+        for name, values in angles.items()
+        if values.any()
+    ]
+    return [("Scan", ", ".join(spans))] if spans else []
+
+
+def _history(recording: Recording) -> list[tuple[str, str]]:
+    rows, metadata = [], recording.metadata
+    times = recording.time_s[recording.done & np.isfinite(recording.time_s)]
+    if times.size:
+        rows.append(("Time", f"{_date(times.min())}, for {format_duration(np.ptp(times))}"))
+    if "source" in metadata:
+        rows.append(("Source", str(metadata["source"])))
+    if "inputs" in metadata:
+        rows.append(("Source", f"imported from {len(metadata['inputs'])} file(s)"))
+    rows += [
+        ("Instrument", f"{config_key(name)}: {text}")
+        for name, text in metadata.get("instruments", {}).items()
+    ]
+    for each in calibrations_of(recording).values():
+        where = "" if each.method == "thru" else f" at {each.distance_m:g} m"
+        rows.append(("Calibration", f"{each.method}{where}, {_date(each.time_s)}"))
+    if "recalibrated_from" in metadata:
+        rows.append(("Recalibrated", f"from {metadata['recalibrated_from']}"))
+    return rows
+
+
+def _quality(recording: Recording) -> list[tuple[str, str]]:
+    rows, drift = [], recording.drift
+    known = np.isfinite(drift.amplitude_db)
+    if known.any():
+        worst = (np.abs(values[known]).max() for values in (drift.amplitude_db, drift.phase_deg))
+        state = "corrected" if recording.metadata.get("drift_corrected") else "not corrected"
+        rows.append(
+            ("Drift", "up to {:.2f} dB and {:.1f}°".format(*worst) + f" in {known.sum()} visits, {state}")
+        )
+    for flag in Quality:
+        if count := np.count_nonzero(recording.flags[recording.done] & flag):
+            rows.append(("Flagged", f"{describe_flags(flag)}: {count} sweep{'s' * (count > 1)}"))
+    return rows + [("Warning", text) for text in recording.warnings]
+
+
+def _link(recording: Recording, link: Link) -> str:
+    numbers = ((link.distance_m, " m"), (link.temperature_c, " °C"), (link.humidity_percent, " % humidity"))
+    details = [f"{value:g}{unit}" for value, unit in numbers if np.isfinite(value)]
+    count = len(recording.sweeps_of(link))
+    details += [link.condition, link.environment, f"{count} sweep{'s' * (count != 1)}"]
+    return f"{link.name}: {', '.join(filter(None, details))}"
+
+
+def _date(time_s: float) -> str:
+    known = 0 <= time_s < 3e10
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M} UTC" if known else "time not known"

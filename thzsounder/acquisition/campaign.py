@@ -1,0 +1,138 @@
+"""Reading a config file into a campaign that has been checked as a whole."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from thzsounder.acquisition.plan import Plan, make_plan
+from thzsounder.acquisition.safety import check_safety
+from thzsounder.acquisition.settings import AntennaSettings, Config
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.errors import InputError, SafetyError, suggest
+from thzsounder.core.text import read_text
+from thzsounder.drivers.connect import check_drivers
+
+PRESETS = (
+    "chamber-300ghz",
+    "chamber-humidity-300ghz",
+    "rotating-horn-140ghz",
+    "d2d-145ghz",
+    "microcell-145ghz",
+    "indoor-145ghz",
+)
+_MAX_CONFIG_BYTES = 8 * 2**20
+_SYNTAX_HINTS = (
+    ("[“”‘’„]", "Replace the curly quotes with straight ones."),
+    (r'"[^"]*\\', "Put a Windows path in 'single quotes'."),
+    (r"=\s*\[?\s*[-+]?[\d.]+\s*[A-Za-z°]", 'Put a value with its unit in quotes, as in "240 GHz".'),
+    (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case."),
+    (r"=\s*[A-Za-z]", "Put text in quotes."),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """A config with all that follows from it."""
+
+    path: Path
+    text: str
+    config: Config
+    tx_antenna: Antenna
+    rx_antenna: Antenna
+    plan: Plan
+
+    def beside(self, name: str) -> Path:
+        """A file that the config names. Relative names start from the config's folder."""
+        return _beside(self.path, name)
+
+
+def shipped_config(name: str) -> Path:
+    """A config that comes with the package. A wheel holds them inside it, and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "_presets" if (package / "_presets").is_dir() else package.parent / "configs"
+    if name not in (path.stem for path in folder.glob("*.toml")):
+        raise InputError(f"There is no preset '{name}'. {suggest(name, PRESETS)}")
+    return folder / f"{name}.toml"
+
+
+def load_campaign(config: str | os.PathLike[str], *, presets: bool = False) -> Campaign:
+    """Read and check a config. With `presets`, the name of a preset will do in place of a file."""
+    path = Path(config)
+    if not path.exists() and str(config) in PRESETS:
+        if not presets:
+            raise InputError(f"A preset describes no real bench. Edit a copy: thzsounder init {config}")
+        path = shipped_config(str(config))
+    text = read_text(path, _MAX_CONFIG_BYTES)
+    try:
+        settings = Config.parse(_parse_toml(text))
+        tx, rx = (_antenna(each, path) for each in (settings.antennas.tx, settings.antennas.rx))
+        check_drivers(settings.axes)
+        _check_names(settings)
+        plan = make_plan(settings)
+        check_safety(settings, plan)
+    except (InputError, SafetyError) as error:
+        lines = str(error).replace("\n", "\n  ")
+        raise type(error)(f"{path}:\n  {lines}" if "\n" in lines else f"{path}: {lines}") from None
+    return Campaign(path, text, settings, tx, rx, plan)
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        # Text pasted from a web page or a PDF brings spaces that TOML does not know.
+        return tomllib.loads(re.sub("(?m)^[\xa0\u202f \t]+|[\xa0\u202f](?==)|(?<==)[\xa0\u202f]", " ", text))
+    except RecursionError:
+        raise InputError("Its brackets are nested too deeply.") from None
+    except ValueError as error:
+        where = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1].strip()[:200] if where else ""
+        hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "")
+        raise InputError("\n".join(filter(None, (f"This is not valid TOML: {error}.", line, hint)))) from None
+
+
+def _check_names(config: Config) -> None:
+    names = [link.name for link in config.links]
+    for name in config.scene.links:
+        if name not in names:
+            raise InputError(f"scene.links: There is no link '{name}'. {suggest(name, names)}")
+    if config.calibration.method == "over-the-air":
+        for end in ("tx", "rx"):
+            if getattr(config.antennas, end).gain_dbi is None:
+                raise InputError(f"An over-the-air calibration needs antennas.{end}.gain.")
+    elif config.calibration.method == "none" and any(link.calibrate for link in config.links):
+        raise InputError('A link asks to calibrate, but calibration.method is "none".')
+
+
+def _beside(config: Path, name: str) -> Path:
+    # Forward slashes work everywhere, so a config written on Windows runs on Linux too.
+    return config.parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+
+
+def _antenna(settings: AntennaSettings, config: Path) -> Antenna:
+    cut = _read_pattern(_beside(config, settings.pattern)) if settings.pattern else ((), ())
+    return Antenna(settings.gain_dbi, settings.beamwidth_deg, settings.omni, settings.sidelobe_db, *cut)
+
+
+def _read_pattern(path: Path) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    from thzsounder.storage.tables import find_column, read_sheet, table_of
+
+    levels = ("gain_db", "gain_dbi", "level_db", "power_db")
+    angles = ("angle_deg", "azimuth_deg")
+    sheet = read_sheet(path, [*angles, *levels], several=True)
+    angle, level = (
+        next((name for name in names if find_column(sheet, name) is not None), None)
+        for names in (angles, levels)
+    )
+    if angle and level:
+        table = table_of(sheet, [angle, level])
+    elif sheet.width == 2 and not sheet.header:
+        table = table_of(sheet, [angles[0], levels[0]], picks={angles[0]: 1, levels[0]: 2})
+    else:
+        raise InputError(f"{path} needs the columns angle_deg and gain_db, or just those two with no header.")
+    rows = sorted(set(map(tuple, table.to_numpy().tolist())))
+    if len({row[0] for row in rows}) != len(rows) or len(rows) < 2:
+        raise InputError(f"{path} must hold one cut: two or more angles, each with a single level.")
+    return tuple(row[0] for row in rows), tuple(row[1] for row in rows)

@@ -1,0 +1,53 @@
+"""Visits to a reference pose during a run."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thzsounder.core.calibration import measure_drift
+from thzsounder.storage.layout import DRIFT
+from thzsounder.storage.reader import read_columns, read_rows
+from thzsounder.storage.writer import RecordingWriter
+
+
+class DriftTable:
+    """The recording's table of visits. There is a series of them for each station of the plan."""
+
+    def __init__(self, path: Path, writer: RecordingWriter, stations: int, station: int) -> None:
+        """Carry on from what the file holds of `station`, where the run starts."""
+        self._writer = writer
+        self._stations = stations
+        columns = read_columns(path, DRIFT)
+        done = columns["done"] == 1
+        self._free = np.flatnonzero(~done).tolist()[::-1]
+        self.history = [
+            tuple(columns[name][row] for name in ("time_s", "amplitude_db", "phase_deg"))
+            for row in np.flatnonzero(done)
+        ]
+        self._series = station
+        self._first: np.ndarray | None = None
+        self.last: np.ndarray | None = None
+        """The latest visit of the current series."""
+        rows = np.flatnonzero(done & (columns["series"] == station))
+        if rows.size:
+            self._first, self.last = read_rows(path, "drift/s21", rows[[0, -1]])
+
+    def too_weak(self, series: int) -> bool:
+        """Whether the first visit of this series showed that more would tell nothing."""
+        first = self._first if series == self._series else None
+        return first is not None and math.isnan(measure_drift(first, first)[0])
+
+    def add(self, series: int, s21: np.ndarray, time_s: float, **columns: Any) -> tuple[float, float]:
+        """Store a visit. Returns its amplitude in dB and its phase in degrees against the first one."""
+        if series != self._series or self._first is None:
+            self._series, self._first = series, s21
+        self.last = s21
+        amplitude_db, phase_deg = measure_drift(self._first, s21)
+        self.history.append((time_s, amplitude_db, phase_deg))
+        # Many resumes can use up the spare rows. Each later series must still have one for its first visit.
+        if len(self._free) >= self._stations - series:
+            values = {"time_s": time_s, "amplitude_db": amplitude_db, "phase_deg": phase_deg, **columns}
+            self._writer.write(DRIFT, self._free.pop(), series=series, s21=s21, **values)
+        return amplitude_db, phase_deg

@@ -1,0 +1,80 @@
+"""The event log beside a recording. Whoever holds the log is the only run on that recording."""
+
+import json
+import os
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from thzsounder.core.errors import InputError, warn
+
+
+def log_path(recording: Path) -> Path:
+    """`night.h5` is logged in `night.h5.log`."""
+    real = recording.resolve()
+    return real.with_name(f"{real.name}.log")
+
+
+class EventLog:
+    """Appends one JSON object a line. The lock ends with the process, however that ends.
+
+    HDF5's own lock is not enough: it is often turned off, and does not cover the time before the file exists.
+    """
+
+    def __init__(self, recording: Path) -> None:
+        self.path = log_path(recording)
+        self._failed = False
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self.path.open("a+b", buffering=0)
+        except OSError as error:
+            raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
+        if not _lock(self._file.fileno()):
+            self._file.close()
+            raise InputError(f"Another run is writing {recording}. Let it finish, or choose another name.")
+        if self._file.seek(0, os.SEEK_END):
+            self._file.seek(-1, os.SEEK_END)
+            if self._file.read(1) != b"\n":  # The last run died in mid-line.
+                self._append(b"\n")
+
+    def write(self, event: str, **details: Any) -> None:
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        self._append(json.dumps({"time": time, "event": event, **details}).encode("ascii") + b"\n")
+
+    def _append(self, line: bytes) -> None:
+        try:
+            self._file.write(line)
+        except OSError as error:
+            # The recording's room is already claimed, so a full disk need not end the run.
+            if not self._failed:
+                warn(f"Cannot add to {self.path}: {error.strerror}. The run goes on without its log.")
+            self._failed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        empty = self._file.seek(0, os.SEEK_END) == 0
+        self._file.close()
+        if empty:
+            self.path.unlink(missing_ok=True)
+
+
+def _lock(handle: int) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            # Windows keeps readers out of locked bytes, so the lock lies far past the end of the log.
+            os.lseek(handle, 2**31 - 2, os.SEEK_SET)
+            msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError as error:
+        warn(f"This file system cannot lock files ({error.strerror}). Make sure that no other run uses it.")
+    return True

@@ -1,0 +1,195 @@
+"""The plan: every sweep of a campaign in order, worked out before anything moves."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from thzsounder.acquisition.scan import snake
+from thzsounder.acquisition.settings import Config, LinkSettings
+from thzsounder.core.axis_settings import AxesSettings
+from thzsounder.core.errors import InputError
+from thzsounder.core.fields import config_key
+from thzsounder.core.limits import check_size
+from thzsounder.core.pose import POSE_FIELDS, Link
+
+VISIT = -1
+"""Stands in a route, in place of a sweep's number, for a visit to the reference pose."""
+
+_SLOWEST_FIRST = ("distance_m", "tx_elevation_deg", "rx_elevation_deg", "tx_azimuth_deg", "rx_azimuth_deg")
+# Asking the analyzer and the controllers whether they are done, and checking what they say.
+_TALK_PER_POSE_S = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A stretch of sweeps during which nobody touches the bench. Drift is measured within it."""
+
+    entry: int
+    """Which of the config's links it belongs to."""
+    sweeps: range
+    reference: np.ndarray
+    """The pose of its drift visits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A row of `poses` for each sweep, with columns in the order of `Pose`'s fields."""
+
+    links: tuple[Link, ...]
+    link_index: np.ndarray
+    poses: np.ndarray
+    stations: tuple[Station, ...]
+
+    def __len__(self) -> int:
+        return len(self.poses)
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """What one run measures, a row a step: sweeps that are still missing, and visits between them."""
+
+    sweep: np.ndarray
+    station: np.ndarray
+    link_index: np.ndarray
+    poses: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.sweep)
+
+    @property
+    def visits(self) -> int:
+        return int(np.count_nonzero(self.sweep == VISIT))
+
+
+def targets(pose: np.ndarray) -> dict[str, float]:
+    """A row of poses as the axes take it."""
+    return dict(zip(POSE_FIELDS, pose.tolist(), strict=True))
+
+
+def make_plan(config: Config) -> Plan:
+    """Snake through each link's scan. Axes set by hand change least often; none rewinds between links."""
+    scans = [_scan_of(config, entry) for entry in config.links]
+    repeats = [entry.repeats or config.scan.repeats for entry in config.links]
+    total = sum(math.prod(map(len, scan.values())) * n for scan, n in zip(scans, repeats, strict=True))
+    check_size(total, config.sweep.grid.points, "The plan")
+    _check_axes(config, scans)
+    by_hand = [name for name, axis in config.axes.by_name.items() if axis.manual]
+    order = sorted(_SLOWEST_FIRST, key=lambda name: name not in by_hand)
+    links: list[Link] = []
+    stations: list[Station] = []
+    blocks: list[np.ndarray] = []
+    indices = []
+    for number, (entry, scan) in enumerate(zip(config.links, scans, strict=True)):
+        here = targets(blocks[-1][-1]) if blocks else {}
+        axes = [_from_nearer_end(scan[name], here.get(name)) for name in order]
+        poses = np.repeat(
+            snake(axes)[:, [order.index(name) for name in POSE_FIELDS]], repeats[number], axis=0
+        )
+        distances = axes[order.index("distance_m")]
+        rank = np.argsort(distances)
+        indices.append(len(links) + rank[np.searchsorted(distances, poses[:, 0], sorter=rank)])
+        links += [_link(entry, distance) for distance in distances]
+        stations += _stations(
+            number, entry, poses, by_hand, first=stations[-1].sweeps.stop if stations else 0
+        )
+        blocks.append(poses)
+    _check_distinct(links)
+    return Plan(tuple(links), np.concatenate(indices), np.concatenate(blocks), tuple(stations))
+
+
+def make_route(plan: Plan, missing: np.ndarray, drift_every: int) -> Route:
+    """The steps for the sweeps marked as `missing`. With drift, each station starts and ends with a visit."""
+    parts = []
+    for number, station in enumerate(plan.stations):
+        first = station.sweeps.start
+        sweeps = first + np.flatnonzero(missing[first : station.sweeps.stop])
+        if drift_every and sweeps.size:
+            sweeps = np.insert(sweeps, [*range(0, len(sweeps), drift_every), len(sweeps)], VISIT)
+        visits = sweeps == VISIT
+        link_index = np.where(visits, plan.link_index[first], plan.link_index[sweeps])
+        poses = np.where(visits[:, None], station.reference, plan.poses[sweeps])
+        parts.append((sweeps, np.full(len(sweeps), number), link_index, poses))
+    return Route(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def step_times_s(route: Route, axes: AxesSettings, sweep_time_s: float) -> np.ndarray:
+    """How long each step should take, from the first pose on. Homing and work by hand are not counted."""
+    moves = np.diff(route.poses, axis=0, prepend=route.poses[:1])
+    _, examples, kinds = np.unique(moves.round(9), axis=0, return_index=True, return_inverse=True)
+    ends = ((route.poses[max(step - 1, 0)], route.poses[step]) for step in examples)
+    move_s = np.array([axes.move_time_s(targets(start), targets(end)) for start, end in ends])
+    return move_s[kinds.ravel()] + sweep_time_s + _TALK_PER_POSE_S
+
+
+def _scan_of(config: Config, entry: LinkSettings) -> dict[str, tuple[float, ...]]:
+    distances = entry.distance_m or config.scan.distance_m
+    if distances is None:
+        raise InputError(f"Link '{entry.name}' has no distance. Give scan.distance, or one for each link.")
+    return {name: getattr(config.scan, name) for name in POSE_FIELDS} | {"distance_m": distances}
+
+
+def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[float, ...]:
+    return values[::-1] if here is not None and abs(values[-1] - here) < abs(values[0] - here) else values
+
+
+def _link(entry: LinkSettings, distance_m: float) -> Link:
+    weather = (
+        math.nan if value is None else value for value in (entry.temperature_c, entry.humidity_percent)
+    )
+    temperature_c, humidity_percent = weather
+    return Link(
+        entry.name,
+        distance_m,
+        entry.environment,
+        entry.condition,
+        temperature_c,
+        humidity_percent,
+        entry.note,
+    )
+
+
+def _stations(
+    number: int, entry: LinkSettings, poses: np.ndarray, by_hand: list[str], first: int
+) -> list[Station]:
+    columns = [POSE_FIELDS.index(name) for name in by_hand]
+    changes = np.flatnonzero(np.diff(poses[:, columns], axis=0).any(axis=1)) + 1
+    stations = []
+    for start, stop in pairwise([0, *changes.tolist(), len(poses)]):
+        reference = np.array(
+            [poses[start, 0], *(getattr(entry.drift_pose, name) for name in POSE_FIELDS[1:])]
+        )
+        reference[columns] = poses[start, columns]
+        stations.append(Station(number, range(first + start, first + stop), reference))
+    return stations
+
+
+def _check_axes(config: Config, scans: list[dict[str, tuple[float, ...]]]) -> None:
+    """Refuse a plan whose sweeps would be labelled with a pose that nothing and nobody sets."""
+    for name in [name for name in POSE_FIELDS if name not in config.axes.by_name]:
+        key = config_key(name)
+        for entry, scan in zip(config.links, scans, strict=True):
+            turned = name != "distance_m" and (any(scan[name]) or getattr(entry.drift_pose, name))
+            if turned or len(scan[name]) > 1:
+                raise InputError(
+                    f"The plan changes {key}, but there is no [axes.{key}]. Add that table; with "
+                    'driver = "manual" the run asks you to set each position.'
+                )
+    if config.axes.distance_m is None:
+        for entry, (before, scan) in zip(config.links[1:], pairwise(scans), strict=True):
+            if scan["distance_m"] != before["distance_m"] and not config.pauses_before(entry):
+                raise InputError(
+                    f"Link '{entry.name}' is at a new distance and there is no [axes.distance], so someone "
+                    "must move the equipment. Remove its 'pause = false'."
+                )
+
+
+def _check_distinct(links: list[Link]) -> None:
+    seen = set()
+    for link in links:
+        if (link.name, link.distance_m) in seen:
+            raise InputError(
+                f"Link '{link.name}' at {link.distance_m:g} m appears twice. Rename one, or use 'repeats'."
+            )
+        seen.add((link.name, link.distance_m))

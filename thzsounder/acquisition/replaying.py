@@ -1,0 +1,90 @@
+"""What a replay takes over from the recording that it plays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from thzsounder.acquisition.campaign import Campaign
+from thzsounder.acquisition.settings import CalibrationSettings, DriftSettings, RecoverySettings
+from thzsounder.acquisition.skeleton import Room, empty_recording
+from thzsounder.core.errors import InputError
+from thzsounder.core.recording import Recording
+from thzsounder.drivers.replay import find_sweeps
+from thzsounder.storage.calibration_file import calibrations_of
+from thzsounder.storage.layout import CALIBRATIONS, DRIFT, SWEEPS
+from thzsounder.storage.reader import has_raw, open_recording, read_columns, read_rows
+from thzsounder.storage.writer import RecordingWriter
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A recording to replay, matched with a plan."""
+
+    path: Path
+    recording: Recording
+    sweeps: np.ndarray
+    """Its sweep for each one of the plan."""
+    raw: bool
+    """Whether its raw sweeps are played, and calibrated again. If not, its S21 is played as it is."""
+    link_index: np.ndarray
+    """The plan's link for each of its sweeps."""
+
+    @property
+    def read(self) -> Callable[[np.ndarray], np.ndarray]:
+        return partial(read_rows, self.path, "s21_raw" if self.raw else "s21")
+
+    def room(self) -> Room:
+        calibrations, visits = (
+            len(read_columns(self.path, table)["done"]) for table in (CALIBRATIONS, DRIFT)
+        )
+        return Room(raw=self.raw, calibrations=calibrations, drift_visits=visits)
+
+    def inherited(self) -> dict[str, np.ndarray]:
+        """The columns that say how and when each sweep was measured."""
+        columns = read_columns(self.path, SWEEPS)
+        if not self.raw:
+            columns["calibration_index"][:] = -1
+        return {
+            name: values[self.sweeps] for name, values in columns.items() if name not in ("done", "flags")
+        }
+
+    def copy_tables(self, writer: RecordingWriter) -> None:
+        """Copy the calibrations, and the drift visits that apply to the replayed sweeps."""
+        for row, calibration in calibrations_of(self.recording).items():
+            writer.write(CALIBRATIONS, row, **calibration.row())
+        series, first = np.unique(self.inherited()["drift_series"], return_index=True)
+        visits = read_columns(self.path, DRIFT)
+        for row in np.flatnonzero((visits.pop("done") == 1) & np.isin(visits["series"], series)):
+            names = ("s21", "s21_raw") if self.raw else ("s21",)
+            traces = {name: read_rows(self.path, f"drift/{name}", row[None])[0] for name in names}
+            values = {name: column[row] for name, column in visits.items()}
+            values["link_index"] = self.link_index[first[np.searchsorted(series, values["series"])]]
+            writer.write(DRIFT, int(row), **values, **traces)
+
+
+def open_source(path: Path, campaign: Campaign) -> Source:
+    """Find every sweep of the plan in a recording. A config that names no link plays a file that has one."""
+    recording = open_recording(path)
+    if not campaign.config.sweep.grid.matches(recording.frequency_hz):
+        raise InputError(
+            f"{path} has a different frequency grid ({recording.grid}) than the config "
+            f"({campaign.config.sweep.grid}). Make [sweep] match it."
+        )
+    by_name = "links" in campaign.config.model_fields_set or len(set(recording.link)) > 1
+    sweeps = find_sweeps(recording, empty_recording(campaign, recording.frequency_hz), by_name=by_name)
+    # Only a run's own arithmetic is sure to give the same bits again.
+    from_run = "plan" in recording.metadata and not recording.metadata.get("drift_corrected")
+    return Source(path, recording, sweeps, from_run and has_raw(path), campaign.plan.link_index)
+
+
+def for_replay(campaign: Campaign) -> Campaign:
+    """The campaign without the steps that the recording has already been through."""
+    changes = {
+        "calibration": CalibrationSettings(method="none"),
+        "drift": DriftSettings(),
+        "recovery": RecoverySettings(retries=0),
+    }
+    return replace(campaign, config=campaign.config.model_copy(update=changes))

@@ -1,0 +1,273 @@
+"""The runner: measures what a recording still lacks, and stores each sweep as it comes."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from thzsounder.acquisition.calibrating import take_calibration
+from thzsounder.acquisition.campaign import Campaign
+from thzsounder.acquisition.drift import DriftTable
+from thzsounder.acquisition.log import EventLog
+from thzsounder.acquisition.plan import VISIT, make_route, step_times_s, targets
+from thzsounder.acquisition.rig import Bench, Reading, Rig, describe_flags
+from thzsounder.acquisition.skeleton import planned_calibrations
+from thzsounder.acquisition.status import Latest, Status
+from thzsounder.core.calibration import has_signal, measure_drift, peak_power_db
+from thzsounder.core.errors import InputError, InstrumentError, warn
+from thzsounder.core.fields import config_key
+from thzsounder.core.pose import POSE_FIELDS, Link, Pose
+from thzsounder.core.recording import Quality, Recording
+from thzsounder.storage.calibration_file import Calibration, calibrations_of
+from thzsounder.storage.layout import CALIBRATIONS, SWEEPS
+from thzsounder.storage.reader import read_columns
+from thzsounder.storage.writer import RecordingWriter
+
+_FAULTY = Quality.UNLEVELED | Quality.UNLOCKED | Quality.OVERLOAD
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """How a run begins."""
+
+    resumed: bool = False
+    stored_calibration: Calibration | None = None
+    """Used in place of measuring the first one."""
+    new_calibration: bool = False
+    """Calibrate although the recording already has a calibration for the next sweep."""
+    inherited: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Columns that a replay takes over, with a value for each sweep."""
+
+
+class Runner:
+    def __init__(
+        self,
+        campaign: Campaign,
+        bench: Bench,
+        recording: Recording,
+        path: Path,
+        writer: RecordingWriter,
+        log: EventLog,
+        status: Status,
+        start: Start,
+    ) -> None:
+        self._campaign, self._config, self._plan = campaign, campaign.config, campaign.plan
+        self._recording, self._writer, self._log, self._status, self._start = (
+            recording,
+            writer,
+            log,
+            status,
+            start,
+        )
+        self._rig = Rig(bench, self._config, log.write)
+        self._route = make_route(self._plan, ~recording.done, self._config.drift.every)
+        self._drift = DriftTable(path, writer, len(self._plan.stations), int(self._route.station[0]))
+        self._calibrations = calibrations_of(recording)
+        self._calibration_rows = len(read_columns(path, CALIBRATIONS)["done"])
+        self._active = max(self._calibrations, key=lambda row: self._calibrations[row].time_s, default=-1)
+        self._since_homing: dict[int, int] = {}
+        self._warned: set[tuple[str, int]] = set()
+        status.drift = self._drift.history
+
+    def run(self) -> None:
+        route, status = self._route, self._status
+        entries = np.array([station.entry for station in self._plan.stations])[route.station]
+        pace = _Pace(step_times_s(route, self._config.axes, self._rig.bench.state.sweep_time_s))
+        for step in range(len(route)):
+            link = self._plan.links[route.link_index[step]]
+            if step == 0 or entries[step] != entries[step - 1]:
+                self._begin_entry(int(entries[step]), link, first=step == 0)
+            elif route.link_index[step] != route.link_index[step - 1]:
+                self._rig.bench.crew.place(link, ask=False)
+            if step == 0 and self._start.resumed:
+                self._check_unchanged(int(route.station[0]), link)
+            began = time.monotonic()
+            goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
+            self._measure(step, then=targets(route.poses[step + 1]) if goes_on else None)
+            touched = step == 0 or route.station[step] != route.station[step - 1]
+            status.seconds_left = pace.seconds_left(step, None if touched else time.monotonic() - began)
+        self._rig.rf_off()
+        self._check_steps()
+
+    def _measure(self, step: int, then: Mapping[str, float] | None) -> None:
+        visit = self._route.sweep[step] == VISIT
+        if not (visit and self._drift.too_weak(int(self._route.station[step]))):
+            self._status.activity = "Checking drift" if visit else "Measuring"
+            keep = partial(self._keep_visit if visit else self._keep_sweep, step)
+            self._rig.measure(targets(self._route.poses[step]), keep, then)
+
+    def _begin_entry(self, number: int, link: Link, *, first: bool) -> None:
+        """Calibrate if that is due, have the equipment placed, and home."""
+        config = self._config
+        ask = config.pauses_before(config.links[number])
+        row = self._calibration_due(number, first)
+        stored = self._start.stored_calibration if first and row in (0, *self._spare_rows()) else None
+        by_hand = config.calibration.method == "thru" or config.axes.distance_m is None
+        if not first and (ask or row is not None):
+            self._check_steps()
+        if row is not None:
+            self._status.activity = "Calibrating"
+            self._keep_calibration(row, stored or take_calibration(self._rig, self._campaign))
+            ask |= stored is None and by_hand
+        elif first and config.calibration.method != "none":
+            # The last run may have died with the reference still set up.
+            ask |= by_hand and self._start.stored_calibration is None
+        if ask:
+            self._status.activity = "Waiting for the operator"
+            self._rig.rf_off()
+        self._rig.bench.crew.place(link, ask=ask)
+        self._log.write("link", name=link.name, distance_m=link.distance_m)
+        if not self._rig.homed:
+            self._status.activity = "Homing"
+            self._rig.home()
+
+    def _spare_rows(self) -> range:
+        return range(planned_calibrations(self._campaign)[-1] + 1, self._calibration_rows)
+
+    def _calibration_due(self, entry: int, first: bool) -> int | None:
+        """The row for a calibration that must be added now."""
+        if self._start.inherited or not self._calibration_rows:
+            return None
+        planned = planned_calibrations(self._campaign)[entry]
+        if planned not in self._calibrations:
+            return planned
+        if not (first and self._start.new_calibration):
+            return None
+        for row in self._spare_rows():
+            if row not in self._calibrations:
+                return row
+        raise InputError(
+            "The recording has no room for another calibration. Measure the rest into a new file."
+        )
+
+    def _keep_calibration(self, row: int, calibration: Calibration) -> None:
+        self._writer.write(CALIBRATIONS, row, **calibration.row())
+        self._calibrations[row], self._active = calibration, row
+        self._log.write("calibration", row=row, method=calibration.method)
+
+    def _calibrated(self, reading: Reading, row: int) -> np.ndarray:
+        return reading.raw if row < 0 else self._calibrations[row].apply(reading.raw)
+
+    def _keep_sweep(self, step: int, reading: Reading) -> None:
+        sweep, number = int(self._route.sweep[step]), int(self._route.link_index[step])
+        link, pose = self._plan.links[number], Pose(*self._route.poses[step].tolist())
+        columns = {
+            "time_s": reading.time_s,
+            "calibration_index": self._active,
+            "drift_series": self._route.station[step] if self._config.drift.every else -1,
+            **{f"readback_{name}": reading.positions.get(name, math.nan) for name in POSE_FIELDS},
+            **{name: values[sweep] for name, values in self._start.inherited.items()},
+        }
+        s21 = self._calibrated(reading, int(columns["calibration_index"]))
+        flags = reading.flags
+        if link.condition != "NLoS" and self._at_boresight(pose) and not has_signal(s21):
+            flags |= Quality.LOW_SIGNAL
+        self._writer.write(SWEEPS, sweep, s21=s21, s21_raw=reading.raw, flags=int(flags), **columns)
+        self._log.write("sweep", sweep=sweep, flags=int(flags))
+        self._since_homing[sweep] = int(flags)
+        self._status.peak_db[sweep] = peak_power_db(s21)
+        self._status.latest = Latest(sweep, link.name, pose, s21)
+        self._status.done += 1
+        where = f"Sweep {sweep} (link '{link.name}', {link.distance_m:g} m)"
+        if flags & Quality.LOW_SIGNAL:
+            advice = "Check the extenders, the cables, the aim and the path."
+            self._warn_once("low", number, f"{where} is at the noise floor, at boresight. {advice}")
+        if faults := flags & _FAULTY:
+            message = f"{where} is stored with the flag {describe_flags(faults)}. So may later ones be."
+            self._warn_once(describe_flags(faults), number, message)
+
+    def _at_boresight(self, pose: Pose) -> bool:
+        tx = self._campaign.tx_antenna.omni or pose.tx_azimuth_deg % 360 == pose.tx_elevation_deg == 0
+        rx = self._campaign.rx_antenna.omni or pose.rx_azimuth_deg % 360 == pose.rx_elevation_deg == 0
+        return tx and rx
+
+    def _keep_visit(self, step: int, reading: Reading) -> None:
+        series, number = int(self._route.station[step]), int(self._route.link_index[step])
+        if reading.flags & _FAULTY:
+            self._log.write("fault", message=f"A drift visit was {describe_flags(reading.flags & _FAULTY)}.")
+            return
+        columns = {"s21_raw": reading.raw, "link_index": number, "calibration_index": self._active}
+        s21 = self._calibrated(reading, self._active)
+        amplitude_db, phase_deg = self._drift.add(series, s21, reading.time_s, **columns)
+        name = self._plan.links[number].name
+        if math.isnan(amplitude_db):
+            warn(f"Link '{name}' has too little signal at its drift_pose, so its drift is not measured.")
+            return
+        self._log.write("drift", link=name, amplitude_db=amplitude_db, phase_deg=phase_deg)
+        if abs(amplitude_db) > self._config.drift.limit_db:
+            message = f"Link '{name}' has drifted by {amplitude_db:+.2f} dB and {phase_deg:+.0f}°."
+            self._warn_once(
+                "drift", series, f"{message} 'thzsounder recalibrate --correct-drift' can undo it."
+            )
+
+    def _warn_once(self, kind: str, number: int, message: str) -> None:
+        if (kind, number) not in self._warned:
+            self._warned.add((kind, number))
+            warn(message)
+
+    def _check_unchanged(self, number: int, link: Link) -> None:
+        """Measure again what the last run measured: its drift reference, or else its strongest sweep."""
+        station, status = self._plan.stations[number], self._status
+        done = station.sweeps.start + np.flatnonzero(self._recording.done[station.sweeps])
+        for block in np.array_split(done, len(done) // 256 + 1) if done.size else []:
+            status.peak_db[block] = [peak_power_db(s21) for s21 in self._recording.read_s21(block)]
+        sound = done[self._recording.flags[done] & _FAULTY == 0]
+        if self._drift.last is not None and not self._drift.too_weak(number):
+            sweep, pose, before = station.sweeps.start, station.reference, self._drift.last
+        elif sound.size and not self._start.inherited:
+            sweep = int(sound[np.argmax(status.peak_db[sound])])
+            pose, before = self._plan.poses[sweep], self._recording.read_s21(sweep)[0]
+        else:
+            return
+        status.activity = "Checking the bench"
+        self._rig.bench.crew.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
+        now = self._calibrated(self._rig.measure(targets(pose)), self._active)
+        self._rig.bench.crew.place(link, ask=False)
+        amplitude_db, phase_deg = measure_drift(before, now)
+        if math.isnan(amplitude_db):
+            warn("The sweeps so far are too weak to show whether the bench has changed since the last run.")
+            return
+        self._log.write("bench-checked", amplitude_db=amplitude_db, phase_deg=phase_deg)
+        if abs(amplitude_db) > self._config.drift.limit_db:
+            raise InstrumentError(
+                f"The bench has changed: link '{link.name}' reads {amplitude_db:+.2f} dB against the last "
+                f"run; drift.limit is {self._config.drift.limit_db:g} dB. Check the placement and let the "
+                "extenders warm up. Then add --new-calibration, or raise drift.limit to accept the change."
+            )
+
+    def _check_steps(self) -> None:
+        """Home again. That is the only way to find out whether a Velmex has silently lost steps."""
+        axes = [axis for axis in self._config.axes.by_name.values() if not axis.manual]
+        if not any(axis.driver == "velmex" for axis in axes) or any(axis.homing != "switch" for axis in axes):
+            return
+        self._status.activity = "Homing"
+        sweeps, self._since_homing = self._since_homing, {}
+        if (lost := self._rig.home()) and sweeps:
+            flags = np.array(list(sweeps.values())) | int(Quality.LOST_STEPS)
+            self._writer.write(SWEEPS, np.array(list(sweeps)), flags=flags)
+            errors = (
+                f"{config_key(name)} by {self._config.axes.by_name[name].show(lost[name])}" for name in lost
+            )
+            warn(
+                f"Homing shows lost steps: {', '.join(errors)}. Sweeps {min(sweeps)} to {max(sweeps)} are "
+                "flagged, as their poses may be off by that much. Lower the speed and measure them again."
+            )
+
+
+class _Pace:
+    """The time left: the prediction, scaled by how the steps so far compare with theirs."""
+
+    def __init__(self, predicted_s: np.ndarray) -> None:
+        self._predicted_s = predicted_s
+        self._after_s = predicted_s.sum() - predicted_s.cumsum()
+        self._taken_s = self._allowed_s = 0.0
+
+    def seconds_left(self, step: int, taken_s: float | None) -> float:
+        if taken_s is not None:
+            self._taken_s += taken_s
+            self._allowed_s += self._predicted_s[step]
+        return max(self._after_s[step], 0) * self._taken_s / self._allowed_s if self._allowed_s else math.nan

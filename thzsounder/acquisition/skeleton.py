@@ -1,0 +1,165 @@
+"""The empty recording that a run starts from, and whether a later run may carry on in it."""
+
+import glob
+import json
+import shutil
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+from thzsounder.acquisition.campaign import Campaign
+from thzsounder.acquisition.plan import make_route
+from thzsounder.core.errors import InputError
+from thzsounder.core.fields import Settings, config_key
+from thzsounder.core.pose import POSE_FIELDS
+from thzsounder.core.recording import Recording
+from thzsounder.storage.writer import file_bytes
+
+_SPARE_CALIBRATIONS, _SPARE_VISITS = 8, 32
+"""Rows for what resumed runs add."""
+_LOG_BYTES_PER_SWEEP = 300
+
+
+class Room(TypedDict):
+    """What a recording reserves besides its calibrated sweeps."""
+
+    raw: bool
+    calibrations: int
+    drift_visits: int
+
+
+def planned_calibrations(campaign: Campaign) -> list[int]:
+    """For each of the config's links, the row of the calibration that it starts with."""
+    return np.cumsum([0, *(link.calibrate for link in campaign.config.links[1:])]).tolist()
+
+
+def room_for(campaign: Campaign, *, calibrated: bool) -> Room:
+    plan, every = campaign.plan, campaign.config.drift.every
+    return Room(
+        raw=calibrated,
+        calibrations=planned_calibrations(campaign)[-1] + 1 + _SPARE_CALIBRATIONS if calibrated else 0,
+        drift_visits=make_route(plan, np.ones(len(plan), bool), every).visits + _SPARE_VISITS if every else 0,
+    )
+
+
+def disk_bytes(campaign: Campaign, room: Room) -> int:
+    """The size of the recording with its log."""
+    sweeps = len(campaign.plan)
+    size = file_bytes(sweeps, campaign.config.sweep.grid.points, **room)
+    return size + len(campaign.text) + _LOG_BYTES_PER_SWEEP * sweeps
+
+
+def check_disk(path: Path, needed: int) -> None:
+    """Refuse a disk that is too small, after clearing away what a run killed at its start left there."""
+    for draft in path.parent.glob(
+        f".{glob.escape(path.stem[:80])}.{'[0-9a-f]' * 8}.tmp{glob.escape(path.suffix)}"
+    ):
+        with suppress(OSError):
+            draft.unlink()
+    free = shutil.disk_usage(path.resolve().parent).free
+    if free < needed:
+        raise InputError(
+            f"Too little disk space for {path}: it needs {needed / 1e6:,.1f} MB, and {free / 1e6:,.1f} MB "
+            "are free. Make room, or write to another disk."
+        )
+
+
+def empty_recording(campaign: Campaign, frequency_hz: np.ndarray, **details: Any) -> Recording:
+    """The plan as a recording with nothing measured."""
+    plan = campaign.plan
+    return Recording.from_arrays(
+        frequency_hz,
+        None,
+        link=np.array([link.name for link in plan.links], dtype=object)[plan.link_index],
+        **dict(zip(POSE_FIELDS, plan.poses.T, strict=True)),
+        links=plan.links,
+        tx_antenna=campaign.tx_antenna,
+        rx_antenna=campaign.rx_antenna,
+        config_text=campaign.text,
+        **details,
+    )
+
+
+def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
+    """Every value of the config that gives the data its meaning, by its key. No address is among them."""
+    config = campaign.config
+    tables = {
+        "analyzer": _dump(config.analyzer, "parameter", "state_file", "cal_set"),
+        "extenders": config.extenders and _dump(config.extenders, without="sensitive_receiver"),
+        "sweep": _dump(config.sweep, without="step_hz") | {"points": config.sweep.grid.points},
+        "axes": {
+            config_key(name): (axis := config.axes.by_name.get(name))
+            and _dump(axis, "step", "offset", "reverse")
+            for name in POSE_FIELDS
+        },
+        "antennas": {
+            **_dump(config.antennas, "tx_power_dbm"),
+            "tx": {
+                config_key(key): value
+                for key, value in asdict(campaign.tx_antenna).items()
+                if key != "pattern_deg"
+            },
+            "rx": {
+                config_key(key): value
+                for key, value in asdict(campaign.rx_antenna).items()
+                if key != "pattern_deg"
+            },
+        },
+        "calibration": _dump(config.calibration, "method", "distance_m", "window_s"),
+        "drift": _dump(config.drift, "every"),
+        "scan": _dump(config.scan),
+        "links": [link.name for link in config.links],
+        **{f"links[{n}]": _dump(link, without="pause") for n, link in enumerate(config.links, 1)},
+        "scene": _dump(config.scene, without="faults") if simulate else None,
+    }
+    return _flatten(json.loads(json.dumps(tables)))
+
+
+def check_resumable(recording: Recording, campaign: Campaign, source: str) -> None:
+    """Refuse to add to a recording that has another plan, or data from another kind of bench."""
+    stored = recording.metadata
+    if "plan" not in stored or "recalibrated_from" in stored:
+        raise InputError(f"{recording.path} was not written by a run, so it cannot be resumed.")
+    if stored["source"] != source:
+        raise InputError(
+            f"{recording.path} holds sweeps from {stored['source']}, and this run would add sweeps from "
+            f"{source}. The two are never mixed: resume with the options of the first run."
+        )
+    now = plan_values(campaign, simulate="scene.seed" in stored["plan"])
+    # Keys that a later release adds are not in the stored plan, and do not count.
+    changes = [
+        f"{key} was {_show(old)} and is now {_show(now.get(key, None if old is not None else 'set'))}."
+        for key, old in stored["plan"].items()
+        if key not in now or now[key] != old
+    ]
+    poses = np.column_stack([getattr(recording, name) for name in POSE_FIELDS])
+    if not changes and not np.array_equal(poses, campaign.plan.poses):
+        changes = ["The poses come in another order, as happens when an axis becomes manual or motorised."]
+    if changes:
+        lines = "\n  ".join(changes[:12] + [f"And {len(changes) - 12} more."] * (len(changes) > 12))
+        raise InputError(
+            f"The plan has changed since {recording.path} was started:\n  {lines}\nUndo that, or measure "
+            "into a new file. 'thzsounder info --config' prints the config that it was started with."
+        )
+
+
+def _dump(table: Settings, *only: str, without: str = "") -> dict[str, Any]:
+    return table.model_dump(mode="json", by_alias=True, include=set(only) or None, exclude={without})
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        flat |= (
+            _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
+        )
+    return flat
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, list) and len(value) > 8:
+        return f"{len(value)} values ({value[0]}, {value[1]}, ... {value[-1]})"
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False).strip('"')[:200]

@@ -1,0 +1,43 @@
+"""What a run tells those who watch it. They only read, in their own threads, so they cannot hold it up."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from thzsounder.core.pose import Pose
+
+
+@dataclass(frozen=True, eq=False)
+class Latest:
+    """The sweep stored last."""
+
+    sweep: int
+    link: str
+    pose: Pose
+    s21: np.ndarray
+
+
+@dataclass(eq=False)
+class Status:
+    """The state of a run. Its runner replaces fields or appends to them, and never takes a lock."""
+
+    name: str
+    simulated: bool
+    frequency_hz: np.ndarray
+    poses: np.ndarray
+    """A row for each planned sweep, in the order of `Pose`'s fields."""
+    link_index: np.ndarray
+    peak_db: np.ndarray
+    """The strongest delay bin of each sweep; NaN until it is measured."""
+    done: int = 0
+    activity: str = "Connecting"
+    seconds_left: float = math.nan
+    latest: Latest | None = None
+    drift: list[tuple[float, float, float]] = field(default_factory=list)
+    """Unix time, amplitude in dB and phase in degrees of each visit to the reference pose."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def total(self) -> int:
+        return len(self.poses)

@@ -1,0 +1,38 @@
+"""thzsounder check"""
+
+from typing import Annotated
+
+import typer
+
+from thzsounder.cli._bench import ConfigFile, Simulate
+
+
+def command(
+    config: ConfigFile,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Also try each instrument. Nothing moves.")
+    ] = False,
+    simulate: Simulate = False,
+) -> None:
+    """Validate a config, and show what it would measure."""
+    from thzsounder._jobs._console import format_duration
+    from thzsounder._jobs.check import check
+    from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+
+    result = check(config, connect=connect, simulate=simulate)
+    visits = f", and {result.drift_visits} drift visits" * bool(result.drift_visits)
+    range_s, resolution_s = result.grid.delay_range_s, result.grid.delay_resolution_s
+    rows = [
+        ("Plan", f"{result.sweeps} sweeps in {result.links} link{'s' * (result.links > 1)}{visits}"),
+        ("Frequency", str(result.grid)),
+        ("Delay range", f"{range_s * 1e9:.4g} ns ({range_s * SPEED_OF_LIGHT_M_S:.4g} m)"),
+        ("Delay resolution", f"{resolution_s * 1e9:.3g} ns ({resolution_s * SPEED_OF_LIGHT_M_S:.3g} m)"),
+        ("Duration", f"{format_duration(result.duration_s)}, plus homing, calibration and work by hand"),
+        ("Disk size", f"{result.disk_bytes / 1e6:,.1f} MB"),
+        *(("Connected", line) for line in result.connected),
+    ]
+    typer.echo("\n".join(f"{label:<18}{text}" for label, text in rows))
+    for problem in result.problems:
+        typer.echo(f"Error: {problem}", err=True)
+    if result.problems:
+        raise typer.Exit(1)
