@@ -182,8 +182,9 @@ def _find_separator(lines: list[str], path: Path, is_name: Callable[[str], bool]
             continue
         numbers = sum(map(_is_value, cells))
         names = sum(map(is_name, header))
-        scores[separator] = (names, numbers >= 0.9 * len(cells) > 0, bool(header), numbers > 0)
-        scores[separator] += (numbers if separator != "," or _ONE_COLUMN not in scores else numbers // 2,)
+        # Cutting at decimal commas doubles the count of numbers, which must not win.
+        weight = 0.5 if separator == "," else 1
+        scores[separator] = (names, numbers >= 0.9 * len(cells) > 0, bool(header), weight * numbers)
     best = max(scores, key=lambda each: scores[each], default=_ONE_COLUMN)
     if best == _ONE_COLUMN and not scores.get(best, (0, 0, True))[2]:
         _refuse_numbered_pairs(lines, path)
@@ -216,7 +217,12 @@ def _find_header(rows: list[list[str]], is_name: Callable[[str], bool]) -> tuple
     )
     first = next(clean, data[0] if data else len(rows))
     width = Counter(_filled(rows[index]) for index in data).most_common(1)[0][0] if data else 0
-    above = {index: _uncomment(rows[index]) for index in range(first) if not any(values[index])}
+    # A header may hold numbers, such as angles, after the name of the first column.
+    above = {
+        index: _uncomment(rows[index])
+        for index in range(first)
+        if not any(values[index]) or (is_name(rows[index][0]) and len(rows[index]) >= width > 2)
+    }
     named = {index: sum(map(is_name, cells)) for index, cells in above.items()}
     fitting = [
         index

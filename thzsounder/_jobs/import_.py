@@ -1,0 +1,128 @@
+"""Other programs' sweeps as a recording."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.errors import InputError, warn
+from thzsounder.core.recording import Recording
+from thzsounder.core.units import parse_quantity
+from thzsounder.storage.atomic import refuse_existing
+from thzsounder.storage.formats.gathering import Corrections, gather
+from thzsounder.storage.formats.pattern import Pattern, field_named
+from thzsounder.storage.formats.placing import Place, condition_name
+from thzsounder.storage.formats.sweeps import ReadOptions
+from thzsounder.storage.reader import open_recording
+from thzsounder.storage.writer import write_recording
+
+File = str | os.PathLike[str]
+
+
+def import_sweeps(
+    files: File | Iterable[File] = (),
+    out: File | None = None,
+    *,
+    parameter: str | None = None,
+    variable: str | None = None,
+    values: str | None = None,
+    frequency: str | None = None,
+    frequency_unit: str | None = None,
+    frequency_axis: int | None = None,
+    manifest: File | None = None,
+    pattern: str | None = None,
+    pose: Mapping[str, str] | None = None,
+    names: str | None = None,
+    sort_names: bool = False,
+    skip: str | Sequence[str] = (),
+    link: str | None = None,
+    distance: str | float | None = None,
+    environment: str | None = None,
+    condition: str | None = None,
+    tx_gain: str | float | None = None,
+    rx_gain: str | float | None = None,
+    tx_beamwidth: str | float | None = None,
+    rx_beamwidth: str | float | None = None,
+    thru: File | None = None,
+    reference: File | None = None,
+    reference_distance: str | float | None = None,
+    background: File | None = None,
+) -> Recording:
+    """Read Touchstone, PNA CSV, CITI, .mat, .npz, netCDF or plain tables as one recording.
+
+    `files` are files, folders or wildcards. With `out` the recording is also written there. The options are
+    those of `thzsounder import` (see docs/importing.md). A quantity is text with a unit, such as "20 cm",
+    or a number in m, dBi or degrees. A beamwidth can also be "omni".
+    """
+    if out is not None:
+        refuse_existing(Path(out))
+    for field in pose or {}:
+        field_named(field)
+    options = ReadOptions(
+        parameter=parameter,
+        variable=variable,
+        values=values.casefold() if values else None,
+        frequency=frequency,
+        frequency_unit=frequency_unit,
+        frequency_axis=frequency_axis,
+        names=names,
+        sort_names=sort_names,
+        skip=[skip] if isinstance(skip, str) else skip,
+        pose=pose or {},
+    )
+    if thru and reference:
+        raise InputError("Give either --thru or an over-the-air --reference, not both.")
+    if bool(reference) != (reference_distance is not None):
+        raise InputError("An over-the-air reference needs both --reference and --reference-distance.")
+    calibration = thru or reference
+    recording = gather(
+        [files] if isinstance(files, str | os.PathLike) else list(files),
+        options,
+        manifest=Path(manifest) if manifest else None,
+        pattern=Pattern(pattern) if pattern else None,
+        defaults=_defaults(link, distance, environment, condition),
+        antennas=(_antenna(tx_gain, tx_beamwidth), _antenna(rx_gain, rx_beamwidth)),
+        corrections=Corrections(
+            Path(background) if background else None,
+            Path(calibration) if calibration else None,
+            None if reference_distance is None else _metres(reference_distance),
+        ),
+    )
+    for message in recording.warnings:
+        warn(message)
+    if out is None:
+        return recording
+    write_recording(Path(out), recording)
+    return open_recording(out)
+
+
+def _metres(distance: str | float) -> float:
+    metres = parse_quantity(distance, "length", bare_unit=None if isinstance(distance, str) else "m")
+    if metres <= 0:
+        raise InputError(f"A distance must be above 0, not {distance}.")
+    return metres
+
+
+def _defaults(
+    link: str | None, distance: str | float | None, environment: str | None, condition: str | None
+) -> Place:
+    given = {
+        "link": link,
+        "distance_m": None if distance is None else _metres(distance),
+        "environment": environment,
+        "condition": condition and condition_name(condition),
+    }
+    return {name: value for name, value in given.items() if value}
+
+
+def _antenna(gain: str | float | None, beamwidth: str | float | None) -> dict[str, Any]:
+    """The fields of an `Antenna` that the options set."""
+    stated: dict[str, Any] = {} if gain is None else {"gain_dbi": parse_quantity(gain, "gain")}
+    if beamwidth is not None:
+        omni = str(beamwidth).casefold() == "omni"
+        width = None if omni else parse_quantity(beamwidth, "angle")
+        stated |= {"omni": omni, "beamwidth_deg": width, "pattern_deg": (), "pattern_db": ()}
+    replace(Antenna(), **stated)  # Checks the values before any file is read.
+    return stated

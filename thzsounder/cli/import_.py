@@ -1,0 +1,117 @@
+"""thzsounder import"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from thzsounder.core.recording import Recording
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def command(
+    out: Annotated[Path, _option("FILE.h5", "The recording to write.")],
+    files: Annotated[list[str] | None, typer.Argument(help="Files, folders or wildcards.")] = None,
+    parameter: Annotated[str | None, _option("S21", "The trace to read. S21 by default.")] = None,
+    variable: Annotated[
+        str | None, _option("NAME", "The variable or column of the sweeps, or a pair A,B.")
+    ] = None,
+    values: Annotated[
+        str | None,
+        _option(
+            "FORM",
+            "What real numbers are: db, magnitude, power, real-imag, db-deg, db-rad, "
+            "magnitude-deg or magnitude-rad.",
+        ),
+    ] = None,
+    frequency: Annotated[
+        str | None, _option("BAND", "55GHz:65GHz, or the name of a variable or column.")
+    ] = None,
+    frequency_unit: Annotated[str | None, _option("UNIT", "The unit of frequencies that state none.")] = None,
+    frequency_axis: Annotated[int | None, _option("N", "The array's axis of frequency, from 1.")] = None,
+    manifest: Annotated[Path | None, _option("CSV", "A table with a file column, and pose columns.")] = None,
+    pattern: Annotated[
+        str | None, _option("TEXT", "Poses in names: '{distance}_{rx_azimuth_deg}.s2p'.")
+    ] = None,
+    pose: Annotated[
+        list[str] | None, _option("FIELD=NAME", "A pose from a variable, a column or FIRST:LAST. Repeatable.")
+    ] = None,
+    names: Annotated[
+        str | None, _option("NAME", "The variable that names each sweep, for --pattern.")
+    ] = None,
+    sort_names: Annotated[
+        bool, typer.Option("--sort-names", help="The sweeps follow the alphabetical order of --names.")
+    ] = False,
+    skip: Annotated[
+        list[str] | None, _option("TEXT", "Leave out names that contain this. Repeatable.")
+    ] = None,
+    link: Annotated[str | None, _option("NAME", "The link that the sweeps belong to.")] = None,
+    distance: Annotated[
+        str | None, _option("LENGTH", "The distance between the horns, such as 2.5m.")
+    ] = None,
+    environment: Annotated[str | None, _option("TEXT", "Such as office. Each is fitted on its own.")] = None,
+    condition: Annotated[str | None, _option("LoS|NLoS", "Whether there is a line of sight.")] = None,
+    tx_gain: Annotated[str | None, _option("DBI", "The Tx antenna's gain.")] = None,
+    rx_gain: Annotated[str | None, _option("DBI", "The Rx antenna's gain.")] = None,
+    tx_beamwidth: Annotated[str | None, _option("DEG", "The Tx half-power beamwidth, or omni.")] = None,
+    rx_beamwidth: Annotated[str | None, _option("DEG", "The Rx half-power beamwidth, or omni.")] = None,
+    thru: Annotated[Path | None, _option("FILE", "A thru sweep to divide by.")] = None,
+    reference: Annotated[Path | None, _option("FILE", "An over-the-air sweep to calibrate with.")] = None,
+    reference_distance: Annotated[str | None, _option("LENGTH", "The distance of that sweep.")] = None,
+    background: Annotated[Path | None, _option("FILE", "A sweep to subtract first.")] = None,
+) -> None:
+    """Turn Touchstone, PNA CSV, CITI, .mat, .npz or plain tables into a recording."""
+    options = dict(locals())
+    from thzsounder._jobs.import_ import import_sweeps
+
+    pairs = [each.partition("=") for each in pose or []]
+    if not all(field and name for field, _, name in pairs):
+        raise typer.BadParameter("write FIELD=NAME, as in rx_azimuth_deg=angles.", param_hint="--pose")
+    options |= {
+        "files": files or [],
+        "skip": skip or [],
+        "pose": {each[0].strip(): each[2].strip() for each in pairs},
+    }
+    typer.echo("\n".join(_summary(import_sweeps(**options), out)))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _summary(recording: "Recording", out: Path) -> list[str]:
+    """What was read, so that a wrong option shows at once."""
+    import numpy as np
+
+    from thzsounder.core.pose import POSE_FIELDS
+
+    used = recording.metadata["import"]
+    sweeps = _count(len(recording), "simulated sweep" if recording.simulated else "sweep")
+    rows = {
+        "read": f"{', '.join(used['read'][:3])} of {_count(used['files'], 'file')}",
+        "frequency": str(recording.grid),
+    }
+    rows |= {name: used[name] for name in ("manifest", "background", "thru", "reference") if name in used}
+    for name in POSE_FIELDS:
+        column = getattr(recording, name)
+        known = np.unique(column[~np.isnan(column)])
+        if known.any():
+            rows[name] = f"{known[0]:g}" + (
+                f" to {known[-1]:g} ({len(known)} values)" if len(known) > 1 else ""
+            )
+    if unknown := int(np.isnan(recording.distance_m).sum()):
+        rows["no distance"] = f"{_count(unknown, 'sweep')}; see --distance, --pattern and --manifest"
+    gains = {"Tx": recording.tx_antenna.gain_dbi, "Rx": recording.rx_antenna.gain_dbi}
+    rows["antenna gains"] = ", ".join(
+        f"{end} not given" if gain is None else f"{end} {gain:g} dBi" for end, gain in gains.items()
+    )
+    if recording.magnitude_only:
+        rows["magnitude only"] = "there is no phase, so there will be no delay results"
+    return [
+        f"Wrote {out}: {sweeps} in {_count(len(recording.links), 'link')}.",
+        *(f"  {name:<17} {text}" for name, text in rows.items()),
+    ]

@@ -1,0 +1,205 @@
+"""Sweeps from the variables of a .mat, .npz or netCDF file."""
+
+import math
+import re
+
+import numpy as np
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.limits import check_size
+from thzsounder.storage.formats.about import About, parse_about
+from thzsounder.storage.formats.array_poses import read_names, read_poses
+from thzsounder.storage.formats.labels import frequency_unit, is_frequency, read_label
+from thzsounder.storage.formats.sweeps import (
+    VALUE_FORMS,
+    VALUES_HINT,
+    ReadOptions,
+    Sweeps,
+    band_axis,
+    is_time_axis,
+    join_parts,
+    ports_of,
+    time_domain,
+    to_hertz,
+    trace_name,
+)
+from thzsounder.storage.formats.variables import Variables, leaf
+
+_IMPULSE = re.compile(r"(?<![a-z])(?:cir|pdp|padp|impulse)(?![a-z])", re.IGNORECASE)
+
+
+def sweeps_from(variables: Variables, options: ReadOptions) -> Sweeps:
+    path, notes = variables.path, list[str]()
+    chosen = [variables.find(name) for name in options.variables] or _find_values(variables, options)
+    source = " and ".join(f"'{name}'" for name in chosen)
+    values = _join(variables, chosen, options, notes)
+    if _IMPULSE.search(chosen[0]) and not options.variables:
+        raise InputError(
+            f"{path}: by its name, {source} is in the time domain, and import takes frequency responses. "
+            "If it is one, name it with --variable."
+        )
+    if _IMPULSE.search(chosen[0]):
+        notes.append(f"{source} is named like time-domain data, but was read as a frequency response.")
+    frequency_hz = _frequencies(variables, options)
+    ours = trace_name(leaf(chosen[0])).startswith("S21") and "frequency_hz" in variables.arrays
+    axis = _frequency_axis(values.shape, frequency_hz, options, f"{path}: {source}", notes, ours=ours)
+    values = _one_parameter(np.moveaxis(values, axis, -1), chosen[0], options, f"{path}: {source}", notes)
+    shape, points = tuple(length for length in values.shape[:-1] if length > 1), values.shape[-1]
+    check_size(math.prod(shape), points, f"{path}: {source}")
+    sweeps = Sweeps(
+        path=path,
+        source=source,
+        frequency_hz=band_axis(points, options, path) if frequency_hz is None else frequency_hz,
+        s21=values.reshape(-1, points),
+        names=read_names(variables, shape, options),
+        shape=shape,
+        columns=read_poses(variables, shape, options, notes),
+        about=_about(variables),
+        notes=notes,
+    )
+    done = variables.arrays.get("done")
+    if done is not None and done.size == len(sweeps) and done.dtype.kind in "biuf" and not done.all():
+        sweeps.s21 = np.where(done.reshape(-1, 1) != 0, sweeps.s21, np.nan)
+    return sweeps
+
+
+def _find_values(variables: Variables, options: ReadOptions) -> list[str]:
+    """The variable named after the parameter, or else the only one that could hold sweeps."""
+    arrays = {
+        name: each for name, each in variables.arrays.items() if each.size > 1 and each.dtype.kind in "iufc"
+    }
+    named = [name for name in [*arrays, *variables.refused] if trace_name(leaf(name)) == options.trace]
+    if len(named) == 1:
+        return [variables.find(named[0])]
+    labels = {name: read_label(leaf(name)) for name in arrays}
+    parts = [name for name, label in labels.items() if label.trace == options.trace and label.part]
+    if parts and len({labels[name].part for name in parts}) == len(parts) and not named:
+        return sorted(parts, key=lambda name: labels[name].part in ("imag", "deg", "rad", "phase"))
+    axes = {name for name in arrays if is_frequency(leaf(name)) or name == options.frequency_name}
+    others = [name for name in arrays if name not in axes and not ports_of(labels[name].trace)]
+    found = [name for name in others if arrays[name].dtype.kind == "c"] or others
+    if len(found) != 1 or (variables.refused and arrays[found[0]].dtype.kind != "c"):
+        raise InputError(
+            f"{variables.path} has no variable named {options.trace}. Choose the one that holds the sweeps "
+            f"with --variable. {variables.describe()}"
+        )
+    return found
+
+
+def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: list[str]) -> np.ndarray:
+    arrays = [variables.arrays[name] for name in chosen]
+    where = f"{variables.path}: '{chosen[0]}'"
+    if any(
+        each.dtype.kind not in "iufc" or each.size < 2 or each.shape != arrays[0].shape for each in arrays
+    ):
+        raise InputError(
+            f"{where} is not an array of sweeps, or its partner differs in shape. {variables.describe()}"
+        )
+    if any(each.dtype.kind == "c" for each in arrays):
+        if len(arrays) > 1 or options.values not in (None, "real-imag"):
+            raise InputError(f"{where} is complex already. Name it alone, and leave out --values.")
+        return arrays[0]
+    parts = VALUE_FORMS.get(options.values or "") or tuple(read_label(leaf(name)).part for name in chosen)
+    if "" in parts or "phase" in parts:
+        raise InputError(f"{where} holds real numbers in a unit that is not stated. {VALUES_HINT}")
+    if len(set(parts)) != len(arrays):
+        raise InputError(
+            f"{where}: {'-'.join(parts)} needs a variable for each part, as in --variable level,phase."
+        )
+    return join_parts(dict(zip(parts, arrays, strict=True)), where, notes)
+
+
+def _frequencies(variables: Variables, options: ReadOptions) -> np.ndarray | None:
+    path = variables.path
+    if options.frequency_name:
+        found = [variables.find(options.frequency_name)]
+    else:
+        found = [
+            name for name, each in variables.arrays.items() if is_frequency(leaf(name)) and each.size > 1
+        ]
+        found = [name for name in found if leaf(name) == "frequency_hz"] or found
+    if len(found) != 1:
+        times = [
+            name for name, each in variables.arrays.items() if is_time_axis(leaf(name)) and each.size > 1
+        ]
+        if options.band_hz:
+            return None
+        if times and not found and times != ["time_s"]:
+            raise time_domain(path, times[0])
+        raise InputError(
+            f"{path} has no frequency list under a name that tells. Give the band, as in --frequency "
+            f"55GHz:65GHz, or the name of the variable that holds it. {variables.describe()}"
+        )
+    name, values = found[0], variables.arrays[found[0]].squeeze()
+    if values.ndim == 2 and values.size:  # One copy for each sweep.
+        values = next((each[0] for each in (values, values.T) if (each == each[0]).all()), values)
+    if values.ndim != 1 or values.size < 2 or values.dtype.kind not in "iuf":
+        raise InputError(f"{path}: '{name}' is not one list of frequencies. {variables.describe()}")
+    unit = variables.units.get(name) or frequency_unit(leaf(name))
+    if is_time_axis(leaf(name)) or unit in ("s", "us", "ns", "ps"):
+        raise time_domain(path, name)
+    return to_hertz(values, unit, options, f"{path}: '{name}'")
+
+
+def _frequency_axis(
+    shape: tuple[int, ...],
+    frequency_hz: np.ndarray | None,
+    options: ReadOptions,
+    where: str,
+    notes: list[str],
+    *,
+    ours: bool,
+) -> int:
+    sizes = " x ".join(map(str, shape))
+    axes = list(range(len(shape)))
+    if options.frequency_axis is not None:
+        if options.frequency_axis - 1 not in axes:
+            raise InputError(f"{where} is {sizes}, so --frequency-axis must be 1 to {len(shape)}.")
+        axes = [options.frequency_axis - 1]
+    if frequency_hz is not None:
+        axes = [axis for axis in axes if shape[axis] == len(frequency_hz)]
+        if not axes:
+            raise InputError(f"{where} is {sizes}, which does not match the {len(frequency_hz)} frequencies.")
+        axes = axes[-1:] if ours else axes
+    elif len(axes) > 1:
+        # With no list to go by, the longest axis is taken only where no other could well be a sweep.
+        longest = int(np.argmax(shape))
+        rivals = [
+            axis for axis in axes if axis != longest and (shape[axis] > 100 or 2 * shape[axis] > max(shape))
+        ]
+        axes = [longest, *rivals]
+        if rivals and longest == len(shape) - 1:
+            notes.append(
+                f"The array is {sizes}. Its last axis was taken as frequency (see --frequency-axis)."
+            )
+            axes = [longest]
+    if len(axes) > 1:
+        raise InputError(f"{where} is {sizes}. Say which axis is frequency with --frequency-axis, from 1.")
+    return axes[0]
+
+
+def _one_parameter(
+    values: np.ndarray, name: str, options: ReadOptions, where: str, notes: list[str]
+) -> np.ndarray:
+    """One entry of an array of S-matrices, if the user asked for a parameter."""
+    ports = ports_of(options.trace)
+    square = values.ndim > 2 and values.shape[-3] == values.shape[-2]
+    if ports_of(read_label(leaf(name)).trace):
+        return values
+    if options.parameter:
+        if not ports or not square or not 1 <= min(ports) <= max(ports) <= values.shape[-2]:
+            raise InputError(f"{where} is not an S-matrix that has {options.trace}. Leave out --parameter.")
+        return values[..., ports[0] - 1, ports[1] - 1, :]
+    if square and values.shape[-2] == 2:
+        notes.append("The array was read as sweeps. If it is a 2 x 2 S-matrix, add --parameter S21.")
+    return values
+
+
+def _about(variables: Variables) -> About:
+    arrays = variables.arrays
+    text = "".join(arrays["about"].flat) if "about" in arrays and arrays["about"].dtype.kind == "U" else ""
+    about = parse_about(text, variables.path) if text.startswith("{") else About()
+    for name in ("simulated", "magnitude_only"):
+        if name in arrays and arrays[name].dtype.kind in "biuf" and arrays[name].any():
+            setattr(about, name, True)
+    return about

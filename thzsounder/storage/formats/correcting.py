@@ -1,0 +1,76 @@
+"""Taking a background and the sounder's own response out of imported sweeps."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from thzsounder.core.calibration import over_the_air_response, thru_response
+from thzsounder.core.errors import InputError
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.physics import free_space_response
+from thzsounder.storage.formats.reading import read_sweeps
+from thzsounder.storage.formats.sweeps import ReadOptions, Sweeps
+
+
+def check_same_grid(first: Sweeps, other: Sweeps) -> None:
+    grid = FrequencyGrid.from_array(first.frequency_hz)
+    if not grid.matches(other.frequency_hz):
+        raise InputError(
+            f"{other.path} has a mismatched frequency grid: {FrequencyGrid.from_array(other.frequency_hz)}, "
+            f"where {first.path} has {grid}. Import each grid on its own; nothing is interpolated."
+        )
+
+
+def read_reference(path: Path, options: ReadOptions, like: Sweeps) -> Sweeps:
+    """A reference or background. It is read like the sweeps or, failing that, by what it says of itself."""
+    try:
+        reference = read_sweeps(path, replace(options, names=None, pose={}))
+    except InputError as error:
+        try:
+            reference = read_sweeps(
+                path, ReadOptions(frequency=options.frequency if options.band_hz else None)
+            )
+        except InputError:
+            raise error from None
+        if options.parameter:
+            like.notes.append(f"{path.name} was read as {reference.source}, not as {options.trace}.")
+    check_same_grid(like, reference)
+    if np.isnan(reference.s21).any():
+        raise InputError(f"{path} has sweeps that were not measured, so it cannot serve as a reference.")
+    return reference
+
+
+def subtract_background(s21: np.ndarray, background: Sweeps, *, magnitude_only: bool) -> None:
+    """Subtract, in place, one sweep from all, or each sweep of the background from its counterpart."""
+    if magnitude_only or background.about.magnitude_only:
+        raise InputError("Subtracting a background needs the phase of both it and the sweeps.")
+    if len(background) not in (1, len(s21)):
+        raise InputError(
+            f"{background.path} has {len(background)} sweeps. A background needs 1, or {len(s21)}."
+        )
+    s21 -= background.s21
+
+
+def sounder_response(
+    reference: Sweeps, distance_m: float | None, gain_db: float, *, magnitude_only: bool, notes: list[str]
+) -> np.ndarray:
+    """What to divide the sweeps by: from a thru, or from a reference over the air at `distance_m`."""
+    if len(reference) != 1:
+        raise InputError(f"{reference.path} has {len(reference)} sweeps. A reference must be one sweep.")
+    if reference.about.magnitude_only and not magnitude_only:
+        raise InputError(f"{reference.path} has no phase, so it cannot calibrate sweeps that have one.")
+    trace, frequency_hz = reference.s21[0], reference.frequency_hz
+    try:
+        if distance_m is None:
+            response = thru_response(trace)
+        elif reference.about.magnitude_only:
+            notes.append("The over-the-air reference has no phase, so its echoes stay in the calibration.")
+            response = thru_response(trace) / (
+                10 ** (gain_db / 20) * free_space_response(frequency_hz, distance_m)
+            )
+        else:
+            response = over_the_air_response(frequency_hz, trace, distance_m, gain_db=gain_db)
+    except InputError as error:
+        raise InputError(f"{reference.path}: {error}") from None
+    return np.abs(response) if magnitude_only else response
