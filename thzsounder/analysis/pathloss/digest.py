@@ -180,7 +180,7 @@ def cautions(fits: GroupFits) -> Iterator[str]:
         widths = links.groupby("recording")[f"{end}_beamwidth_deg"].median().dropna()
         if len(widths) and widths.max() > _SAME_BEAM * widths.min():
             yield (
-                f"{start} the {end.capitalize()} beamwidths run from {widths.min():.3g}° to {widths.max():.3g}°. "
-                "Max-dir values and angular spreads depend on the beam: give these recordings different "
-                "environments, or analyse them apart."
+                f"{start} the {end.capitalize()} beamwidths run from {widths.min():.3g}° "
+                f"to {widths.max():.3g}°. Max-dir values and angular spreads depend on the beam: give these "
+                "recordings different environments, or analyse them apart."
             )

@@ -13,6 +13,7 @@ from thzsounder.analysis.pathloss import decay, humidity, models, spectrum, spre
 from thzsounder.analysis.pathloss.groups import KINDS, Group
 from thzsounder.analysis.pathloss.models import PathLossFits
 from thzsounder.analysis.pathloss.regression import Fit, NotFitted, json_number
+from thzsounder.core.units import wrap_degrees
 
 GAINS_IN = "The antenna gains are not known, so the losses cannot be set against free space."
 
@@ -24,6 +25,7 @@ class GroupFits:
     group: Group
     path_loss: dict[str, PathLossFits]
     samples: spreads.Samples
+    scan: dict[str, Any]
     distributions: dict[str, Fit] = field(default_factory=dict)
     trends: dict[str, Fit] = field(default_factory=dict)
     correlations: dict[tuple[str, str], Fit] = field(default_factory=dict)
@@ -51,6 +53,7 @@ class GroupFits:
             **{key: getattr(group, key) for key in keys.split()},
             "link_ids": [int(number) for number in links.link_id],
             **{key: _median(links[key]) for key in ("tx_beamwidth_deg", "rx_beamwidth_deg")},
+            **self.scan,
             "path_loss": each(self.path_loss),
             "distributions": each(self.distributions),
             "trends": each(self.trends),
@@ -67,6 +70,22 @@ def _median(column: pd.Series) -> float | None:
     return json_number(float(column.dropna().median())) if column.notna().any() else None
 
 
+def _scan(sweeps: pd.DataFrame, responses: spectrum.Responses) -> dict[str, Any]:
+    """The scan of the link with most sweeps: what the spreads were seen through, for the generator."""
+    if sweeps.empty:
+        return {}
+    fullest = sweeps.link_id.mode().iloc[0]
+    own = sweeps[sweeps.link_id == fullest]
+    seen = next((link for link in (fullest, *sweeps.link_id.unique()) if link in responses), None)
+    return {
+        "points": None if seen is None else len(responses[seen][0]),
+        **{
+            f"{end}_azimuths_deg": np.unique(wrap_degrees(own[f"{end}_azimuth_deg"]).round(2)).tolist()
+            for end in ("tx", "rx")
+        },
+    }
+
+
 def fit_group(
     group: Group,
     sweeps: pd.DataFrame,
@@ -80,7 +99,7 @@ def fit_group(
     path_loss = {
         kind: models.fit_models(group.losses(kind, even_weights), reference_m, refused) for kind in KINDS
     }
-    fits = GroupFits(group, path_loss, spreads.gather_samples(group, path_loss))
+    fits = GroupFits(group, path_loss, spreads.gather_samples(group, path_loss), _scan(sweeps, responses))
     _fit_spreads(fits)
     with fits.attempt("exponent_per_frequency"):
         _fit_spectra(fits, spectrum.gather_spectra(group.links, responses), reference_m, even_weights)

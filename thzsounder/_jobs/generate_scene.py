@@ -1,0 +1,112 @@
+"""Generated channels as a config for the simulated bench."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from thzsounder.acquisition.campaign import PRESETS, Campaign, _parse_toml, load_campaign
+from thzsounder.analysis.generator.channels import Channels
+from thzsounder.analysis.generator.model import ChannelModel
+from thzsounder.analysis.generator.published import PUBLISHED
+from thzsounder.core.errors import InputError, warn
+from thzsounder.core.units import format_frequency
+
+_SAME_BAND = 0.05
+_PATH = (
+    '  {{ delay = "{:.6f} ns", gain = "{:.3f} dB", phase = {:.2f}, '
+    "tx_azimuth = {:.3f}, rx_azimuth = {:.3f} }},"
+)
+_PATH_COLUMNS = ["delay_ns", "path_gain_db", "phase_deg", "tx_azimuth_deg", "rx_azimuth_deg"]
+
+
+def write_scene(
+    path: Path, channels: Channels, model: ChannelModel, bench: str | os.PathLike[str] | None
+) -> None:
+    """Write the bench's config with the generated links in place of its own, and check that it can run."""
+    campaign = _default_bench(model) if bench is None else load_campaign(bench, presets=True)
+    grid = campaign.config.sweep.grid
+    if abs(grid.center_hz / model.frequency_hz - 1) > _SAME_BAND:
+        warn(f"The model is for {format_frequency(model.frequency_hz)}, but the bench sweeps {grid}.")
+    delays_ns = channels.paths.groupby("link_id").delay_ns
+    if wrapped := int((delays_ns.max() - delays_ns.min() > grid.delay_range_s * 1e9).sum()):
+        warn(f"The paths of {wrapped} link(s) span more than the bench's delay range, and will alias.")
+    lines = [
+        f"# SIMULATED links, drawn from {' '.join(channels.source.split())}.",
+        "# Rehearse the campaign with:  thzsounder run FILE --out rehearsal.h5 --simulate",
+        *_tables(_bench_tables(campaign)),
+        *_links(channels),
+    ]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    try:
+        load_campaign(path)
+    except InputError as error:
+        reason = str(error).removeprefix(f"{path}:").strip()
+        raise InputError(f"The bench of {campaign.path.name} cannot measure these links: {reason}") from None
+
+
+def _default_bench(model: ChannelModel) -> Campaign:
+    """The paper's own bench for a published model; for a fitted one, the preset nearest to its sounder."""
+    if model in PUBLISHED.values():
+        return load_campaign(f"{model.environment}-145ghz", presets=True)
+
+    def mismatch(campaign: Campaign) -> tuple[bool, bool, float]:
+        offset = abs(campaign.config.sweep.grid.center_hz / model.frequency_hz - 1)
+        turns = len(campaign.config.scan.tx_azimuth_deg) > 1
+        return offset > _SAME_BAND, turns != (len(model.tx.azimuths_deg) > 1), offset
+
+    nearest = min((load_campaign(name, presets=True) for name in PRESETS), key=mismatch)
+    if mismatch(nearest)[0]:
+        raise InputError(
+            f"No preset measures at {format_frequency(model.frequency_hz)}. Give --bench CONFIG."
+        )
+    warn(f"The scene uses the bench of the preset {nearest.path.stem}. Give --bench CONFIG to use your own.")
+    return nearest
+
+
+def _bench_tables(campaign: Campaign) -> dict[str, Any]:
+    """The config without its links and channel, and with file names that hold from any folder."""
+    tables = _parse_toml(campaign.text)
+    tables.pop("links", None)
+    tables["scan"] = {key: value for key, value in tables.get("scan", {}).items() if "distance" not in key}
+    # The measured losses already include the gas absorption.
+    drawn = ("links", "los", "nlos", "gas")
+    tables["scene"] = {key: value for key, value in tables.get("scene", {}).items() if key not in drawn}
+    antennas = [tables.get("antennas", {}).get(end, {}) for end in ("tx", "rx")]
+    for table, key in ((tables["calibration"], "file"), *((antenna, "pattern") for antenna in antennas)):
+        if table.get(key):
+            table[key] = campaign.beside(table[key]).resolve().as_posix()
+    return tables
+
+
+def _tables(tables: Mapping[str, Any]) -> Iterator[str]:
+    for name, table in tables.items():
+        parts = {f"axes.{axis}": each for axis, each in table.items()} if name == "axes" else {name: table}
+        for title, entries in parts.items():
+            yield f"\n[{title}]"
+            yield from (f"{_key(key)} = {_value(value)}" for key, value in entries.items())
+
+
+def _links(channels: Channels) -> Iterator[str]:
+    for link in channels.links.itertuples():
+        yield f'\n[[links]]\nname = {_value(link.link)}\ndistance = "{link.distance_m} m"'
+        yield f"environment = {_value(link.environment)}\ncondition = {_value(link.condition)}"
+    for name, paths in channels.paths.groupby("link", sort=False):
+        yield f"\n[scene.links.{_key(name)}]\ndirect = false\npaths = ["
+        yield from (_PATH.format(*row) for row in paths[_PATH_COLUMNS].to_numpy())
+        yield "]"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    """A TOML value. The standard library reads TOML but does not write it."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -1,0 +1,3 @@
+"""New channels drawn from a statistical model."""
+
+__all__: list[str] = []

@@ -1,0 +1,103 @@
+"""Drawing links from a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.generator.model import ChannelModel, line_loss_db
+from thzsounder.analysis.generator.paths import TOLERANCE, realise
+from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+from thzsounder.core.units import from_db, to_db
+
+_WIDEST_SPREAD = 0.99  # Fleury's spread ends at 1, where a lognormal does not
+_SHARE_LIMITS = (0.02, 0.85)
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """What `generate` drew."""
+
+    links: pd.DataFrame
+    """A row for each link, with the path gain and spreads that the model's sounder would report."""
+    paths: pd.DataFrame
+    """A row for each path: H(f) = Σ 10^(path_gain_db/20)·exp(j·phase)·exp(-j·2π·f·delay)."""
+    frequency_hz: float
+    source: str
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """`coefficients` at `frequency_hz`, `delay_s` and the azimuths, a row a link, padded with zeros."""
+        paths = self.paths
+        delay_s = paths.delay_ns.to_numpy() * 1e-9
+        phase = np.radians(paths.phase_deg.to_numpy()) - 2 * np.pi * self.frequency_hz * delay_s
+        columns = {
+            "coefficients": np.sqrt(from_db(paths.path_gain_db)) * np.exp(1j * phase),
+            "delay_s": delay_s,
+            "tx_azimuth_deg": paths.tx_azimuth_deg.to_numpy(),
+            "rx_azimuth_deg": paths.rx_azimuth_deg.to_numpy(),
+        }
+        place = paths.link_id.to_numpy() - 1, paths.groupby("link_id").cumcount().to_numpy()
+        arrays = {}
+        for name, values in columns.items():
+            arrays[name] = np.zeros((len(self.links), self.links.path_count.max()), values.dtype)
+            arrays[name][place] = values
+        return arrays | {name: self.links[name].to_numpy() for name in ("path_count", "distance_m")}
+
+
+def draw_channels(model: ChannelModel, count: int, range_m: tuple[float, float], seed: int) -> Channels:
+    """Links at distances spread evenly in log-distance. The first links do not depend on `count`."""
+    values, vectors = np.linalg.eigh(model.correlation)
+    # Correlations that were estimated pair by pair need not be consistent with each other.
+    mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    links, paths = [], []
+    for number in range(count):
+        rng = np.random.default_rng([seed, number])
+        distance_m = float(f"{np.exp(rng.uniform(*np.log(range_m))):.6g}")
+        link, columns = _draw_link(model, distance_m, mixing @ rng.normal(size=4), rng)
+        links.append({"link": f"{model.name}-{number + 1}", "distance_m": distance_m, **link})
+        paths.append(columns)
+    condition = "LoS" if model.line_of_sight else "NLoS"
+    table = pd.DataFrame(links).assign(
+        environment=model.environment, condition=condition, simulated=True, link_id=range(1, count + 1)
+    )
+    of_path = table.loc[table.index.repeat(table.path_count)].reset_index(drop=True)
+    own = pd.DataFrame({name: np.concatenate([each[name] for each in paths]) for name in paths[0]})
+    joined = pd.concat([of_path[["link", "distance_m"]], own, of_path[["simulated", "link_id"]]], axis=1)
+    return Channels(table, joined, model.frequency_hz, model.source)
+
+
+def _draw_link(
+    model: ChannelModel, distance_m: float, scores: np.ndarray, rng: np.random.Generator
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    laws = model.delay_spread_dbs, model.tx.log_spread, model.rx.log_spread, model.maxdir_delay_spread_dbs
+    # The max-dir delay spread takes the omni one's rank, which keeps it the smaller of the two.
+    levels = [
+        law[0] + law[1] * z if law else np.nan for law, z in zip(laws, scores[[1, 2, 3, 1]], strict=True)
+    ]
+    drawn = 10 ** (np.array(levels) / (10, 1, 1, 10))
+    mean_db = line_loss_db(model.omni, distance_m)
+    share = float(np.clip(1 - from_db(mean_db - line_loss_db(model.maxdir, distance_m)), *_SHARE_LIMITS))
+    shape = realise(model, np.minimum(drawn, (np.inf, _WIDEST_SPREAD, _WIDEST_SPREAD, np.inf)), share, rng)
+    gain_db = -mean_db - model.shadowing_db * scores[0]
+    phase_deg = rng.uniform(-180, 180, len(shape.power))
+    if model.line_of_sight:
+        phase_deg[0] = 0
+    link = {
+        "path_gain_omni_db": gain_db,
+        "delay_spread_omni_ns": shape.seen[0] * 1e9,
+        "path_gain_maxdir_db": gain_db + float(to_db(shape.maxdir_gain)),
+        "delay_spread_maxdir_ns": shape.seen[3] * 1e9,
+        "angular_spread_tx": shape.seen[1],
+        "angular_spread_rx": shape.seen[2],
+        "path_count": len(shape.power),
+        "clipped": bool(np.any(np.abs(shape.seen / drawn - 1)[:3] > 2 * TOLERANCE)),
+    }
+    return link, {
+        "delay_ns": (distance_m / SPEED_OF_LIGHT_M_S + shape.excess_delay_s) * 1e9,
+        "tx_azimuth_deg": shape.tx_azimuth_deg,
+        "rx_azimuth_deg": shape.rx_azimuth_deg,
+        "path_gain_db": gain_db + to_db(shape.power),
+        "phase_deg": phase_deg,
+    }

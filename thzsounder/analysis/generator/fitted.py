@@ -1,0 +1,115 @@
+"""A channel model from the summary that `analyze` wrote."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from thzsounder.analysis.generator.model import ChannelModel, End, Line, Normal
+from thzsounder.analysis.pathloss.spreads import CORRELATED
+from thzsounder.core.errors import InputError, suggest, warn
+
+_FEW_LINKS = 10
+_DEFAULT_POINTS = 1001
+
+
+def fitted_model(summary: Any, group: str | None, origin: str) -> ChannelModel:
+    """The model of one group of links. `group` may be left out if there is only one."""
+    try:
+        return _model(_pick(summary["campaign"]["groups"], group, origin), origin)
+    except InputError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
+        raise InputError(
+            f"{origin} is not a summary from 'thzsounder analyze', or is damaged ({error!r}). "
+            "Analyse the recordings again."
+        ) from error
+
+
+def _pick(groups: list[dict[str, Any]], name: str | None, origin: str) -> dict[str, Any]:
+    names = [each["name"] for each in groups]
+    if name is None and len(groups) > 1:
+        raise InputError(f"{origin} has several groups of links. Pick one with --group: {'; '.join(names)}.")
+    if name is None:
+        return groups[0]
+    for each in groups:
+        if each["name"].casefold() == name.strip().casefold():
+            return each
+    raise InputError(f"{origin} has no group '{name}'. {suggest(name, names)}")
+
+
+def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
+    name, omni, laws = group["name"], group["path_loss"]["omni"], group["distributions"]
+    if not omni["floating_intercept"]:
+        raise InputError(f"'{name}' has no path-loss fit. {omni['not_fitted']['floating_intercept']}")
+    if not group["antenna_gains_removed"]:
+        raise InputError(
+            f"The path gains of '{name}' still include the antennas, so they describe no channel. "
+            "Give the recording its antenna gains, and analyse it again."
+        )
+    if omni["links"] < _FEW_LINKS:
+        warn(f"The model of '{name}' rests on {omni['links']} links: its spreads and correlations are loose.")
+    if omni["censored"]:
+        warn(f"The spreads of '{name}' lack its {omni['censored']} link(s) below the noise floor.")
+    if "delay_spread_omni_dbs" not in laws:
+        warn(f"'{name}' has no fit of the delay spread, so each link gets a single path.")
+    maxdir = group["path_loss"]["maxdir"]["floating_intercept"] or omni["floating_intercept"]
+    nearest, furthest = map(_positive, omni["distance_range_m"])
+    bandwidth_hz = _positive(group["bandwidth_hz"])
+    return ChannelModel(
+        name="-".join(f"{group['environment']} {group['condition'].lower()}".split()) or "link",
+        source=f"the {'simulated' if group['simulated'] else 'measured'} links '{name}' of {origin}",
+        environment=str(group["environment"]),
+        line_of_sight=group["condition"].casefold() != "nlos",
+        frequency_hz=_positive(group["center_frequency_hz"]),
+        bandwidth_hz=bandwidth_hz,
+        delay_range_s=_positive((group.get("points") or _DEFAULT_POINTS) - 1) / bandwidth_hz,
+        distance_range_m=(nearest, furthest),
+        omni=_line(omni["floating_intercept"]),
+        maxdir=_line(maxdir),
+        shadowing_db=_number(omni["floating_intercept"]["sigma_db"]),
+        delay_spread_dbs=_normal(laws.get("delay_spread_omni_dbs")),
+        maxdir_delay_spread_dbs=_normal(laws.get("delay_spread_maxdir_dbs")),
+        tx=_end(group, "tx"),
+        rx=_end(group, "rx"),
+        correlation=_correlation(group["correlations"]),
+    )
+
+
+def _end(group: Mapping[str, Any], end: str) -> End:
+    spread = _normal(group["distributions"].get(f"log10_angular_spread_{end}"))
+    width = group[f"{end}_beamwidth_deg"]
+    if spread is None or width is None:
+        missing = "angular spread" if spread is None else "beamwidth"
+        warn(f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° at that end.")
+        return End()
+    return End(spread, _positive(width), tuple(map(_number, group[f"{end}_azimuths_deg"])))
+
+
+def _correlation(pairs: list[dict[str, Any]]) -> np.ndarray:
+    matrix = np.eye(len(CORRELATED))
+    for pair in pairs:
+        first, second = map(CORRELATED.index, pair["between"])
+        matrix[first, second] = matrix[second, first] = _number(pair["correlation"])
+    return matrix
+
+
+def _line(fit: Mapping[str, Any]) -> Line:
+    return _number(fit["intercept_db"]), _number(fit["exponent"])
+
+
+def _normal(fit: Mapping[str, Any] | None) -> Normal | None:
+    return None if fit is None else (_number(fit["mean"]), _number(fit["sigma"]))
+
+
+def _number(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is not a number")
+    return float(value)
+
+
+def _positive(value: Any) -> float:
+    if _number(value) <= 0:
+        raise ValueError(f"{value} is not above 0")
+    return float(value)

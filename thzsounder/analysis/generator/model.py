@@ -1,0 +1,70 @@
+"""A statistical channel model, and the sounder through which its statistics were seen."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.units import wrap_degrees
+
+Normal = tuple[float, float]
+"""A mean and a standard deviation."""
+Line = tuple[float, float]
+"""The loss at 1 m in dB, and the exponent."""
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of the sounder, and log10 of the angular spread seen there. The default never turns."""
+
+    log_spread: Normal | None = None
+    beamwidth_deg: float = 360.0
+    azimuths_deg: tuple[float, ...] = (0.0,)
+
+    @property
+    def sector_deg(self) -> tuple[float, float] | None:
+        """The first and last azimuth of the scan, or `None` if it goes all round."""
+        turned = np.sort(np.mod(self.azimuths_deg, 360))
+        gaps = np.diff(turned, append=turned[0] + 360)
+        if len(turned) > 2 and gaps.max() <= 1.5 * np.median(gaps):
+            return None
+        width = 360 - float(gaps.max())
+        middle = float(wrap_degrees(turned[np.argmax(gaps)] - width / 2))
+        return middle - width / 2, middle + width / 2
+
+    def pickup(self, angle_deg: np.ndarray) -> np.ndarray:
+        """The share of each path's power that each azimuth of the scan takes, on a new last axis."""
+        horn = Antenna(beamwidth_deg=self.beamwidth_deg)
+        return horn.relative_power(np.asarray(angle_deg)[..., None] - np.array(self.azimuths_deg))
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelModel:
+    """Statistics as seen through Gaussian horns and a Hann window. Unless named max-dir, they are omni."""
+
+    name: str
+    source: str
+    environment: str
+    line_of_sight: bool
+    frequency_hz: float
+    bandwidth_hz: float
+    delay_range_s: float
+    distance_range_m: tuple[float, float]
+    omni: Line
+    maxdir: Line
+    shadowing_db: float
+    delay_spread_dbs: Normal | None
+    maxdir_delay_spread_dbs: Normal | None
+    tx: End
+    rx: End
+    correlation: np.ndarray = field(default_factory=lambda: np.eye(4))
+    """Between the shadowing, the delay spread in dBs and the two log angular spreads."""
+
+    @property
+    def window_spread_s(self) -> float:
+        """The delay spread that the Hann window gives a single path."""
+        return 1 / (3**0.5 * self.bandwidth_hz)
+
+
+def line_loss_db(line: Line, distance_m: float) -> float:
+    return float(line[0] + 10 * line[1] * np.log10(distance_m))

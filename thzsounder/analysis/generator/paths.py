@@ -1,0 +1,174 @@
+"""Paths that a model's sounder would report with given spreads.
+
+Horns and the window widen every spread, and a path between two horn positions reads low. The paths are
+placed so that the values come out right after all that, not before it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from thzsounder.analysis.generator.model import ChannelModel, End
+from thzsounder.core.units import from_db, wrap_degrees
+
+MAX_PATHS = 20
+TOLERANCE = 0.01
+"""The relative error at which a spread counts as realised."""
+_ATTEMPTS = 16
+_STRETCHES = np.append(0, np.geomspace(1e-4, 20, 24))
+_RANGE_USED = 0.8  # of the delay range, so that the sounder finds an empty stretch to cut it in
+_PATH_SHADOWING_DB = 3.0
+_MOST_ECHO = 0.6  # of the power in the dominant path's direction
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A link's paths apart from its distance and loss. The sounder would read their omni gain as 1."""
+
+    power: np.ndarray
+    excess_delay_s: np.ndarray
+    tx_azimuth_deg: np.ndarray
+    rx_azimuth_deg: np.ndarray
+    seen: np.ndarray
+    """The omni delay spread in s, the Tx and Rx angular spreads and the max-dir delay spread, as reported."""
+    maxdir_gain: float
+
+
+def realise(model: ChannelModel, wanted: np.ndarray, share: float, rng: np.random.Generator) -> Shape:
+    """The paths that come nearest to the `wanted` spreads, which are as in `Shape.seen` or NaN.
+
+    `share` is the part of the power outside the dominant direction. It gives way where the omni spreads
+    need it to. The max-dir delay spread gets what freedom is left.
+    """
+    if not wanted[0] > (1 + TOLERANCE) * model.window_spread_s:
+        return _attempt(model, wanted, 0.0, 1, rng)
+    odds, count, tried = share / (1 - share), MAX_PATHS, []
+    for _ in range(_ATTEMPTS):
+        shape = _attempt(model, wanted, odds / (1 + odds), count, rng)
+        error = np.nan_to_num(shape.seen / wanted - 1)[:3]
+        # No placing of paths gets an angular spread under that of the beam.
+        error[1:] = np.minimum(error[1:], 0)
+        tried.append((float(np.abs(error).max()), shape))
+        if tried[-1][0] < TOLERANCE:
+            break
+        too_long, too_narrow = error[0] > TOLERANCE, error.min() < -TOLERANCE
+        if too_long and count > 2:
+            count = max(count * 2 // 3, 2)
+        elif too_long and not too_narrow:
+            odds /= 4
+        if too_narrow:
+            odds = min(odds * 1.6, max(count / 3, 1))
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _attempt(
+    model: ChannelModel, wanted: np.ndarray, share: float, count: int, rng: np.random.Generator
+) -> Shape:
+    lateness = np.append(0, np.sort(rng.exponential(size=count - 1)))
+    level = np.exp(-lateness) * from_db(rng.normal(0, _PATH_SHADOWING_DB, count))
+    dominant = np.arange(count) == (0 if model.line_of_sight else rng.integers(min(count, 3)))
+    # Echoes follow the dominant path's direction. They set the max-dir delay spread and leave the angles be.
+    echoes = (np.arange(count) % 4 == 3) & ~dominant
+    scattered = ~(dominant | echoes)
+
+    def powers(echo_share: float) -> np.ndarray:
+        in_beam = (1 - echo_share) * dominant + echo_share * _shares(level * echoes)
+        return (1 - share) * in_beam + share * _shares(level * scattered)
+
+    tx_deg = _azimuths(model, model.tx, powers(0), scattered, wanted[1], rng)
+    at_tx = model.tx.pickup(tx_deg)
+    rx_deg = _azimuths(model, model.rx, powers(0) * at_tx.sum(axis=1), scattered, wanted[2], rng)
+    at_rx = model.rx.pickup(rx_deg)
+    best_tx, best_rx = divmod(int(np.argmax(at_tx.T * powers(0) @ at_rx)), at_rx.shape[1])
+    # The omni profile takes each path from the pair of directions that sees it best.
+    omni, maxdir = at_tx.max(axis=1) * at_rx.max(axis=1), at_tx[:, best_tx] * at_rx[:, best_rx]
+    detour_s = 0.0 if model.line_of_sight else rng.exponential(np.fmax(wanted[0], 1 / model.bandwidth_hz))
+
+    def delays(echo_share: float) -> np.ndarray:
+        return _delays(model, powers(echo_share) * omni, lateness, detour_s, wanted[0])
+
+    def excess(echo_share: float) -> float:
+        return float(_delay_spread(model, powers(echo_share) * maxdir, delays(echo_share)) / wanted[3] - 1)
+
+    echo_share = 0.0
+    if echoes.any() and excess(0) < 0:
+        reachable = excess(_MOST_ECHO) > 0
+        echo_share = optimize.brentq(excess, 0, _MOST_ECHO, rtol=1e-2) if reachable else _MOST_ECHO
+    power, delay_s = powers(echo_share), delays(echo_share)
+    seen = [
+        _delay_spread(model, power * omni, delay_s),
+        _fleury(model.tx, power * at_rx.sum(axis=1), tx_deg),
+        _fleury(model.rx, power * at_tx.sum(axis=1), rx_deg),
+        _delay_spread(model, power * maxdir, delay_s),
+    ]
+    kept = power > 0
+    power = power / (power @ omni)
+    spreads = np.where(np.isnan(wanted), np.nan, seen)
+    return Shape(power[kept], delay_s[kept], tx_deg[kept], rx_deg[kept], spreads, float(power @ maxdir))
+
+
+def _shares(power: np.ndarray) -> np.ndarray:
+    return power / (power.sum() or 1)
+
+
+def _azimuths(
+    model: ChannelModel,
+    end: End,
+    power: np.ndarray,
+    scattered: np.ndarray,
+    wanted: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Random offsets to either side of the dominant path, stretched until the spread is right."""
+    if math.isnan(wanted):
+        return np.zeros(len(power))
+    offsets = rng.rayleigh(size=len(power)) * rng.choice([-1, 1], len(power)) * scattered
+    sector = end.sector_deg
+    low, high = sector or (-180, 180)
+    main_deg = 0.0 if model.line_of_sight else rng.uniform(low, high)
+    room_deg = np.where(offsets > 0, high - main_deg, main_deg - low).clip(0) if sector else 180.0
+
+    def place(stretch: np.ndarray) -> np.ndarray:
+        return main_deg + room_deg * np.tanh(stretch[..., None] * offsets)
+
+    return wrap_degrees(place(_solve(lambda stretch: _fleury(end, power, place(stretch)), wanted)))
+
+
+def _delays(
+    model: ChannelModel, power: np.ndarray, lateness: np.ndarray, detour_s: float, wanted_s: float
+) -> np.ndarray:
+    """Exponential delays, stretched until the spread is right, and far enough apart to be resolved."""
+    range_s = _RANGE_USED * model.delay_range_s
+    steps_s = min(detour_s, range_s / 10) + np.arange(len(power)) * 2 / model.bandwidth_hz
+    room_s = max(range_s - steps_s[-1], 0)
+
+    def place(stretch: np.ndarray) -> np.ndarray:
+        return steps_s + room_s * np.tanh(stretch[..., None] * lateness)
+
+    return place(_solve(lambda stretch: _delay_spread(model, power, place(stretch)), wanted_s))
+
+
+def _solve(spread: Callable[[np.ndarray], np.ndarray], wanted: float) -> np.ndarray:
+    """The least stretch that gives the wanted spread, or else the one that comes nearest."""
+    values = spread(_STRETCHES)
+    enough = np.flatnonzero(values >= wanted)
+    if not len(enough):
+        return np.array(_STRETCHES[np.argmax(values)])
+    if enough[0] == 0:
+        return np.array(0.0)
+    bracket = _STRETCHES[enough[0] - 1], _STRETCHES[enough[0]]
+    return np.array(optimize.brentq(lambda x: float(spread(np.array(x))) - wanted, *bracket, rtol=1e-4))
+
+
+def _fleury(end: End, power: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
+    spectrum = power @ end.pickup(angle_deg)
+    resultant = np.abs(spectrum @ np.exp(1j * np.radians(end.azimuths_deg))) / spectrum.sum(axis=-1)
+    return np.sqrt(np.maximum(1 - resultant**2, 0))
+
+
+def _delay_spread(model: ChannelModel, power: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
+    share = power / power.sum()
+    return np.sqrt((delay_s - (delay_s @ share)[..., None]) ** 2 @ share + model.window_spread_s**2)

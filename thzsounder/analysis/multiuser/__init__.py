@@ -1,0 +1,3 @@
+"""Links of a recording as simultaneous users."""
+
+__all__: list[str] = []

@@ -1,0 +1,204 @@
+"""Uplink and peer-to-peer capacity of several users, as tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.multiuser import receivers
+from thzsounder.analysis.multiuser.users import (
+    Direction,
+    User,
+    common_beams,
+    pick_links,
+    place_user,
+    sounder_noise,
+)
+from thzsounder.core.errors import InputError
+from thzsounder.core.recording import Recording
+from thzsounder.core.units import from_db, to_db, wrap_degrees
+
+THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
+_MAX_POWERS = 1000
+_MAX_TRIALS = 100_000
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    """docs/multiuser.md says what each one does."""
+
+    receiver: str
+    powers_dbm: tuple[float, ...]
+    peer_power_dbm: float
+    noise_figure_db: float
+    trials: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.receiver not in ("rx", "tx"):
+            raise InputError(f"The receiver is the sounder's 'rx' or 'tx' end, not '{self.receiver}'.")
+        if not 1 <= len(self.powers_dbm) <= _MAX_POWERS:
+            raise InputError(f"Give 1 to {_MAX_POWERS} transmit powers, not {len(self.powers_dbm)}.")
+        for power in (*self.powers_dbm, self.peer_power_dbm):
+            if not abs(power) <= 200:
+                raise InputError(f"A transmit power must lie within ±200 dBm, not at {power:g} dBm.")
+        if not 0 <= self.noise_figure_db <= 100:
+            raise InputError(
+                f"The noise figure must lie from 0 to 100 dB, not at {self.noise_figure_db:g} dB."
+            )
+        if not 1 <= self.trials <= _MAX_TRIALS:
+            raise InputError(f"The number of trials must be 1 to {_MAX_TRIALS:,}, not {self.trials}.")
+        if self.seed < 0:
+            raise InputError(f"The seed cannot be negative ({self.seed}).")
+
+
+@dataclass(frozen=True, eq=False)
+class MultiuserStudy:
+    """What `multiuser` found."""
+
+    uplink: pd.DataFrame
+    """A row for each user, receiver and transmit power."""
+    peer_to_peer: pd.DataFrame
+    """A row for each user and trial, in rising order of capacity."""
+    summary: dict[str, Any]
+    """The settings, the noise power, each user's beams, and the warnings."""
+
+
+def study_users(
+    recording: Recording, names: Sequence[str], bearings_deg: Sequence[float] | None, settings: StudySettings
+) -> MultiuserStudy:
+    """Treat the named links as users who all send at once to one receiver."""
+    if recording.magnitude_only:
+        raise InputError("The recording has magnitudes only. Combining beams needs their phases.")
+    links = pick_links(recording, names)
+    bearings = [0.0] * len(links) if bearings_deg is None else [float(each) for each in bearings_deg]
+    if len(bearings) != len(links) or not np.isfinite(bearings).all():
+        raise InputError(f"Give one bearing in degrees for each of the {len(links)} users, or none at all.")
+    users = [
+        place_user(recording, name, link, settings.receiver, bearing)
+        for (name, link), bearing in zip(links.items(), bearings, strict=True)
+    ]
+    beams = common_beams(users)
+    channels = np.stack([recording.read_s21([user.beams[b] for b in beams]).T for user in users], axis=2)
+    chosen = [beams[receivers.best_beam(channels, number)] for number in range(len(users))]
+    noise_dbm = THERMAL_NOISE_DBM_HZ + float(to_db(recording.grid.bandwidth_hz)) + settings.noise_figure_db
+    warnings = [
+        *recording.warnings,
+        *_layout_warnings(users, beams, None if bearings_deg is None else bearings),
+        *_noise_warnings(users, channels, noise_dbm, settings),
+    ]
+    summary = {
+        "simulated": recording.simulated,
+        **asdict(settings),
+        "powers_dbm": list(settings.powers_dbm),
+        "bandwidth_hz": recording.grid.bandwidth_hz,
+        "noise_dbm": noise_dbm,
+        "beams": len(beams),
+        "users": [_describe(user, beam) for user, beam in zip(users, chosen, strict=True)],
+        "warnings": warnings,
+    }
+    uplink = _uplink(users, channels, noise_dbm, settings)
+    peers = _peer_to_peer(recording, users, chosen, noise_dbm, settings)
+    for table in (uplink, peers):
+        table["capacity_gbit_s"] = table.capacity_bit_s_hz * recording.grid.bandwidth_hz / 1e9
+        table["simulated"] = recording.simulated
+    uplink["notes"] = np.where(uplink.capacity_bit_s_hz.isna(), "more users than beams", "")
+    return MultiuserStudy(uplink, peers, summary)
+
+
+def _describe(user: User, beam: Direction) -> dict[str, Any]:
+    return {
+        "user": user.name,
+        "bearing_deg": user.bearing_deg,
+        "user_azimuth_deg": user.best[0][0],
+        "user_elevation_deg": user.best[0][1],
+        "beam_azimuth_deg": beam[0],
+        "beam_elevation_deg": beam[1],
+    }
+
+
+def _uplink(
+    users: list[User], channels: np.ndarray, noise_dbm: float, settings: StudySettings
+) -> pd.DataFrame:
+    powers_dbm = np.array(settings.powers_dbm)
+    parts = [
+        {
+            "user": user.name,
+            "receiver": receiver,
+            "tx_power_dbm": powers_dbm,
+            "sinr_db": to_db(sinr.mean(axis=1)),
+            "capacity_bit_s_hz": receivers.spectral_efficiency(sinr),
+        }
+        for number, user in enumerate(users)
+        for receiver, sinr in receivers.user_sinr(channels, number, from_db(powers_dbm - noise_dbm)).items()
+    ]
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+
+
+def _peer_to_peer(
+    recording: Recording,
+    users: list[User],
+    chosen: list[Direction],
+    noise_dbm: float,
+    settings: StudySettings,
+) -> pd.DataFrame:
+    def gains(sweeps: list[int]) -> np.ndarray:
+        return np.abs(recording.read_s21(sweeps).astype(complex)) ** 2
+
+    rng, snr = np.random.default_rng(settings.seed), float(from_db(settings.peer_power_dbm - noise_dbm))
+    parts = []
+    for user, beam in zip(users, chosen, strict=True):
+        interferers = [
+            gains([beams[beam] for _, beams in sorted(other.sweeps.items()) if beam in beams])
+            for other in users
+            if other is not user
+        ]
+        wanted = gains([user.beams[beam]])[0]
+        sinr, efficiency = receivers.peer_trials(wanted, interferers, snr, settings.trials, rng)
+        order = np.argsort(efficiency)
+        columns = {"user": user.name, "tx_power_dbm": settings.peer_power_dbm}
+        cdf = np.arange(1, settings.trials + 1) / settings.trials
+        parts.append(
+            columns | {"cdf": cdf, "sinr_db": to_db(sinr[order]), "capacity_bit_s_hz": efficiency[order]}
+        )
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+
+
+def _layout_warnings(
+    users: list[User], beams: list[Direction], bearings: list[float] | None
+) -> Iterator[str]:
+    if len(users) > len(beams):
+        yield (
+            f"There are more users ({len(users)}) than beams ({len(beams)}). ZF needs a beam for each user "
+            "that it separates, so it is left empty, and the other receivers level off as the power rises."
+        )
+    if bearings is None and len(users) > 1:
+        yield (
+            "No bearings were given. Azimuth 0° faces the other end of each link, so the users are taken "
+            "to stand in one line from the receiver. Give --bearing for each user to spread them out."
+        )
+    for user, bearing in zip(users, bearings or [0.0] * len(users), strict=True):
+        if abs(wrap_degrees(bearing - user.bearing_deg)) > 0.05:
+            yield f"The bearing of '{user.name}' is rounded to {user.bearing_deg:g}°, a step of the scan."
+        if user.best[1] not in beams:
+            yield f"The best beam for '{user.name}' was not measured for the others, so a weaker one is used."
+    if len(users) > 1 and all(len(user.sweeps) == 1 for user in users):
+        yield "The users' end was measured in one direction only, so all peer-to-peer trials are the same."
+
+
+def _noise_warnings(
+    users: list[User], channels: np.ndarray, noise_dbm: float, settings: StudySettings
+) -> Iterator[str]:
+    noise = sounder_noise(channels)
+    for user, level, power in zip(users, noise, np.mean(np.abs(channels) ** 2, axis=(0, 1)), strict=True):
+        if level > power / 10:
+            yield f"The sounder's noise is over a tenth of the power of '{user.name}', which reads high."
+    limit_dbm = noise_dbm - float(to_db(noise.max()))
+    if len(users) > 1 and max(*settings.powers_dbm, settings.peer_power_dbm) > limit_dbm:
+        yield (
+            f"Above {limit_dbm:.0f} dBm the sounder's own noise, which passes for channel, exceeds the "
+            "receiver's. Results there describe the measurement more than the channel."
+        )
