@@ -12,7 +12,8 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.text import read_text
 from thzsounder.storage.names import TEXT_NAMES, factor_to, needs_unit, same_quantity, split_name, stated_unit
 from thzsounder.storage.numerals import is_blank, is_number, split_unit
-from thzsounder.storage.sheet import Sheet, split_sheet
+from thzsounder.storage.sheet import Sheet
+from thzsounder.storage.splitting import split_sheet
 
 Pick = str | int | None
 _GUARDED = ("'=", "'+", "'-", "'@", "'\t", "'\r", "'\n")

@@ -43,7 +43,7 @@ def assert_sweep(sweeps, expected=S21):
 
 
 def save_v73(path, variables):
-    """The layout of MATLAB's -v7.3: a user block, reversed axes, real/imag pairs, UTF-16 text, cell references."""
+    """MATLAB's -v7.3: a user block, reversed axes, real/imag pairs, UTF-16 text, cell references."""
 
     def store(group, name, value):
         if isinstance(value, dict):

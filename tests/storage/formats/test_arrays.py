@@ -218,7 +218,7 @@ def test_huge_arrays_are_refused_before_they_are_allocated(tmp_path):
     mat_claiming(tmp_path / "cells.mat", 1, (100_000, 100_000), 0)
     for path in tmp_path.iterdir():
         tracemalloc.start()
-        with pytest.raises(InputError, match="limit|damaged"):
+        with pytest.raises(InputError, match=r"limit|damaged"):
             read(path, frequency=BAND)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

@@ -113,3 +113,10 @@ def test_a_wide_table_gives_a_sweep_for_each_column(tmp_path):
     sweeps = read(save(tmp_path / "a.csv", "Freq (GHz),0,10deg\n" + rows(GHZ, DB, DB - 20)), values="db")
     assert_sweep(sweeps, [abs(S21), abs(S21) / 10])
     assert sweeps.names == ["0", "10deg"]
+
+
+def test_an_angle_that_holds_still_is_not_a_phase(tmp_path):
+    text = "Angle (deg),Freq (Hz),S21 (dB)\n" + rows(10, F, DB) + rows(20, F, DB)
+    sweeps = read(save(tmp_path / "a.csv", text))
+    assert sweeps.about.magnitude_only and "looks like a pose" in sweeps.notes[0]
+    assert_sweep(read(save(tmp_path / "a.csv", "Freq (Hz),S21 (dB),Angle (deg)\n" + rows(F, DB, DEG))))

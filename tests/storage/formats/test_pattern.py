@@ -35,7 +35,7 @@ def test_fields_come_out_in_our_units(pattern, name, expected):
     ("pattern", "name", "message"),
     [
         ("{distance}.s2p", "20.s2p", "no unit"),
-        ("{distance_yd}.s2p", "20.s2p", "'yd' is not a unit"),
+        ("{distance_yd}.s2p", "20.s2p", "not a field"),
         ("{rx_azimut}.s2p", "20.s2p", "Did you mean 'rx_azimuth_deg'"),
         ("*.s2p", "20.s2p", "needs fields"),
         ("*{rx_azimuth_deg}.s2p", "run-5.s2p", "ambiguous"),

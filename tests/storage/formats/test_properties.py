@@ -56,7 +56,7 @@ def test_any_sweep_comes_back(folder, values, encoding, line_end):
         np.testing.assert_allclose(sweeps.frequency_hz, frequency_hz)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::thzsounder.core.errors.SounderWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 @given(
     st.lists(

@@ -6,7 +6,10 @@ from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, assert_swe
 from thzsounder.core.errors import InputError
 
 GHZ = FREQUENCY_HZ / 1e9
-V2 = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n{}\n[Number of Frequencies] 21\n[Network Data]\n{}[End]\n"
+V2 = (
+    "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n{}\n"
+    "[Number of Frequencies] 21\n[Network Data]\n{}[End]\n"
+)
 
 
 def spaced(*columns):
@@ -53,7 +56,7 @@ def test_the_same_sweep_however_it_was_saved(tmp_path, text, encoding):
 def test_one_trace_saved_by_a_pna_as_a_one_port(tmp_path):
     body = "# GHz S DB R 50\n" + spaced(GHZ, DB, DEG)
     assert_sweep(read(save(tmp_path / "a.s1p", "!S1P File: Measurement: S21:\n" + body)))
-    with pytest.raises(InputError, match="has no S21. It holds S11"):
+    with pytest.raises(InputError, match=r"has no S21\. It holds S11"):
         read(save(tmp_path / "a.s1p", body))
 
 

@@ -1,16 +1,13 @@
 """The poses and names that a file's variables give to the sweeps of an array."""
 
 import math
-import re
 
 import numpy as np
 
 from thzsounder.core.errors import InputError
-from thzsounder.storage.formats.sweeps import FIELDS, ReadOptions
+from thzsounder.storage.formats.sweeps import FIELDS, ReadOptions, looks_like_pose, pose_hint
 from thzsounder.storage.formats.variables import Variables, leaf
 from thzsounder.storage.names import TEXT_NAMES, factor_to, needs_unit, same_quantity, split_name, stated_unit
-
-_POSE_LIKE = re.compile(r"angle|azimuth|elevation|tilt|theta|phi$|^az$|^el$|^d$|distances|range")
 
 
 def read_names(variables: Variables, shape: tuple[int, ...], options: ReadOptions) -> list[str]:
@@ -62,10 +59,8 @@ def read_poses(
         if values.size:
             columns[ours] = _spread(values, shape, None, f"{variables.path}: '{name}'")
     for name, values in variables.arrays.items():
-        if name not in used and values.size in shape and _POSE_LIKE.search(split_name(leaf(name)).stem):
-            notes.append(
-                f"'{name}' looks like a pose, but was not used. See --pose, as in rx_azimuth_deg={name}."
-            )
+        if name not in used and values.size in shape and looks_like_pose(leaf(name)):
+            notes.append(pose_hint(name))
     return columns
 
 

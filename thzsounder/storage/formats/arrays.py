@@ -100,7 +100,7 @@ def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: 
             raise InputError(f"{where} is complex already. Name it alone, and leave out --values.")
         return arrays[0]
     parts = VALUE_FORMS.get(options.values or "") or tuple(read_label(leaf(name)).part for name in chosen)
-    if "" in parts or "phase" in parts:
+    if {"", "phase", "unknown"} & set(parts):
         raise InputError(f"{where} holds real numbers in a unit that is not stated. {VALUES_HINT}")
     if len(set(parts)) != len(arrays):
         raise InputError(

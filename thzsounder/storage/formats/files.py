@@ -23,14 +23,14 @@ def expand(arguments: Iterable[str | os.PathLike[str]], *, everything: bool = Fa
     """
     files: dict[Path, tuple[Path, bool]] = {}
     for argument in arguments:
-        for path in _matches(os.fspath(argument)):
+        for path in matches(os.fspath(argument)):
             found = _in_folder(path, everything) if path.is_dir() else [path]
             for each in found:
                 files.setdefault(each.resolve(), (each, path.is_dir()))
     return dict(files.values())
 
 
-def _matches(argument: str) -> list[Path]:
+def matches(argument: str) -> list[Path]:
     path = Path(os.path.expanduser(argument))  # noqa: PTH111 (Path's own fails on a name such as "~old.csv")
     if os.path.exists(path):  # noqa: PTH110 (Path's own raises on a wildcard under Windows)
         return [path]

@@ -22,7 +22,7 @@ _PLAIN = {"u", "units", "part", "unwrapped"}.union(*_PARTS.values())
 
 @dataclass(frozen=True)
 class Label:
-    """`trace` is "" if none is named. `part` is "" if not stated, or in a unit that we do not know."""
+    """`trace` is "" if none is named. `part` is "" if not stated, and "unknown" if its unit is strange."""
 
     trace: str
     part: str
@@ -39,8 +39,9 @@ def read_label(header: str) -> Label:
     words = re.findall(r"[^\W_]+(?:[/,][^\W_]+)*", rest.casefold().replace("°", " deg "))
     part = next((name for name, spellings in _PARTS.items() if spellings & set(words)), "")
     unit = re.search(r"[(\[]\s*([^\W\d_]+)\s*[)\]]$", rest.strip())
-    if (unit and unit[1].casefold() not in _PLAIN and unit[1].casefold() != "h") or "dbm" in words:
-        part = ""
+    # In "Re(H)" the brackets hold the trace.
+    if (part and unit and unit[1].casefold() not in (*_PLAIN, "h")) or "dbm" in words:
+        return Label(trace_name(ports[0]) if ports else "", "unknown")
     if ports:
         return Label(trace_name(ports[0]), part)
     return Label(trace_name("".join(word for word in words if word not in _PLAIN)) if part else "", part)

@@ -1,6 +1,5 @@
 """A manifest: a table that gives the pose and link of each file."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
@@ -10,12 +9,11 @@ import pandas as pd
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.storage.formats.files import some
 from thzsounder.storage.formats.placing import condition_name
-from thzsounder.storage.formats.sweeps import ANGLE_FIELDS, FIELDS
-from thzsounder.storage.names import same_quantity
+from thzsounder.storage.formats.sweeps import ANGLE_FIELDS, FIELDS, looks_like_pose
+from thzsounder.storage.names import same_quantity, split_name
 from thzsounder.storage.tables import read_sheet, table_of
 
 _COLUMNS = ("file", *FIELDS)
-_POSE_LIKE = re.compile(r"angle|azim|elev|tilt|dist|deg\b|°|^az\b|^el\b", re.IGNORECASE)
 _HARMLESS = ("sweep", "simulated", "partial", "")
 
 
@@ -58,7 +56,7 @@ def _table(path: Path, notes: list[str]) -> pd.DataFrame:
     for name in sheet.header:
         if any(same_quantity(name, ours) for ours in (*_COLUMNS, *_HARMLESS)):
             continue
-        if _POSE_LIKE.search(name):
+        if looks_like_pose(name) or split_name(name).unit == "deg":
             raise InputError(
                 f"{path}: rename the column '{name}', which is not a field. {suggest(name, FIELDS)}"
             )

@@ -44,6 +44,7 @@ def read_matlab(path: Path) -> Variables:
         LookupError,
         OSError,
         ArithmeticError,
+        NotImplementedError,
         struct.error,
         zlib.error,
         MatReadError,
@@ -96,6 +97,8 @@ def _load(variables: Variables, data: bytes) -> None:
     for name, value in loaded.items():
         if isinstance(value, np.ndarray) and not name.startswith("__"):
             variables.add(name, value)
+        elif not name.startswith("__"):
+            variables.refused[name] = "it is not a full array."
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -14,6 +14,7 @@ from thzsounder.storage.formats.files import some
 from thzsounder.storage.formats.pattern import Pattern
 from thzsounder.storage.formats.sweeps import ANGLE_FIELDS, FIELDS, LINK_DETAILS, Sweeps
 from thzsounder.storage.names import TEXT_NAMES
+from thzsounder.storage.numerals import tidy
 
 Place = dict[str, str | float]
 
@@ -124,7 +125,7 @@ def _link(name: str, distance_m: float | None, stated: dict[str, list]) -> Link:
 
 
 def condition_name(text: str) -> str:
-    spelt = re.sub(r"[\W_]", "", text.casefold()).replace("lineofsight", "los").replace("non", "n")
+    spelt = re.sub(r"[\W_]", "", tidy(text).casefold()).replace("lineofsight", "los").replace("non", "n")
     if spelt not in ("los", "nlos"):
         raise InputError(f"A link's condition is LoS or NLoS, not '{text}'.")
     return "LoS" if spelt == "los" else "NLoS"

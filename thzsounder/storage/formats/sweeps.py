@@ -29,6 +29,7 @@ VALUE_FORMS = {
     "magnitude-rad": ("magnitude", "rad"),
 }
 VALUES_HINT = f"Say what the numbers are with --values: {', '.join(VALUE_FORMS)}."
+_POSE_LIKE = re.compile(r"ang(?:le|$)|azim|elev|tilt|theta|phi$|dist|position|^(?:az|el|d|range|[tr]x)$")
 _PORTS = re.compile(r"s\s*[\[(_]?\s*(?:(\d{1,3})\s*[,_]\s*(\d{1,3})|(\d)(\d))(?!\d)[\])]?", re.IGNORECASE)
 
 
@@ -140,6 +141,14 @@ def trace_name(name: str) -> str:
 def missing_trace(path: Path, wanted: str, held: Sequence[str]) -> InputError:
     listed = ", ".join(dict.fromkeys(held)) or "no traces"
     return InputError(f"{path} has no {wanted}. It holds {listed[:300]}. Choose one with --parameter.")
+
+
+def looks_like_pose(name: str) -> bool:
+    return bool(_POSE_LIKE.search(split_name(name).stem))
+
+
+def pose_hint(name: str) -> str:
+    return f"'{name}' looks like a pose, but was not used. See --pose, as in rx_azimuth_deg={name}."
 
 
 def time_domain(path: Path, axis: str) -> InputError:
