@@ -1,6 +1,5 @@
 """The recordings given to `analyze`: opened, named, and described so that the analysis can be repeated."""
 
-import hashlib
 import os
 import platform
 from collections import Counter
@@ -11,6 +10,7 @@ from typing import Any
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
+from thzsounder.storage.formats.files import checksum, matches
 from thzsounder.storage.reader import open_recording
 
 Source = str | os.PathLike[str] | Recording
@@ -21,7 +21,7 @@ def open_all(sources: Source | Sequence[Source]) -> dict[str, Recording]:
     listed = [sources] if isinstance(sources, str | os.PathLike | Recording) else list(sources)
     if not listed:
         raise InputError("There is no recording to analyse.")
-    recordings = [each if isinstance(each, Recording) else open_recording(each) for each in listed]
+    recordings = [recording for each in listed for recording in _open(each)]
     for path, count in Counter(each.path.resolve() for each in recordings if each.path).items():
         if count > 1:
             raise InputError(f"{path} is given twice. Its links would count double in the fits.")
@@ -39,14 +39,16 @@ def open_all(sources: Source | Sequence[Source]) -> dict[str, Recording]:
     }
 
 
+def _open(source: Source) -> list[Recording]:
+    if isinstance(source, Recording):
+        return [source]
+    return [open_recording(path) for path in matches(os.fspath(source))]
+
+
 def describe(name: str, recording: Recording) -> dict[str, Any]:
-    checksum = None
-    if recording.path:
-        with recording.path.open("rb") as stream:
-            checksum = hashlib.file_digest(stream, "sha256").hexdigest()
     return {
         "name": name,
-        "sha256": checksum,
+        "sha256": checksum(recording.path) if recording.path else None,
         "simulated": recording.simulated,
         "partial": recording.partial,
         "sweep": str(recording.grid),

@@ -35,8 +35,13 @@ def place(profile: np.ndarray, grid: FrequencyGrid, distance_m: float, settings:
     """Unroll a link's profile, which has one value a cell and is 0 where nothing was detected."""
     count, step_s = len(profile), cell_s(grid)
     floor = max(_EMPTY, 10 ** (-(settings.dynamic_range_db or math.inf) / 10))
-    earliest = _earliest_cell(count, step_s, distance_m, settings.gate_s)
-    cut, empty, ambiguous = _cut(np.where(profile >= floor * profile.max(), profile, 0), earliest)
+    gated = settings.gate_s is not None and settings.gate_s < (count - _LOBE_CELLS) * step_s
+    direct = distance_m / SPEED_OF_LIGHT_M_S / step_s
+    earliest = _earliest_cell(count, direct, gated)
+    # A gate inside the range, or an arrival at d/c, shows that the delays count from zero.
+    absolute = gated or _has_arrival(profile, direct)
+    occupied = np.where(profile >= floor * profile.max(), profile, 0)
+    cut, empty, ambiguous = _cut(occupied, earliest, absolute)
     unrolled = np.roll(profile, -cut)
     first = cut + int(np.argmax(unrolled >= _ARRIVAL * profile.max()))
     if earliest is None:
@@ -51,17 +56,22 @@ def place(profile: np.ndarray, grid: FrequencyGrid, distance_m: float, settings:
     return DelayAxis(span, cells, (first + turns * count) * step_s, empty / count, ambiguous)
 
 
-def _earliest_cell(count: int, step_s: float, distance_m: float, gate_s: float | None) -> float | None:
+def _earliest_cell(count: int, direct: float, gated: bool) -> float | None:
     """The cell before which nothing should arrive, with room for a distance that is a little off."""
-    if math.isnan(distance_m):
-        # A gate inside the range says that delays count from zero.
-        gated = gate_s is not None and gate_s < (count - _LOBE_CELLS) * step_s
+    if math.isnan(direct):
         return -2.0 * _LOBE_CELLS if gated else None
-    direct = distance_m / SPEED_OF_LIGHT_M_S / step_s
     return direct - min(count / 8, direct / 4) - min(count / 4, 2 * _LOBE_CELLS)
 
 
-def _cut(profile: np.ndarray, earliest: float | None) -> tuple[int, int, bool]:
+def _has_arrival(profile: np.ndarray, cell: float) -> bool:
+    if math.isnan(cell):
+        return False
+    reach = _LOBE_CELLS + int(min(cell, len(profile)) / 100)
+    around = round(cell) + np.arange(-reach, reach + 1)
+    return bool(profile.take(around, mode="wrap").max() >= _ARRIVAL * profile.max())
+
+
+def _cut(profile: np.ndarray, earliest: float | None, absolute: bool) -> tuple[int, int, bool]:
     """The first cell of the unrolled axis, the empty cells around it, and whether the choice was close."""
     count = len(profile)
     occupied = np.flatnonzero(profile)
@@ -71,7 +81,7 @@ def _cut(profile: np.ndarray, earliest: float | None) -> tuple[int, int, bool]:
         quietest = np.argmin(uniform_filter1d(profile.astype(float), max(count // 32, 1), mode="wrap"))
         return int(quietest if earliest is None else math.floor(earliest) % count), 0, False
     middles = (starts + lengths // 2) % count
-    choices = [int(np.argmax(lengths))]
+    choices = [] if absolute else [int(np.argmax(lengths))]
     if earliest is not None:
         choices.append(int(np.argmin((earliest - starts) % count)))
     # Where the two differ, take the order in which the power comes earlier, as it does in a real channel.

@@ -64,7 +64,10 @@ def link_findings(links: pd.DataFrame) -> Iterator[str]:
     """What stands out of the links table itself."""
     if below := int(links["below_noise_floor"].sum()):
         yield f"Below the noise floor: {below} of {len(links)} links."
-    for recording, rows in links.groupby("recording", sort=False):
+    sources = (
+        links["recording"] if links["recording"].nunique() <= 3 else pd.Series("All recordings", links.index)
+    )
+    for (recording, _), rows in links.groupby([sources, "simulated"], sort=False):
         shares = rows["explained_power"].dropna()
         if len(shares):
             gains, spreads = (

@@ -63,7 +63,7 @@ class AngleAxis:
         """The same directions, written in the turn that the scan uses."""
         middle = np.mean(self.values_deg[[0, -1]])
         if self.full_circle:
-            middle = self.values_deg[0] + 180
+            middle = self.values_deg[0] + 179  # a path at the first direction is not sent round by its error
         return middle + wrap_degrees(angle_deg - middle)
 
 

@@ -1,9 +1,12 @@
 """`thzsounder analyze`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from thzsounder.analysis.results import Results
 
 
 def _option(text: str, metavar: str) -> typer.models.OptionInfo:
@@ -71,6 +74,10 @@ def command(
         dask=dask,
         progress=True,
     )
+    print_outcome(results)
+
+
+def print_outcome(results: "Results") -> None:
     for finding in results.summary["findings"]:
         typer.echo(finding)
     typer.echo(f"Report{' (simulated data)' if results.summary['simulated'] else ''}: {results.report}")

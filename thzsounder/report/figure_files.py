@@ -1,12 +1,9 @@
 """Figures rendered into the files of a report's `figures/` folder."""
 
-import io
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from PIL import Image
-
-from thzsounder.report.style import Plot, render
+from thzsounder.report.style import DPI, Plot, render
 
 VECTOR_FORMATS = ("pdf", "svg")
 
@@ -27,12 +24,7 @@ def render_all(
     pictures, files = [], {}
     for plot in plots:
         stem = f"{prefix}{plot.name}"
-        image = Image.open(io.BytesIO(render(plot, "tiff", simulated=simulated))).convert("RGB")
-        png = io.BytesIO()
-        # A palette makes the file a third of the size, which keeps a report of 100 links quick to open.
-        image.quantize(128, Image.Quantize.FASTOCTREE).save(png, "png", dpi=(200, 200))
-        files[f"{stem}.png"] = png.getvalue()
-        plot.figure.set_layout_engine("none")
-        files |= {f"{stem}.{kind}": render(plot, kind, simulated=simulated) for kind in formats}
-        pictures.append(Picture(stem, plot.caption, image.size))
+        files |= {f"{stem}.{kind}": render(plot, kind, simulated=simulated) for kind in ("png", *formats)}
+        width, height = plot.figure.get_size_inches() * DPI
+        pictures.append(Picture(stem, plot.caption, (int(width), int(height))))
     return pictures, files

@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from cycler import cycler
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 COLUMN_WIDTH_IN = 3.5
 """One column of an IEEE or Nature page."""
+DPI = 200
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -71,6 +75,23 @@ def render(plot: Plot, file_format: str, *, simulated: bool) -> bytes:
     if simulated:
         plot.figure.suptitle("SIMULATED", x=0.99, ha="right", fontsize=6, color="#b3261e")
     buffer = io.BytesIO()
-    undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
-    plot.figure.savefig(buffer, format=file_format, dpi=200, metadata=undated.get(file_format))
+    if file_format == "png":
+        _as_palette(plot.figure).save(buffer, "png", dpi=(DPI, DPI))
+    else:
+        undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+        plot.figure.savefig(buffer, format=file_format, dpi=2 * DPI, metadata=undated[file_format])
     return buffer.getvalue()
+
+
+def _as_palette(figure: Figure) -> Image.Image:
+    """The figure in 255 colours: a third of the size, which keeps a report of 100 links quick to open."""
+    figure.set_dpi(DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = image.quantize(255, Image.Quantize.FASTOCTREE)
+    # The quantizer averages the background with the faintest edges.
+    palette = np.array(image.getpalette()).reshape(-1, 3)
+    palette[palette.min(axis=1) > 250] = 255
+    image.putpalette(palette.ravel().tolist())
+    return image

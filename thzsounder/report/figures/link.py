@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from thzsounder.analysis.link import LinkResult
 from thzsounder.analysis.scan import ANGLE_FIELDS
@@ -108,12 +109,26 @@ def _map(axes: Any, x_edges: np.ndarray, y_edges: np.ndarray, power: np.ndarray,
     )
 
 
-def _mark(axes: Any, x: pd.Series, y: pd.Series) -> None:
+def _mark(axes: Any, x: ArrayLike, y: ArrayLike) -> None:
     axes.plot(x, y, "o", markerfacecolor="none", markeredgecolor="white", markeredgewidth=0.5, markersize=5)
 
 
 def _azimuths(profiles: Profiles, end: int) -> np.ndarray:
     return (profiles.tx_azimuth_deg, profiles.rx_azimuth_deg)[end]
+
+
+def _is_circle(azimuth_deg: np.ndarray) -> bool:
+    return bool(azimuth_deg[0] + 360 - azimuth_deg[-1] <= 1.5 * np.diff(azimuth_deg).max())
+
+
+def _centred(profiles: Profiles, paths: pd.DataFrame, end: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order of an end's azimuths, their edges and the paths' angles, with a circle centred on 0°."""
+    azimuth_deg, of_paths = _azimuths(profiles, end), paths[ANGLE_FIELDS[2 * end]].to_numpy(float)
+    if _is_circle(azimuth_deg):
+        azimuth_deg = wrap_degrees(azimuth_deg)
+    edges = _edges(np.sort(azimuth_deg))
+    middle = (edges[0] + edges[-1]) / 2
+    return np.argsort(azimuth_deg), edges, middle + wrap_degrees(of_paths - middle)
 
 
 def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
@@ -126,8 +141,9 @@ def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
     edges = delay_ns[0] + (np.append(starts, stop) - 0.5) * (delay_ns[1] - delay_ns[0])
     planes = [np.maximum.reduceat(profiles.padp_of_end(end)[:, :stop], starts, axis=1) for end in turning]
     for axes, end, plane in zip(panels, turning, planes, strict=True):
-        mesh = _map(axes, edges, _edges(_azimuths(profiles, end)), plane, max(each.max() for each in planes))
-        _mark(axes, paths["delay_ns"], paths[ANGLE_FIELDS[2 * end]])
+        order, azimuth_edges, of_paths = _centred(profiles, paths, end)
+        mesh = _map(axes, edges, azimuth_edges, plane[order], max(each.max() for each in planes))
+        _mark(axes, paths["delay_ns"], of_paths)
         axes.set_ylabel(f"{_ENDS[end]} azimuth (°)")
     panels[-1].set_xlabel("Delay (ns)")
     figure.colorbar(mesh, ax=panels, label="Path gain per delay cell (dB)")
@@ -137,9 +153,10 @@ def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
 
 def _joint_spectrum(profiles: Profiles, paths: pd.DataFrame) -> Plot:
     axes = new_axes("Rx azimuth (°)", "Tx azimuth (°)")
-    edges = _edges(profiles.rx_azimuth_deg), _edges(profiles.tx_azimuth_deg)
-    mesh = _map(axes, *edges, profiles.aps_joint, float(np.nanmax(profiles.aps_joint)))
-    _mark(axes, paths["rx_azimuth_deg"], paths["tx_azimuth_deg"])
+    (tx_order, tx_edges, tx), (rx_order, rx_edges, rx) = (_centred(profiles, paths, end) for end in (0, 1))
+    joint = profiles.aps_joint[np.ix_(tx_order, rx_order)]
+    mesh = _map(axes, rx_edges, tx_edges, joint, float(np.nanmax(joint)))
+    _mark(axes, rx, tx)
     axes.figure.colorbar(mesh, label="Path gain (dB)")
     missing = " Grey pairs were not measured." if np.isnan(profiles.aps_joint).any() else ""
     return Plot("joint-spectrum", f"Joint angular power spectrum.{missing}", axes.figure)
@@ -150,7 +167,7 @@ def _polar_spectra(profiles: Profiles, turning: list[int]) -> Plot:
     for end in turning:
         azimuth_deg, power = _azimuths(profiles, end), (profiles.aps_tx, profiles.aps_rx)[end]
         level_db = np.maximum(to_db(power / power.max()), -_MAP_RANGE_DB)
-        if azimuth_deg[0] + 360 - azimuth_deg[-1] <= 1.5 * np.diff(azimuth_deg).max():
+        if _is_circle(azimuth_deg):
             azimuth_deg, level_db = (
                 np.append(azimuth_deg, azimuth_deg[0] + 360),
                 np.append(level_db, level_db[0]),

@@ -1,0 +1,45 @@
+"""`thzsounder analyze` on 100 links of 4212 sweeps against 10, writing every file. Needs 4 GB of disk."""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+from _common import microcell, microcell_sweeps, print_row
+
+from thzsounder.storage.writer import write_recording
+
+WORKERS = 2
+
+
+def analyze(files: list[Path], out: Path) -> tuple[float, float, float]:
+    """The seconds, and the peak resident megabytes of the main process and of the largest worker."""
+    command = [sys.executable, "-m", "thzsounder", "analyze", *files, "--out", out, "--workers", str(WORKERS)]
+    start, main, worker = time.perf_counter(), 0, 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            main = max(main, process.memory_info().rss)
+            worker = max([worker, *(child.memory_info().rss for child in process.children())])
+        time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit("thzsounder analyze failed")
+    return time.perf_counter() - start, main / 1e6, worker / 1e6
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        files = [folder / f"link{number}.h5" for number in range(100)]
+        for number, path in enumerate(files):
+            write_recording(path, microcell(microcell_sweeps(50, number), link=path.stem, distance_m=28.0))
+        few, many = analyze(files[:10], folder / "few"), analyze(files, folder / "many")
+        print_row("100 links / 10, time", many[0], few[0], most=11)
+        print_row("100 links / 10, peak memory of a worker", many[2], few[2], "MB", most=1.1)
+        print_row("100 links, peak memory of a worker / limit", many[2], 500, "MB", most=1)
+        print_row("100 links / 10, peak memory of the main process", many[1], few[1], "MB", most=1.1)
+        sizes = {name: (folder / "many" / name).stat().st_size / 1e6 for name in ("report.html", "padp.h5")}
+        print("100 links:", ", ".join(f"{name} has {size:.0f} MB" for name, size in sizes.items()))

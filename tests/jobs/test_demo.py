@@ -1,0 +1,27 @@
+import json
+
+import pandas as pd
+
+
+def test_the_demo_ends_with_a_report_of_both_campaigns(cli, tmp_path, page):
+    assert "simulated" in cli("demo", "--out", tmp_path).out
+    links = pd.read_csv(tmp_path / "links.csv")
+    chamber, d2d = (links[links["recording"] == name] for name in ("chamber.h5", "d2d.h5"))
+    assert (len(chamber), chamber["sweeps"].sum()) == (9, 171)
+    assert (chamber["peak_delay_ns"] - chamber["distance_m"] / 0.299792458).abs().max() < 0.02
+    assert set(d2d["condition"]) == {"LoS", "NLoS"} and d2d["angular_spread_tx"].notna().all()
+    assert links["simulated"].all() and json.loads((tmp_path / "summary.json").read_bytes())["simulated"]
+    page.goto((tmp_path / "report.html").as_uri())
+    assert "Nothing here was measured" in page.inner_text(".banner")
+    stems = " ".join(page.locator("figcaption code").all_text_contents())
+    for kind in (
+        "frequency-responses",
+        "impulse-responses",
+        "tilt",
+        "path-loss-omni",
+        "padp",
+        "polar",
+        "cdf-",
+    ):
+        assert kind in stems
+    assert page.problems == []

@@ -1,0 +1,31 @@
+"""Two simulated campaigns, measured and analysed."""
+
+import os
+from pathlib import Path
+
+from thzsounder._jobs.analyze import analyze
+from thzsounder._jobs.run import run
+from thzsounder.acquisition.campaign import shipped_config
+from thzsounder.analysis.results import Results
+from thzsounder.core.errors import InputError
+
+_CAMPAIGNS = {"chamber": "chamber-300ghz", "d2d": "demo-d2d"}
+
+
+def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Results:
+    """Run the 171-pose chamber scan and a small double-directional campaign on the simulated bench.
+
+    The folder `out` gets their configs, their recordings and all that `analyze` writes. Recordings that an
+    earlier demo left there are finished and used again.
+    """
+    folder = Path(out)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. --out takes a folder.")
+    recordings = []
+    for name, preset in _CAMPAIGNS.items():
+        path = folder / f"{name}.h5"
+        config = shipped_config(preset)
+        recordings.append(run(config, path, simulate=True, resume=path.exists(), progress=progress))
+        if not path.with_suffix(".toml").exists():
+            path.with_suffix(".toml").write_bytes(config.read_bytes())
+    return analyze(recordings, folder, progress=progress)
