@@ -109,3 +109,9 @@ def test_results_repeat_survive_pickling_and_summarise_as_strict_json():
 def test_wrong_settings_are_refused_by_name(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         FadingSettings(**wrong)
+
+
+def test_a_steady_path_whose_only_spread_is_noise_says_so():
+    link = fitted(np.complex64(1e-4) + two_ray([-300]), [-80])
+    assert "mostly the sounder's noise" in link.tables["gamma_mixtures"]["notes"][0]
+    assert "mostly the sounder's noise" in link.notes[0]

@@ -134,8 +134,9 @@ def _fit_amplitude(
         raise InputError("The link has under two paths, and no sweep was strong enough to fit.")
     families = fit_families(amplitudes, method=settings.method)
     gaussian = fit_components(amplitudes, family="gaussian", criterion=settings.criterion, seed=settings.seed)
-    if source == "sweep":
-        note("With under two paths, the fading models describe the strongest sweep across its band.")
+    if best and source == "sweep":
+        instead = "With under two paths, the fading models describe the strongest sweep across its band."
+        note(f"{instead} {best.caution}".strip())
     return AmplitudeFits(source, Shown.of(amplitudes), families, gaussian)
 
 

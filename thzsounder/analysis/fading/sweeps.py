@@ -16,7 +16,7 @@ from thzsounder.analysis.fading.samples import sweep_snr
 from thzsounder.analysis.fading.settings import FadingSettings
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import POSE_FIELDS
-from thzsounder.core.units import to_db
+from thzsounder.core.units import from_db, to_db
 
 Reader = Callable[[np.ndarray], np.ndarray]
 
@@ -38,6 +38,8 @@ class SweepFit:
     snr: np.ndarray
     fit: FadingFit | None
     row: dict[str, Any]
+    caution: str
+    """What the sounder's noise does to the samples, if it matters."""
 
 
 def point_snr_db(s21: np.ndarray) -> np.ndarray:
@@ -64,8 +66,8 @@ def _snr(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.n
 
 
 def _figures(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.ndarray:
-    """A row of `_FIGURES` for each sweep."""
-    figures = np.full((len(s21), len(_FIGURES)), np.nan)
+    """For each sweep a row of `_FIGURES`, and then the variance of its power over the squared mean."""
+    figures = np.full((len(s21), len(_FIGURES) + 1), np.nan)
     if s21.shape[1] >= _MIN_POINTS:
         finite = np.isfinite(s21).all(axis=1)
         figures[finite, 0] = point_snr_db(s21[finite])
@@ -73,8 +75,10 @@ def _figures(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> 
     snr = _snr(s21[clear], bandwidth_hz, settings)
     efficiency = np.log1p(snr).mean(axis=1) / np.log(2)
     outage = np.mean(snr < 10 ** (settings.outage_snr_db / 10), axis=1)
+    mean = snr.mean(axis=1)
+    spread = snr.var(axis=1) / mean**2
     figures[clear, 1:] = np.array(
-        [to_db(snr.mean(axis=1)), efficiency * bandwidth_hz / 1e9, efficiency, outage]
+        [to_db(mean), efficiency * bandwidth_hz / 1e9, efficiency, outage, spread]
     ).T
     return figures
 
@@ -85,20 +89,23 @@ def sweep_capacities(
     """A row for each sweep, with its capacity and outage over its own points or the reason for none."""
     below = sweeps["below_noise_floor"].to_numpy(dtype=bool)
     numbers, detected = sweeps["sweep"].to_numpy(), np.flatnonzero(~below)
-    figures = np.full((len(sweeps), len(_FIGURES)), np.nan)
+    figures = np.full((len(sweeps), len(_FIGURES) + 1), np.nan)
     for start in range(0, len(detected), _BLOCK):
         rows = detected[start : start + _BLOCK]
         figures[rows] = _figures(read_s21(numbers[rows]), bandwidth_hz, settings)
-    level = figures[:, 0]
+    level, spread = figures[:, 0], figures[:, -1]
+    # Noise alone gives the power of a steady signal a relative variance of 2/SNR.
+    noise_led = (spread > 0) & (2 / from_db(level) > spread / 2)
     reasons = {
         "Below the noise floor.": below,
         f"The sweep has missing values or under {_MIN_POINTS} points.": np.isnan(level),
         f"The points are under {MIN_POINT_SNR_DB:g} dB above the sounder's noise.": level < MIN_POINT_SNR_DB,
         "The sounder's noise widens the spread and can raise the capacity.": level < CLEAN_POINT_SNR_DB,
+        "The spread across the band is mostly the sounder's noise, not fading.": noise_led,
     }
     return pd.DataFrame(
         {name: sweeps[name].to_numpy() for name in ("sweep", *POSE_FIELDS[1:])}
-        | dict(zip(_FIGURES, figures.T, strict=True))
+        | dict(zip(_FIGURES, figures.T[:-1], strict=True))
         | {"bandwidth_hz": bandwidth_hz}
         | {name: getattr(settings, name) for name in ASSUMPTIONS}
         | {"notes": np.select(list(reasons.values()), list(reasons), "")}
@@ -116,7 +123,7 @@ def fit_sweeps(
         try:
             fit = fit_components(snr, family="gamma", seed=settings.seed)
         except InputError as error:
-            fits.append(SweepFit(snr, None, row | _NO_FIT | {"notes": str(error)}))
+            fits.append(SweepFit(snr, None, row | _NO_FIT | {"notes": str(error)}, sweep["notes"]))
             continue
         capacity = ergodic_capacity(fit, bandwidth_hz, outage_snr_db=settings.outage_snr_db)
         row |= {"method": fit.method, "components": fit.components, "converged": fit.converged, **fit.metrics}
@@ -124,5 +131,6 @@ def fit_sweeps(
             "capacity_gbit_s": capacity.capacity_gbit_s,
             "outage_probability": capacity.outage_probability,
         }
-        fits.append(SweepFit(snr, fit, row | {"notes": " ".join([sweep["notes"], *fit.notes]).strip()}))
+        row["notes"] = " ".join([sweep["notes"], *fit.notes]).strip()
+        fits.append(SweepFit(snr, fit, row, sweep["notes"]))
     return fits
