@@ -1,0 +1,80 @@
+"""What a motion controller's driver implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+from thzsounder.core.axis_settings import AxisSettings
+from thzsounder.core.fields import config_key
+from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder.drivers.pace import Pace
+from thzsounder.drivers.transport import Transport
+
+
+class Controller(ABC):
+    """The controller on one serial port, with its axes in `self.axes`, by name.
+
+    A driver deals only in *travel*: metres or degrees from home, in the controller's own direction.
+    Offsets, limits, backlash, settling, deadlines, position checks and reconnecting are done for it.
+
+    It talks through `self.line`: `write(data)`, `read(count)`, `read_until(end)` and `read_waiting()`,
+    all in bytes. It raises `PassingFault` for a garbled reply, `PositionLost` on any sign of a reset,
+    and `FatalFault` for a stall, a limit switch or a refusal.
+    """
+
+    baud: ClassVar[int] = 9600
+    rtscts: ClassVar[bool] = False
+    resets_on_open: ClassVar[bool] = False
+    """Opening the port restarts the controller, so it must home after every reconnection."""
+
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
+        self.line, self.axes, self._pace = line, axes, pace
+        self._timeout_s = max(axis.timeout_s for axis in axes.values())
+
+    @abstractmethod
+    def connect(self) -> str:
+        """Take control, clear old errors and set speeds, moving nothing. Returns the identity.
+
+        It is called again before every homing.
+        """
+
+    @abstractmethod
+    def home(self, axes: Mapping[str, float | None]) -> Mapping[str, float]:
+        """Home these axes, each given with its last known travel, and return when that is done.
+
+        A driver that can read its old count at the home point returns that as travel; others return {}.
+        """
+
+    @abstractmethod
+    def start(self, travel: Mapping[str, float]) -> None:
+        """Set these axes going, and return at once."""
+
+    @abstractmethod
+    def moving(self) -> bool:
+        """Whether the move is still under way."""
+
+    @abstractmethod
+    def travel(self, name: str) -> float:
+        """Where an axis at rest stands. It must raise `PositionLost` if the controller was reset."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Bring all axes to rest, whatever was going on, and leave no reply unread."""
+
+    def wait_until(self, done: Callable[[], bool], limit_s: float) -> bool:
+        """Poll `done` for `limit_s` and the reply timeout. Returns whether it came true."""
+        return any(done() for _ in self._pace.polls(0.0, limit_s, self._timeout_s))
+
+    def _await_homing(self, done: Callable[[], bool], name: str, limit_s: float | None = None) -> None:
+        axis = self.axes[name]
+        low, high = axis.travel_range
+        if not self.wait_until(done, limit_s or 60 + 10 * (max(high, 0) - min(low, 0)) / axis.speed):
+            raise FatalFault(f"{self._label(name)} did not find its home switch. Check the switch and its cable.")
+
+    def _label(self, name: str = "") -> str:
+        first = next(iter(self.axes.values()))
+        return f"The {config_key(name)} axis on {first.port}" if name else f"The controller on {first.port}"
+
+
+def garbled(reply: bytes, wanted: str) -> PassingFault:
+    return PassingFault(f"A motion controller sent {reply[:60]!r} in place of {wanted}.")

@@ -1,0 +1,215 @@
+"""GRBL 1.1. An axis counts millimetres, or degrees if it is rotary, in machine coordinates."""
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from thzsounder.core.errors import InputError
+from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.drivers.motion.controller import Controller, garbled
+
+_RESET = b"\x18"
+_BOOT_S = 3.0
+_MOST_LINES = 200
+_NUMBER = rb"-?\d{1,9}\.\d{1,6}"
+_TRIPLE = rb"(%s),(%s),(%s)(?:,%s)*" % (_NUMBER, _NUMBER, _NUMBER, _NUMBER)
+_STATUS = re.compile(rb"<(Idle|Run|Hold:[01]|Jog|Alarm|Door:\d|Check|Home|Sleep)\|([MW])Pos:%s(\|[ -~]*)?>" % _TRIPLE)
+_LINE = re.compile(rb"ok|(error|ALARM):(\d{1,3})|Grbl [ -~]*|\[[ -~]*\]|\$\d{1,3}=-?\d{1,9}(\.\d{1,6})?|>[ -~]*|")
+_ALARMS = {
+    1: "hit a limit switch. Check the 'limits' and 'offset' of its axes",
+    2: "refused a move beyond its soft limits. Check the 'limits' and 'offset' of its axes",
+    8: "could not pull off its home switch",
+    9: "did not find its home switch",
+}
+_GARBLED_COMMAND = (1, 2, 3, 11, 20)
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str
+    position: tuple[float, ...]
+    in_work_coordinates: bool
+    work_offset: tuple[float, ...] | None
+
+
+def parse_line(line: bytes) -> Status | str:
+    """A status report, or the text of any other line that GRBL sends.
+
+    >>> parse_line(b"<Idle|MPos:5.000,0.000,0.000|FS:0,0>\\r\\n").position
+    (5.0, 0.0, 0.0)
+    """
+    text = line.rstrip(b"\r\n")
+    if status := _STATUS.fullmatch(text):
+        offset = re.search(rb"\|WCO:" + _TRIPLE, status[6] or b"")
+        position = tuple(map(float, status.group(3, 4, 5)))
+        work_offset = tuple(map(float, offset.groups())) if offset else None
+        return Status(status[1].decode("ascii"), position, status[2] == b"W", work_offset)
+    if not _LINE.fullmatch(text):
+        raise garbled(line, "a line from GRBL")
+    return text.decode("ascii")
+
+
+class Grbl(Controller):
+    baud = 115200
+    resets_on_open = True
+    _buffer = b""
+    _pending = 0
+    _version = ""
+    _deaf = False
+    """While homing and after an alarm, nothing but a reset is heard."""
+    _work_offset: tuple[float, ...] | None = None
+    _settings: dict[int, float]
+    _here: dict[str, float]
+
+    def _scale(self, name: str) -> float:
+        return 1.0 if self.axes[name].rotary else 1000.0
+
+    def _next_line(self, *, wait: bool = True) -> Status | str | None:
+        """The next line, or None if there is none yet. `ok` can follow a failure, so failures raise here."""
+        if b"\n" not in self._buffer:
+            self._buffer += self.line.read_until(b"\n") if wait else self.line.read_waiting()
+        if b"\n" not in self._buffer:
+            return None
+        raw, self._buffer = self._buffer.split(b"\n", 1)
+        line = parse_line(raw)
+        if isinstance(line, Status):
+            return line
+        kind, _, code = line.partition(":")
+        self._pending -= kind in ("ok", "error") and self._pending > 0
+        if line.startswith("Grbl "):
+            raise PositionLost(f"{self._label()} was reset.")
+        if kind == "ALARM":
+            self._deaf = True
+            raise FatalFault(f"{self._label()} {_ALARMS.get(int(code), 'raised an alarm')} (alarm {code}).")
+        if kind == "error":
+            fault = PassingFault if int(code) in _GARBLED_COMMAND else FatalFault
+            raise fault(f"{self._label()} refused a command (error {code}).")
+        return line
+
+    def _send(self, *commands: str) -> None:
+        self._pending += len(commands)
+        self.line.write("".join(f"{command}\n" for command in commands).encode("ascii"))
+
+    def _ask(self, command: str) -> list[str]:
+        self._send(command)
+        lines = []
+        for _ in range(_MOST_LINES):
+            lines.append(str(self._next_line()))
+            if not self._pending:
+                return lines
+        raise PassingFault(f"{self._label()} does not finish its reply to {command}.")
+
+    def _acknowledged(self) -> bool:
+        while self._pending and self._next_line(wait=False) is not None:
+            pass
+        return not self._pending
+
+    def _status(self) -> Status:
+        self.line.write(b"?")
+        for _ in range(_MOST_LINES):
+            if isinstance(line := self._next_line(), Status):
+                self._work_offset = line.work_offset or self._work_offset
+                return line
+        raise PassingFault(f"{self._label()} sends no status report.")
+
+    def _restart(self) -> bytes:
+        """Reset, and return all that came up to the banner. A board that is still booting hears nothing."""
+        heard, self._buffer = self._buffer, b""
+
+        def greeted() -> bool:
+            nonlocal heard
+            heard = (heard + self.line.read_waiting())[-4096:]
+            return bool(re.search(rb"Grbl [ -~]*\r\n", heard))
+
+        self.line.write(_RESET)
+        if not self.wait_until(greeted, _BOOT_S):
+            raise PassingFault(f"{self._label()} sent no GRBL banner. Check its power, port and baud.")
+        self._pace.sleep(0.1)
+        self._pending, self._deaf = 0, False
+        self._identify()
+        return heard
+
+    def _identify(self) -> None:
+        # Whatever comes before the version belongs to the restart, such as a second banner.
+        self.line.write(b"$I\n")
+        lines = (self.line.read_until(b"\n") for _ in range(_MOST_LINES))
+        version = next((line for line in lines if line.startswith(b"[VER:")), None)
+        if version is None or b"ok\r\n" not in lines:
+            raise PassingFault(f"{self._label()} does not answer $I as GRBL 1.1 does.")
+        self._version = str(parse_line(version))[5:].strip(":]")
+
+    def connect(self) -> str:
+        self.line.read_waiting()
+        self._buffer, self._work_offset, self._here = b"", None, {}
+        self._restart()
+        pairs = (line[1:].split("=") for line in self._ask("$$") if line.startswith("$"))
+        self._settings = {int(key): float(value) for key, value in pairs}
+        for name, axis in self.axes.items():
+            top = self._settings.get(109 + axis.channel, math.inf)
+            if axis.speed * self._scale(name) * 60 > top * 1.001:
+                raise InputError(
+                    f"{self._label(name)} is limited to {top:g} {'deg' if axis.rotary else 'mm'}/min by "
+                    f"${109 + axis.channel}. Lower its 'speed'."
+                )
+        on_switch = any(axis.homing == "switch" for axis in self.axes.values())
+        if on_switch and not self._settings.get(22):
+            raise InputError(f'{self._label()} has homing off. Set $22=1, or use homing = "by-hand".')
+        if not on_switch:
+            self._ask("$X")
+        return f"GRBL {self._version}"
+
+    def home(self, axes: Mapping[str, float | None]) -> dict[str, float]:
+        self._deaf = True
+        self._send("$H")
+        travel = sum(self._settings.get(key, 200.0) for key in (130, 131, 132))
+        seek_s = 1.5 * travel / (self._settings.get(25) or 500.0) * 60
+        self._await_homing(self._acknowledged, next(iter(axes)), 60 + seek_s)
+        self._deaf = False
+        return {}
+
+    def start(self, travel: Mapping[str, float]) -> None:
+        words, squares, minutes = [], 0.0, 0.0
+        for name, to in travel.items():
+            axis, scale = self.axes[name], self._scale(name)
+            words.append(f"{'XYZ'[axis.channel - 1]}{to * scale:.4f}")
+            distance = max(abs(to - self._here.get(name, 0.0)), 1e-9)
+            squares, minutes = squares + (distance * scale) ** 2, max(minutes, distance / axis.speed / 60)
+        # The feed is along the line through all axes. `ok` means queued; that of G4 comes at rest.
+        self._send(f"G21 G90 G53 G1 {' '.join(words)} F{math.sqrt(squares) / minutes:.3f}", "G4 P0.01")
+
+    def moving(self) -> bool:
+        return not self._acknowledged()
+
+    def travel(self, name: str) -> float:
+        status = self._status()
+        for _ in range(_MOST_LINES):
+            if not status.in_work_coordinates or self._work_offset:
+                break
+            self._pace.sleep(0.2)
+            status = self._status()
+        else:
+            raise PassingFault(f"{self._label()} never reports its work offset. Set $10=1.")
+        if status.state != "Idle":
+            raise PositionLost(f"{self._label()} is in the state {status.state}, and not idle.")
+        index = self.axes[name].channel - 1
+        offset = self._work_offset[index] if status.in_work_coordinates and self._work_offset else 0.0
+        inches = 25.4 if self._settings.get(13) else 1.0
+        self._here[name] = (status.position[index] + offset) * inches / self._scale(name)
+        return self._here[name]
+
+    def stop(self) -> None:
+        # A reset drops the queue. It keeps the position only once a feed hold has brought all to rest.
+        self.line.write(b"!")
+        self._buffer += self.line.read_waiting()
+        held = False
+        if b"ALARM" not in self._buffer and not self._deaf:
+            with suppress(FatalFault, PositionLost):
+                held = self.wait_until(self._held, 5.0)
+        if b"ALARM" in self._restart() or not held:
+            raise PositionLost(f"{self._label()} was reset while it moved.")
+
+    def _held(self) -> bool:
+        self._pace.sleep(0.2)
+        return self._status().state in ("Hold:0", "Idle", "Alarm")

@@ -1,0 +1,179 @@
+"""The axes on one port: homing, the legs of a move, and whether their positions can be trusted."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from thzsounder.core.fields import config_key
+from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.drivers.motion.controller import Controller
+from thzsounder.drivers.protocols import Operator
+
+# A switch does not trip at the very same step each time.
+_SWITCH_REPEATABILITY = {"m": 100e-6, "deg": 0.1}
+
+
+class Port:
+    def __init__(self, controller: Controller) -> None:
+        self._controller, self.axes = controller, controller.axes
+        self.name = next(iter(self.axes.values())).port
+        self.identity = ""
+        self.positions: dict[str, float] = {}
+        """As last read back."""
+        self.homed = False
+        self.in_step = False
+        """False from a failed or interrupted exchange until the port is opened again."""
+        self.may_be_moving = False
+        self._targets: dict[str, float] = {}
+        self._legs: deque[dict[str, float]] = deque()
+        self._zero = dict.fromkeys(self.axes, 0.0)
+
+    @contextmanager
+    def _talking(self) -> Iterator[Controller]:
+        if not self.in_step:
+            raise PassingFault(f"{self.name} must be opened again after its last fault.")
+        self.in_step = False
+        try:
+            yield self._controller
+        except (PositionLost, FatalFault):
+            self.homed, self.in_step = False, True
+            raise
+        self.in_step = True
+
+    def _reopen(self) -> None:
+        self.in_step = False
+        self.homed &= not self._controller.resets_on_open
+        self._controller.line.open()
+        self.in_step = True
+
+    def connect(self) -> None:
+        self._reopen()
+        with self._talking() as controller:
+            self.identity = controller.connect()
+
+    def home(self, operator: Operator) -> dict[str, float]:
+        """Returns the error of each axis that had lost steps."""
+        trusted = self.homed and self._still_referenced()
+        self.homed = False
+        if not self.in_step:
+            self._reopen()
+        on_switch = {name: self._last_travel(name) for name, axis in self.axes.items() if axis.homing == "switch"}
+        with self._talking() as controller:
+            self.identity = controller.connect()
+            self.may_be_moving = True
+            counted = controller.home(on_switch) if on_switch else {}
+            self.may_be_moving = False
+        for name, axis in self.axes.items():
+            placed = None if name in on_switch else axis.to_travel(operator(name, axis.offset))
+            with self._talking() as controller:
+                travel = controller.travel(name)
+            self._zero[name] = 0.0 if placed is None else travel - placed
+            self.positions[name] = axis.to_position(travel - self._zero[name])
+        self._targets, self.homed = dict(self.positions), True
+        return {
+            name: self.axes[name].to_position(-travel) - self.axes[name].offset
+            for name, travel in counted.items()
+            if trusted and abs(travel) > max(self.axes[name].allowed_error, _SWITCH_REPEATABILITY[self.axes[name].unit])
+        }
+
+    def _still_referenced(self) -> bool:
+        try:
+            self._read_positions()
+        except PositionLost:
+            return False
+        return True
+
+    def _last_travel(self, name: str) -> float | None:
+        return self.axes[name].to_travel(self.positions[name]) if name in self.positions else None
+
+    def plan(self, targets: Mapping[str, float]) -> list[str]:
+        """Work out the legs of a move. Returns the axes that have to move."""
+        if not self.homed:
+            raise PositionLost(f"The axes on {self.name} must be homed before they move.")
+        routes = {
+            name: axis.route(self._targets[name], targets[name])
+            for name, axis in self.axes.items()
+            if name in targets and targets[name] != self._targets[name]
+        }
+        self._legs = deque(
+            leg
+            for index in range(2)
+            if (leg := {name: route[index] for name, route in routes.items() if index < len(route)})
+        )
+        return list(routes)
+
+    def advance(self) -> bool:
+        """Start the next leg once the last has ended. Returns whether the move is still under way."""
+        if self.may_be_moving:
+            with self._talking() as controller:
+                if controller.moving():
+                    return True
+            self.may_be_moving = False
+        if not self._legs:
+            return False
+        # A move from a lost or wrong position could run past the limits.
+        self.verify()
+        leg = self._legs.popleft()
+        self._targets |= leg
+        self.may_be_moving = True
+        with self._talking() as controller:
+            controller.start({name: self.axes[name].to_travel(to) + self._zero[name] for name, to in leg.items()})
+        return True
+
+    def verify(self) -> None:
+        """Compare every axis with its target. A miss is read twice, since noise can change a digit."""
+        if not self.homed:
+            raise PositionLost(f"The axes on {self.name} have not been homed.")
+        for _ in range(2):
+            self._read_positions()
+            missed = [n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error]
+            if not missed:
+                return
+        self.homed = False
+        name, axis = missed[0], self.axes[missed[0]]
+        raise FatalFault(
+            f"The {config_key(name)} axis stands at {axis.show(self.positions[name])} and not at "
+            f"{axis.show(self._targets[name])}. It has stalled, or was stopped or pushed. Look for an "
+            "obstacle or a tight cable, and try a lower speed."
+        )
+
+    def _read_positions(self) -> None:
+        with self._talking() as controller:
+            for name, axis in self.axes.items():
+                travel = controller.travel(name)
+                if not math.isfinite(travel):
+                    raise PassingFault(f"The controller on {self.name} gave {travel} as a position.")
+                self.positions[name] = round(axis.to_position(travel - self._zero[name]), 12)
+
+    def stop(self) -> None:
+        """Stop, on a new connection if the old one fails. Raises if that cannot be confirmed."""
+        self._legs.clear()
+        if not self.may_be_moving and self.in_step:
+            return
+        try:
+            self.in_step = True
+            self._halt()
+        except PassingFault:
+            if self._controller.resets_on_open:
+                self.connect()
+            else:
+                self._reopen()
+            self._halt()
+
+    def _halt(self) -> None:
+        try:
+            with self._talking() as controller:
+                controller.stop()
+            self.may_be_moving = False
+            if self.homed:
+                self._read_positions()
+                self._targets = dict(self.positions)
+                self.verify()
+        except (PositionLost, FatalFault):
+            # A controller that was reset or has tripped is at rest. It will home before its next move.
+            self.may_be_moving = False
+
+    def close(self) -> None:
+        self.in_step = self.may_be_moving = False
+        self._controller.line.close()

@@ -1,0 +1,147 @@
+"""All axes of a bench, on any number of ports or set by hand, moving together."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from thzsounder.core.axis_settings import AxesSettings
+from thzsounder.core.errors import InputError, SounderError, warn
+from thzsounder.core.fields import config_key
+from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers.motion.port import Port
+from thzsounder.drivers.pace import Pace
+from thzsounder.drivers.protocols import Operator
+
+_MOVE_TIME_FACTOR = 2
+_MOVE_MARGIN_S = 2.0
+
+
+class Positioner:
+    """It needs no thread: each controller runs its own move, and `wait` looks at them in turn."""
+
+    def __init__(self, settings: AxesSettings, ports: Sequence[Port], operator: Operator, pace: Pace) -> None:
+        self._settings, self._ports, self._operator, self._pace = settings, ports, operator, pace
+        self._manual = {name: axis for name, axis in settings.by_name.items() if axis.manual}
+        self._asked: dict[str, float] = {}
+        self._reached: dict[str, float] = {}
+        self._by_hand: dict[str, float] = {}
+        self._under_way = self._closed = False
+        self._started = self._expected_s = self._settle_s = 0.0
+
+    @property
+    def identities(self) -> dict[str, str]:
+        motors = {name: port.identity for port in self._ports for name in port.axes}
+        return {name: motors.get(name, "set by hand") for name in self._settings.by_name}
+
+    @contextmanager
+    def _stopping_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except PassingFault:
+            self._halt([port for port in self._ports if port.in_step])
+            raise
+        except BaseException:
+            self.stop()
+            raise
+
+    def home(self) -> dict[str, float]:
+        with self._stopping_on_error():
+            self._come_to_rest()
+            return {name: error for port in self._ports for name, error in port.home(self._ask).items()}
+
+    def recover(self) -> None:
+        with self._stopping_on_error():
+            self._come_to_rest()
+            for port in self._ports:
+                if not port.homed:
+                    port.home(self._ask)
+
+    def _come_to_rest(self) -> None:
+        self._under_way, self._by_hand = False, {}
+        for port in self._ports:
+            port.stop()
+
+    def start_move(self, targets: Mapping[str, float]) -> None:
+        with self._stopping_on_error():
+            self._settings.check_limits(targets)
+            if self._under_way:
+                self._finish_motors()
+            here = {name: value for port in self._ports for name, value in port.positions.items()}
+            moved = {name for port in self._ports for name in port.plan(targets)}
+            self._expected_s = self._settings.move_time_s(here, {name: targets[name] for name in moved})
+            self._settle_s = max([self._settle_s, *(self._settings.by_name[name].settle_s for name in moved)])
+            self._by_hand = {n: targets[n] for n in self._manual if n in targets and targets[n] != self._asked.get(n)}
+            # No motor runs while someone has their hands on the bench.
+            if not self._by_hand:
+                self._start_motors()
+
+    def _start_motors(self) -> None:
+        self._under_way, self._started = True, time.monotonic()
+        for port in self._ports:
+            port.advance()
+
+    def _finish_motors(self) -> None:
+        gone_s = min((time.monotonic() - self._started) * self._pace.speed, self._expected_s)
+        left_s = self._expected_s - self._settle_s - (gone_s if math.isfinite(gone_s) else 0.0)
+        limit_s = _MOVE_TIME_FACTOR * self._expected_s + _MOVE_MARGIN_S
+        timeout_s = max((axis.timeout_s for axis in self._settings.by_name.values() if not axis.manual), default=0)
+        busy = list(self._ports)
+        for _ in self._pace.polls(left_s, limit_s, timeout_s):
+            busy = [port for port in busy if port.advance()]
+            if not busy:
+                self._under_way = False
+                return
+        raise PassingFault(f"The move on {busy[0].name} did not end. It should take {self._expected_s:.3g} s.")
+
+    def wait(self) -> dict[str, float]:
+        with self._stopping_on_error():
+            if self._by_hand:
+                self._set_by_hand()
+                self._start_motors()
+            if self._under_way:
+                self._finish_motors()
+            self._pace.sleep(self._settle_s)
+            self._settle_s = 0.0
+            for port in self._ports:
+                port.verify()
+        return {name: value for port in self._ports for name, value in port.positions.items()} | self._reached
+
+    def _set_by_hand(self) -> None:
+        by_hand, self._by_hand = self._by_hand, {}
+        for name, target in by_hand.items():
+            self._asked.pop(name, None)
+            self._reached.pop(name, None)
+            self._reached[name], self._asked[name] = self._ask(name, target), target
+            self._settle_s = max(self._settle_s, self._manual[name].settle_s)
+
+    def _ask(self, name: str, target: float) -> float:
+        reached = float(self._operator(name, target))
+        if not math.isfinite(reached):
+            raise InputError(f"The position given for {config_key(name)} is not a number.")
+        return reached
+
+    def _halt(self, ports: Sequence[Port]) -> list[str]:
+        self._under_way, self._by_hand = False, {}
+        troubles = []
+        # A dead port costs a timeout, so those that work come first.
+        for port in sorted(ports, key=lambda port: not port.in_step):
+            try:
+                port.stop()
+            except SounderError as error:
+                if port.may_be_moving:
+                    troubles.append(f"The axes on {port.name} may still be moving. Stop them by hand. {error}")
+        return troubles
+
+    def stop(self) -> None:
+        if not self._closed:
+            for trouble in self._halt(self._ports):
+                warn(trouble)
+
+    def close(self) -> None:
+        try:
+            self.stop()
+        finally:
+            self._closed = True
+            for port in self._ports:
+                port.close()

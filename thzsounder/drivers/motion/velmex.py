@@ -1,0 +1,188 @@
+"""Velmex VXM. It moves one motor at a time, so each move is a program of its own."""
+
+import re
+from collections import deque
+from collections.abc import Mapping
+
+from thzsounder.core.axis_settings import AxisSettings
+from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.drivers.motion.controller import Controller, garbled
+
+_SEEK_STEPS_S = 1000
+_BACK_OFF_STEPS = 400
+_RAMP_UNIT = 4000
+
+
+def parse_position(reply: bytes) -> int:
+    """
+    >>> parse_position(b"-0004000\\r")
+    -4000
+    """
+    if not re.fullmatch(rb"[+-]\d{7}\r", reply):
+        raise garbled(reply, "a position")
+    return int(reply)
+
+
+def parse_status(reply: bytes) -> str:
+    """R ready, B running, J or b in local mode."""
+    if reply not in (b"R", b"B", b"J", b"b"):
+        raise garbled(reply, "a status letter")
+    return reply.decode("ascii")
+
+
+def parse_progress(received: bytes) -> tuple[bool, bool]:
+    """From all that a running program has sent: whether it has ended, and whether it met a switch."""
+    if not re.fullmatch(rb"O*\^?", received):
+        raise garbled(received, "the end of a move")
+    return received.endswith(b"^"), b"O" in received
+
+
+def _steps(axis: AxisSettings, travel: float) -> int:
+    assert axis.step
+    return round(travel / axis.step)
+
+
+def _ramp(axis: AxisSettings) -> int:
+    return min(max(round(_steps(axis, axis.acceleration) / _RAMP_UNIT), 1), 127)
+
+
+class Velmex(Controller):
+    baud = 9600
+    _queue: deque[tuple[str, int]]
+    _running = ""
+    _received = b""
+
+    def connect(self) -> str:
+        self.stop()
+        self.line.write(b"F")
+        self._wait_until_quiet()
+        self._check_ready()
+        self.line.write(b"getD0\r")
+        # How this reply ends is not documented, so it is read by count.
+        version = self.line.read(4)
+        self._wait_until_quiet()
+        if not re.fullmatch(rb"\d\.\d\d", version):
+            raise garbled(version, "the firmware version of a VXM")
+        if max(axis.channel for axis in self.axes.values()) > 2:
+            self.line.write(b"getD2\r")
+            motors = self.line.read(1)
+            self._wait_until_quiet()
+            if motors == b"2":
+                raise FatalFault(f"{self._label()} has 2 motors. Channels 3 and 4 need a second, linked VXM.")
+        return f"Velmex VXM {version.decode('ascii')}"
+
+    def _wait_until_quiet(self) -> None:
+        # Sending while a VXM transmits can hang it until it is switched off.
+        self._pace.sleep(0.05)
+        self.line.read_waiting()
+
+    def _status(self) -> str:
+        self.line.write(b"V")
+        for _ in range(8):
+            reply = self.line.read(1)
+            if reply not in b"^O\r" or self._running:
+                break
+        return parse_status(reply)
+
+    def _check_ready(self) -> None:
+        status = self._status()
+        if status in "Jb":
+            raise PositionLost(f"{self._label()} is back in local mode: it was reset, or jogged by hand.")
+        if status != "R":
+            raise PassingFault(f"{self._label()} is running a program of its own.")
+
+    def _run(self, name: str, *commands: str, steps_s: int | None = None) -> None:
+        axis = self.axes[name]
+        speed = min(steps_s or 6000, _steps(axis, axis.speed))
+        program = ["C", f"S{axis.channel}M{speed}", f"A{axis.channel}M{_ramp(axis)}", *commands, "R"]
+        self._running, self._received = name, b""
+        self.line.write(",".join(program).encode("ascii"))
+
+    def _ended(self) -> bool:
+        self._received += self.line.read_waiting()
+        ended, _ = parse_progress(self._received)
+        if ended:
+            self._running = ""
+        return ended
+
+    def home(self, axes: Mapping[str, float | None]) -> dict[str, float]:
+        return {name: self._home(name, last) for name, last in axes.items()}
+
+    def _home(self, name: str, last: float | None) -> float:
+        axis = self.axes[name]
+        motor, (low, high) = axis.channel, axis.travel_range
+        if axis.rotary:
+            self.line.write(f"setL{motor}M-2,".encode("ascii"))
+            # Seek from the positive side, and so never through a full turn of the cables.
+            clear = min(max(high, 8.0), 15.0)
+            start = self.travel(name) or last or 0.0
+            if _steps(axis, clear - start) > 0:
+                self._homing_move(name, f"I{motor}M{_steps(axis, clear - start)}", clear - start)
+            self._homing_move(name, f"I{motor}M-0", max(high, 0) - min(low, 0) + clear)
+            self._homing_move(name, f"I{motor}M{_steps(axis, clear)}", clear)
+            self._homing_move(name, f"I{motor}M-0", 2 * clear)
+        else:
+            self._homing_move(name, f"I{motor}M-0", max(2 * high, high + 1.0))
+            self._homing_move(name, f"I{motor}M{_BACK_OFF_STEPS}", _BACK_OFF_STEPS * (axis.step or 0))
+        counted = self.travel(name)
+        self._homing_move(name, f"IA{motor}M-0", 0.0)
+        if self.travel(name):
+            raise PassingFault(f"{self._label(name)} did not take its home as zero.")
+        return counted
+
+    def _homing_move(self, name: str, command: str, furthest: float) -> None:
+        axis, seeking = self.axes[name], re.fullmatch(r"I\dM-0", command)
+        steps_s = min(_SEEK_STEPS_S, _steps(axis, axis.speed))
+        self._run(name, "O1", command, steps_s=steps_s)
+        if not self.wait_until(self._ended, 1.1 * _steps(axis, furthest) / steps_s + 2):
+            self.stop()
+            self._check_ready()
+        elif not seeking or b"O" in self._received:
+            return
+        raise FatalFault(
+            f"{self._label(name)} did not find its home switch. Check the switch and its cable. "
+            "A rotary table must start near home, or on its positive side."
+        )
+
+    def start(self, travel: Mapping[str, float]) -> None:
+        self._queue = deque((name, _steps(self.axes[name], to)) for name, to in travel.items())
+        self._start_next()
+
+    def _start_next(self) -> None:
+        # An int is never written as "-0", which would redefine zero.
+        name, steps = self._queue.popleft()
+        self._run(name, "O3", f"IA{self.axes[name].channel}M{steps}")
+
+    def moving(self) -> bool:
+        name = self._running
+        if name and not self._ended():
+            return True
+        if name and b"O" in self._received:
+            raise FatalFault(f"{self._label(name)} hit a limit switch. Check its 'limits' and 'offset'.")
+        if not self._queue:
+            return False
+        self._check_ready()
+        self._start_next()
+        return True
+
+    def travel(self, name: str) -> float:
+        axis = self.axes[name]
+        self.line.write(b"XYZT"[axis.channel - 1 : axis.channel])
+        steps = parse_position(self.line.read_until(b"\r"))
+        self._check_ready()
+        return steps * (axis.step or 0)
+
+    def stop(self) -> None:
+        # D ramps down and keeps the count. K would lose steps.
+        self._queue, was_running, self._running = deque(), self._running, ""
+        self.line.write(b"D")
+        if was_running:
+            self._pace.sleep(self.axes[was_running].ramp_s)
+
+        def at_rest() -> bool:
+            self._wait_until_quiet()
+            return self._status() != "B"
+
+        if not self.wait_until(at_rest, 2.0):
+            self.line.write(b"K")
+            raise PositionLost(f"{self._label()} had to be stopped abruptly.")

@@ -1,0 +1,1 @@
+"""The Keysight PNA family."""

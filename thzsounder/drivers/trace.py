@@ -1,0 +1,224 @@
+"""Wire traces: all traffic recorded to a file, and played back as a strict test.
+
+A trace is JSON Lines. The first line names the format and its version. Each other line is one call
+on one connection: `t` (seconds), `channel`, `call`, then the bytes as `text` or `base64`, and `fault`
+if the call failed.
+"""
+
+import base64
+import json
+import os
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+from thzsounder.core.errors import InputError, SounderError, warn
+from thzsounder.core.text import read_text
+from thzsounder.core.version import VERSION
+from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers.transport import Transport
+
+FORMAT = "thzsounder-trace"
+FORMAT_VERSION = 1
+_CALLS = ("open", "write", "read", "read_until", "read_waiting")
+
+
+class TraceMismatch(SounderError):
+    """The drivers did not do what the trace holds."""
+
+
+class Wire(Protocol):
+    """Stands between the drivers and their connections."""
+
+    live: bool
+
+    def wrap(self, channel: str, transport: Transport) -> Transport: ...
+
+
+class TraceRecorder:
+    """Writes a new trace. Each line is flushed, so a run that dies leaves its trace behind."""
+
+    live = True
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path, self._start = Path(path), time.monotonic()
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self._path.open("x", encoding="ascii", newline="\n", buffering=1)
+        except OSError as error:
+            raise InputError(f"Cannot write the trace {path}: {error.strerror}. Choose another name.") from error
+        self._put({"format": FORMAT, "version": FORMAT_VERSION, "thzsounder": VERSION})
+
+    def wrap(self, channel: str, transport: Transport) -> Transport:
+        return _Recorded(self, channel, transport)
+
+    def note(self, channel: str, call: str, data: bytes, fault: str = "") -> None:
+        event = {"t": round(time.monotonic() - self._start, 4), "channel": channel, "call": call}
+        if data.isascii() and data:
+            event["text"] = data.decode("ascii")
+        elif data:
+            event["base64"] = base64.b64encode(data).decode("ascii")
+        self._put(event | ({"fault": fault} if fault else {}))
+
+    def _put(self, entry: dict[str, Any]) -> None:
+        if self._file.closed:
+            return
+        try:
+            self._file.write(json.dumps(entry) + "\n")
+        except OSError as error:
+            self.close()
+            warn(f"The trace {self._path} ends here ({error.strerror}). The measurement goes on.")
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class _Recorded:
+    def __init__(self, recorder: TraceRecorder, channel: str, transport: Transport) -> None:
+        self._recorder, self._channel, self._transport = recorder, channel, transport
+
+    def _call(self, call: str, action: Callable[[], bytes | None], sent: bytes = b"") -> bytes:
+        try:
+            received = action() or b""
+        except PassingFault as fault:
+            self._recorder.note(self._channel, call, sent, str(fault))
+            raise
+        if received or call != "read_waiting":
+            self._recorder.note(self._channel, call, sent or received)
+        return received
+
+    def open(self) -> None:
+        self._call("open", self._transport.open)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def write(self, data: bytes) -> None:
+        self._call("write", lambda: self._transport.write(data), data)
+
+    def read(self, count: int) -> bytes:
+        return self._call("read", lambda: self._transport.read(count))
+
+    def read_until(self, end: bytes) -> bytes:
+        return self._call("read_until", lambda: self._transport.read_until(end))
+
+    def read_waiting(self) -> bytes:
+        return self._call("read_waiting", self._transport.read_waiting)
+
+
+@dataclass(frozen=True)
+class _Event:
+    line: int
+    call: str
+    data: bytes
+    fault: str
+
+
+class TracePlayer:
+    """Answers the drivers from a trace, and opens nothing. Order is strict within each connection."""
+
+    live = False
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = Path(path)
+        self._events = _load(self._path)
+        self._mismatches: list[str] = []
+
+    def wrap(self, channel: str, transport: Transport) -> Transport:
+        return _Played(self._events.setdefault(channel, deque()), channel, self._mismatch)
+
+    def _mismatch(self, text: str) -> TraceMismatch:
+        self._mismatches.append(f"{self._path}: {text}")
+        return TraceMismatch(self._mismatches[0])
+
+    def finish(self) -> None:
+        """Raise `TraceMismatch` unless the drivers did everything in the trace, and nothing else."""
+        for channel, events in self._events.items():
+            if events:
+                raise self._mismatch(f"{len(events)} calls on {channel} were never made, from line {events[0].line}.")
+        if self._mismatches:
+            raise TraceMismatch(self._mismatches[0])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if error_type is None:
+            self.finish()
+
+
+class _Played:
+    def __init__(self, events: deque[_Event], channel: str, mismatch: Callable[[str], TraceMismatch]) -> None:
+        self._events, self._channel, self._mismatch = events, channel, mismatch
+
+    def _next(self, call: str, fits: Callable[[bytes], bool], sent: bytes = b"") -> bytes:
+        did = f"the driver's next call on {self._channel} is {call}" + (f" {sent!r}" if sent else "")
+        if not self._events:
+            raise self._mismatch(f"the trace has ended, but {did}.")
+        event = self._events[0]
+        if event.call != call or not (fits(event.data) or (event.fault and not sent)):
+            raise self._mismatch(f"line {event.line} has {event.call} {event.data[:200]!r}, but {did}.")
+        self._events.popleft()
+        if event.fault:
+            raise PassingFault(event.fault)
+        return event.data
+
+    def open(self) -> None:
+        self._next("open", lambda _: True)
+
+    def close(self) -> None:
+        pass
+
+    def write(self, data: bytes) -> None:
+        self._next("write", lambda recorded: recorded == data, data)
+
+    def read(self, count: int) -> bytes:
+        return self._next("read", lambda recorded: len(recorded) == count)
+
+    def read_until(self, end: bytes) -> bytes:
+        return self._next("read_until", lambda recorded: recorded.endswith(end))
+
+    def read_waiting(self) -> bytes:
+        if self._events and self._events[0].call == "read_waiting":
+            return self._next("read_waiting", lambda _: True)
+        return b""
+
+
+def _load(path: Path) -> dict[str, deque[_Event]]:
+    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    _check_header(path, lines[0][1] if lines else "")
+    events: dict[str, deque[_Event]] = {}
+    for number, line in lines[1:]:
+        try:
+            entry = json.loads(line)
+            data = base64.b64decode(entry.get("base64", ""), validate=True) or entry.get("text", "").encode("ascii")
+            event = _Event(number, _CALLS[_CALLS.index(entry["call"])], data, str(entry.get("fault", "")))
+            events.setdefault(entry["channel"], deque()).append(event)
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise InputError(
+                f"Line {number} of the trace {path} is damaged. If the run died there, remove that line."
+            ) from None
+    return events
+
+
+def _check_header(path: Path, line: str) -> None:
+    try:
+        header = json.loads(line)
+        name, version = header["format"], header["version"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        name = version = None
+    if name != FORMAT:
+        raise InputError(f"{path} is not a wire trace. Record one with `thzsounder run --trace FILE`.")
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} is a trace of version {version}, which this release cannot read. Upgrade it.")

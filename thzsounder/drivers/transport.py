@@ -1,0 +1,209 @@
+"""Bytes to and from an instrument, through pyvisa or pyserial. Every failure is a typed error."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Protocol
+
+import serial
+from serial.urlhandler import protocol_socket
+
+from thzsounder.core.errors import InputError
+from thzsounder.drivers.faults import PassingFault
+
+MAX_LINE_BYTES = 65536
+
+
+class Transport(Protocol):
+    """A connection. Calls raise `PassingFault` if it is lost, or if a reply does not come in time."""
+
+    def open(self) -> None:
+        """Connect, or connect afresh, with no old reply left to read."""
+
+    def close(self) -> None:
+        """Disconnect. Never raises."""
+
+    def write(self, data: bytes) -> None:
+        """Send these bytes."""
+
+    def read(self, count: int) -> bytes:
+        """Exactly `count` bytes."""
+
+    def read_until(self, end: bytes) -> bytes:
+        """Everything up to and including `end`."""
+
+    def read_waiting(self) -> bytes:
+        """What has already arrived, perhaps nothing."""
+
+
+class VisaTransport:
+    def __init__(self, address: str, library: str, timeout_s: float) -> None:
+        self._address, self._library, self._timeout_s = address, library, timeout_s
+        self._resource: Any = None
+
+    def open(self) -> None:
+        self.close()
+        manager, milliseconds = self._manager(), max(round(self._timeout_s * 1000), 1)
+        try:
+            self._resource = manager.open_resource(self._address, open_timeout=milliseconds)
+        except ValueError as error:
+            raise InputError(
+                f"analyzer.address '{self._address}' cannot be used here: {error} "
+                "Install a vendor VISA or the package named, or connect by LAN."
+            ) from error
+        except Exception as error:
+            raise self._fault(error) from error
+        with self._guard() as resource:
+            resource.timeout = milliseconds
+            resource.read_termination = "\n"
+            # A new socket holds no old reply, and pyvisa-py's clear() can hang on one.
+            if resource.resource_class != "SOCKET":
+                resource.clear()
+
+    def _manager(self) -> Any:
+        import pyvisa
+
+        # Only a vendor VISA knows aliases, and they have no colons.
+        if ":" in self._address or self._library == "@py":
+            try:
+                pyvisa.rname.parse_resource_name(self._address)
+            except ValueError:
+                raise InputError(
+                    f"analyzer.address '{self._address}' is not a VISA resource. Write it like "
+                    "TCPIP0::host::5025::SOCKET, TCPIP0::host::inst0::INSTR, "
+                    "TCPIP0::host::hislip0::INSTR or GPIB0::16::INSTR."
+                ) from None
+        try:
+            return pyvisa.ResourceManager(self._library)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot load the VISA library '{self._library}': {str(error).strip()} "
+                'Set analyzer.visa_library = "@py" to use pyvisa-py.'
+            ) from error
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(Exception):
+                resource.close()
+
+    def write(self, data: bytes) -> None:
+        with self._guard() as resource:
+            resource.write_raw(data)
+
+    def read(self, count: int) -> bytes:
+        with self._guard() as resource:
+            resource.read_termination = None
+            try:
+                return resource.read_bytes(count, chunk_size=2**20)
+            finally:
+                resource.read_termination = "\n"
+
+    def read_until(self, end: bytes) -> bytes:
+        with self._guard() as resource:
+            line = resource.read_bytes(MAX_LINE_BYTES, break_on_termchar=True)
+        if not line.endswith(end):
+            raise PassingFault(f"The reply of the analyzer at {self._address} has no end: {line[:40]!r}.")
+        return line
+
+    def read_waiting(self) -> bytes:
+        return b""
+
+    @contextmanager
+    def _guard(self) -> Iterator[Any]:
+        if self._resource is None:
+            raise PassingFault(f"The analyzer at {self._address} is not connected.")
+        try:
+            yield self._resource
+        except Exception as error:  # The VISA back ends raise many types, even plain Exception.
+            raise self._fault(error) from error
+
+    def _fault(self, error: Exception) -> PassingFault:
+        if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
+            return PassingFault(f"The analyzer at {self._address} did not answer within {self._timeout_s:g} s.")
+        return PassingFault(
+            f"No connection to the analyzer at {self._address} ({error or type(error).__name__}). Check "
+            "the address and the cable, and that sockets or SICL are enabled on the analyzer."
+        )
+
+
+class _SocketSerial(protocol_socket.Serial):
+    """pyserial's socket://, without the wait to fill a packet or the pause of 0.3 s on closing."""
+
+    _socket: Any
+
+    def open(self) -> None:
+        super().open()
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._socket.close()
+
+
+class SerialTransport:
+    def __init__(self, port: str, baud: int, rtscts: bool, timeout_s: float) -> None:
+        self._name, self._timeout_s = port, timeout_s
+        self._options = {"baudrate": baud, "rtscts": rtscts, "timeout": timeout_s, "write_timeout": timeout_s}
+        self._port: Any = None
+
+    def open(self) -> None:
+        self.close()
+        opener = _SocketSerial if self._name.startswith("socket://") else serial.serial_for_url
+        try:
+            self._port = opener(self._name, exclusive=True, **self._options)
+        except ValueError as error:
+            raise InputError(f"The port '{self._name}' cannot be used: {error}.") from error
+        except OSError as error:
+            raise PassingFault(
+                f"Cannot open {self._name} ({error}). Check the port's name and the cable, and that no "
+                "other program has it open."
+            ) from error
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with suppress(Exception):
+                port.close()
+
+    def write(self, data: bytes) -> None:
+        with self._guard() as port:
+            port.write(data)
+
+    def read(self, count: int) -> bytes:
+        with self._guard() as port:
+            data = port.read(count)
+        if len(data) < count:
+            raise self._silence(data)
+        return data
+
+    def read_until(self, end: bytes) -> bytes:
+        with self._guard() as port:
+            data = port.read_until(end, MAX_LINE_BYTES)
+        if not data.endswith(end):
+            raise self._silence(data)
+        return data
+
+    def read_waiting(self) -> bytes:
+        data = b""
+        with self._guard() as port:
+            while len(data) < MAX_LINE_BYTES and (count := port.in_waiting):
+                data += port.read(count)
+        return data
+
+    @contextmanager
+    def _guard(self) -> Iterator[Any]:
+        if self._port is None:
+            raise PassingFault(f"{self._name} is not open.")
+        try:
+            yield self._port
+        except OSError as error:
+            raise PassingFault(f"Lost the connection to {self._name} ({error}).") from error
+
+    def _silence(self, data: bytes) -> PassingFault:
+        heard = f"only {data[:40]!r}" if data else "nothing"
+        return PassingFault(
+            f"The controller on {self._name} sent {heard} in {self._timeout_s:g} s. Check its power and "
+            "cable, and the axis's driver and baud."
+        )
