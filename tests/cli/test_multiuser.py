@@ -53,7 +53,7 @@ def test_one_user_meets_the_link_budget():
 
 
 def test_two_users_in_one_beam_saturate_analog_and_mrc_only():
-    with pytest.warns(SounderWarning, match="No bearings"):
+    with pytest.warns(SounderWarning, match="No bearings"), pytest.warns(SounderWarning, match="share a beam"):
         table = capacity(multiuser(recording(), list(USERS), powers_dbm=[20, 30]))
     rise = table.loc[30] - table.loc[20]
     assert max(rise.analog, rise.mrc) < 0.01
@@ -78,7 +78,8 @@ def test_the_receiver_can_be_the_transmitting_end():
 
 
 def test_a_peer_interferes_only_when_it_points_at_the_receiver():
-    peers = multiuser(recording(), list(USERS), bearings_deg=[0, 0], trials=2000).peer_to_peer
+    with pytest.warns(SounderWarning, match="share a beam"):
+        peers = multiuser(recording(), list(USERS), bearings_deg=[0, 0], trials=2000).peer_to_peer
     own = peers[peers.user == "a"]
     jammed = own.capacity_bit_s_hz < 2
     assert own.cdf[jammed].max() == pytest.approx(1 / 4, abs=0.03)

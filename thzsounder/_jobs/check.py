@@ -74,8 +74,8 @@ def _warn_of_aliasing(campaign: Campaign) -> None:
     reach_m = campaign.config.sweep.grid.delay_range_s * SPEED_OF_LIGHT_M_S
     if (longest_m := campaign.plan.poses[:, 0].max()) > reach_m:
         warn(
-            f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays wrap "
-            "round and are restored from the distance; echoes a whole range late are not. Use more points."
+            f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays "
+            "wrap round and are restored from the distance; echoes a whole range late are not. Use more points."
         )
 
 

@@ -90,7 +90,7 @@ def _check_output(path: Path, campaign: Campaign, connection: Connection, resume
         raise InputError(f"{path} is a folder. Name the recording itself, as in {path / 'night1.h5'}.")
     if path.exists() and not resume:
         raise InputError(
-            f"{path} already exists and is never overwritten. Add --resume to finish it, or choose another name."
+            f"{path} already exists and is never overwritten. Add --resume, or choose another name."
         )
     others = [each.resolve() for each in (campaign.path, connection.trace, connection.play_trace) if each]
     if path.resolve() in others or log_path(path) in others:

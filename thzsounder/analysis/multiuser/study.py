@@ -185,6 +185,11 @@ def _layout_warnings(
             yield f"The bearing of '{user.name}' is rounded to {user.bearing_deg:g}°, a step of the scan."
         if user.best[1] not in beams:
             yield f"The best beam for '{user.name}' was not measured for the others, so a weaker one is used."
+    if len({user.best[1] for user in users}) < len(users) <= len(beams):
+        yield (
+            "Some users share a beam. ZF and MMSE then rely on the phases between orientations, and any "
+            "drift during the scan makes those users look easier to separate than they are."
+        )
     if len(users) > 1 and all(len(user.sweeps) == 1 for user in users):
         yield "The users' end was measured in one direction only, so all peer-to-peer trials are the same."
 

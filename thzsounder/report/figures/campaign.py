@@ -25,6 +25,7 @@ from thzsounder.report.style import Plot, new_axes, plain
 _GROUPS_A_FIGURE = 6
 _LEGEND_ENTRIES = 5
 _CURVE_POINTS = 1024
+_WIDE_BAND = 0.02  # of the centre frequency; a narrower band's exponents are left to the table
 
 
 def campaign_plots(
@@ -54,7 +55,8 @@ def _family_plots(groups: Sequence[GroupFits], even_weights: bool) -> Iterator[P
         for kind in KINDS if distinct else ("omni",):
             if any(each.path_loss[kind].links for each in groups):
                 yield _path_loss(groups, kind, even_weights)
-    if any("exponent_per_frequency" in each.others for each in groups):
+    wide = groups[0].group.bandwidth_hz > _WIDE_BAND * groups[0].group.center_frequency_hz
+    if wide and any("exponent_per_frequency" in each.others for each in groups):
         yield _exponent_per_frequency(groups)
     for each in groups:
         for axis in tilt_series(each):

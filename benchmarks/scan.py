@@ -1,0 +1,95 @@
+"""Rows of the D2D scan against the simulators at life speed, beside the physical limit and a plain raster.
+
+Both scans are timed from the end of their first sweep to the end of their last, so homing is left out.
+They run side by side on two benches, as each spends nearly all of its time waiting.
+With --presets, every preset is run whole instead, as fast as it can be simulated.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime
+from itertools import pairwise, product
+from pathlib import Path
+
+import numpy as np
+
+from thzsounder._jobs._bench import Connection, open_session
+from thzsounder._jobs.check import check
+from thzsounder._jobs.run import run
+from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
+from thzsounder.acquisition.plan import targets
+
+
+def write_rows(path: Path, rows: int) -> Path:
+    """The preset's first link, with only the first rows of its scan and no drift visits."""
+    head, first_link, *_ = shipped_config("d2d-145ghz").read_text(encoding="utf-8").split("[[links]]")
+    head = head.replace("stop = 170", f"stop = {-180 + 10 * (rows - 1)}", 1).replace(
+        "every = 200", "every = 0"
+    )
+    path.write_text(f"{head}[[links]]{first_link}", encoding="utf-8")
+    return path
+
+
+def time_runner(config: Path) -> float:
+    out = config.with_suffix(".h5")
+    run(config, out, simulate=True, speed=1)
+    events = map(json.loads, Path(f"{out}.log").read_text(encoding="utf-8").splitlines())
+    stored = [datetime.fromisoformat(event["time"]) for event in events if event["event"] == "sweep"]
+    return (stored[-1] - stored[0]).total_seconds()
+
+
+def time_raster(config: Path) -> tuple[float, float]:
+    """The usual script: move, sweep, read, save, and rewind for each row. Also gives the sweep time."""
+    campaign, stored = load_campaign(config), []
+    scan = campaign.config.scan
+    with open_session(campaign, Connection(simulate=True, speed=1)) as session:
+        bench = session.bench()
+        bench.axes.home()
+        for tx, rx in product(scan.tx_azimuth_deg, scan.rx_azimuth_deg):
+            bench.axes.start_move({"tx_azimuth_deg": tx, "rx_azimuth_deg": rx})
+            bench.axes.wait()
+            bench.analyzer.trigger()
+            np.save(config.with_name(f"{tx}_{rx}.npy"), bench.analyzer.fetch())
+            stored.append(time.perf_counter())
+    return stored[-1] - stored[0], bench.state.sweep_time_s
+
+
+def compare(folder: Path, rows: int) -> None:
+    config = write_rows(folder / "rows.toml", rows)
+    with ProcessPoolExecutor(2) as pool:
+        raster, runner = pool.submit(time_raster, config), pool.submit(time_runner, config)
+        (raster_s, sweep_s), runner_s = raster.result(), runner.result()
+    campaign = load_campaign(config)
+    poses = [targets(pose) for pose in campaign.plan.poses]
+    limit_s = sum(sweep_s + campaign.config.axes.move_time_s(*move) for move in pairwise(poses))
+    predicted_s = check(config).duration_s - campaign.config.sweep.estimated_time_s
+    print(f"D2D scan, {len(poses)} poses at life speed")
+    for name, taken_s, baseline, baseline_s, target in (
+        ("run", runner_s, "physical limit", limit_s, "at most 1.03"),
+        ("plain raster script", raster_s, "physical limit", limit_s, "none"),
+        ("run", runner_s, "check's prediction", predicted_s, "0.95 to 1.05"),
+    ):
+        print(
+            f"  {name:<20}{taken_s:7.1f} s   {baseline:<19}{baseline_s:7.1f} s   ratio {taken_s / baseline_s:.3f}   target {target}"
+        )
+
+
+def run_presets(folder: Path) -> None:
+    for preset in PRESETS:
+        began = time.perf_counter()
+        recording = run(preset, folder / f"{preset}.h5", simulate=True)
+        print(
+            f"{preset:<26}{recording.done.sum():6} of {len(recording)} sweeps in {time.perf_counter() - began:.1f} s"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=2)
+    parser.add_argument("--presets", action="store_true")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        run_presets(Path(scratch)) if options.presets else compare(Path(scratch), options.rows)

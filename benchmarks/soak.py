@@ -1,0 +1,171 @@
+"""Kills runs and injects faults, and checks every stored sweep against the scene's truth.
+
+Each kill is a real SIGKILL (TerminateProcess on Windows) at a seeded random moment of a simulated run.
+It shows what survives the death of the process; it cannot show what a disk does when its power is cut.
+"""
+
+import argparse
+import json
+import multiprocessing
+import random
+import sys
+import tempfile
+import time
+import warnings
+from collections import Counter
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tests.acquisition.kit import errors, true_s21, write_config
+from thzsounder._jobs import _bench
+from thzsounder._jobs.run import run
+from thzsounder.core.errors import InstrumentError
+from thzsounder.core.scene_settings import PASSING_FAULTS
+from thzsounder.storage.reader import open_recording, read_rows
+
+TOLERANCE = 0.01
+"""How far a sweep may be from the truth. Any two poses of the campaign differ by over twice as much."""
+CONTROLLERS = {
+    "velmex": {},
+    "zaber": {},
+    "newport": {"step": None},
+    "grbl": {"step": None},
+}
+
+
+def campaign(number: int) -> dict:
+    """Two links of 12 poses. The campaigns take the four kinds of controller in turn."""
+    driver = list(CONTROLLERS)[number % len(CONTROLLERS)]
+    axis = {"driver": driver, "timeout": "0.1 s", **CONTROLLERS[driver]}
+    return {
+        **{f"axes.{name}.{key}": value for name in ("distance", "rx_azimuth") for key, value in axis.items()},
+        "axes.rx_azimuth.offset": -45 if driver == "grbl" else 0,
+        "analyzer.timeout": "0.1 s",
+        "scan.rx_azimuth": [0, 2, 4, 6, 8, 10],
+        "links": [{"name": "near"}, {"name": "far", "distance": ["40 cm", "50 cm"], "calibrate": True}],
+        "drift.every": 5,
+        "scene.seed": number,
+    }
+
+
+class Auditor:
+    """Follows one recording from run to run, and counts the sweeps that are lost, changed or mislabelled."""
+
+    def __init__(self, config: Path, out: Path, tally: Counter) -> None:
+        self.out, self.tally, self.truth = out, tally, true_s21(config)
+        self.seen: dict[int, bytes] = {}
+        others = [np.delete(errors(row, self.truth), n).min() for n, row in enumerate(self.truth)]
+        assert min(others) > 2 * TOLERANCE, "the truth must tell any two poses apart"
+
+    def finished(self) -> bool:
+        if not self.out.exists():
+            self.tally["lost"] += len(self.seen)
+            return False
+        recording, raw = open_recording(self.out), read_rows(self.out, "s21_raw")
+        done = np.flatnonzero(recording.done)
+        now = {n: recording.s21[n].tobytes() + raw[n].tobytes() + recording.time_s[n].tobytes() for n in done}
+        self.tally["lost"] += len((self.seen.keys() | self.logged()) - now.keys())
+        self.tally["changed"] += sum(now[n] != self.seen.get(n, now[n]) for n in now)
+        new = [n for n in done if n not in self.seen]
+        self.tally["mislabelled"] += int(np.sum(~(errors(recording.s21[new], self.truth[new]) < TOLERANCE)))
+        self.tally["sweeps"] += len(new)
+        self.seen = now
+        return not recording.partial
+
+    def logged(self) -> set[int]:
+        """The sweeps that a run has reported as stored."""
+        lines = Path(f"{self.out}.log").read_text(encoding="utf-8").splitlines()
+        return {json.loads(line)["sweep"] for line in lines if '"event": "sweep"' in line and line[-1] == "}"}
+
+
+def resume(config: Path, out: Path, started=None) -> None:
+    warnings.simplefilter("ignore")
+    if started:
+        started.send(None)
+    run(config, out, simulate=True, resume=True)
+
+
+def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
+    # A forked child starts with all imports done, which is what makes a thousand kills cheap.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    chance, tally = random.Random(seed), Counter()
+    patient = {key: "2 s" for key in campaign(0) if key.endswith("timeout")}
+    for name in ("cold", "warm"):
+        began = time.perf_counter()
+        resume(write_config(folder / "bench.toml", campaign(0) | patient), folder / f"{name}.h5")
+    window_s = time.perf_counter() - began
+    while tally["kills"] < kills:
+        config = write_config(folder / "bench.toml", campaign(seed + tally["campaigns"]) | patient)
+        auditor = Auditor(config, folder / f"kills-{tally['campaigns']}.h5", tally)
+        while not auditor.finished():
+            listener, started = context.Pipe(duplex=False)
+            child = context.Process(target=resume, args=(config, auditor.out, started))
+            child.start()
+            listener.recv()
+            child.join(chance.uniform(0, window_s) if tally["kills"] < kills else 120)
+            alive = child.is_alive()
+            child.kill()
+            child.join()
+            assert child.exitcode == 0 or (alive and tally["kills"] < kills), "a run failed or hung"
+            tally["kills"] += child.exitcode != 0
+        auditor.out.unlink()
+        tally["campaigns"] += 1
+    return tally
+
+
+def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counter]:
+    chance, tally, kinds, benches = random.Random(seed), Counter(), Counter(), []
+    build = _bench.simulated_bench
+    with mock.patch.object(
+        _bench, "simulated_bench", lambda *args: benches.append(build(*args)) or benches[-1]
+    ):
+        while kinds.total() < faults:
+            changes = campaign(seed + tally["campaigns"])
+            config = write_config(folder / "bench.toml", changes)
+            auditor = Auditor(config, folder / f"faults-{tally['campaigns']}.h5", tally)
+            while not auditor.finished():
+                every = [*PASSING_FAULTS, *PASSING_FAULTS, "stall", "limit-hit"]
+                faulty = {"rate": 0.15, "kinds": every, "seed": chance.randrange(2**31)}
+                try:
+                    resume(write_config(config, changes | {"scene.faults": faulty}), auditor.out)
+                except InstrumentError as error:
+                    fatal = {"stall", "limit-hit"} & set(benches[-1].injected)
+                    tally["stops" if fatal else "other stops"] += 1
+                    if not fatal:
+                        print(f"Stopped with no stall or limit: {error}", file=sys.stderr)
+                    assert tally["other stops"] < 10 + faults / 10, "passing faults keep ending the run"
+                bench = benches.pop()
+                tally["left unsafe"] += bench.rf_on or bench.moving
+                kinds.update(bench.injected)
+            auditor.out.unlink()
+            tally["campaigns"] += 1
+    return tally, kinds
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        killed = kill_runs(Path(folder), options.kills, options.seed)
+        faulted, kinds = inject_faults(Path(folder), options.faults, options.seed)
+    harms = ("lost", "changed", "mislabelled")
+    for title, tally in ((f"{killed['kills']} kills", killed), (f"{kinds.total()} faults", faulted)):
+        harm = ", ".join(f"{tally[name]} {name}" for name in harms)
+        print(f"{title}: {tally['sweeps']} sweeps in {tally['campaigns']} campaigns, {harm} (target 0)")
+    print("Faults:", ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items())))
+    print(
+        f"Runs stopped and resumed: {faulted['stops']} for a stall or limit, {faulted['other stops']} otherwise; "
+        f"{faulted['left unsafe']} left the RF on or a stage moving (target 0)"
+    )
+    return int(any((killed + faulted)[name] for name in (*harms, "left unsafe")))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+import re
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import h5py
+
+from tests.acquisition.kit import errors, true_s21
+from thzsounder._jobs.calibrate import calibrate
+from thzsounder._jobs.run import run
+
+SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
+
+
+def test_a_short_soak_loses_nothing():
+    ended = subprocess.run(
+        [sys.executable, SOAK, "--kills", "15", "--faults", "40"], capture_output=True, text=True
+    )
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    assert len(re.findall(r"[1-9]\d+ sweeps .* 0 lost, 0 changed, 0 mislabelled", ended.stdout)) == 2
+
+
+def test_the_soak_would_notice_harm(config, out):
+    from benchmarks.soak import Auditor
+
+    run(config(), out, simulate=True)
+    tally = Counter()
+    auditor = Auditor(config(), out, tally)
+    assert auditor.finished() and +tally == {"sweeps": 6}
+    with h5py.File(out, "r+") as file:
+        file["done"][0], file["s21"][1] = 0, file["s21"][2]
+    assert not auditor.finished() and (tally["lost"], tally["changed"]) == (1, 1)
+    Auditor(config(), out, tally).finished()
+    assert tally["mislabelled"] == 1
+
+
+def test_a_bench_that_outlives_a_killed_run_is_taken_over(config, out, tmp_path, simulated_bench):
+    """The stages go on moving and the RF stays on, as they would in a lab."""
+    changes = {
+        "scan.distance": ["16 cm", "17 cm"],
+        "sweep.if_bandwidth": "10 kHz",
+        "calibration.file": "thru.h5",
+    }
+    calibrate(config(changes), tmp_path / "thru.h5", simulate=True)
+    bench = simulated_bench(config(changes), speed=20)
+    changes |= {f"axes.{name}.port": port for name, port in bench.addresses.items() if name != "analyzer"}
+    path, log = config(changes | {"analyzer.address": bench.addresses["analyzer"]}), Path(f"{out}.log")
+    with subprocess.Popen(
+        [sys.executable, "-m", "thzsounder", "run", path, "--out", out], stdin=subprocess.DEVNULL
+    ) as first:
+        while first.poll() is None and not (log.exists() and '"sweep": 1' in log.read_text()):
+            time.sleep(0.005)
+        first.kill()
+    assert first.returncode not in (0, 1) and bench.rf_on
+    assert errors(run(path, out, resume=True).s21, true_s21(path)).max() < 0.01 and not bench.rf_on

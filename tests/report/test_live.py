@@ -1,0 +1,103 @@
+import json
+import re
+import socket
+import urllib.error
+import urllib.request
+from urllib.parse import urlsplit
+
+import pytest
+
+from tests.acquisition.kit import write_config
+from thzsounder._jobs.run import run
+from thzsounder.acquisition.log import EventLog
+from thzsounder.core.errors import SounderWarning
+from thzsounder.report.live import parse_address
+
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+NAME = "<img src=x onerror=alert(1)>"
+PAINTED = """id => {
+    const canvas = document.getElementById(id), pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+    return pixels.filter((value, n) => n % 4 === 0 && Math.abs(value - pixels[n + 2]) > 10).length;
+}"""
+
+
+@pytest.fixture
+def monitored(tmp_path, monkeypatch, capsys):
+    """Runs with the live page, and calls `look(url, sweeps_done)` between sweeps."""
+
+    def start(look, changes=None):
+        write, printed = EventLog.write, []
+
+        def write_and_look(log, event, **details):
+            write(log, event, **details)
+            printed.append(capsys.readouterr().err)
+            if event == "sweep":
+                look(re.search(r"http://\S+", "".join(printed))[0], details["sweep"])
+
+        monkeypatch.setattr(EventLog, "write", write_and_look)
+        return run(
+            write_config(tmp_path / "a.toml", changes), tmp_path / "night.h5", simulate=True, monitor=True
+        )
+
+    return start
+
+
+def test_the_page_follows_a_run(monitored, page):
+    painted = {}
+
+    def look(url, done):
+        if done == 2:
+            page.goto(url)
+        if done in (2, 5):
+            page.get_by_text(f"{done} of 6 sweeps").wait_for()
+            painted[done] = {name: page.evaluate(PAINTED, name) for name in ("s21", "pdp", "map", "drift")}
+
+    changes = {"links": [{"name": NAME}], "scan.distance": "20 cm", "scan.rx_azimuth": [0, 2, 4, 6, 8, 10]}
+    with pytest.warns(SounderWarning):
+        monitored(look, changes | {"drift": {"every": 1, "limit": 0.01}, "scene.drift_amplitude": 20})
+    assert min(painted[2].values()) > 100 and painted[5]["map"] > 2 * painted[2]["map"]
+    text = page.inner_text("body")
+    assert "SIMULATED" in text and f"Link {NAME}" in text and "Rx azimuth 8°" in text and "s left" in text
+    assert f"Link '{NAME}' has drifted" in page.inner_text("#warnings") and not page.locator("img").count()
+    page.get_by_text("The run has ended").wait_for()
+    assert not page.problems
+
+
+def test_the_page_is_read_only_and_an_idle_client_holds_nothing_up(monitored):
+    states, idle = [], []
+
+    def look(url, done):
+        assert urlsplit(url).hostname == "127.0.0.1"
+        idle.append(socket.create_connection(("127.0.0.1", urlsplit(url).port)))
+        states.append(json.load(DIRECT.open(f"{url}state"), parse_constant=pytest.fail))
+        for request, status in (
+            (urllib.request.Request(url, data=b"stop"), 501),
+            (urllib.request.Request(f"{url}night.h5"), 404),
+            (urllib.request.Request(url, headers={"Host": "elsewhere.invalid"}), 403),
+        ):
+            with pytest.raises(urllib.error.HTTPError, match=str(status)):
+                DIRECT.open(request)
+
+    assert not monitored(look).partial
+    assert [state["done"] for state in states] == list(range(6)) and states[0]["latest"] is None
+    for each in idle:
+        each.close()
+
+
+def test_a_busy_port_does_not_stop_the_run(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as busy, pytest.warns(SounderWarning, match="No live page"):
+        port = str(busy.getsockname()[1])
+        assert not run(
+            write_config(tmp_path / "a.toml"), tmp_path / "a.h5", simulate=True, monitor=port
+        ).partial
+
+
+def test_another_host_is_used_only_if_named():
+    addresses = [parse_address(text) for text in ("", "8000", ":8000", "lab-pc", "lab-pc:80")]
+    assert addresses == [
+        ("127.0.0.1", 0),
+        ("127.0.0.1", 8000),
+        ("127.0.0.1", 8000),
+        ("lab-pc", 0),
+        ("lab-pc", 80),
+    ]
