@@ -53,7 +53,10 @@ def test_one_user_meets_the_link_budget():
 
 
 def test_two_users_in_one_beam_saturate_analog_and_mrc_only():
-    with pytest.warns(SounderWarning, match="No bearings"), pytest.warns(SounderWarning, match="share a beam"):
+    with (
+        pytest.warns(SounderWarning, match="No bearings"),
+        pytest.warns(SounderWarning, match="share a beam"),
+    ):
         table = capacity(multiuser(recording(), list(USERS), powers_dbm=[20, 30]))
     rise = table.loc[30] - table.loc[20]
     assert max(rise.analog, rise.mrc) < 0.01

@@ -53,7 +53,7 @@ class SimulatedCrew:
         return self.bench.operator(name, target)
 
 
-def simulated_bench(campaign: Campaign, speed: float | None = None) -> SimulatedBench:
+def simulated_bench(campaign: Campaign, speed: float | None = None, pty: bool = False) -> SimulatedBench:
     """The config's bench with its first link set up, not yet started. No speed means as fast as it can."""
     if speed is not None and not speed > 0:
         raise InputError(f"The speed must be above 0, not {speed:g}. 1 is as fast as life.")
@@ -61,12 +61,12 @@ def simulated_bench(campaign: Campaign, speed: float | None = None) -> Simulated
     bench = SimulatedBench(
         config.analyzer,
         config.extenders,
+        config.sweep.grid,
         config.axes,
         config.scene,
-        tx_antenna=campaign.tx_antenna,
-        rx_antenna=campaign.rx_antenna,
+        (campaign.tx_antenna, campaign.rx_antenna),
         speed=speed or math.inf,
-        timeout_s=min(config.analyzer.timeout_s, 2.0),
+        pty=pty,
     )
     bench.select_link(campaign.plan.links[0])
     return bench

@@ -67,8 +67,13 @@ class Simulation:
 
 
 @contextmanager
-def simulate(config: str | os.PathLike[str], *, speed: float | None = None) -> Iterator[Simulation]:
-    """Serve the bench of a config or a preset, `speed` times faster than life or else as fast as it can."""
+def simulate(
+    config: str | os.PathLike[str], *, speed: float | None = None, pty: bool = False
+) -> Iterator[Simulation]:
+    """Serve the bench of a config or a preset, `speed` times faster than life or else as fast as it can.
+
+    `pty` puts the motion controllers on pseudo-terminals, for programs that take no `socket://` address.
+    """
     campaign = load_campaign(config, presets=True)
-    with simulated_bench(campaign, speed) as bench:
+    with simulated_bench(campaign, speed, pty) as bench:
         yield Simulation(campaign, bench)

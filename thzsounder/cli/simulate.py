@@ -20,11 +20,12 @@ def command(
     speed: Annotated[
         float | None, typer.Option(help="How many times faster than life. By default, flat out.")
     ] = None,
+    pty: Annotated[bool, typer.Option("--pty", help="Put the controllers on pseudo-terminals.")] = False,
 ) -> None:
     """Serve a simulated bench on loopback, for other programs."""
     from thzsounder._jobs.simulate import simulate
 
-    with suppress(KeyboardInterrupt), simulate(config, speed=speed) as bench:
+    with suppress(KeyboardInterrupt), simulate(config, speed=speed, pty=pty) as bench:
         for name, address in bench.addresses.items():
             typer.echo(f"{name:<14}{address}")
         typer.echo(f"These instruments are simulated. {_ORDERS}")

@@ -24,11 +24,17 @@ _BUILT_IN: dict[str, type[Controller]] = {"velmex": Velmex, "zaber": Zaber, "new
 
 
 def open_analyzer(
-    analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, *, speed: float = 1.0, wire: Wire | None = None
+    analyzer: AnalyzerSettings,
+    extenders: ExtenderSettings | None,
+    *,
+    speed: float = 1.0,
+    wire: Wire | None = None,
 ) -> Analyzer:
     """Connect to the analyzer, identify it and turn its RF off. `speed` is that of a simulated bench."""
     transport: Transport = VisaTransport(analyzer.address, analyzer.visa_library, analyzer.timeout_s)
-    pna = Pna(wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _pace(speed, wire))
+    pna = Pna(
+        wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _pace(speed, wire)
+    )
     try:
         pna.connect()
     except BaseException:
@@ -37,7 +43,9 @@ def open_analyzer(
     return pna
 
 
-def open_axes(axes: AxesSettings, operator: Operator, *, speed: float = 1.0, wire: Wire | None = None) -> Axes:
+def open_axes(
+    axes: AxesSettings, operator: Operator, *, speed: float = 1.0, wire: Wire | None = None
+) -> Axes:
     """Connect to every controller. Nothing moves."""
     pace = _pace(speed, wire)
     ports = [_port(group, pace, wire) for group in axes.by_port.values()]
@@ -64,7 +72,9 @@ def controller_class(driver: str) -> type[Controller]:
         return _BUILT_IN[driver]
     offered = entry_points(group=ENTRY_POINT_GROUP)
     if driver not in offered.names:
-        raise InputError(f"There is no driver '{driver}'. {suggest(driver, [*_BUILT_IN, 'manual', *offered.names])}")
+        raise InputError(
+            f"There is no driver '{driver}'. {suggest(driver, [*_BUILT_IN, 'manual', *offered.names])}"
+        )
     try:
         found = offered[driver].load()
     except Exception as error:

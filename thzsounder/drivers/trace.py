@@ -50,7 +50,9 @@ class TraceRecorder:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self._path.open("x", encoding="ascii", newline="\n", buffering=1)
         except OSError as error:
-            raise InputError(f"Cannot write the trace {path}: {error.strerror}. Choose another name.") from error
+            raise InputError(
+                f"Cannot write the trace {path}: {error.strerror}. Choose another name."
+            ) from error
         self._put({"format": FORMAT, "version": FORMAT_VERSION, "thzsounder": VERSION})
 
     def wrap(self, channel: str, transport: Transport) -> Transport:
@@ -146,7 +148,9 @@ class TracePlayer:
         """Raise `TraceMismatch` unless the drivers did everything in the trace, and nothing else."""
         for channel, events in self._events.items():
             if events:
-                raise self._mismatch(f"{len(events)} calls on {channel} were never made, from line {events[0].line}.")
+                raise self._mismatch(
+                    f"{len(events)} calls on {channel} were never made, from line {events[0].line}."
+                )
         if self._mismatches:
             raise TraceMismatch(self._mismatches[0])
 
@@ -202,7 +206,9 @@ def _load(path: Path) -> dict[str, deque[_Event]]:
     for number, line in lines[1:]:
         try:
             entry = json.loads(line)
-            data = base64.b64decode(entry.get("base64", ""), validate=True) or entry.get("text", "").encode("ascii")
+            data = base64.b64decode(entry.get("base64", ""), validate=True) or entry.get("text", "").encode(
+                "ascii"
+            )
             event = _Event(number, _CALLS[_CALLS.index(entry["call"])], data, str(entry.get("fault", "")))
             events.setdefault(entry["channel"], deque()).append(event)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -221,4 +227,6 @@ def _check_header(path: Path, line: str) -> None:
     if name != FORMAT:
         raise InputError(f"{path} is not a wire trace. Record one with `thzsounder run --trace FILE`.")
     if version != FORMAT_VERSION:
-        raise InputError(f"{path} is a trace of version {version}, which this release cannot read. Upgrade it.")
+        raise InputError(
+            f"{path} is a trace of version {version}, which this release cannot read. Upgrade it."
+        )

@@ -120,7 +120,9 @@ class VisaTransport:
 
     def _fault(self, error: Exception) -> PassingFault:
         if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
-            return PassingFault(f"The analyzer at {self._address} did not answer within {self._timeout_s:g} s.")
+            return PassingFault(
+                f"The analyzer at {self._address} did not answer within {self._timeout_s:g} s."
+            )
         return PassingFault(
             f"No connection to the analyzer at {self._address} ({error or type(error).__name__}). Check "
             "the address and the cable, and that sockets or SICL are enabled on the analyzer."

@@ -5,7 +5,9 @@ import pandas as pd
 
 from thzsounder.analysis.pathloss.groups import friis_frequency_hz
 from thzsounder.analysis.pathloss.regression import Fit, NotFitted, Regression, regress
+from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import free_space_loss_db
+from thzsounder.core.units import from_db, to_db
 
 
 def humidity_points(links: pd.DataFrame) -> pd.DataFrame:
@@ -19,7 +21,10 @@ def humidity_points(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def _gas_loss_db(link: pd.Series) -> float:
-    return np.nan
+    """Averaged over the band. It is NaN for a link with no temperature."""
+    frequency_hz = link.center_frequency_hz + np.linspace(-0.5, 0.5, 201) * link.bandwidth_hz
+    per_km = air_db_per_km(frequency_hz, link.temperature_c, link.humidity_percent)
+    return float(-to_db(from_db(-per_km * link.distance_m / 1e3).mean()))
 
 
 def fit_humidity(points: pd.DataFrame) -> Fit:

@@ -69,7 +69,9 @@ class Controller(ABC):
         axis = self.axes[name]
         low, high = axis.travel_range
         if not self.wait_until(done, limit_s or 60 + 10 * (max(high, 0) - min(low, 0)) / axis.speed):
-            raise FatalFault(f"{self._label(name)} did not find its home switch. Check the switch and its cable.")
+            raise FatalFault(
+                f"{self._label(name)} did not find its home switch. Check the switch and its cable."
+            )
 
     def _label(self, name: str = "") -> str:
         first = next(iter(self.axes.values()))

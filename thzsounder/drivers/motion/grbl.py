@@ -15,8 +15,12 @@ _BOOT_S = 3.0
 _MOST_LINES = 200
 _NUMBER = rb"-?\d{1,9}\.\d{1,6}"
 _TRIPLE = rb"(%s),(%s),(%s)(?:,%s)*" % (_NUMBER, _NUMBER, _NUMBER, _NUMBER)
-_STATUS = re.compile(rb"<(Idle|Run|Hold:[01]|Jog|Alarm|Door:\d|Check|Home|Sleep)\|([MW])Pos:%s(\|[ -~]*)?>" % _TRIPLE)
-_LINE = re.compile(rb"ok|(error|ALARM):(\d{1,3})|Grbl [ -~]*|\[[ -~]*\]|\$\d{1,3}=-?\d{1,9}(\.\d{1,6})?|>[ -~]*|")
+_STATUS = re.compile(
+    rb"<(Idle|Run|Hold:[01]|Jog|Alarm|Door:\d|Check|Home|Sleep)\|([MW])Pos:%s(\|[ -~]*)?>" % _TRIPLE
+)
+_LINE = re.compile(
+    rb"ok|(error|ALARM):(\d{1,3})|Grbl [ -~]*|\[[ -~]*\]|\$\d{1,3}=-?\d{1,9}(\.\d{1,6})?|>[ -~]*|"
+)
 _ALARMS = {
     1: "hit a limit switch. Check the 'limits' and 'offset' of its axes",
     2: "refused a move beyond its soft limits. Check the 'limits' and 'offset' of its axes",

@@ -78,7 +78,9 @@ class Newport(Controller):
         self._check_errors()
 
     def _check_errors(self) -> None:
-        errors = sorted(self._errors(), key=lambda error: error[0] in _GARBLED_COMMAND or error[0] % 100 == _MOTOR_OFF)
+        errors = sorted(
+            self._errors(), key=lambda error: error[0] in _GARBLED_COMMAND or error[0] % 100 == _MOTOR_OFF
+        )
         if not errors:
             return
         code, text = errors[0]

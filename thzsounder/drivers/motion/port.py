@@ -58,7 +58,9 @@ class Port:
         self.homed = False
         if not self.in_step:
             self._reopen()
-        on_switch = {name: self._last_travel(name) for name, axis in self.axes.items() if axis.homing == "switch"}
+        on_switch = {
+            name: self._last_travel(name) for name, axis in self.axes.items() if axis.homing == "switch"
+        }
         with self._talking() as controller:
             self.identity = controller.connect()
             self.may_be_moving = True
@@ -74,7 +76,8 @@ class Port:
         return {
             name: self.axes[name].to_position(-travel) - self.axes[name].offset
             for name, travel in counted.items()
-            if trusted and abs(travel) > max(self.axes[name].allowed_error, _SWITCH_REPEATABILITY[self.axes[name].unit])
+            if trusted
+            and abs(travel) > max(self.axes[name].allowed_error, _SWITCH_REPEATABILITY[self.axes[name].unit])
         }
 
     def _still_referenced(self) -> bool:
@@ -118,7 +121,9 @@ class Port:
         self._targets |= leg
         self.may_be_moving = True
         with self._talking() as controller:
-            controller.start({name: self.axes[name].to_travel(to) + self._zero[name] for name, to in leg.items()})
+            controller.start(
+                {name: self.axes[name].to_travel(to) + self._zero[name] for name, to in leg.items()}
+            )
         return True
 
     def verify(self) -> None:
@@ -127,7 +132,9 @@ class Port:
             raise PositionLost(f"The axes on {self.name} have not been homed.")
         for _ in range(2):
             self._read_positions()
-            missed = [n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error]
+            missed = [
+                n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error
+            ]
             if not missed:
                 return
         self.homed = False

@@ -71,7 +71,9 @@ class Positioner:
             moved = {name for port in self._ports for name in port.plan(targets)}
             self._expected_s = self._settings.move_time_s(here, {name: targets[name] for name in moved})
             self._settle_s = max([self._settle_s, *(self._settings.by_name[name].settle_s for name in moved)])
-            self._by_hand = {n: targets[n] for n in self._manual if n in targets and targets[n] != self._asked.get(n)}
+            self._by_hand = {
+                n: targets[n] for n in self._manual if n in targets and targets[n] != self._asked.get(n)
+            }
             # No motor runs while someone has their hands on the bench.
             if not self._by_hand:
                 self._start_motors()
@@ -85,14 +87,18 @@ class Positioner:
         gone_s = min((time.monotonic() - self._started) * self._pace.speed, self._expected_s)
         left_s = self._expected_s - self._settle_s - (gone_s if math.isfinite(gone_s) else 0.0)
         limit_s = _MOVE_TIME_FACTOR * self._expected_s + _MOVE_MARGIN_S
-        timeout_s = max((axis.timeout_s for axis in self._settings.by_name.values() if not axis.manual), default=0)
+        timeout_s = max(
+            (axis.timeout_s for axis in self._settings.by_name.values() if not axis.manual), default=0
+        )
         busy = list(self._ports)
         for _ in self._pace.polls(left_s, limit_s, timeout_s):
             busy = [port for port in busy if port.advance()]
             if not busy:
                 self._under_way = False
                 return
-        raise PassingFault(f"The move on {busy[0].name} did not end. It should take {self._expected_s:.3g} s.")
+        raise PassingFault(
+            f"The move on {busy[0].name} did not end. It should take {self._expected_s:.3g} s."
+        )
 
     def wait(self) -> dict[str, float]:
         with self._stopping_on_error():
@@ -130,7 +136,9 @@ class Positioner:
                 port.stop()
             except SounderError as error:
                 if port.may_be_moving:
-                    troubles.append(f"The axes on {port.name} may still be moving. Stop them by hand. {error}")
+                    troubles.append(
+                        f"The axes on {port.name} may still be moving. Stop them by hand. {error}"
+                    )
         return troubles
 
     def stop(self) -> None:

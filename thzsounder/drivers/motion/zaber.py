@@ -11,7 +11,9 @@ from thzsounder.drivers.motion.controller import Controller, garbled
 
 _SPEED_UNIT = 1.6384
 _MOST_OTHER_LINES = 50
-_REPLY = re.compile(rb"@(\d\d) (\d) (?:(\d\d) )?(OK|RJ) (IDLE|BUSY) +(--|[A-Z]{2}) ([ -9;-~]+)(?::([0-9A-Fa-f]{2}))?")
+_REPLY = re.compile(
+    rb"@(\d\d) (\d) (?:(\d\d) )?(OK|RJ) (IDLE|BUSY) +(--|[A-Z]{2}) ([ -9;-~]+)(?::([0-9A-Fa-f]{2}))?"
+)
 _FAULTS = {
     "FS": "stalled. Look for an obstacle or a tight cable, and try a lower speed",
     "WL": "hit a limit sensor. Check its 'limits' and 'offset'",
@@ -82,7 +84,9 @@ class Zaber(Controller):
     def _ask(self, name: str, words: str = "") -> Reply:
         reply = self._exchange(name, words)
         if reply.flag in _FAULTS or reply.flag.startswith("F"):
-            raise FatalFault(f"{self._label(name)} {_FAULTS.get(reply.flag, 'has a fault')} (flag {reply.flag}).")
+            raise FatalFault(
+                f"{self._label(name)} {_FAULTS.get(reply.flag, 'has a fault')} (flag {reply.flag})."
+            )
         if reply.accepted:
             return reply
         if reply.flag == "WR" and words.startswith("move"):
@@ -101,10 +105,15 @@ class Zaber(Controller):
         for name, axis in self.axes.items():
             self._exchange(name, "warnings clear")
             self._ask(name, f"set maxspeed {max(round(self._steps(name, axis.speed) * _SPEED_UNIT), 1)}")
-            self._ask(name, f"set accel {max(round(self._steps(name, axis.acceleration) * _SPEED_UNIT / 1e4), 1)}")
+            self._ask(
+                name, f"set accel {max(round(self._steps(name, axis.acceleration) * _SPEED_UNIT / 1e4), 1)}"
+            )
             self._check_range(name)
         one_axis_each = {axis.device: name for name, axis in self.axes.items()}
-        serials = [self._exchange(name, "get system.serial", whole_device=True).data for name in one_axis_each.values()]
+        serials = [
+            self._exchange(name, "get system.serial", whole_device=True).data
+            for name in one_axis_each.values()
+        ]
         return f"Zaber, serial {', '.join(serials)}"
 
     def _check_range(self, name: str) -> None:

@@ -25,7 +25,12 @@ class Pna:
     def __init__(
         self, transport: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Pace
     ) -> None:
-        self._session, self._settings, self._extenders, self._pace = Session(transport), settings, extenders, pace
+        self._session, self._settings, self._extenders, self._pace = (
+            Session(transport),
+            settings,
+            extenders,
+            pace,
+        )
         self._panel = Panel(self._session)
         self._identity: wire.Identity | None = None
         self._configured: tuple[SweepSettings, AnalyzerState] | None = None
@@ -90,11 +95,20 @@ class Pna:
                 self._fresh = True
                 return quality
             start = []
-        raise PassingFault(f"The analyzer did not finish a sweep that should take {state.sweep_time_s:.3g} s.")
+        raise PassingFault(
+            f"The analyzer did not finish a sweep that should take {state.sweep_time_s:.3g} s."
+        )
 
     def _judge_sweep(self) -> Quality:
-        queries = ("STAT:QUES:INT:HARD?", "STAT:QUES:INT:HARD:COND?", "STAT:QUES:INT:MEAS1:COND?", "SYST:ERR:COUN?")
-        latched, live, stale, errors, rf_on = map(wire.parse_integer, self._session.ask_all(*queries, "OUTP?"))
+        queries = (
+            "STAT:QUES:INT:HARD?",
+            "STAT:QUES:INT:HARD:COND?",
+            "STAT:QUES:INT:MEAS1:COND?",
+            "SYST:ERR:COUN?",
+        )
+        latched, live, stale, errors, rf_on = map(
+            wire.parse_integer, self._session.ask_all(*queries, "OUTP?")
+        )
         quality = Quality(sum(flag for bit, flag in _HARDWARE_BITS.items() if (latched | live) & bit))
         for code, text in self._session.errors() if errors else ():
             if code not in HARDWARE_ERRORS and not (code == QUEUE_OVERFLOW and quality):

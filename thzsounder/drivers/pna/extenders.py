@@ -32,7 +32,9 @@ def activate_configuration(
     name = extenders.configuration
     known = wire.parse_list(session.ask(f"{_CONFIGURATIONS}:CONF:CAT?"))
     if name not in known:
-        raise InputError(f"The analyzer has no millimetre-wave configuration '{name}'. {suggest(name, known)}")
+        raise InputError(
+            f"The analyzer has no millimetre-wave configuration '{name}'. {suggest(name, known)}"
+        )
     for kind, stated in (("RF", extenders.rf_multiplier), ("LO", extenders.lo_multiplier)):
         held = session.number(f"{_CONFIGURATIONS}:FREQ:{kind}:MULT? {wire.quote(name)}")
         if held != stated:
@@ -61,8 +63,12 @@ def set_band(
                 'two sources and firmware A.09.00. With a test-set controller, use setup = "front-panel".'
             )
         if has_offset:
-            panel.put("frequency_offset", "SENS1:FOM" if identity.firmware >= (8, 0) else "SENS1:OFFS:STAT", False)
-        low, high = map(wire.parse_number, panel.session.ask_all("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
+            panel.put(
+                "frequency_offset", "SENS1:FOM" if identity.firmware >= (8, 0) else "SENS1:OFFS:STAT", False
+            )
+        low, high = map(
+            wire.parse_number, panel.session.ask_all("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX")
+        )
         check_drive(extenders, sweep, (low, high))
         if extenders:
             _set_offset_ranges(panel, extenders, sweep)

@@ -39,7 +39,14 @@ class Panel:
         self._settings: dict[str, _Setting] = {}
 
     def put(
-        self, name: str, header: str, value: Value, *, quoted: bool = False, tolerance: float = 0, advice: str = ""
+        self,
+        name: str,
+        header: str,
+        value: Value,
+        *,
+        quoted: bool = False,
+        tolerance: float = 0,
+        advice: str = "",
     ) -> None:
         """Send a setting. An infinite `tolerance` accepts whatever the analyzer makes of it."""
         text = ("ON" if value else "OFF") if isinstance(value, bool) else str(value)
@@ -55,7 +62,10 @@ class Panel:
 
     def values(self, replies: list[str]) -> dict[str, Value]:
         """The answers to `queries`, by name."""
-        return {name: each.read(reply) for (name, each), reply in zip(self._settings.items(), replies, strict=True)}
+        return {
+            name: each.read(reply)
+            for (name, each), reply in zip(self._settings.items(), replies, strict=True)
+        }
 
     def read_back(self) -> dict[str, Value]:
         """Every setting as the analyzer has it. Raises `FatalFault` for one that it did not take."""

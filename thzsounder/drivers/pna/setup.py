@@ -40,7 +40,9 @@ class Setup:
         panel.put("format", "FORM:DATA", "REAL,64")
         panel.put("byte_order", "FORM:BORD", "SWAP")
         watched = panel.read_back()
-        self._check_ceiling({key: float(value) for key, value in watched.items() if key.endswith("power_dbm")})
+        self._check_ceiling(
+            {key: float(value) for key, value in watched.items() if key.endswith("power_dbm")}
+        )
         settings = {key: value for key, value in watched.items() if key != "measurement"}
         settings["parameter"] = self.analyzer.parameter
         time_s = panel.session.number("SENS1:SWE:TIME?") * self.sweep.averages
@@ -70,7 +72,9 @@ class Setup:
         for channel in map(wire.parse_integer, wire.parse_list(session.ask("SYST:CHAN:CAT?"))):
             if channel != 1:
                 session.command(f"SENS{channel}:SWE:MODE HOLD")
-                levels = {f"channel {channel}, port {n}": session.number(f"SOUR{channel}:POW{n}?") for n in (1, 2)}
+                levels = {
+                    f"channel {channel}, port {n}": session.number(f"SOUR{channel}:POW{n}?") for n in (1, 2)
+                }
                 self._check_ceiling(levels, " Lower it, or delete that channel.")
 
     def _define_measurement(self) -> None:
@@ -81,7 +85,9 @@ class Setup:
         name, old = _NAMES[::-1] if _NAMES[0] in existing else _NAMES
         if name in existing:
             session.command(f"CALC1:PAR:DEL '{name}'")
-        define = f"CALC1:PAR:DEF:EXT '{name}','{parameter}'" if extended else f"CALC1:PAR:DEF '{name}',{parameter}"
+        define = (
+            f"CALC1:PAR:DEF:EXT '{name}','{parameter}'" if extended else f"CALC1:PAR:DEF '{name}',{parameter}"
+        )
         session.command(define, advice="Check analyzer.parameter against the analyzer's ports and receivers.")
         if old in existing:
             session.command(f"CALC1:PAR:DEL '{old}'")
@@ -123,7 +129,9 @@ class Setup:
             panel.put(name, f"SOUR1:POW{port}", level, tolerance=0.05, advice=advice)
             if self.identity.firmware >= (9, 0):
                 # The analyzer's own limit also holds against its front panel.
-                panel.session.command(f"SYST:POW{port}:LIM {self.analyzer.max_power_dbm}", f"SYST:POW{port}:LIM:STAT ON")
+                panel.session.command(
+                    f"SYST:POW{port}:LIM {self.analyzer.max_power_dbm}", f"SYST:POW{port}:LIM:STAT ON"
+                )
 
     def _set_correction(self, recalled: bool) -> None:
         panel, cal_set = self.panel, self.analyzer.cal_set

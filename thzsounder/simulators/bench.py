@@ -1,0 +1,192 @@
+"""A whole simulated bench: an analyzer and motion controllers that share one scene."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Self
+
+import numpy as np
+
+from thzsounder.core.analyzer_settings import AnalyzerSettings, ExtenderSettings
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.axis_settings import AxesSettings, AxisSettings
+from thzsounder.core.errors import warn
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.pose import Link, Pose
+from thzsounder.core.scene_settings import Fault, SceneSettings
+from thzsounder.simulators.channel import Channel
+from thzsounder.simulators.clock import Clock
+from thzsounder.simulators.faults import Faults
+from thzsounder.simulators.motion.controller import Controller
+from thzsounder.simulators.motion.grbl import Grbl
+from thzsounder.simulators.motion.newport import Newport
+from thzsounder.simulators.motion.velmex import Velmex
+from thzsounder.simulators.motion.zaber import Zaber
+from thzsounder.simulators.pna.front_end import FrontEnd
+from thzsounder.simulators.pna.instrument import Pna
+from thzsounder.simulators.pna.models import model_for
+from thzsounder.simulators.pna.port import ScpiPort
+from thzsounder.simulators.scene import Scene
+from thzsounder.simulators.server import LOOPBACK, Server
+
+_CONTROLLERS: dict[str, type[Controller]] = {
+    "velmex": Velmex,
+    "zaber": Zaber,
+    "newport": Newport,
+    "grbl": Grbl,
+}
+# Nothing on loopback takes longer, so a simulated fault need not cost the config's whole timeout.
+_LONGEST_TIMEOUT_S = 2.0
+
+
+class SimulatedBench:
+    """Enter it to serve it. It never looks at the addresses and ports of the settings that it is built from."""
+
+    def __init__(
+        self,
+        analyzer: AnalyzerSettings,
+        extenders: ExtenderSettings | None,
+        grid: FrequencyGrid,
+        axes: AxesSettings,
+        scene: SceneSettings,
+        antennas: tuple[Antenna, Antenna],
+        *,
+        speed: float = math.inf,
+        pty: bool = False,
+    ) -> None:
+        """`grid` is that of the analyzer's own cal set. `pty` puts the controllers on pseudo-terminals."""
+        self._analyzer, self._pty = analyzer, pty
+        self._clock, self._faults = Clock(speed), Faults(scene.faults)
+        self._axes = AxesSettings().model_copy(update={n: _stand_in(n, a) for n, a in axes.by_name.items()})
+        self._controllers = [
+            _CONTROLLERS[next(iter(group.values())).driver](group, self._clock, self._faults)
+            for group in self._axes.by_port.values()
+        ]
+        self.stages = {name: stage for each in self._controllers for name, stage in each.stages.items()}
+        self._settings = self._axes.by_name
+        self._by_hand: dict[str, float] = {}
+        self._distance_m = 1.0
+        self._channel = Channel(scene, *antennas)
+        self._scene = Scene(scene, self._channel, self._clock, self._pose)
+        model, front_end = model_for(analyzer, extenders, scene.firmware), FrontEnd(self._scene, extenders)
+        self._pna = Pna(model, analyzer, grid, front_end, self._clock, self._faults)
+        self._server: Server | None = None
+        self.addresses: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        server = self._server = Server(self._clock)
+        try:
+            self.addresses["analyzer"] = f"TCPIP0::{LOOPBACK}::{server.listen(ScpiPort(self._pna))}::SOCKET"
+            for each in self._controllers:
+                port = (
+                    server.open_terminal(each) if self._pty else f"socket://{LOOPBACK}:{server.listen(each)}"
+                )
+                self.addresses |= dict.fromkeys(each.stages, port)
+            server.start()
+        except BaseException:
+            server.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        server, self._server = self._server, None
+        if server:
+            server.close()
+
+    @contextmanager
+    def _still(self) -> Iterator[None]:
+        if self._server is None:
+            yield
+            return
+        with self._server.lock:
+            self._clock.tick()
+            yield
+
+    @property
+    def analyzer_settings(self) -> AnalyzerSettings:
+        """The settings that it was built from, pointed at the simulated analyzer."""
+        timeout_s = min(self._analyzer.timeout_s, _LONGEST_TIMEOUT_S)
+        changes = {"address": self.addresses["analyzer"], "visa_library": "@py", "timeout_s": timeout_s}
+        return self._analyzer.model_copy(update=changes)
+
+    @property
+    def axes_settings(self) -> AxesSettings:
+        """The settings that it was built from, pointed at the simulated controllers."""
+
+        def served(name: str, axis: AxisSettings) -> AxisSettings:
+            timeout_s = min(axis.timeout_s, _LONGEST_TIMEOUT_S)
+            return axis.model_copy(update={"port": self.addresses.get(name, ""), "timeout_s": timeout_s})
+
+        return self._axes.model_copy(
+            update={name: served(name, axis) for name, axis in self._settings.items()}
+        )
+
+    def _pose(self) -> Pose:
+        motors = {name: self._settings[name].to_position(stage.load) for name, stage in self.stages.items()}
+        return Pose(**{"distance_m": self._distance_m, **self._by_hand, **motors})
+
+    @property
+    def pose(self) -> Pose:
+        with self._still():
+            return self._pose()
+
+    @property
+    def time_s(self) -> float:
+        with self._still():
+            return self._clock.now_s
+
+    @property
+    def moving(self) -> bool:
+        with self._still():
+            return any(stage.moving for stage in self.stages.values())
+
+    @property
+    def rf_on(self) -> bool:
+        return self._pna.state.rf_on
+
+    @property
+    def peak_power_dbm(self) -> float:
+        """The highest source power at which a client has left the RF on."""
+        return self._pna.peak_power_dbm
+
+    @property
+    def injected(self) -> list[Fault]:
+        return list(self._faults.injected)
+
+    def inject(self, fault: Fault, *, after: int = 0) -> None:
+        with self._still():
+            self._faults.cue(fault, after)
+
+    def select_link(self, link: Link) -> None:
+        with self._still():
+            self._scene.link, self._scene.thru, self._distance_m = link, False, link.distance_m
+
+    def connect_reference(self, distance_m: float) -> None:
+        with self._still():
+            self._scene.link, self._scene.thru, self._distance_m = None, False, distance_m
+
+    def connect_thru(self) -> None:
+        with self._still():
+            self._scene.thru = True
+
+    def operator(self, name: str, target: float) -> float:
+        """Set an axis by hand. A motor's count does not notice."""
+        with self._still():
+            if name in self.stages:
+                stage = self.stages[name]
+                stage.put(self._settings[name].to_travel(target) / stage.unit)
+            else:
+                self._by_hand[name] = target
+        return target
+
+    def truth(self, frequency_hz: np.ndarray, pose: Pose, link: Link | None = None) -> np.ndarray:
+        """What a perfect sounder would measure on a link, by default the one that is set up."""
+        with self._still():
+            return self._channel.s21(np.asarray(frequency_hz, dtype=float), pose, link or self._scene.link)
+
+
+def _stand_in(name: str, axis: AxisSettings) -> AxisSettings:
+    if axis.manual or axis.driver in _CONTROLLERS:
+        return axis
+    warn(f"There is no simulator for the driver '{axis.driver}', so a Newport controller stands in for it.")
+    return axis.model_copy(update={"driver": "newport", "port": name, "channel": 1, "baud": None})

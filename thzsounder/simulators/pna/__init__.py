@@ -1,0 +1,1 @@
+"""A PNA that speaks SCPI on a raw socket."""

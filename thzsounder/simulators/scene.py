@@ -1,0 +1,61 @@
+"""All that lies between the analyzer's ports: the extenders, and a thru or the channel at the true pose."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from thzsounder.core.pose import Link, Pose
+from thzsounder.core.scene_settings import SceneSettings
+from thzsounder.simulators.channel import Channel
+from thzsounder.simulators.clock import Clock
+
+_CONVERSION = 0.5
+_CABLE_DELAY_S = 2.3e-9
+_RIPPLE_DELAYS_S = (0.02e-9, 0.2e-9)
+_RIPPLES = 4
+
+
+class Scene:
+    def __init__(
+        self, settings: SceneSettings, channel: Channel, clock: Clock, pose: Callable[[], Pose]
+    ) -> None:
+        self._settings, self._channel, self._clock = settings, channel, clock
+        self.pose = pose
+        self.link: Link | None = None
+        """None stands for the over-the-air reference."""
+        self.thru = False
+        self._chance = np.random.default_rng(settings.seed)
+        self._ripple_delays_s = self._chance.uniform(*_RIPPLE_DELAYS_S, _RIPPLES)
+        self._ripples = np.exp(2j * np.pi * self._chance.random(_RIPPLES)) / _RIPPLES
+        self._response: tuple[bytes, np.ndarray] = (b"", np.empty(0))
+
+    def response(self, frequency_hz: np.ndarray) -> np.ndarray:
+        """What calibration has to remove: a loss, a cable, and ripple from mismatches inside the extenders."""
+        if self._response[0] != frequency_hz.tobytes():
+            ripple = np.exp(-2j * np.pi * np.outer(frequency_hz, self._ripple_delays_s)) @ self._ripples
+            cable = np.exp(-2j * np.pi * frequency_hz * _CABLE_DELAY_S)
+            response = _CONVERSION * cable * 10 ** (self._settings.ripple_db / 20 * ripple)
+            self._response = frequency_hz.tobytes(), response
+        return self._response[1]
+
+    def transmission(self, frequency_hz: np.ndarray, poses: tuple[Pose, Pose], lag_s: float) -> np.ndarray:
+        """Raw S21 with no noise. If the stages moved, it fades from the first pose to the last."""
+        s21: np.ndarray | float = 1.0
+        if not self.thru:
+            s21 = self._channel.s21(frequency_hz, poses[0], self.link, lag_s)
+            if poses[1] != poses[0]:
+                last = self._channel.s21(frequency_hz, poses[1], self.link, lag_s)
+                s21 = s21 + np.linspace(0, 1, len(frequency_hz)) * (last - s21)
+        settings = self._settings
+        swing = math.sin(2 * math.pi * self._clock.now_s / settings.drift_period_s)
+        phase = math.radians(settings.drift_phase_deg * swing)
+        drift = 10 ** (settings.drift_amplitude_db * swing / 20) * np.exp(1j * phase)
+        return self.response(frequency_hz) * s21 * drift
+
+    def noise(self, points: int, bandwidth_hz: float) -> np.ndarray:
+        """Complex noise whose power follows the bandwidth."""
+        power = _CONVERSION**2 * 10 ** (-self._settings.dynamic_range_db / 10) * bandwidth_hz / 10
+        return (
+            self._settings.noise * math.sqrt(power / 2) * self._chance.normal(size=2 * points).view(complex)
+        )
