@@ -10,6 +10,9 @@ from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport
 
+Span = tuple[float, float]
+"""The lowest and highest travel at which an axis may stand."""
+
 
 class Controller(ABC):
     """The controller on one serial port, with its axes in `self.axes`, by name.
@@ -38,9 +41,13 @@ class Controller(ABC):
         It is called again before every homing.
         """
 
+    def can_home(self, name: str, known: Span | None) -> bool:
+        """Whether homing is safe from wherever the axis may stand. If not, the operator puts it near home."""
+        return True
+
     @abstractmethod
-    def home(self, axes: Mapping[str, float | None]) -> Mapping[str, float]:
-        """Home these axes, each given with its last known travel, and return when that is done.
+    def home(self, axes: Mapping[str, Span | None]) -> Mapping[str, float]:
+        """Home these axes, and return when that is done. Each comes with where it stands, if that is known.
 
         A driver that can read its old count at the home point returns that as travel; others return {}.
         """

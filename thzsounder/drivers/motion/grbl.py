@@ -1,4 +1,4 @@
-"""GRBL 1.1. An axis counts millimetres, or degrees if it is rotary, in machine coordinates."""
+"""GRBL 1.1. An axis counts millimetres, or degrees if it is rotary, from where homing leaves it."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller, garbled
+from thzsounder.drivers.motion.controller import Controller, Span, garbled
 
 _RESET = b"\x18"
 _BOOT_S = 3.0
@@ -66,6 +66,7 @@ class Grbl(Controller):
     _work_offset: tuple[float, ...] | None = None
     _settings: dict[int, float]
     _here: dict[str, float]
+    _home: dict[str, float]
 
     def _scale(self, name: str) -> float:
         return 1.0 if self.axes[name].rotary else 1000.0
@@ -147,6 +148,7 @@ class Grbl(Controller):
     def connect(self) -> str:
         self.line.read_waiting()
         self._buffer, self._work_offset, self._here = b"", None, {}
+        self._home = dict.fromkeys(self.axes, 0.0)
         self._restart()
         pairs = (line[1:].split("=") for line in self._ask("$$") if line.startswith("$"))
         self._settings = {int(key): float(value) for key, value in pairs}
@@ -160,24 +162,38 @@ class Grbl(Controller):
         on_switch = any(axis.homing == "switch" for axis in self.axes.values())
         if on_switch and not self._settings.get(22):
             raise InputError(f'{self._label()} has homing off. Set $22=1, or use homing = "by-hand".')
+        for name in [name for name, axis in self.axes.items() if axis.homing == "switch"]:
+            self._check_side(name)
         if not on_switch:
             self._ask("$X")
         return f"GRBL {self._version}"
 
-    def home(self, axes: Mapping[str, float | None]) -> dict[str, float]:
+    def _check_side(self, name: str) -> None:
+        axis = self.axes[name]
+        low, high = axis.travel_range
+        homes_downwards = int(self._settings.get(23, 0)) >> (axis.channel - 1) & 1
+        if (-low if homes_downwards else high) > axis.allowed_error:
+            raise InputError(
+                f"{self._label(name)} homes at its {'negative' if homes_downwards else 'positive'} end ($23), so "
+                f"its 'limits' reach behind the switch, which 'offset' puts at {axis.show(axis.offset)}. "
+                "Correct 'limits', 'offset' or 'reverse'."
+            )
+
+    def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:
         self._deaf = True
         self._send("$H")
         travel = sum(self._settings.get(key, 200.0) for key in (130, 131, 132))
         seek_s = 1.5 * travel / (self._settings.get(25) or 500.0) * 60
         self._await_homing(self._acknowledged, next(iter(axes)), 60 + seek_s)
         self._deaf = False
+        self._home |= {name: self._home[name] + self.travel(name) for name in axes}
         return {}
 
     def start(self, travel: Mapping[str, float]) -> None:
         words, squares, minutes = [], 0.0, 0.0
         for name, to in travel.items():
             axis, scale = self.axes[name], self._scale(name)
-            words.append(f"{'XYZ'[axis.channel - 1]}{to * scale:.4f}")
+            words.append(f"{'XYZ'[axis.channel - 1]}{(to + self._home[name]) * scale:.4f}")
             distance = max(abs(to - self._here.get(name, 0.0)), 1e-9)
             squares, minutes = squares + (distance * scale) ** 2, max(minutes, distance / axis.speed / 60)
         # The feed is along the line through all axes. `ok` means queued; that of G4 comes at rest.
@@ -200,7 +216,7 @@ class Grbl(Controller):
         index = self.axes[name].channel - 1
         offset = self._work_offset[index] if status.in_work_coordinates and self._work_offset else 0.0
         inches = 25.4 if self._settings.get(13) else 1.0
-        self._here[name] = (status.position[index] + offset) * inches / self._scale(name)
+        self._here[name] = (status.position[index] + offset) * inches / self._scale(name) - self._home[name]
         return self._here[name]
 
     def stop(self) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller, garbled
+from thzsounder.drivers.motion.controller import Controller, Span, garbled
 
 _DEGREES = 180 / math.pi
 _LINEAR_UNITS = {2: 1e-3, 3: 1e-6, 4: 0.0254, 5: 25.4e-6, 6: 25.4e-9}
@@ -120,7 +120,7 @@ class Newport(Controller):
     def _value(self, name: str, value: float) -> str:
         return f"{value / self._unit[name]:.7f}".rstrip("0").rstrip(".")
 
-    def home(self, axes: Mapping[str, float | None]) -> dict[str, float]:
+    def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:
         for name in axes:
             self._send(f"{self.axes[name].channel}OR1")
             self._await_homing(partial(self._done, name), name)

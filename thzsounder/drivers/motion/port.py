@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from thzsounder.core.fields import config_key
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller
+from thzsounder.drivers.motion.controller import Controller, Span
 from thzsounder.drivers.protocols import Operator
 
 # A switch does not trip at the very same step each time.
@@ -26,6 +26,9 @@ class Port:
         """False from a failed or interrupted exchange until the port is opened again."""
         self.may_be_moving = False
         self._targets: dict[str, float] = {}
+        self._origins: dict[str, float] = {}
+        self._slack: set[str] = set()
+        """The axes whose gears may lie on either side of their play."""
         self._legs: deque[dict[str, float]] = deque()
         self._zero = dict.fromkeys(self.axes, 0.0)
 
@@ -58,11 +61,14 @@ class Port:
         self.homed = False
         if not self.in_step:
             self._reopen()
-        on_switch = {
-            name: self._last_travel(name) for name, axis in self.axes.items() if axis.homing == "switch"
-        }
+        on_switch = {name: self._span(name) for name, axis in self.axes.items() if axis.homing == "switch"}
         with self._talking() as controller:
             self.identity = controller.connect()
+            astray = [name for name, known in on_switch.items() if not controller.can_home(name, known)]
+        for name in astray:
+            operator(name, self.axes[name].offset)
+            on_switch[name] = None
+        with self._talking() as controller:
             self.may_be_moving = True
             counted = controller.home(on_switch) if on_switch else {}
             self.may_be_moving = False
@@ -72,13 +78,18 @@ class Port:
                 travel = controller.travel(name)
             self._zero[name] = 0.0 if placed is None else travel - placed
             self.positions[name] = axis.to_position(travel - self._zero[name])
-        self._targets, self.homed = dict(self.positions), True
+        self._take_as_found()
+        self.homed = True
         return {
             name: self.axes[name].to_position(-travel) - self.axes[name].offset
             for name, travel in counted.items()
             if trusted
             and abs(travel) > max(self.axes[name].allowed_error, _SWITCH_REPEATABILITY[self.axes[name].unit])
         }
+
+    def _take_as_found(self) -> None:
+        self._origins, self._targets = dict(self.positions), dict(self.positions)
+        self._slack = {name for name, axis in self.axes.items() if axis.backlash}
 
     def _still_referenced(self) -> bool:
         try:
@@ -87,18 +98,25 @@ class Port:
             return False
         return True
 
-    def _last_travel(self, name: str) -> float | None:
-        return self.axes[name].to_travel(self.positions[name]) if name in self.positions else None
+    def _span(self, name: str) -> Span | None:
+        """From the last position that was trusted to the last target."""
+        if name not in self._targets:
+            return None
+        low, high = sorted(self.axes[name].to_travel(end[name]) for end in (self._origins, self._targets))
+        return low, high
 
     def plan(self, targets: Mapping[str, float]) -> list[str]:
         """Work out the legs of a move. Returns the axes that have to move."""
         if not self.homed:
             raise PositionLost(f"The axes on {self.name} must be homed before they move.")
-        routes = {
-            name: axis.route(self._targets[name], targets[name])
-            for name, axis in self.axes.items()
-            if name in targets and targets[name] != self._targets[name]
-        }
+        routes = {}
+        for name in [name for name in self.axes if name in targets]:
+            axis, start = self.axes[name], self._targets[name]
+            if name in self._slack and targets[name] < start + axis.backlash:
+                start = math.inf
+            if targets[name] != start:
+                routes[name] = axis.route(start, targets[name])
+        self._slack -= routes.keys()
         self._legs = deque(
             leg
             for index in range(2)
@@ -136,6 +154,7 @@ class Port:
                 n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error
             ]
             if not missed:
+                self._origins = dict(self._targets)
                 return
         self.homed = False
         name, axis = missed[0], self.axes[missed[0]]
@@ -175,7 +194,7 @@ class Port:
             self.may_be_moving = False
             if self.homed:
                 self._read_positions()
-                self._targets = dict(self.positions)
+                self._take_as_found()
                 self.verify()
         except (PositionLost, FatalFault):
             # A controller that was reset or has tripped is at rest. It will home before its next move.

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 
 from thzsounder.core.axis_settings import AxisSettings
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller, garbled
+from thzsounder.drivers.motion.controller import Controller, Span, garbled
 
 _SEEK_STEPS_S = 1000
 _BACK_OFF_STEPS = 400
 _RAMP_UNIT = 4000
+_PAST_HOME_DEG = 2.0
 
 
 def parse_position(reply: bytes) -> int:
@@ -44,6 +45,11 @@ def _steps(axis: AxisSettings, travel: float) -> int:
 
 def _ramp(axis: AxisSettings) -> int:
     return min(max(round(_steps(axis, axis.acceleration) / _RAMP_UNIT), 1), 127)
+
+
+def _clear(axis: AxisSettings) -> float:
+    """How far a table turns to be sure of leaving its home switch, which is several degrees wide."""
+    return min(max(axis.travel_range[1], 8.0), 15.0)
 
 
 class Velmex(Controller):
@@ -105,20 +111,39 @@ class Velmex(Controller):
             self._running = ""
         return ended
 
-    def home(self, axes: Mapping[str, float | None]) -> dict[str, float]:
-        return {name: self._home(name, last) for name, last in axes.items()}
-
-    def _home(self, name: str, last: float | None) -> float:
+    def can_home(self, name: str, known: Span | None) -> bool:
+        """A table that seeks from the wrong side finds its switch a full turn away, with the cables wound up."""
         axis = self.axes[name]
-        motor, (low, high) = axis.channel, axis.travel_range
+        low, high = axis.travel_range
+        if not axis.rotary or low > -_clear(axis):
+            return True
+        known = self._whereabouts(name, known)
+        return known is not None and (
+            known[0] > 0 or known[1] - known[0] + _PAST_HOME_DEG <= max(high, _clear(axis))
+        )
+
+    def _whereabouts(self, name: str, known: Span | None) -> Span | None:
+        """A count other than 0 has outlasted the last run. After a power cut, only the switch can tell."""
+        if travel := self.travel(name):
+            return travel, travel
+        self.line.write(f"setL{self.axes[name].channel}M-2,?".encode("ascii"))
+        on_switch = not self.line.read(1)[0] >> 2 * (self.axes[name].channel - 1) & 1
+        return (-_clear(self.axes[name]), 0.0) if on_switch else known
+
+    def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:
+        return {name: self._home(name, known) for name, known in axes.items()}
+
+    def _home(self, name: str, known: Span | None) -> float:
+        axis = self.axes[name]
+        motor, (_, high) = axis.channel, axis.travel_range
         if axis.rotary:
             self.line.write(f"setL{motor}M-2,".encode("ascii"))
             # Seek from the positive side, and so never through a full turn of the cables.
-            clear = min(max(high, 8.0), 15.0)
-            start = self.travel(name) or last or 0.0
-            if _steps(axis, clear - start) > 0:
-                self._homing_move(name, f"I{motor}M{_steps(axis, clear - start)}", clear - start)
-            self._homing_move(name, f"I{motor}M-0", max(high, 0) - min(low, 0) + clear)
+            clear = _clear(axis)
+            lowest, _ = self._whereabouts(name, known) or (-clear, clear)
+            if (out := _steps(axis, _PAST_HOME_DEG - lowest)) > 0:
+                self._homing_move(name, f"I{motor}M{out}", _PAST_HOME_DEG - lowest)
+            self._homing_move(name, f"I{motor}M-0", max(high, 0) + 2 * clear)
             self._homing_move(name, f"I{motor}M{_steps(axis, clear)}", clear)
             self._homing_move(name, f"I{motor}M-0", 2 * clear)
         else:
@@ -139,10 +164,7 @@ class Velmex(Controller):
             self._check_ready()
         elif not seeking or b"O" in self._received:
             return
-        raise FatalFault(
-            f"{self._label(name)} did not find its home switch. Check the switch and its cable. "
-            "A rotary table must start near home, or on its positive side."
-        )
+        raise FatalFault(f"{self._label(name)} did not find its home switch. Check the switch and its cable.")
 
     def start(self, travel: Mapping[str, float]) -> None:
         self._queue = deque((name, _steps(self.axes[name], to)) for name, to in travel.items())

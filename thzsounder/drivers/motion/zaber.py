@@ -7,7 +7,7 @@ from functools import partial
 
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller, garbled
+from thzsounder.drivers.motion.controller import Controller, Span, garbled
 
 _SPEED_UNIT = 1.6384
 _MOST_OTHER_LINES = 50
@@ -126,7 +126,7 @@ class Zaber(Controller):
                 "than its 'limits'. Correct 'limits', 'offset' or 'step'."
             )
 
-    def home(self, axes: Mapping[str, float | None]) -> dict[str, float]:
+    def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:
         for name in axes:
             self._ask(name, "home")
             self._await_homing(partial(self._idle, name), name)
