@@ -1,9 +1,13 @@
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.acquisition.kit import write_config
+from thzsounder._jobs import _bench
+from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
@@ -61,3 +65,20 @@ def page():
         opened.on("request", lambda sent: sent.url.startswith(local) or opened.problems.append(sent.url))
         yield opened
         browser.close()
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as opened:
+        yield opened
+
+
+@pytest.fixture
+def serve(tmp_path, stack):
+    """Serves the small campaign's bench, with changes. Returns the bench and its config."""
+
+    def start(changes=None, **options):
+        campaign = load_campaign(write_config(tmp_path / "bench.toml", changes))
+        return stack.enter_context(_bench.simulated_bench(campaign, **options)), campaign.config
+
+    return start

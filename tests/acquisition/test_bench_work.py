@@ -22,7 +22,7 @@ DRIFTING = {
     "drift.every": 1,
     "scene.drift_amplitude": 2,
     "scene.drift_phase": 40,
-    "scene.drift_period": "10 min",
+    "scene.drift_period": "5 min",
 }
 
 
@@ -52,7 +52,7 @@ def stored(config, tmp_path):
     """Takes a thru, and stores it with changes."""
 
     def store(**changes):
-        taken = read_calibration(calibrate(config(), tmp_path / "taken.h5", simulate=True))
+        taken = read_calibration(calibrate(config(name="cal.toml"), tmp_path / "taken.h5", simulate=True))
         write_calibration(tmp_path / "cal.h5", replace(taken, **changes))
         return tmp_path / "cal.h5"
 

@@ -79,7 +79,7 @@ def test_a_typing_slip_is_shown_with_its_fix(tmp_path, line, hint):
         ({"scan.rx_azimuth": []}, "empty"),
         ({"scan.rx_azimuth": [True]}, "neither a value nor a range"),
         ({"scan.rx_azimuth": {"start": 0, "stop": 9, "step": 0}}, "never gets"),
-        ({"scan.rx_azimuth": {"start": 0, "stop": 9, "stp": 1}}, "Did you mean 'step'"),
+        ({"scan.rx_azimuth": {"start": 0, "stop": 9, "steps": 1}}, "Did you mean 'step'"),
         ({"scan.rx_azimuth": {"start": 0, "stop": 9, "step": 1e-9}}, "limit"),
         ({"scan.repeats": 10**9}, "limit"),
         ({"scan.tx_azimuth": [5]}, r"no \[axes.tx_azimuth\]"),
@@ -90,7 +90,7 @@ def test_a_typing_slip_is_shown_with_its_fix(tmp_path, line, hint):
         ({"calibration": OVER_THE_AIR, "antennas.rx.gain": None}, "needs antennas.rx.gain"),
         ({"calibration.file": "C:\new.h5"}, "single quotes"),
         ({"antennas.rx.pattern": "gone.csv"}, "gone.csv"),
-        ({"axes.distance.driver": "velmx"}, "velmex"),
+        ({"axes.distance.driver": "velmx", "axes.distance.port": "other"}, "velmex"),
         (
             {
                 "axes.distance": None,

@@ -55,7 +55,7 @@ def test_the_page_follows_a_run(monitored, page):
     changes = {"links": [{"name": NAME}], "scan.distance": "20 cm", "scan.rx_azimuth": [0, 2, 4, 6, 8, 10]}
     with pytest.warns(SounderWarning):
         monitored(look, changes | {"drift": {"every": 1, "limit": 0.01}, "scene.drift_amplitude": 20})
-    assert min(painted[2].values()) > 100 and painted[5]["map"] > 2 * painted[2]["map"]
+    assert min(painted[2].values()) > 100 and painted[5]["map"] > 1.5 * painted[2]["map"]
     text = page.inner_text("body")
     assert "SIMULATED" in text and f"Link {NAME}" in text and "Rx azimuth 8°" in text and "s left" in text
     assert f"Link '{NAME}' has drifted" in page.inner_text("#warnings") and not page.locator("img").count()

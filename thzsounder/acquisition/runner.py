@@ -83,7 +83,7 @@ class Runner:
                 self._begin_entry(int(entries[step]), link, first=step == 0)
             elif route.link_index[step] != route.link_index[step - 1]:
                 self._rig.bench.crew.place(link, ask=False)
-            if step == 0 and self._start.resumed:
+            if step == 0 and self._start.resumed and not self._start.inherited:
                 self._check_unchanged(int(route.station[0]), link)
             began = time.monotonic()
             goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
@@ -115,7 +115,7 @@ class Runner:
             ask |= stored is None and by_hand
         elif first and config.calibration.method != "none":
             # The last run may have died with the reference still set up.
-            ask |= by_hand and self._start.stored_calibration is None
+            ask |= by_hand and self._start.stored_calibration is None and not config.calibration.file
         if ask:
             self._status.activity = "Waiting for the operator"
             self._rig.rf_off()
@@ -218,7 +218,7 @@ class Runner:
         sound = done[self._recording.flags[done] & _FAULTY == 0]
         if self._drift.last is not None and not self._drift.too_weak(number):
             sweep, pose, before = station.sweeps.start, station.reference, self._drift.last
-        elif sound.size and not self._start.inherited:
+        elif sound.size:
             sweep = int(sound[np.argmax(status.peak_db[sound])])
             pose, before = self._plan.poses[sweep], self._recording.read_s21(sweep)[0]
         else:

@@ -89,6 +89,8 @@ def factor_to(ours: str, unit: str) -> float:
     if target in _KINDS:
         return unit_factor(unit, _KINDS[target]) / unit_factor(target, _KINDS[target])
     spelt = unit.casefold().replace("°", "").replace("%", "percent")
+    if (ours, spelt) == ("gain_db", "dbi"):
+        return 1.0
     if spelt not in _OTHER_UNITS.get(target, ()):
         raise InputError(f"'{unit}' is not a unit of {ours}.")
     return 1.0

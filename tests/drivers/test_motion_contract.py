@@ -1,0 +1,142 @@
+"""What every motion driver must do, against the wire-level simulator of its controller."""
+
+import math
+import sys
+import time
+
+import pytest
+
+from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.drivers.connect import open_axes
+from thzsounder.drivers.faults import FatalFault, PassingFault
+
+RAIL, TABLE = "distance_m", "rx_azimuth_deg"
+
+
+def both(**values):
+    return {
+        f"axes.{axis}.{key}": value for axis in ("distance", "rx_azimuth") for key, value in values.items()
+    }
+
+
+@pytest.fixture(params=["velmex", "zaber", "newport", "grbl"])
+def driver(request):
+    return request.param
+
+
+@pytest.fixture
+def homed(driver, serve, stack):
+    """Returns the bench and its homed axes: a rail and a table on one port."""
+
+    def start(changes=None, speed=None, pty=False):
+        offset = {"axes.rx_azimuth.offset": -45} if driver == "grbl" else {}
+        bench, _ = serve(
+            both(driver=driver, timeout="0.5 s") | offset | (changes or {}), speed=speed, pty=pty
+        )
+        axes = open_axes(bench.axes_settings, bench.operator, speed=speed or math.inf)
+        stack.callback(axes.close)
+        axes.home()
+        return bench, axes
+
+    return start
+
+
+def go(bench, axes, distance_m, angle_deg):
+    """Move, and check both the reading and where the stages really are."""
+    targets = {RAIL: distance_m, TABLE: angle_deg}
+    axes.start_move(targets)
+    assert axes.wait() == pytest.approx(targets, abs=1e-5)
+    assert (bench.pose.distance_m, bench.pose.rx_azimuth_deg) == pytest.approx(
+        (distance_m, angle_deg), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "pty",
+    [False, pytest.param(True, marks=pytest.mark.skipif(sys.platform == "win32", reason="needs a pty"))],
+)
+def test_it_homes_and_reaches_each_target(homed, driver, pty):
+    bench, axes = homed(pty=pty)
+    assert all(driver in identity.lower() for identity in axes.identities.values())
+    for pose in ((0.2, 10), (1.1, -45), (0.15, 0), (0.15, 0), (0.3, 45)):
+        go(bench, axes, *pose)
+    assert not axes.home()
+
+
+def test_a_reversed_axis_with_an_offset(homed):
+    bench, axes = homed({"axes.distance.reverse": True, "axes.distance.offset": "110 cm"})
+    go(bench, axes, 0.25, 5)
+    assert bench.stages[RAIL].travel * bench.stages[RAIL].unit == pytest.approx(0.85)
+
+
+def test_backlash_is_taken_up_from_below_even_after_homing(homed):
+    bench, axes = homed({"axes.rx_azimuth.backlash": 1, "axes.distance.backlash": "2 mm"})
+    for pose in ((0.3, 0), (0.5, 20), (0.4, 10), (0.401, 10.1)):
+        go(bench, axes, *pose)
+
+
+def test_a_target_beyond_the_limits_moves_nothing(homed):
+    bench, axes = homed()
+    before = bench.pose
+    with pytest.raises(SafetyError, match="outside"):
+        axes.start_move({RAIL: 0.3, TABLE: 46})
+    assert bench.pose == before
+
+
+def test_stop_halts_a_move_and_keeps_the_position(homed):
+    bench, axes = homed(speed=50)
+    axes.start_move({RAIL: 1.1})
+    while bench.pose.distance_m < 0.16:
+        time.sleep(0.001)
+    axes.stop()
+    assert not bench.moving and bench.pose.distance_m < 1.0
+    go(bench, axes, 0.2, 3)
+
+
+def test_a_move_takes_the_predicted_time_and_then_settles(homed):
+    bench, axes = homed({"axes.distance.settle": "5 s"}, speed=100)
+    predicted_s, began_s = bench.axes_settings.move_time_s({RAIL: 0.15}, {RAIL: 0.4}), bench.time_s
+    axes.start_move({RAIL: 0.4})
+    axes.wait()
+    assert predicted_s == pytest.approx(15.25) and bench.time_s - began_s > 0.99 * predicted_s
+
+
+@pytest.mark.parametrize(("fault", "word"), [("stall", "stalled"), ("limit-hit", "limit")])
+def test_a_stall_or_a_limit_is_fatal(homed, fault, word):
+    bench, axes = homed()
+    bench.inject(fault)
+    with pytest.raises(FatalFault, match=word):
+        go(bench, axes, 0.5, 0)
+    assert not bench.moving
+    axes.home()
+    go(bench, axes, 0.5, 0)
+
+
+@pytest.mark.parametrize("fault", ["serial-noise", "unplugged-port", "controller-reset"])
+@pytest.mark.filterwarnings("ignore:The axes on")
+def test_a_passing_fault_is_recovered_from(homed, fault):
+    bench, axes = homed()
+    go(bench, axes, 0.2, 5)
+    bench.inject(fault)
+    with pytest.raises(PassingFault):
+        go(bench, axes, 0.5, 10)
+    axes.recover()
+    go(bench, axes, 0.5, 10)
+
+
+def test_axes_on_two_ports_move_together(homed):
+    bench, axes = homed({"axes.rx_azimuth.port": "another", "axes.rx_azimuth.speed": "2 deg/s"}, speed=100)
+    go(bench, axes, 0.15, 0)
+    axes.start_move({RAIL: 0.65, TABLE: 40})
+    axes.wait()
+    assert abs(bench.stages[RAIL].end_s - bench.stages[TABLE].end_s) < 10, (
+        "one after the other takes 20 s more"
+    )
+
+
+def test_homing_by_hand_takes_the_place_where_the_stage_is_put(homed, driver):
+    if driver == "zaber":
+        with pytest.raises(InputError, match="own sensor"):
+            homed(both(homing="by-hand"))
+    else:
+        go(*homed(both(homing="by-hand")), 0.3, 12)

@@ -1,0 +1,85 @@
+"""Clients that other people wrote, against the simulators."""
+
+import numpy as np
+import pytest
+import serial
+
+from tests.drivers.test_motion_contract import both
+from tests.drivers.test_pna import OFFSET
+
+FREQUENCY_HZ = np.linspace(145e9, 146e9, 101)
+FLAT = OFFSET | {"scene.ripple": 0, "scene.noise": False, "axes": None, "scan": {"distance": "2 m"}}
+
+
+def expected(bench):
+    """The channel through flat extenders, which lose 6 dB and add 2.3 ns."""
+    return 0.5 * bench.truth(FREQUENCY_HZ, bench.pose) * np.exp(-2j * np.pi * FREQUENCY_HZ * 2.3e-9)
+
+
+def test_scikit_rf_measures(serve):
+    import skrf
+    from skrf.vi.vna.keysight import PNA
+
+    bench, _ = serve(FLAT)
+    pna = PNA(bench.addresses["analyzer"], backend="@py")
+    pna.timeout = 5000
+    pna.ch1.frequency = skrf.Frequency(145, 146, 101, unit="GHz")
+    pna.ch1.if_bandwidth = 1000
+    pna.ch1.create_measurement("M", "S21")
+    network = pna.ch1.get_measurement("M")
+    assert network.f == pytest.approx(FREQUENCY_HZ)
+    assert network.s.ravel() == pytest.approx(expected(bench), rel=1e-5)
+    assert pna.query("SYST:ERR?").startswith("+0")
+
+
+def test_pymeasure_measures(serve):
+    from pymeasure.instruments.keysight import KeysightPNA
+
+    bench, _ = serve(FLAT)
+    pna = KeysightPNA(bench.addresses["analyzer"], visa_library="@py", read_termination="\n")
+    pna.write("SENS:FREQ:STAR 145GHZ;STOP 146GHZ;:SENS:SWE:POIN 101;:CALC:PAR:MOD S21")
+    pna.ch_1.single()
+    assert int(pna.complete) == 1
+    trace = pna.ch_1.tr_1
+    assert trace.parameter == "S21" and trace.x_data == pytest.approx(FREQUENCY_HZ)
+    assert trace.y_data_complex @ [1, 1j] == pytest.approx(expected(bench), rel=1e-5)
+    assert trace.y_data == pytest.approx(20 * np.log10(np.abs(expected(bench))), abs=1e-4)
+    assert not pna.check_errors()
+    pna.adapter.close()
+
+
+def test_pymeasure_drives_the_esp300(serve, stack):
+    from pymeasure.adapters import SerialAdapter
+    from pymeasure.instruments.newport import ESP300
+
+    bench, _ = serve(both(driver="newport"), speed=200)
+    port = stack.enter_context(serial.serial_for_url(bench.addresses["distance_m"], timeout=5))
+    esp = ESP300(SerialAdapter(port, write_termination="\r", read_termination="\r\n"))
+    esp.x.position = 5
+    assert esp.error == 113
+    esp.x.enable()
+    esp.x.home()
+    esp.x.wait_for_stop()
+    esp.x.position = 125.5
+    esp.x.wait_for_stop()
+    assert (esp.x.position, esp.x.units, esp.y.units, esp.errors) == (125.5, "millimeter", "degree", [])
+    assert bench.pose.distance_m == pytest.approx(0.2755)
+
+
+def test_zaber_motion_drives_a_stage(serve):
+    from zaber_motion import CommandFailedException, MovementFailedException
+    from zaber_motion.ascii import Connection
+
+    bench, _ = serve(both(driver="zaber"))
+    with Connection.open_tcp("127.0.0.1", int(bench.addresses["distance_m"].rsplit(":", 1)[1])) as connection:
+        # Identifying a device would ask the vendor's online database.
+        (device,) = connection.detect_devices(identify_devices=False)
+        axis = device.get_axis(1)
+        with pytest.raises(CommandFailedException):
+            axis.move_absolute(1000)
+        axis.home()
+        axis.move_absolute(20_000)
+        assert axis.get_position() == 20_000 and bench.pose.distance_m == pytest.approx(0.25)
+        bench.inject("stall")
+        with pytest.raises(MovementFailedException):
+            axis.move_relative(1000)
