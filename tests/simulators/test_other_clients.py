@@ -36,7 +36,7 @@ def test_pymeasure_measures(serve):
     from pymeasure.instruments.keysight import KeysightPNA
 
     bench, _ = serve(FLAT)
-    pna = KeysightPNA(bench.addresses["analyzer"], visa_library="@py", read_termination="\n")
+    pna = KeysightPNA(bench.addresses["analyzer"], visa_library="@py")
     pna.write("SENS:FREQ:STAR 145GHZ;STOP 146GHZ;:SENS:SWE:POIN 101;:CALC:PAR:MOD S21")
     pna.ch_1.single()
     assert int(pna.complete) == 1

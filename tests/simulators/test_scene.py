@@ -63,7 +63,7 @@ def test_the_chamber_lands_on_the_table_that_it_was_tuned_to(tmp_path):
 def test_an_ideal_chamber_gives_the_exponent_of_free_space(tmp_path):
     text = shipped_config("chamber-300ghz").read_text(encoding="utf-8")
     (tmp_path / "ideal.toml").write_text(text[: text.index("[scene]")], encoding="utf-8")
-    fits = sweeps_of(tmp_path / "ideal.toml", tmp_path).summary["groups"][0]["path_loss"]
+    fits = sweeps_of(tmp_path / "ideal.toml", tmp_path).summary["campaign"]["groups"][0]["path_loss"]
     for kind in ("omni", "maxdir"):
         assert fits[kind]["floating_intercept"]["exponent"] == pytest.approx(2, abs=0.01)
         assert fits[kind]["close_in"]["exponent"] == pytest.approx(2, abs=0.01)
