@@ -1,7 +1,8 @@
 """Bytes to and from an instrument, through pyvisa or pyserial. Every failure is a typed error."""
 
 import socket
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
@@ -130,13 +131,21 @@ class VisaTransport:
 
 
 class _SocketSerial(protocol_socket.Serial):
-    """pyserial's socket://, without the wait to fill a packet or the pause of 0.3 s on closing."""
+    """pyserial's socket://, with a true byte count, no wait to fill a packet, and no pause on closing."""
 
     _socket: Any
 
     def open(self) -> None:
         super().open()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    @property
+    def in_waiting(self) -> int:
+        try:
+            # A closed connection counts as a byte, so that reading it reports the loss.
+            return len(self._socket.recv(MAX_LINE_BYTES, socket.MSG_PEEK)) or 1
+        except BlockingIOError:
+            return 0
 
     def close(self) -> None:
         if self.is_open:
@@ -149,6 +158,7 @@ class SerialTransport:
         self._name, self._timeout_s = port, timeout_s
         self._options = {"baudrate": baud, "rtscts": rtscts, "timeout": timeout_s, "write_timeout": timeout_s}
         self._port: Any = None
+        self._received = b""
 
     def open(self) -> None:
         self.close()
@@ -164,7 +174,7 @@ class SerialTransport:
             ) from error
 
     def close(self) -> None:
-        port, self._port = self._port, None
+        port, self._port, self._received = self._port, None, b""
         if port is not None:
             with suppress(Exception):
                 port.close()
@@ -174,24 +184,31 @@ class SerialTransport:
             port.write(data)
 
     def read(self, count: int) -> bytes:
-        with self._guard() as port:
-            data = port.read(count)
-        if len(data) < count:
-            raise self._silence(data)
-        return data
+        self._receive(lambda: len(self._received) >= count)
+        return self._take(count)
 
     def read_until(self, end: bytes) -> bytes:
-        with self._guard() as port:
-            data = port.read_until(end, MAX_LINE_BYTES)
-        if not data.endswith(end):
-            raise self._silence(data)
-        return data
+        self._receive(lambda: end in self._received)
+        return self._take(self._received.index(end) + len(end))
 
     def read_waiting(self) -> bytes:
-        data = b""
         with self._guard() as port:
-            while len(data) < MAX_LINE_BYTES and (count := port.in_waiting):
-                data += port.read(count)
+            while len(self._received) < MAX_LINE_BYTES and (count := port.in_waiting):
+                self._received += port.read(count)
+        return self._take(len(self._received))
+
+    def _receive(self, enough: Callable[[], bool]) -> None:
+        # pyserial's own read_until makes a system call for every byte.
+        deadline = time.monotonic() + self._timeout_s
+        with self._guard() as port:
+            while not enough():
+                late = time.monotonic() > deadline
+                self._received += (data := port.read(max(port.in_waiting, 1)))
+                if (late or not data or len(self._received) > MAX_LINE_BYTES) and not enough():
+                    raise self._silence(self._take(len(self._received)))
+
+    def _take(self, count: int) -> bytes:
+        data, self._received = self._received[:count], self._received[count:]
         return data
 
     @contextmanager

@@ -145,7 +145,9 @@ class Zaber(Controller):
     def travel(self, name: str) -> float:
         position = self._ask(name, "get pos")
         # A reply shows only the most serious flag, which could hide WR.
-        if position.flag == "WR" or not self._ask(name, "get limit.home.triggered").number:
+        if position.flag == "WR" or (
+            position.flag != "--" and not self._ask(name, "get limit.home.triggered").number
+        ):
             raise self._lost(name)
         return position.number * (self.axes[name].step or 0)
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from thzsounder.core.analyzer_settings import AnalyzerSettings, ExtenderSettings
 
@@ -24,7 +25,7 @@ class Model:
     range_hz: tuple[float, float] = (10e6, 67e9)
     power_range_dbm: tuple[float, float] = (-30.0, 20.0)
 
-    @property
+    @cached_property
     def version(self) -> tuple[int, int]:
         major, minor = re.findall(r"\d+", self.firmware)[:2]
         return int(major), int(minor)
