@@ -1,7 +1,5 @@
 """Fading fits beside scipy and scikit-learn, on one thread. Takes a few minutes."""
 
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -13,9 +11,8 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from threadpoolctl import threadpool_limits
-from thzsounder._jobs.run import run
 
-from thzsounder._jobs.fit_fading import fit_fading, fit_mixture
+from thzsounder import fit_fading, fit_mixture, run
 
 
 def timed(work, repeats=1):
@@ -58,10 +55,9 @@ def gaussian_mixtures(samples):
 
 def chamber_powers():
     with tempfile.TemporaryDirectory() as folder:
-        config = Path(folder, "chamber.toml")
-        init = [sys.executable, "-m", "thzsounder", "init", "chamber-300ghz", "--out", config]
-        subprocess.run(init, check=True, capture_output=True)
-        power = np.abs(run(config, Path(folder, "chamber.h5"), simulate=True).s21).astype(float) ** 2
+        power = (
+            np.abs(run("chamber-300ghz", Path(folder, "chamber.h5"), simulate=True).s21).astype(float) ** 2
+        )
     # scikit-learn adds 1e-6 to every variance, which would swamp powers as they are measured.
     return power / power.mean(axis=1, keepdims=True)
 

@@ -72,18 +72,16 @@ def compare(folder: Path, rows: int) -> None:
         ("plain raster script", raster_s, "physical limit", limit_s, "none"),
         ("run", runner_s, "check's prediction", predicted_s, "0.95 to 1.05"),
     ):
-        print(
-            f"  {name:<20}{taken_s:7.1f} s   {baseline:<19}{baseline_s:7.1f} s   ratio {taken_s / baseline_s:.3f}   target {target}"
-        )
+        times = f"{name:<20}{taken_s:7.1f} s   {baseline:<19}{baseline_s:7.1f} s"
+        print(f"  {times}   ratio {taken_s / baseline_s:.3f}   target {target}")
 
 
 def run_presets(folder: Path) -> None:
     for preset in PRESETS:
         began = time.perf_counter()
         recording = run(preset, folder / f"{preset}.h5", simulate=True)
-        print(
-            f"{preset:<26}{recording.done.sum():6} of {len(recording)} sweeps in {time.perf_counter() - began:.1f} s"
-        )
+        taken_s = time.perf_counter() - began
+        print(f"{preset:<26}{recording.done.sum():6} of {len(recording)} sweeps in {taken_s:.1f} s")
 
 
 if __name__ == "__main__":

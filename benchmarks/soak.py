@@ -161,7 +161,8 @@ def main() -> int:
         print(f"{title}: {tally['sweeps']} sweeps in {tally['campaigns']} campaigns, {harm} (target 0)")
     print("Faults:", ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items())))
     print(
-        f"Runs stopped and resumed: {faulted['stops']} for a stall or limit, {faulted['other stops']} otherwise; "
+        f"Runs stopped and resumed: {faulted['stops']} for a stall or limit, "
+        f"{faulted['other stops']} otherwise; "
         f"{faulted['left unsafe']} left the RF on or a stage moving (target 0)"
     )
     return int(any((killed + faulted)[name] for name in (*harms, "left unsafe")))

@@ -207,7 +207,7 @@ def test_a_change_at_the_front_panel_turns_the_rf_off(lab):
     bench.configure()
     bench.sweep()
     bench.press("SOUR:POW 18")
-    with pytest.raises(PassingFault, match="power_dbm went from 0.0 to 18.0"):
+    with pytest.raises(PassingFault, match=r"power_dbm went from 0\.0 to 18\.0"):
         bench.sweep()
     assert not bench.bench.rf_on
 

@@ -16,7 +16,8 @@ from thzsounder.report.live import parse_address
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 NAME = "<img src=x onerror=alert(1)>"
 PAINTED = """id => {
-    const canvas = document.getElementById(id), pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+    const canvas = document.getElementById(id);
+    const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
     return pixels.filter((value, n) => n % 4 === 0 && Math.abs(value - pixels[n + 2]) > 10).length;
 }"""
 

@@ -230,7 +230,8 @@ def test_grbl_reset_in_motion_raises_an_alarm(talk):
     grbl.expect((b"\x18", b"ALARM:3\r\n" + LOCKED))
 
 
-WORDS = "I1M IA2M S1M0 R K / 1 move abs set accel home 1PA 1VA 1MO OR $X $H $J= $120= G1 G4 P F X - 9e9 0 , ; : ? ! # '"
+WORDS = "I1M IA2M S1M0 R K / 1 move abs set accel home 1PA 1VA 1MO OR $X $H $J= $120="
+WORDS += " G1 G4 P F X - 9e9 0 , ; : ? ! # '"
 WORDS += (
     " SENS:FREQ:STAR SENS:SWE:POIN CALC:DATA? SDATA FORM CALC:PAR:DEF CALC:PAR:DEL:ALL SYST:FPR MAX *OPC?"
 )

@@ -75,7 +75,8 @@ def _warn_of_aliasing(campaign: Campaign) -> None:
     if (longest_m := campaign.plan.poses[:, 0].max()) > reach_m:
         warn(
             f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays "
-            "wrap round and are restored from the distance; echoes a whole range late are not. Use more points."
+            "wrap round and are restored from the distance; echoes a whole range late are not. "
+            "Use more points."
         )
 
 

@@ -11,7 +11,7 @@ from thzsounder.acquisition.campaign import PRESETS, Campaign, _parse_toml, load
 from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.errors import InputError, SafetyError, warn
 from thzsounder.core.units import format_frequency
 
 _SAME_BAND = 0.05
@@ -42,7 +42,7 @@ def write_scene(
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     try:
         load_campaign(path)
-    except InputError as error:
+    except (InputError, SafetyError) as error:
         reason = str(error).removeprefix(f"{path}:").strip()
         raise InputError(f"The bench of {campaign.path.name} cannot measure these links: {reason}") from None
 

@@ -93,7 +93,7 @@ def _quality(recording: Recording) -> list[tuple[str, str]]:
             ("Drift", "up to {:.2f} dB and {:.1f}°".format(*worst) + f" in {known.sum()} visits, {state}")
         )
     for flag in Quality:
-        if count := np.count_nonzero(recording.flags[recording.done] & flag):
+        if count := int(np.count_nonzero(recording.flags[recording.done] & flag)):
             rows.append(("Flagged", f"{describe_flags(flag)}: {count} sweep{'s' * (count > 1)}"))
     return rows + [("Warning", text) for text in recording.warnings]
 

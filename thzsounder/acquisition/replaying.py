@@ -57,12 +57,12 @@ class Source:
             writer.write(CALIBRATIONS, row, **calibration.row())
         series, first = np.unique(self.inherited()["drift_series"], return_index=True)
         visits = read_columns(self.path, DRIFT)
-        for row in np.flatnonzero((visits.pop("done") == 1) & np.isin(visits["series"], series)):
+        for row in np.flatnonzero((visits.pop("done") == 1) & np.isin(visits["series"], series)).tolist():
             names = ("s21", "s21_raw") if self.raw else ("s21",)
-            traces = {name: read_rows(self.path, f"drift/{name}", row[None])[0] for name in names}
+            traces = {name: read_rows(self.path, f"drift/{name}", np.array([row]))[0] for name in names}
             values = {name: column[row] for name, column in visits.items()}
             values["link_index"] = self.link_index[first[np.searchsorted(series, values["series"])]]
-            writer.write(DRIFT, int(row), **values, **traces)
+            writer.write(DRIFT, row, **values, **traces)
 
 
 def open_source(path: Path, campaign: Campaign) -> Source:

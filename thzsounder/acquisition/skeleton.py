@@ -151,7 +151,7 @@ def _dump(table: Settings, *only: str, without: str = "") -> dict[str, Any]:
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= (
             _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}

@@ -110,7 +110,7 @@ def _fit_gaussian(offsets: np.ndarray, power: np.ndarray, floor: float) -> tuple
     if len(lobe) < 3 or power[lobe].min() > power[top] / 2:
         return 0.0, math.nan
     # A real horn is Gaussian only near its peak. Where that part has enough points, it alone counts.
-    if len(near := [at for at in lobe if power[at] > power[top] / 4]) >= 7:
+    if len(near := [at for at in lobe if power[at] > power[top] / 2.5]) >= 6:
         lobe = near
     bend, slope, _ = np.polyfit(offsets[lobe], to_db(power[lobe]), 2, w=np.sqrt(power[lobe] / power[top]))
     width = 2 * math.sqrt(-HALF_POWER_DB / bend) if bend < 0 else math.inf

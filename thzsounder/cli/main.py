@@ -2,14 +2,13 @@
 
 import importlib
 import io
-import pkgutil
 import sys
 import warnings
 from typing import Annotated
 
 import typer
 
-from thzsounder import cli
+from thzsounder.cli import fit
 from thzsounder.core.errors import SounderError, SounderWarning
 from thzsounder.core.version import VERSION
 
@@ -33,13 +32,11 @@ def _options(
     """Measure and analyse sub-THz radio channels. Start with: thzsounder demo --out demo"""
 
 
-for _module in pkgutil.iter_modules(cli.__path__):
-    if _module.name != "main" and not _module.name.startswith("_"):
-        _command = importlib.import_module(f"thzsounder.cli.{_module.name}").command
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_module.name.rstrip("_"))
-        else:
-            app.command(_module.name.rstrip("_"))(_command)
+# In the order in which a user meets them.
+_MODULES = "demo init check run simulate calibrate recalibrate align move import_ info analyze export"
+for _module in [*_MODULES.split(), "multiuser", "generate"]:
+    app.command(_module.rstrip("_"))(importlib.import_module(f"thzsounder.cli.{_module}").command)
+app.add_typer(fit.command, name="fit")
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

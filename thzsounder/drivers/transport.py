@@ -134,6 +134,7 @@ class _SocketSerial(protocol_socket.Serial):
     """pyserial's socket://, with a true byte count, no wait to fill a packet, and no pause on closing."""
 
     _socket: Any
+    is_open: bool
 
     def open(self) -> None:
         super().open()

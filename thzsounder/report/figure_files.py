@@ -21,7 +21,8 @@ def render_all(
     plots: Iterable[Plot], prefix: str, formats: Iterable[str], *, simulated: bool
 ) -> tuple[list[Picture], dict[str, bytes]]:
     """The pictures, and the content of each file: a PNG and one for each of `formats`."""
-    pictures, files = [], {}
+    pictures: list[Picture] = []
+    files: dict[str, bytes] = {}
     for plot in plots:
         stem = f"{prefix}{plot.name}"
         files |= {f"{stem}.{kind}": render(plot, kind, simulated=simulated) for kind in ("png", *formats)}

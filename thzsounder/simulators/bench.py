@@ -1,7 +1,7 @@
 """A whole simulated bench: an analyzer and motion controllers that share one scene."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
@@ -40,7 +40,7 @@ _LONGEST_TIMEOUT_S = 2.0
 
 
 class SimulatedBench:
-    """Enter it to serve it. It never looks at the addresses and ports of the settings that it is built from."""
+    """Enter it to serve it. It never touches the addresses and ports in its settings."""
 
     def __init__(
         self,

@@ -31,7 +31,7 @@ class Scene:
         self._response: tuple[bytes, np.ndarray] = (b"", np.empty(0))
 
     def response(self, frequency_hz: np.ndarray) -> np.ndarray:
-        """What calibration has to remove: a loss, a cable, and ripple from mismatches inside the extenders."""
+        """What calibration has to remove: a loss, a cable, and ripple from mismatches in the heads."""
         if self._response[0] != frequency_hz.tobytes():
             ripple = np.exp(-2j * np.pi * np.outer(frequency_hz, self._ripple_delays_s)) @ self._ripples
             cable = np.exp(-2j * np.pi * frequency_hz * _CABLE_DELAY_S)

@@ -105,8 +105,8 @@ def calibrations_of(recording: Recording) -> dict[int, Calibration]:
     return {
         int(row): Calibration(
             recording.frequency_hz,
-            read_rows(recording.path, "calibrations/response", row[None])[0],
-            read_rows(recording.path, "calibrations/reference_raw", row[None])[0],
+            read_rows(recording.path, "calibrations/response", np.array([row]))[0],
+            read_rows(recording.path, "calibrations/reference_raw", np.array([row]))[0],
             distance_m=float(columns["distance_m"][row]),
             time_s=float(columns["time_s"][row]),
             simulated=recording.simulated,

@@ -174,9 +174,9 @@ class Grbl(Controller):
         homes_downwards = int(self._settings.get(23, 0)) >> (axis.channel - 1) & 1
         if (-low if homes_downwards else high) > axis.allowed_error:
             raise InputError(
-                f"{self._label(name)} homes at its {'negative' if homes_downwards else 'positive'} end ($23), so "
-                f"its 'limits' reach behind the switch, which 'offset' puts at {axis.show(axis.offset)}. "
-                "Correct 'limits', 'offset' or 'reverse'."
+                f"{self._label(name)} homes at its {'negative' if homes_downwards else 'positive'} end "
+                f"($23), so its 'limits' reach behind the switch, which 'offset' puts at "
+                f"{axis.show(axis.offset)}. Correct 'limits', 'offset' or 'reverse'."
             )
 
     def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:

@@ -65,7 +65,7 @@ class Newport(Controller):
         return self.line.read_until(b"\n")
 
     def _errors(self) -> list[tuple[int, str]]:
-        found = []
+        found: list[tuple[int, str]] = []
         for _ in range(_MOST_ERRORS):
             error = parse_error(self._ask("TB?"))
             if error[0] == 0:

@@ -112,7 +112,7 @@ class Velmex(Controller):
         return ended
 
     def can_home(self, name: str, known: Span | None) -> bool:
-        """A table that seeks from the wrong side finds its switch a full turn away, with the cables wound up."""
+        """A table that seeks from the wrong side winds up its cables by a full turn."""
         axis = self.axes[name]
         low, high = axis.travel_range
         if not axis.rotary or low > -_clear(axis):

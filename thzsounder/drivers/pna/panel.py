@@ -32,7 +32,7 @@ class _Setting:
 
 
 class Panel:
-    """Out-of-range values may be clipped or ignored, and one setting may move another. So all are read last."""
+    """A value may be clipped or ignored, and one setting may move another. So all are read last."""
 
     def __init__(self, session: Session) -> None:
         self.session = session

@@ -71,7 +71,7 @@ class Session:
 
     def errors(self) -> list[tuple[int, str]]:
         """Empty the error queue."""
-        found = []
+        found: list[tuple[int, str]] = []
         for _ in range(_MOST_ERRORS):
             code, text = wire.parse_error(self.ask("SYST:ERR?"))
             if code == 0:

@@ -169,7 +169,8 @@ class Setup:
         notes, asked, took = [], self.sweep.if_bandwidth_hz, float(watched["if_bandwidth_hz"])
         if not math.isclose(asked, took, rel_tol=1e-6):
             notes.append(
-                f"The analyzer has no IF bandwidth of {format_frequency(asked)}, and uses {format_frequency(took)}."
+                f"The analyzer has no IF bandwidth of {format_frequency(asked)}, "
+                f"and uses {format_frequency(took)}."
             )
         if float(watched["dwell_s"]) < self.sweep.point_dwell_s * 0.99:
             notes.append(f"The analyzer shortened the dwell time to {watched['dwell_s']} s.")

@@ -126,8 +126,12 @@ def _snr_plot(shown: Shown, fit: FadingFit, settings: FadingSettings) -> Plot:
 
 def campaign_plots(tables: Mapping[str, pd.DataFrame]) -> list[Plot]:
     """The ranking of the families, and capacity against distance and tilt, where the tables allow them."""
-    makers = {"fading_fits": _ranking_plot, "capacity_links": _distance_plot, "capacity_sweeps": _tilt_plot}
-    plots = [make(tables[name]) for name, make in makers.items() if len(tables.get(name, ()))]
+    plots: list[Plot | None] = []
+    if len(tables.get("fading_fits", ())):
+        plots.append(_ranking_plot(tables["fading_fits"]))
+    for name, make in (("capacity_links", _distance_plot), ("capacity_sweeps", _tilt_plot)):
+        if len(tables.get(name, ())):
+            plots += [make(rows) for _, rows in tables[name].groupby("bandwidth_hz", sort=False)]
     return [plot for plot in plots if plot]
 
 
@@ -150,7 +154,9 @@ def _ranking_plot(fits: pd.DataFrame) -> Plot:
 
 
 def _table_assumed(table: pd.DataFrame) -> str:
-    return _assumed(table["tx_power_dbm"].iloc[0], table["noise_figure_db"].iloc[0])
+    first = table.iloc[0]
+    assumed = _assumed(first["tx_power_dbm"], first["noise_figure_db"])
+    return f"The band is {first['bandwidth_hz'] / 1e9:.4g} GHz wide. {assumed}"
 
 
 def _distance_plot(links: pd.DataFrame) -> Plot | None:
@@ -158,12 +164,8 @@ def _distance_plot(links: pd.DataFrame) -> Plot | None:
     if known["distance_m"].nunique() < 2:
         return None
     axes = new_axes("Distance (m)", "Capacity (Gbit/s)")
-    for bandwidth_hz, rows in known.groupby("bandwidth_hz"):
-        axes.plot(
-            rows["distance_m"], rows["capacity_gbit_s"], "o", label=f"{bandwidth_hz / 1e9:.4g} GHz wide"
-        )
+    axes.plot(known["distance_m"], known["capacity_gbit_s"], "o")
     axes.set_ylim(0, 1.08 * known["capacity_gbit_s"].max())
-    axes.legend()
     left_out = len(links) - len(known)
     missing = (
         f" Left out, too weak or with no distance: {left_out} of {len(links)} links." if left_out else ""

@@ -1,4 +1,4 @@
-"""From the analyzer's settings to the signal at its receivers, through the extenders that are really fitted."""
+"""From the analyzer's settings to the signal at its receivers, through the extenders."""
 
 import math
 from dataclasses import dataclass
