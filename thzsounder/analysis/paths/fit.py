@@ -1,11 +1,12 @@
 """Least squares for one path, or for a few that share a delay and overlap in angle."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import leastsq
 
-from thzsounder.analysis.paths.model import ANGLES, DELAY, IMAGINARY, REAL, Model, amplitude
+from thzsounder.analysis.paths.model import ANGLES, DELAY, IMAGINARY, REAL, Model, amplitude, phasor
 
 _STEP = 1e-6
 
@@ -36,7 +37,7 @@ def misfit(model: Model, patch: Patch, paths: np.ndarray) -> np.ndarray:
     energy = np.sum(predicted.real**2 + predicted.imag**2, axis=-1, keepdims=True)
     predicted *= np.sqrt(1 + patch.noise / (2 * energy + patch.noise / 4))
     match = np.sum(patch.values.conj() * predicted, axis=-1, keepdims=True)
-    return patch.values * np.exp(1j * np.angle(match)) - predicted
+    return patch.values * phasor(match) - predicted
 
 
 def fit(model: Model, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
@@ -58,15 +59,23 @@ def fit(model: Model, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, floa
         left = misfit(model, patch, trials).reshape(len(moves), -1) / size
         return np.hstack([left.real, left.imag, (moves - 1) * pull])
 
-    def slopes(move: np.ndarray) -> np.ndarray:
-        trials = errors(move + _STEP * np.eye(len(free) + 1, len(free), -1))
+    nudges = _STEP * np.eye(len(free) + 1, len(free), -1)
+
+    # scipy asks for both at the start several times over.
+    @lru_cache(maxsize=1)
+    def errors_at(move: bytes) -> np.ndarray:
+        return errors(np.frombuffer(move)[None])[0]
+
+    @lru_cache(maxsize=1)
+    def slopes_at(move: bytes) -> np.ndarray:
+        trials = errors(np.frombuffer(move) + nudges)
         return (trials[1:] - trials[0]) / _STEP
 
     # Moves count from 1, because MINPACK's first step and its tolerance are relative to them.
     best, _, details, *_ = leastsq(
-        lambda move: errors(move[None])[0],
+        lambda move: errors_at(move.tobytes()).copy(),
         np.ones(len(free)),
-        Dfun=slopes,
+        Dfun=lambda move: slopes_at(move.tobytes()).copy(),
         col_deriv=True,
         full_output=True,
         ftol=1e-4,

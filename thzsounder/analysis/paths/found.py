@@ -3,7 +3,7 @@
 import numpy as np
 
 from thzsounder.analysis.paths.fit import Patch
-from thzsounder.analysis.paths.model import ANGLES, DELAY, Model
+from thzsounder.analysis.paths.model import ANGLES, DELAY, Model, phasor
 
 SAME_DELAY = 1.2
 """Closer than this, paths cannot be told apart within one sweep."""
@@ -49,7 +49,11 @@ class Found:
         return Patch(rows, delays, values, float(np.median(self.noise[rows])))
 
     def put(self, members: np.ndarray, paths: np.ndarray, matched: np.ndarray | None = None) -> None:
-        """Replace `members` by the first of `paths`, and add the rest. `matched` is from `match`."""
+        """Replace `members` by the first of `paths`, and add the rest.
+
+        For a lone path that has hardly moved, `matched` is what `match` gave at its old delay.
+        """
+        probed = paths[:, DELAY] if matched is None else self.paths[members, DELAY]
         added = len(paths) - len(members)
         members = np.concatenate([members, len(self.paths) + np.arange(added)]).astype(int)
         if added:
@@ -58,10 +62,13 @@ class Found:
                 for each in (self.paths, self.modelled, self.taken, self.slack)
             )
         self.paths[members], self.taken[members] = paths, 0
-        coupling = self.model.kernel(paths[:, DELAY, None] - self.paths[:, DELAY]).astype(np.complex64)
-        seen = (self.match(paths) if matched is None else matched) - coupling @ self.taken
+        coupling = self.model.kernel(probed[:, None] - self.paths[:, DELAY]).astype(np.float32)
+        others = (coupling @ self.taken.view(np.float32)).view(np.complex64)
+        seen = (self.match(paths) if matched is None else matched) - others
+        if matched is not None:
+            seen, coupling = seen / coupling[0, members], coupling / coupling[0, members]
         expected, slack = self.model.expected(paths)
-        modelled = expected * np.exp(1j * np.angle(np.sum(expected.conj() * seen, axis=0)))
+        modelled = expected * phasor(np.sum(expected.conj() * seen, axis=0))
         # Members share what the pattern misses in proportion to how much each may be off.
         excess = (seen - coupling[:, members] @ modelled) * slack / np.maximum(slack.sum(axis=0), 1e-300)
         self.taken[members] = modelled + excess * np.minimum(1, slack / np.maximum(abs(excess), 1e-30))

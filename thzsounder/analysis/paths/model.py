@@ -20,6 +20,12 @@ def amplitude(paths: np.ndarray) -> np.ndarray:
     return paths[..., REAL] + 1j * paths[..., IMAGINARY]
 
 
+def phasor(values: np.ndarray) -> np.ndarray:
+    """The values at magnitude 1. Zero gives 1."""
+    size = np.abs(values)
+    return np.divide(values, size, out=np.ones_like(values), where=size > 1e-300)
+
+
 class Model:
     """The sounder's response to a path, in delay and over orientations."""
 
@@ -41,7 +47,8 @@ class Model:
 
     def kernel(self, lag: np.ndarray) -> np.ndarray:
         """The amplitude that a path shows this far from its delay, with no window."""
-        return np.sinc(lag) / np.sinc(lag / self.points)
+        phase = np.pi * np.where(lag == 0, 1e-20, lag)
+        return np.sin(phase) / (self.points * np.sin(phase / self.points))
 
     def hann_kernel(self, lag: np.ndarray) -> np.ndarray:
         shift = self.points / (self.points - 1)
@@ -74,5 +81,10 @@ class Model:
 
     def rows_near(self, paths: np.ndarray) -> np.ndarray:
         """The sweeps in whose main lobes any of these paths lies."""
-        distance = self.separation(paths[:, None, ANGLES], self.scan.angles_deg).min(axis=0)
+        squares = np.zeros((len(paths), len(self.scan.angles_deg)))
+        for end, (directions, index) in enumerate(self._directions):
+            both = slice(2 * end, 2 * end + 2)
+            offsets = wrap_degrees(paths[:, None, ANGLES][..., both] - directions) / self.widths_deg[both]
+            squares += np.sum(offsets**2, axis=-1)[:, index]
+        distance = np.sqrt(squares.min(axis=0))
         return np.flatnonzero(distance <= max(1.6, 1.1 * self.step_widths, distance.min()))

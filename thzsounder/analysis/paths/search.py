@@ -143,7 +143,7 @@ def _polish(found: Found, limit: np.ndarray, most: int) -> None:
         if split is not None and _plausible(found, patch, split, members, limit):
             found.put(members, split)
         elif _plausible(found, patch, paths, members, 0 * limit):
-            unmoved = len(members) == 1 and abs(paths[0, DELAY] - found.paths[number, DELAY]) < 1e-4
+            unmoved = len(members) == 1 and abs(paths[0, DELAY] - found.paths[number, DELAY]) < 0.02
             found.put(members, paths, matched[members] if unmoved else None)
     found.keep(
         np.array([_stands_out(found, number, limit) for number in range(len(found.paths))], dtype=bool)
