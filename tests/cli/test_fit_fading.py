@@ -126,3 +126,9 @@ def test_unusable_input_ends_with_its_reason(cli, saved, content, options, reaso
     outcome = cli("fit", "fading", saved(content), *options, fails=True)
     assert reason in outcome.err
     assert outcome.out == ""
+
+
+def test_paths_from_a_simulation_are_named_as_such(cli, tmp_path):
+    path = tmp_path / "paths.csv"
+    path.write_text("path_gain_db,simulated\n-80,True\n-83,True\n-90,True\n", encoding="utf-8")
+    assert "3 simulated paths" in cli("fit", "fading", path, "--realizations", 1000).out

@@ -102,11 +102,12 @@ def _load(
     """The samples, and notes on how they were made. `decibels` is what a column in dB is turned into."""
     path = Path(samples) if isinstance(samples, str | os.PathLike) else None
     if path and column is None and is_path_list(path):
-        gain_db = _pick_link(read_path_list(path), link, path)["path_gain_db"]
+        paths = read_path_list(path)
+        gain_db, kind = _pick_link(paths, link, path)["path_gain_db"], "simulated " * paths.attrs["simulated"]
         channel = draw_fading(gain_db, realizations, seed=seed, unit_power=unit_power)
         return np.abs(channel), (
-            f"The samples are amplitudes of {len(gain_db)} paths under random phases (seed {seed}), "
-            f"scaled to a mean power of {1 if unit_power else len(gain_db)}.",
+            f"The samples are amplitudes of {len(gain_db)} {kind}paths under random phases "
+            f"(seed {seed}), scaled to a mean power of {1 if unit_power else len(gain_db)}.",
         )
     if link is not None or unit_power:
         raise InputError("link and unit power apply only to a path list: a file with a path_gain_db column.")

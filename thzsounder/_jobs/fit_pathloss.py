@@ -13,7 +13,7 @@ from thzsounder.analysis.pathloss.models import Losses, PathLossFits, fit_models
 from thzsounder.core.errors import InputError, suggest, warn
 from thzsounder.core.units import format_frequency
 from thzsounder.storage.sheet import Sheet
-from thzsounder.storage.tables import find_column, pick_column, read_sheet, table_of
+from thzsounder.storage.tables import find_column, is_simulated, pick_column, read_sheet, table_of
 
 _GAINS = ("path_gain_db", "path_gain_omni_db")
 _FREQUENCIES = ("frequency_hz", "center_frequency_hz")
@@ -179,7 +179,7 @@ def _warn_of_pooling(sheet: Sheet, rows: pd.DataFrame) -> None:
     for name in _LABELS:
         if len(_labels(sheet, name)) > 1:
             warn(f"Rows that differ in '{name}' are fitted together. Fit one kind with --where {name}=VALUE.")
-    if _labels(sheet, "simulated") & {"true", "1"}:
+    if is_simulated(sheet):
         warn(f"{sheet.path} holds simulated links.")
     if rows.frequency_hz.max() > 1.01 * rows.frequency_hz.min():
         warn(

@@ -18,6 +18,7 @@ from thzsounder.storage.splitting import split_sheet
 Pick = str | int | None
 _GUARDED = ("'=", "'+", "'-", "'@", "'\t", "'\r", "'\n")
 _ANGLES = ("tx_azimuth_deg", "tx_elevation_deg", "rx_azimuth_deg", "rx_elevation_deg")
+_NO = ("0", "false", "no", "falsch", "faux")
 _GAINS = ("path_gain_db", "gain_db", "power_db", "path_loss_db")
 _SAMPLES = ("amplitude", "amplitudes", "sample", "samples", "value", "envelope", "magnitude")
 
@@ -196,4 +197,12 @@ def read_path_list(path: str | os.PathLike[str]) -> pd.DataFrame:
     table = table.reindex(columns=["link_id", "link", *numbers, "path_gain_db"])
     if table["link_id"].isna().any():
         table["link_id"] = table.groupby(["link", "distance_m"], dropna=False, sort=False).ngroup()
+    table.attrs["simulated"] = is_simulated(sheet)
     return table.astype({"link_id": int})
+
+
+def is_simulated(sheet: Sheet) -> bool:
+    """Whether the table has a `simulated` column that marks any row."""
+    column = find_column(sheet, "simulated")
+    cells = [] if column is None else sheet.cells(column)
+    return any(not is_blank(cell) and cell.casefold() not in _NO for cell in cells)

@@ -15,9 +15,8 @@ from thzsounder.storage.formats.sweeps import (
     looks_like_pose,
 )
 from thzsounder.storage.names import same_quantity, split_name, stated_unit
-from thzsounder.storage.numerals import is_blank
 from thzsounder.storage.sheet import Sheet
-from thzsounder.storage.tables import find_column, pick_column, table_of
+from thzsounder.storage.tables import find_column, is_simulated, pick_column, table_of
 
 _OURS = ("sweep", "simulated", "partial", "about")
 
@@ -98,6 +97,4 @@ def _add_about(sweeps: Sweeps, firsts: Sheet, places: dict[str, int]) -> None:
         sweeps.columns[name] = np.resize(
             np.array([each.sweep.get(name) for each in abouts], object), len(sweeps)
         )
-    if "simulated" in places:
-        marks = {cell.casefold() for cell in firsts.cells(places["simulated"]) if not is_blank(cell)}
-        sweeps.about.simulated |= bool(marks - {"0", "false", "no", "falsch", "faux"})
+    sweeps.about.simulated |= is_simulated(firsts)
