@@ -29,7 +29,9 @@ def python_names(module):
         yield full
         members = {full: item}
         if inspect.isclass(item):
-            fields = [each.name for each in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            fields = (
+                [each.name for each in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            )
             own = [each for each in [*fields, *vars(item)] if not each.startswith(("_", "model_"))]
             yield from (f"{full}.{each}" for each in own)
             members = {f"{full}.{each}": getattr(item, each, None) for each in own}

@@ -199,3 +199,7 @@ def test_the_docs_list_every_key_and_no_other():
     keys = {model: {field.alias for field in model.model_fields.values()} for model in models(Config)}
     assert [model for model in keys if keys[model] not in tables] == []
     assert [table for table in tables if table not in keys.values()] == []
+
+
+def test_a_driver_may_have_capitals(config):
+    assert load_campaign(config({"axes.distance.driver": "Velmex"})).config.axes.distance_m.driver == "velmex"

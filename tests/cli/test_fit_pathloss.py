@@ -100,3 +100,10 @@ def test_gains_under_a_loss_header_are_said(fit):
 )
 def test_mistakes_are_named(fit, text, options, message):
     assert message in fit(text, *options, fails=True)
+
+
+def test_names_with_numbers_and_a_space_after_each_comma(cli, tmp_path):
+    rows = "link, distance_m, path_loss_db\nroom 1, 1, 70\nroom 2, 10, 90\nroom 3, 100, 110\n"
+    (tmp_path / "a.csv").write_text(rows, encoding="utf-8")
+    fits = json.loads(cli("fit", "pathloss", tmp_path / "a.csv", "--json").out)
+    assert fits["floating_intercept"]["exponent"] == pytest.approx(2)

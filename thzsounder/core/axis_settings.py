@@ -54,6 +54,11 @@ class AxisSettings(Settings):
     def _quantity(cls, value: Any) -> float:
         return parse_quantity(value, "angle" if cls.rotary else "length")
 
+    @field_validator("driver")
+    @classmethod
+    def _any_case(cls, driver: str) -> str:
+        return driver.casefold() if driver.casefold() in (*_CHANNELS, "manual") else driver
+
     @field_validator("step", "offset", "backlash", "tolerance", mode="before")
     @classmethod
     def _read_quantity(cls, value: Any) -> float | None:
@@ -95,7 +100,7 @@ class AxisSettings(Settings):
             f"'{key}'" for key in needed if key not in self.model_fields_set or getattr(self, key) is None
         ]
         if missing:
-            raise ValueError(f"A {self.driver} axis needs {', '.join(missing)}.")
+            raise ValueError(f'With driver = "{self.driver}", an axis needs {", ".join(missing)}.')
         if self.channel > _CHANNELS.get(self.driver, self.channel):
             raise ValueError(f"A {self.driver} controller has channels 1 to {_CHANNELS[self.driver]}.")
         if self.driver == "zaber" and self.homing == "by-hand":

@@ -113,6 +113,12 @@ def _find_separator(lines: list[str], path: Path, is_name: Callable[[str], bool]
         split = any(len(row) > 1 for row in [header, *sample[start:]])
         if not split and (separator != _ONE_COLUMN or several):
             continue
+        if (
+            separator == _SPACES
+            and len(header) > 1
+            and all(cell.endswith((",", ";")) for cell in header[:-1])
+        ):
+            continue
         if separator == "\t" and header and {len(row) for row in sample[start:]} == {len(header)}:
             return separator
         numbers = sum(map(_is_value, cells))
