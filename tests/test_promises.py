@@ -101,7 +101,7 @@ def test_a_trace_of_format_1_plays(stored):
     assert errors(played.s21, true_s21(stored / "bench.toml")).max() < 0.01
 
 
-@pytest.mark.filterwarnings("ignore:The model rests on")
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 def test_results_of_format_1_give_a_channel_model(stored):
     assert json.loads((stored / "results" / "summary.json").read_bytes())["format_version"] == 1
     assert len(thzsounder.generate(stored / "results", links=2).links) == 2

@@ -48,6 +48,7 @@ def test_pymeasure_measures(serve):
     pna.adapter.close()
 
 
+@pytest.mark.filterwarnings("ignore:It is not known whether this device")
 def test_pymeasure_drives_the_esp300(serve, stack):
     from pymeasure.adapters import SerialAdapter
     from pymeasure.instruments.newport import ESP300

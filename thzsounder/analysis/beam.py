@@ -112,6 +112,10 @@ def _fit_gaussian(offsets: np.ndarray, power: np.ndarray, floor: float) -> tuple
     # A real horn is Gaussian only near its peak. Where that part has enough points, it alone counts.
     if len(near := [at for at in lobe if power[at] > power[top] / 2.5]) >= 6:
         lobe = near
-    bend, slope, _ = np.polyfit(offsets[lobe], to_db(power[lobe]), 2, w=np.sqrt(power[lobe] / power[top]))
+    angles, levels = offsets[lobe], power[lobe] / power[top]
+    # A cut that starts on the flat of the peak shows one half of a beam, as a scan of tilts does.
+    if top in (0, len(power) - 1) and levels[1] > 0.95:
+        angles, levels = np.append(angles, 2 * offsets[top] - angles), np.tile(levels, 2)
+    bend, slope, _ = np.polyfit(angles, to_db(levels), 2, w=np.sqrt(levels))
     width = 2 * math.sqrt(-HALF_POWER_DB / bend) if bend < 0 else math.inf
     return (-slope / (2 * bend), width) if width <= 180 else (0.0, math.nan)
