@@ -122,8 +122,10 @@ class Normal:
     positive = False
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
-        z = (x - self.mean) * (np.sqrt(0.5) / self.sigma)
-        return -np.log(self.sigma * np.sqrt(2 * np.pi)) - z * z
+        z = x - self.mean
+        z *= np.sqrt(0.5) / self.sigma
+        z *= z
+        return np.subtract(-np.log(self.sigma * np.sqrt(2 * np.pi)), z, out=z)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         return special.ndtr((x - self.mean) / self.sigma)

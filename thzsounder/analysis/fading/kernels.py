@@ -32,7 +32,7 @@ class Kernel(ABC):
         self.means = np.ascontiguousarray((sums / counts[:, None]).T)
         # A component on one value has unbounded likelihood. None may be narrower than the samples' spacing.
         gaps = np.diff(t)
-        gaps = gaps[gaps > 0]
+        gaps = gaps if gaps.all() else gaps[gaps > 0]
         self.min_spread = max(np.quantile(gaps[:: 1 + len(gaps) // 2048], 0.25) / 2, _MIN_WIDTH) ** 2
 
     def state(self, sums: np.ndarray) -> np.ndarray:
@@ -101,7 +101,10 @@ class GaussianKernel(Kernel):
         mean, precision = state[:, 1:2], np.exp(-state[:, 2:])
         offset = self.means[1] - mean
         square = (offset**2 + (self.means[2] - self.means[1] ** 2)) * precision
-        return np.array([np.ones_like(offset), offset * np.sqrt(precision), (square - 1) * np.sqrt(0.5)])
+        slopes = np.ones((3, *offset.shape))
+        np.multiply(offset, np.sqrt(precision), out=slopes[1])
+        np.multiply(square - 1, np.sqrt(0.5), out=slopes[2])
+        return slopes
 
     def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
         weights, location, spread = _by_location(state)

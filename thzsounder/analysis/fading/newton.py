@@ -9,11 +9,13 @@ from thzsounder.analysis.fading.kernels import Kernel, state_units
 
 def evaluate(kernel: Kernel, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each bin's log-likelihood for a sample, and its memberships."""
-    logs = kernel.coefficients(state) @ kernel.means
-    top = logs.max(axis=0)
-    terms = np.exp(np.maximum(logs - top, LOG_FLOOR))
+    terms = kernel.coefficients(state) @ kernel.means
+    top = terms.max(axis=0)
+    terms -= top
+    np.exp(np.maximum(terms, LOG_FLOOR, out=terms), out=terms)
     total = terms.sum(axis=0)
-    return top + np.log(total), terms / total
+    terms /= total
+    return top + np.log(total), terms
 
 
 def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int) -> Climb:
@@ -25,18 +27,21 @@ def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int) -> C
     root_shares, identity = np.sqrt(shares), np.eye(state.size)
     logs, memberships = evaluate(kernel, state)
     score = logs @ shares
-    scores, damping = [score], 1e-3
+    scores, damping = [score], 1e-2
     for _ in range(steps):
         root_weights = np.exp(state[:, 0] / 2)[:, None]
-        slopes = kernel.slopes(state) * memberships
+        slopes = kernel.slopes(state)
+        slopes *= memberships
         slopes[0] -= root_weights**2
-        slopes[2, (state[:, 2] <= floor) & (slopes[2] @ shares < 0)] = 0
-        slopes = (slopes * (root_shares / root_weights)).reshape(state.size, -1)
+        if state[:, 2].min() <= floor:
+            slopes[2, (state[:, 2] <= floor) & (slopes[2] @ shares < 0)] = 0
+        slopes *= root_shares / root_weights
+        slopes = slopes.reshape(state.size, -1)
         gradient, curvature = slopes @ root_shares, slopes @ slopes.T
         units = state_units(state) / root_weights
         while damping < 1e3:
             step = lapack.dposv(curvature + damping * identity, gradient)[1]
-            moved = state + np.clip(step.reshape(3, -1).T * units, -2, 2)
+            moved = state + np.minimum(np.maximum(step.reshape(3, -1).T * units, -2), 2)
             moved[:, 0] -= np.log(np.exp(moved[:, 0]).sum())
             moved[:, 2] = np.maximum(moved[:, 2], floor)
             logs, new_memberships = evaluate(kernel, moved)

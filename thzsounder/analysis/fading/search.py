@@ -21,8 +21,9 @@ _LADDER_TOLERANCE = 3e-5
 def _best_cuts(cost: np.ndarray, sizes: Sequence[int]) -> Iterator[np.ndarray]:
     """For each size, the cuts of least total cost, by dynamic programming. cost[j, i] is of bins i to j."""
     least, previous, ends = cost[:, 0], [], np.arange(len(cost))
+    totals = np.empty_like(cost)
     for _ in range(max(sizes) - 1):
-        totals = cost + least
+        np.add(cost, least, out=totals)
         previous.append(totals.argmin(axis=1))
         least = totals[ends, previous[-1]]
     for size in sizes:
@@ -42,7 +43,7 @@ def _starts(kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int) -> l
     """Starts for every size in turn: by k-means, by hard-assignment likelihood, and then at random."""
     running = np.vstack([np.zeros(3), np.cumsum(kernel.sums, axis=0)])
     ends, begins = np.tril_indices(len(running), -1)
-    log_weight, _, log_spread = kernel.state(running[ends] - running[begins]).T
+    log_weight, _, log_spread = kernel.state(running.take(ends, axis=0) - running.take(begins, axis=0)).T
     weight = np.exp(log_weight)
     # A stretch of a few samples fits a spike well, and that is no place to start from.
     few = weight * kernel.count < 4.5
@@ -76,7 +77,7 @@ class Additions:
     def grow(self, state: np.ndarray) -> Climb:
         """The mixture with the one more component that promises most, by a parabola in its weight."""
         shares, logs = self.kernel.sums[:, 0], evaluate(self.kernel, state)[0]
-        excess = np.exp(np.clip(self.logs - logs, -30, 30)) - 1
+        excess = np.exp(np.minimum(np.maximum(self.logs - logs, -30), 30)) - 1
         slope = excess @ shares
         weights = np.clip(slope / (excess**2 @ shares + 1e-30), 1e-9, 0.3)
         best = np.argmax(slope * weights)
