@@ -1,6 +1,7 @@
 """`thzsounder analyze` on 100 links of 4212 sweeps against 10, writing every file. Needs 4 GB of disk."""
 
 import contextlib
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import psutil
 from _common import microcell, microcell_sweeps, print_row
+from playwright.sync_api import sync_playwright
 
 from thzsounder.storage.writer import write_recording
 
@@ -30,6 +32,16 @@ def analyze(files: list[Path], out: Path) -> tuple[float, float, float]:
     return time.perf_counter() - start, main / 1e6, worker / 1e6
 
 
+def time_to_open(report: Path, chromium: str) -> float:
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking"]
+        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
+        start = time.perf_counter()
+        page.goto(report.as_uri())
+        page.screenshot()
+        return time.perf_counter() - start
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -43,3 +55,6 @@ if __name__ == "__main__":
         print_row("100 links / 10, peak memory of the main process", many[1], few[1], "MB", most=1.1)
         sizes = {name: (folder / "many" / name).stat().st_size / 1e6 for name in ("report.html", "padp.h5")}
         print("100 links:", ", ".join(f"{name} has {size:.0f} MB" for name, size in sizes.items()))
+        if chromium := shutil.which("chromium"):
+            seconds = [time_to_open(folder / name / "report.html", chromium) for name in ("many", "few")]
+            print_row("100 links / 10, opening the report", *seconds)

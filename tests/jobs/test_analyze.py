@@ -10,8 +10,10 @@ import pytest
 import xarray
 
 import thzsounder
+from tests.acquisition.kit import write_config
 from tests.analysis.scenes import CIRCLE, HORN, Ray, orientations, scene
 from thzsounder.core.recording import Drift, Recording
+from thzsounder.storage.csv_out import csv_text
 from thzsounder.storage.writer import write_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
@@ -204,3 +206,16 @@ def test_the_brno_sweeps_give_their_known_values(cli, shared, tmp_path):
     assert links["peak_delay_ns"][0] == pytest.approx(8.29, abs=0.005)
     assert links["delay_spread_omni_ns"][0] == pytest.approx(2.85, abs=0.02)
     assert pd.read_csv(tmp_path / "sweeps.csv")["delay_spread_ns"][0] == pytest.approx(2.85, abs=0.02)
+
+
+def test_sweeps_that_are_not_kept_are_still_written(tmp_path):
+    recording = thzsounder.run(write_config(tmp_path / "a.toml"), tmp_path / "a.h5", simulate=True)
+    kept = thzsounder.analyze(recording)
+    lean = thzsounder.analyze(recording, tmp_path, keep_sweeps=False, drawn_links=0)
+    assert lean.sweeps.empty and lean.tables["capacity_sweeps"].empty
+    assert lean.summary["campaign"] == kept.summary["campaign"]
+    for name, table in (
+        ("sweeps.csv", kept.sweeps),
+        ("tables/capacity_sweeps.csv", kept.tables["capacity_sweeps"]),
+    ):
+        assert len(table) == 6 and (tmp_path / name).read_text(encoding="utf-8") == csv_text(table)

@@ -1,9 +1,10 @@
 """From recordings to tables, figures and a report."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from rich.progress import track
 
 from thzsounder._jobs import sources
 from thzsounder._jobs.link_work import LinkOutput, LinkTask, in_processes, on_dask
-from thzsounder._jobs.result_folder import ResultFolder
+from thzsounder._jobs.result_folder import PER_SWEEP, ResultFolder
 from thzsounder.analysis import cautions, columns
-from thzsounder.analysis.campaign import CampaignFits, CampaignSettings, fit_campaign
+from thzsounder.analysis.campaign import CampaignFits, CampaignSettings, fit_campaign, sweeps_to_fit
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
 from thzsounder.analysis.link_input import LinkInput, link_inputs
 from thzsounder.analysis.results import Results, gather_warnings, link_findings, link_labels, stack
@@ -25,7 +26,7 @@ from thzsounder.analysis.settings import LinkSettings
 from thzsounder.core.errors import InputError, warn
 from thzsounder.core.recording import Recording
 from thzsounder.report.figure_files import VECTOR_FORMATS
-from thzsounder.storage import padp
+from thzsounder.report.figures.fading import sweeps_to_draw
 
 SUMMARY_FORMAT_VERSION = 1
 _MOST_WORKERS = 8
@@ -55,12 +56,15 @@ def analyze(
     latex: bool = False,
     workers: int | None = None,
     dask: str | None = None,
+    keep_sweeps: bool = True,
     progress: bool = False,
 ) -> Results:
     """Analyse every link of one or more recordings, and fit models over the links.
 
     With `out`, the tables, `padp.h5`, the figures and `report.html` go into that folder. docs/analysis.md
     describes them and each option. Whatever puts a result in doubt is raised as a `SounderWarning` too.
+    Without `keep_sweeps`, the tables with a row for each sweep are written but come back empty, which keeps
+    memory from growing with a large archive.
     """
     per_link = LinkSettings(threshold_db, gate_s, dynamic_range_db, window, padding, max_paths)
     over_links = CampaignSettings(reference_distance_m, even_weights)
@@ -97,14 +101,14 @@ def analyze(
     running = on_dask(tasks, dask) if dask else in_processes(tasks, min(workers, count))
     console = Console(stderr=True)
     shown = track(running, "Analysing links", count, console=console, transient=True) if progress else running
-    outputs = _collect(iter(shown), folder, settings)
+    outputs, whole = _collect(iter(shown), folder, settings, keep_sweeps)
 
     results, fits = _results(named, outputs, over_links, {"settings": settings, "recordings": described})
     if folder:
         results = folder.finish(results, fits, outputs)
     for text in results.summary["warnings"]:
         warn(text)
-    return results
+    return replace(results, sweeps=whole.pop("sweeps"), tables=results.tables | whole)
 
 
 def _formats(asked: Sequence[str]) -> tuple[str, ...]:
@@ -125,18 +129,25 @@ def _links(named: Mapping[str, Recording]) -> Iterator[LinkInput]:
 
 
 def _collect(
-    running: Iterator[LinkOutput], folder: ResultFolder | None, settings: dict[str, Any]
-) -> list[LinkOutput]:
-    """Write each link's profiles and figures as it arrives, and keep only its rows."""
-    outputs = []
-    with padp.padp_file(folder.padp, settings) if folder else nullcontext() as file:
+    running: Iterator[LinkOutput], folder: ResultFolder | None, settings: dict[str, Any], keep_sweeps: bool
+) -> tuple[list[LinkOutput], dict[str, pd.DataFrame]]:
+    """Write each link as it arrives, and cut it down to what the campaign's fits and figures need.
+
+    Also gives the whole tables that have a row for each sweep, if they are to be kept.
+    """
+    outputs, whole = [], defaultdict(list)
+    with folder.adding_links(settings) if folder else nullcontext() as add:
         for output in running:
-            if folder:
-                padp.add_link(file, output.result.row, output.result.profiles)
-                folder.add_figures(output.files)
-            output.result.profiles, output.files = None, {}
+            if add:
+                add(output)
+            result, tables = output.result, output.fading_tables
+            whole["sweeps"].append(result.sweeps if keep_sweeps else result.sweeps[:0].copy())
+            result.sweeps, result.profiles, output.files = sweeps_to_fit(result.sweeps), None, {}
+            if PER_SWEEP in tables:
+                whole[PER_SWEEP].append(tables[PER_SWEEP] if keep_sweeps else tables[PER_SWEEP][:0].copy())
+                tables[PER_SWEEP] = sweeps_to_draw(tables[PER_SWEEP])
             outputs.append(output)
-    return outputs
+    return outputs, {name: stack(parts) for name, parts in whole.items()}
 
 
 def _results(

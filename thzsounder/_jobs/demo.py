@@ -10,6 +10,7 @@ from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError
 
 _CAMPAIGNS = {"chamber": "chamber-300ghz", "d2d": "demo-d2d"}
+_DRAWN_LINKS = 6
 
 
 def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Results:
@@ -28,4 +29,4 @@ def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Res
         recordings.append(run(config, path, simulate=True, resume=path.exists(), progress=progress))
         if not path.with_suffix(".toml").exists():
             path.with_suffix(".toml").write_bytes(config.read_bytes())
-    return analyze(recordings, folder, progress=progress)
+    return analyze(recordings, folder, drawn_links=_DRAWN_LINKS, progress=progress)

@@ -1,5 +1,6 @@
 """The work on one link, and the ways to spread it over processes or machines."""
 
+import gc
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -71,6 +72,9 @@ def work(task: LinkTask) -> LinkOutput:
             ]
             prefix = f"link-{given.link_id:04d}-"
             output.pictures, output.files = render_all(plots, prefix, task.formats, simulated=given.simulated)
+        # Figures refer to themselves, and would otherwise pile up over many links.
+        del plots
+        gc.collect()
     if not task.keep_profiles:
         result.profiles = None
     return output

@@ -2,10 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,12 +21,14 @@ from thzsounder.report.page import OVERVIEW, LinkSection, write_report
 from thzsounder.report.style import Plot, styled
 from thzsounder.storage import padp
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.csv_out import write_csv
+from thzsounder.storage.csv_out import csv_in_parts, write_csv
 from thzsounder.storage.hdf5 import open_hdf5
 from thzsounder.storage.latex import latex_text
 
 _OWN_FILE = re.compile(r"(figures|tables)/[\w-]+\.(png|pdf|svg|csv|tex)")
 _LATEX_ROWS = 500
+PER_SWEEP = "capacity_sweeps"
+"""The one of the `tables` that has a row for each sweep."""
 
 
 class ResultFolder:
@@ -33,35 +36,57 @@ class ResultFolder:
 
     def __init__(self, path: Path, formats: tuple[str, ...], latex: bool) -> None:
         self.path, self.formats, self._latex = path, formats, latex
-        self.padp = path / "padp.h5"
+        self._padp = path / "padp.h5"
         self._written: list[str] = []
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file. --out takes a folder.")
-        if self.padp.exists():
-            with open_hdf5(self.padp) as file:
+        if self._padp.exists():
+            with open_hdf5(self._padp) as file:
                 if file.attrs.get("format") != padp.FORMAT:
-                    raise InputError(f"{self.padp} is not a PADP file and is never overwritten. Rename it.")
+                    raise InputError(f"{self._padp} is not a PADP file and is never overwritten. Rename it.")
 
-    def add_figures(self, files: Mapping[str, bytes]) -> None:
+    @contextmanager
+    def adding_links(self, settings: Mapping[str, Any]) -> Iterator[Callable[[LinkOutput], None]]:
+        """Gives a function that writes all that is large of a link: its sweeps, profiles and figures."""
+        with ExitStack() as stack:
+            file = stack.enter_context(padp.padp_file(self._padp, settings))
+            adders: dict[str, Callable[[pd.DataFrame], object]] = {}
+
+            def add(output: LinkOutput) -> None:
+                padp.add_link(file, output.result.row, output.result.profiles)
+                self._add_figures(output.files)
+                tables = {"sweeps.csv": output.result.sweeps}
+                if PER_SWEEP in output.fading_tables:
+                    tables[f"tables/{PER_SWEEP}.csv"] = output.fading_tables[PER_SWEEP]
+                for name, rows in tables.items():
+                    if name not in adders:
+                        adders[name] = stack.enter_context(csv_in_parts(self.path / name))
+                    adders[name](rows)
+
+            yield add
+        self._written += [name for name in adders if _OWN_FILE.fullmatch(name)]
+
+    def _add_figures(self, files: Mapping[str, bytes]) -> None:
         for name, content in files.items():
             self._write(f"figures/{name}", content)
 
     def finish(self, results: Results, fits: CampaignFits, outputs: Sequence[LinkOutput]) -> Results:
         """Write the tables, the campaign's figures, the summary and last the report."""
-        for name in ("links", "sweeps", "paths"):
+        tables = {name: table for name, table in results.tables.items() if name != PER_SWEEP}
+        for name in ("links", "paths"):
             write_csv(self.path / f"{name}.csv", getattr(results, name))
-        for name, table in results.tables.items():
+        for name, table in tables.items():
             write_csv(self.path / "tables" / f"{name}.csv", table)
             self._written.append(f"tables/{name}.csv")
         if self._latex:
             self._write_latex(
-                {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **results.tables}, results
+                {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results
             )
         pictures: list[Picture] = []
         with styled():
             for prefix, plots, simulated in _campaign_plots(results, fits, outputs):
                 drawn, files = render_all(plots, prefix, self.formats, simulated=simulated)
-                self.add_figures(files)
+                self._add_figures(files)
                 pictures += drawn
         self._remove_stale()
         results = replace(
@@ -113,9 +138,7 @@ def _campaign_plots(
         groups = tuple(each for each in fits.groups if each.group.simulated == simulated)
         yield (
             prefix,
-            campaign.campaign_plots(
-                results.links, results.sweeps, results.paths, replace(fits, groups=groups)
-            ),
+            campaign.campaign_plots(results.links, replace(fits, groups=groups)),
             simulated,
         )
     for number, recording in enumerate(results.summary["recordings"], 1):

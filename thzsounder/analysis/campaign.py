@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from thzsounder.analysis.misalignment import on_a_cut
 from thzsounder.analysis.pathloss import digest
 from thzsounder.analysis.pathloss.group_fits import GroupFits, fit_group
 from thzsounder.analysis.pathloss.groups import KINDS, Group, link_losses, placed, split_groups
@@ -41,6 +42,12 @@ class CampaignFits:
     tables: dict[str, pd.DataFrame]
     findings: list[str]
     warnings: list[str]
+
+
+def sweeps_to_fit(sweeps: pd.DataFrame) -> pd.DataFrame:
+    """The few sweeps of a link that `fit_campaign` looks at: its tilts, and one at each azimuth."""
+    repeated = sweeps.duplicated("tx_azimuth_deg") & sweeps.duplicated("rx_azimuth_deg")
+    return sweeps[on_a_cut(sweeps) | ~repeated]
 
 
 def fit_campaign(

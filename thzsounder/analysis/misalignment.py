@@ -20,16 +20,25 @@ _SAME_PATH_BINS = 2.0
 _COLUMNS = ["link_id", "link", "distance_m", "axis", "tilt_deg", "peak_power_db", "loss_db"]
 
 
+def on_a_cut(sweeps: pd.DataFrame) -> np.ndarray:
+    """Which sweeps have one axis at most off 0°, and still face forwards."""
+    angles = _angles(sweeps)
+    return ((angles != 0).sum(axis=1) <= 1) & (np.abs(angles).max(axis=1, initial=0) <= _MAX_TILT_DEG)
+
+
+def _angles(sweeps: pd.DataFrame) -> np.ndarray:
+    return wrap_degrees(sweeps[list(POSE_FIELDS[1:])]).round(2)
+
+
 def tilt_cuts(sweeps: pd.DataFrame, bandwidth_hz: float) -> pd.DataFrame:
     """The peak power as one axis turns and the others stay at 0°, and its loss against the aligned pose.
 
     A tilt counts only while its peak stays at the aligned pose's delay: a later peak is another path.
     """
-    angles = wrap_degrees(sweeps[list(POSE_FIELDS[1:])]).round(2)
+    angles = _angles(sweeps)
     turned = angles != 0
-    on_cut = (turned.sum(axis=1) <= 1) & (np.abs(angles).max(axis=1, initial=0) <= _MAX_TILT_DEG)
     table = sweeps.assign(tilt_deg=angles.sum(axis=1) + 0.0, axis=np.array(AXES)[turned.argmax(axis=1)])
-    table = table[on_cut & table.peak_power_db.notna() & ~table.below_noise_floor.astype(bool)]
+    table = table[on_a_cut(sweeps) & table.peak_power_db.notna() & ~table.below_noise_floor.astype(bool)]
     table = table.assign(power=from_db(table.peak_power_db))
     aligned = table[table.tilt_deg == 0]
     reference = aligned.groupby("link_id")[["power", "peak_delay_ns"]].mean()

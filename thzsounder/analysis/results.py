@@ -28,7 +28,9 @@ class Results:
 
     def __repr__(self) -> str:
         kind = "Results of simulated data" if self.links["simulated"].any() else "Results"
-        return f"<{kind}: {len(self.links)} links, {len(self.sweeps)} sweeps, {len(self.paths)} paths>"
+        return (
+            f"<{kind}: {len(self.links)} links, {self.links['sweeps'].sum()} sweeps, {len(self.paths)} paths>"
+        )
 
 
 def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -72,6 +72,7 @@ def command(
         latex=latex,
         workers=workers,
         dask=dask,
+        keep_sweeps=False,
         progress=True,
     )
     print_outcome(results)

@@ -89,7 +89,11 @@ def write_report(
     stream = template.stream(
         summary=results.summary,
         all_simulated=results.links["simulated"].all(),
-        counts={name: len(getattr(results, name)) for name in ("links", "sweeps", "paths")},
+        counts={
+            "links": len(results.links),
+            "sweeps": results.links["sweeps"].sum(),
+            "paths": len(results.paths),
+        },
         pictures=pictures,
         tables=[
             (name, title, results.tables[name]) for name, title in _TITLES.items() if name in results.tables

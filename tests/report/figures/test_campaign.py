@@ -17,7 +17,7 @@ from thzsounder.report.style import render, styled
 def drawn(links, sweeps=NO_SWEEPS, paths=NO_PATHS, responses=None):
     """The plots by name, each rendered once."""
     with styled():
-        plots = campaign_plots(links, sweeps, paths, fit_campaign(links, sweeps, paths, responses or {}))
+        plots = campaign_plots(links, fit_campaign(links, sweeps, paths, responses or {}))
         assert all(render(plot, "png", simulated=False).startswith(b"\x89PNG") for plot in plots)
     assert len({plot.name for plot in plots}) == len(plots)
     return {plot.name: plot for plot in plots}

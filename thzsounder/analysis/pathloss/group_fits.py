@@ -71,7 +71,7 @@ def _median(column: pd.Series) -> float | None:
 
 
 def _scan(sweeps: pd.DataFrame, responses: spectrum.Responses) -> dict[str, Any]:
-    """The scan of the link with most sweeps: what the spreads were seen through, for the generator."""
+    """The fullest scan of any link: what the spreads were seen through, for the generator."""
     if sweeps.empty:
         return {}
     fullest = sweeps.link_id.mode().iloc[0]

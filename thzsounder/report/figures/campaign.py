@@ -28,9 +28,7 @@ _CURVE_POINTS = 1024
 _WIDE_BAND = 0.02  # of the centre frequency; a narrower band's exponents are left to the table
 
 
-def campaign_plots(
-    links: pd.DataFrame, sweeps: pd.DataFrame, paths: pd.DataFrame, fits: CampaignFits
-) -> list[Plot]:
+def campaign_plots(links: pd.DataFrame, fits: CampaignFits) -> list[Plot]:
     """The figures that the data allow. Groups share a figure only if their band and origin are the same."""
     families: dict[tuple[str, bool, bool], list[GroupFits]] = {}
     for each in fits.groups:

@@ -183,6 +183,12 @@ def _tilt_deg(sweeps: pd.DataFrame) -> np.ndarray:
     return np.degrees(tilt).round(3)
 
 
+def sweeps_to_draw(sweeps: pd.DataFrame) -> pd.DataFrame:
+    """The rows of one link's `capacity_sweeps` that `campaign_plots` needs: the best at each tilt."""
+    ranked = sweeps.sort_values("capacity_gbit_s", ascending=False, kind="stable")
+    return ranked[~pd.Series(_tilt_deg(ranked)).duplicated().to_numpy()]
+
+
 def _tilt_plot(sweeps: pd.DataFrame) -> Plot | None:
     known = sweeps.dropna(subset="capacity_gbit_s")
     known = known.assign(tilt_deg=_tilt_deg(known))
@@ -208,8 +214,7 @@ def _tilt_plot(sweeps: pd.DataFrame) -> Plot | None:
     tilt = (
         "" if one_horn else " Tilt is the root sum of squares of the two horns' angles off the direct line."
     )
-    left_out = len(sweeps) - len(known)
-    missing = f" Left out as too weak: {left_out:,} of {len(sweeps):,} sweeps." if left_out else ""
+    missing = " Sweeps that are too weak are left out." if len(known) < len(sweeps) else ""
     caption = (
         f"Ergodic capacity against tilt: each link's best sweep at that tilt.{tilt} {_table_assumed(known)}"
     )
