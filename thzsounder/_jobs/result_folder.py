@@ -27,6 +27,7 @@ from thzsounder.storage.latex import latex_text
 
 _OWN_FILE = re.compile(r"(figures|tables)/[\w-]+\.(png|pdf|svg|csv|tex)")
 _LATEX_ROWS = 500
+_FEW_RECORDINGS = 3
 PER_SWEEP = "capacity_sweeps"
 """The one of the `tables` that has a row for each sweep."""
 
@@ -141,13 +142,23 @@ def _campaign_plots(
             campaign.campaign_plots(results.links, replace(fits, groups=groups)),
             simulated,
         )
-    for number, recording in enumerate(results.summary["recordings"], 1):
+    for number, ((title, simulated), names) in enumerate(_side_by_side(results).items(), 1):
         curves = [
             LinkCurves(each.result.row["link"], each.result.row["distance_m"], each.response, each.outline)
             for each in outputs
-            if each.response and each.result.row["recording"] == recording["name"]
+            if each.response and each.result.row["recording"] in names
         ]
-        yield f"recording-{number}-", response_plots(recording["name"], curves), recording["simulated"]
+        yield f"recording-{number}-", response_plots(title, curves), simulated
     for simulated, prefix in prefixes.items():
         tables = {name: table[table["simulated"] == simulated] for name, table in results.tables.items()}
         yield prefix, fading.campaign_plots(tables), simulated
+
+
+def _side_by_side(results: Results) -> dict[tuple[str, bool], set[str]]:
+    """The recordings that share a figure, by its title and origin: each alone, or many by their sweep."""
+    recordings = results.summary["recordings"]
+    groups: dict[tuple[str, bool], set[str]] = {}
+    for each in recordings:
+        title = each["name"] if len(recordings) <= _FEW_RECORDINGS else each["sweep"]
+        groups.setdefault((title, each["simulated"]), set()).add(each["name"])
+    return groups
