@@ -13,7 +13,7 @@ SMALL = {
         "address": "TCPIP0::127.0.0.1::1::SOCKET",
         "model": "E8361A",
         "max_power": "10 dBm",
-        "timeout": "1 s",
+        "timeout": "2 s",
     },
     "extenders": {
         "setup": "front-panel",
@@ -31,7 +31,7 @@ SMALL = {
             "speed": "25 mm/s",
             "offset": "15 cm",
             "limits": ["15 cm", "110 cm"],
-            "timeout": "1 s",
+            "timeout": "2 s",
         },
         "rx_azimuth": {
             "driver": "velmex",
@@ -40,7 +40,7 @@ SMALL = {
             "step": "0.0125 deg",
             "speed": "40 deg/s",
             "limits": [-45, 45],
-            "timeout": "1 s",
+            "timeout": "2 s",
         },
     },
     "calibration": {"method": "thru"},

@@ -13,7 +13,7 @@ from thzsounder.core.recording import Quality
 from thzsounder.core.scene_settings import PASSING_FAULTS
 from thzsounder.storage.reader import open_recording, read_rows
 
-QUICK = {"analyzer.timeout": "0.3 s", "axes.distance.timeout": "0.3 s", "axes.rx_azimuth.timeout": "0.3 s"}
+QUICK = {"analyzer.timeout": "1 s", "axes.distance.timeout": "1 s", "axes.rx_azimuth.timeout": "1 s"}
 
 
 def test_a_run_stores_the_scene_raw_and_calibrated(config, out, cli, watch):

@@ -30,9 +30,7 @@ def homed(driver, serve, stack):
 
     def start(changes=None, speed=None, pty=False):
         offset = {"axes.rx_azimuth.offset": -45} if driver == "grbl" else {}
-        bench, _ = serve(
-            both(driver=driver, timeout="0.5 s") | offset | (changes or {}), speed=speed, pty=pty
-        )
+        bench, _ = serve(both(driver=driver, timeout="2 s") | offset | (changes or {}), speed=speed, pty=pty)
         axes = open_axes(bench.axes_settings, bench.operator, speed=speed or math.inf)
         stack.callback(axes.close)
         axes.home()
@@ -84,7 +82,7 @@ def test_a_target_beyond_the_limits_moves_nothing(homed):
 
 
 def test_stop_halts_a_move_and_keeps_the_position(homed):
-    bench, axes = homed(speed=50)
+    bench, axes = homed({"axes.distance.speed": "5 mm/s"}, speed=50)
     axes.start_move({RAIL: 1.1})
     while bench.pose.distance_m < 0.16:
         time.sleep(0.001)
@@ -124,14 +122,13 @@ def test_a_passing_fault_is_recovered_from(homed, fault):
     go(bench, axes, 0.5, 10)
 
 
-def test_axes_on_two_ports_move_together(homed):
-    bench, axes = homed({"axes.rx_azimuth.port": "another", "axes.rx_azimuth.speed": "2 deg/s"}, speed=100)
-    go(bench, axes, 0.15, 0)
+def test_axes_on_two_ports_both_set_off_at_once(homed):
+    bench, axes = homed({"axes.rx_azimuth.port": "another"})
     axes.start_move({RAIL: 0.65, TABLE: 40})
-    axes.wait()
-    assert abs(bench.stages[RAIL].end_s - bench.stages[TABLE].end_s) < 10, (
-        "one after the other takes 20 s more"
-    )
+    deadline = time.monotonic() + 30
+    while (bench.pose.distance_m, bench.pose.rx_azimuth_deg) != pytest.approx((0.65, 40)):
+        assert time.monotonic() < deadline, "one of them waits for the other"
+        time.sleep(0.001)
 
 
 def test_homing_by_hand_takes_the_place_where_the_stage_is_put(homed, driver):

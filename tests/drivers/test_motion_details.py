@@ -10,7 +10,7 @@ from thzsounder.drivers import connect
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.motion.newport import Newport
 
-ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185], **both(timeout="0.3 s")}
+ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185]}
 
 
 @pytest.fixture

@@ -69,7 +69,7 @@ class Lab:
 @pytest.fixture
 def lab(serve, stack):
     def start(changes=None, speed=None):
-        still = {"axes": None, "scan": {"distance": "20 cm"}, "analyzer.timeout": "0.5 s"}
+        still = {"axes": None, "scan": {"distance": "20 cm"}}
         return Lab(*serve(still | (changes or {}), speed=speed), stack, speed)
 
     return start

@@ -6,12 +6,16 @@ from hypothesis import strategies as st
 
 from thzsounder.core.errors import InputError
 from thzsounder.storage.csv_out import write_csv
-from thzsounder.storage.tables import is_path_list, read_path_list, read_samples, read_table
+from thzsounder.storage.tables import is_path_list, read_path_list, read_samples, read_sheet, table_of
 
 NAMES = ["distance_m", "path_loss_db"]
 CLEAN = "distance_m,path_loss_db\n0.2,60.5\n0.3,64\n1.25,76.25\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 EXPECTED = [[0.2, 60.5], [0.3, 64], [1.25, 76.25]]
+
+
+def read_table(path, names, columns=None):
+    return table_of(read_sheet(path, names, several=len(names) > 1), names, picks=columns)
 
 
 @pytest.fixture

@@ -33,25 +33,6 @@ def read_sheet(path: str | os.PathLike[str], names: Collection[str] = (), *, sev
     )
 
 
-def read_table(
-    path: str | os.PathLike[str],
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    *,
-    columns: Mapping[str, Pick] | None = None,
-    blanks: Collection[str] = (),
-) -> pd.DataFrame:
-    """The `required` columns and those of the `optional` ones that the file has, in our names and units.
-
-    "Distance (cm)" or cells such as "20 cm" serve for `distance_m`. `columns` picks a column for one of
-    our names by its header or its number, from 1. Optional columns and those in `blanks` may have gaps.
-    """
-    picks = {name: pick for name, pick in (columns or {}).items() if pick is not None}
-    hoped = [*required, *optional, *(pick for pick in picks.values() if isinstance(pick, str))]
-    several = len(required) > 1 or any(str(pick).isdecimal() and int(pick) > 1 for pick in picks.values())
-    return table_of(read_sheet(path, hoped, several=several), required, optional, picks, blanks)
-
-
 def table_of(
     sheet: Sheet,
     required: Sequence[str],

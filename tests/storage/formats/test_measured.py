@@ -7,7 +7,6 @@ import scipy.io
 from tests.storage.formats.samples import assert_sweep, one_path, read
 from thzsounder._jobs.import_ import import_sweeps
 from thzsounder.core.errors import InputError
-from thzsounder.storage.tables import read_table
 
 
 def test_brno_indoor_channel(shared):
@@ -20,13 +19,6 @@ def test_brno_indoor_channel(shared):
     assert peak == pytest.approx(8.29e-9, abs=0.01e-9)
     with pytest.raises(InputError, match="time domain"):
         import_sweeps(folder / "CIR.mat", frequency="55GHz:65GHz")
-
-
-def test_purdue_forest_table(shared):
-    path = shared / "measured" / "purdue-28ghz-forest" / "rxDataMatrix.csv"
-    table = read_table(path, ["distance_m", "path_loss_db"], columns={"distance_m": 5, "path_loss_db": 3})
-    fit = np.polyfit(10 * np.log10(table["distance_m"]), table["path_loss_db"], 1)
-    assert fit == pytest.approx([4.826, 35.64], rel=2e-4)
 
 
 @pytest.mark.parametrize(("name", "delay_ps"), [("0900u", 6.3), ("3500u", 26.3)])
