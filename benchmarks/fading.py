@@ -43,10 +43,14 @@ def alpha_mu(samples):
 
 def gaussian_mixtures(samples):
     column = samples[:, None]
-    fit, ours_s = timed(lambda: fit_mixture(samples, family="gaussian"), 5)
-    models, theirs_s = timed(
-        lambda: [GaussianMixture(size, random_state=0).fit(column) for size in range(1, 21)]
-    )
+    models, theirs_s, times_s = [], 0.0, []
+    # All of ours are fitted again after each of theirs, so that both meet the same spells of a busy machine.
+    for size in range(1, 21):
+        model, taken_s = timed(partial(GaussianMixture(size, random_state=0).fit, column))
+        models, theirs_s = [*models, model], theirs_s + taken_s
+        fit, taken_s = timed(lambda: fit_mixture(samples, family="gaussian"))
+        times_s.append(taken_s)
+    ours_s = np.mean(times_s)
     ours = np.array([row["log_likelihood"] for row in fit.candidates])
     lead = ours - [model.score(column) * len(samples) for model in models]
     remark = f"Likelihood no lower for {np.sum(lead > -1e-3)} of 20 sizes."

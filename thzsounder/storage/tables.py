@@ -40,7 +40,11 @@ def table_of(
     picks: Mapping[str, Pick] | None = None,
     blanks: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`read_table` for cells that are already split."""
+    """The `required` columns and those of the `optional` ones that the sheet has, in our names and units.
+
+    "Distance (cm)" or cells such as "20 cm" serve for `distance_m`. `picks` chooses a column for one of
+    our names by its header or its number, from 1. Optional columns and those in `blanks` may have gaps.
+    """
     table = {}
     for name in [*required, *optional]:
         pick = (picks or {}).get(name)
