@@ -43,18 +43,21 @@ def alpha_mu(samples):
 
 def gaussian_mixtures(samples):
     column = samples[:, None]
-    models, theirs_s, times_s = [], 0.0, []
+    likelihoods, theirs_s, times_s = [], 0.0, []
     # All of ours are fitted again after each of theirs, so that both meet the same spells of a busy machine.
     for size in range(1, 21):
         model, taken_s = timed(partial(GaussianMixture(size, random_state=0).fit, column))
-        models, theirs_s = [*models, model], theirs_s + taken_s
+        score, scoring_s = timed(partial(model.score, column))
+        likelihoods.append(score * len(samples))
+        theirs_s += taken_s + scoring_s
         fit, taken_s = timed(lambda: fit_mixture(samples, family="gaussian"))
         times_s.append(taken_s)
     ours_s = np.mean(times_s)
     ours = np.array([row["log_likelihood"] for row in fit.candidates])
-    lead = ours - [model.score(column) * len(samples) for model in models]
+    lead = ours - likelihoods
     remark = f"Likelihood no lower for {np.sum(lead > -1e-3)} of 20 sizes."
-    show("Gaussian mixtures of 1 to 20, 100,000 samples", ours_s, "GaussianMixture", theirs_s, 200, remark)
+    work = "Gaussian mixtures of 1 to 20 with their likelihoods, 100,000 samples"
+    show(work, ours_s, "GaussianMixture", theirs_s, 200, remark)
 
 
 def chamber_powers():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_NODE_BINS = 512
+_FEW_VALUES = 4096
 
 
 def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
@@ -21,14 +21,14 @@ def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
     return np.unique(np.searchsorted(values, np.concatenate([by_width, by_count, by_gap])))
 
 
-def sample_nodes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def sample_nodes(values: np.ndarray, parts: int = 512) -> tuple[np.ndarray, np.ndarray]:
     """Points and counts that stand in for sorted values in the sum of a smooth function.
 
     Each narrow bin becomes two points with its mean and variance. A few thousand values stand for themselves.
     """
-    if len(values) <= 8 * _NODE_BINS:
+    if len(values) <= _FEW_VALUES:
         return values, np.ones(len(values))
-    starts = bin_starts(values, _NODE_BINS)
+    starts = bin_starts(values, parts)
     counts = np.diff(starts, append=len(values))
     means = np.add.reduceat(values, starts) / counts
     spreads = np.sqrt(np.add.reduceat((values - np.repeat(means, counts)) ** 2, starts) / counts)

@@ -174,11 +174,12 @@ class Mixture:
         result = np.empty(len(x))
         for start in range(0, len(x), _BLOCK):
             terms = self.parts.logpdf(x[start : start + _BLOCK])
-            top = terms.max(axis=0)
-            terms -= top
-            # exp is slow where it underflows.
-            np.exp(np.maximum(terms, -300, out=terms), out=terms)
-            result[start : start + _BLOCK] = top + np.log(self.weights @ terms)
+            top = 0.0
+            if terms.max() > 300 or terms.min() < -300:
+                top = terms.max(axis=0)
+                terms -= top
+                np.maximum(terms, -300, out=terms)  # exp is slow where it underflows.
+            result[start : start + _BLOCK] = top + np.log(self.weights @ np.exp(terms, out=terms))
         return result
 
     def cdf(self, x: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from thzsounder.analysis.fading.distributions import Gamma, Mixture, Normal
 from thzsounder.analysis.fading.special import log_norm, shape_from_gap
 
 _PARTS = 96
+_NODE_PARTS = 256
 # Narrower components than this would drown in the rounding of the statistics.
 _MIN_WIDTH = 1e-7
 
@@ -65,8 +66,8 @@ class Kernel(ABC):
 
     @cached_property
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """A few thousand points and counts that stand in for the samples in a log-likelihood."""
-        points, counts = sample_nodes(self.t)
+        """Some thousand points and counts that stand in for the samples in a log-likelihood."""
+        points, counts = sample_nodes(self.t, _NODE_PARTS)
         return self._unscaled(points), counts
 
 

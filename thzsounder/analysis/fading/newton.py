@@ -18,8 +18,8 @@ def evaluate(kernel: Kernel, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return top + np.log(total), terms
 
 
-def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int) -> Climb:
-    """Climb until three steps together gain less than `tolerance` for each sample.
+def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int, span: int = 3) -> Climb:
+    """Climb until the last `span` steps together gain less than `tolerance` for each sample.
 
     The curvature is the outer product of the scores. With a damping near 1 a step is about one of EM.
     """
@@ -52,6 +52,6 @@ def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int) -> C
                 break
             damping *= 4
         scores.append(score)
-        if damping >= 1e3 or (len(scores) > 3 and score - scores[-4] < tolerance):
+        if damping >= 1e3 or (len(scores) > span and score - scores[-1 - span] < tolerance):
             return Climb(state, score, True)
     return Climb(state, score, False)

@@ -12,10 +12,9 @@ from thzsounder.analysis.fading.kernels import Kernel
 from thzsounder.analysis.fading.newton import evaluate, finish
 
 _RESTARTS = 8
-_TRIAL_CYCLES = 2
 # In log-likelihood: of all the samples for a result, and of each sample while sizes are compared.
 _TOLERANCE = 0.05
-_LADDER_TOLERANCE = 3e-5
+_LADDER_TOLERANCE = 2e-5
 
 
 def _best_cuts(cost: np.ndarray, sizes: Sequence[int]) -> Iterator[np.ndarray]:
@@ -57,9 +56,9 @@ def _starts(kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int) -> l
     return [kernel.state(np.add.reduceat(kernel.sums, each[:-1])) for each in cuts]
 
 
-def trials(kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int) -> list[list[Climb]]:
+def trials(kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int, cycles: int) -> list[list[Climb]]:
     """For each size, where a few cycles of EM lead from each start, the best first."""
-    ends = climb(kernel, _starts(kernel, sizes, restarts, seed), 0, _TRIAL_CYCLES)
+    ends = climb(kernel, _starts(kernel, sizes, restarts, seed), 0, cycles)
     return [sorted(ends[place :: len(sizes)], key=lambda end: -end.score) for place in range(len(sizes))]
 
 
@@ -85,21 +84,22 @@ class Additions:
         grown = np.vstack([state, self.states[best]])
         grown[:-1, 0] += np.log1p(-weight)
         grown[-1, 0] = np.log(weight)
-        return Climb(grown, evaluate(self.kernel, grown)[0] @ shares, False)
+        return Climb(grown, (logs + np.log1p(weight * excess[best])) @ shares, False)
 
 
 def ladder(kernel: Kernel, largest: int) -> list[Climb]:
     """A mixture of every size. Each starts from its best trial or the size below, whichever is likelier."""
     additions = Additions(kernel)
     ends: list[Climb] = []
-    for tried in trials(kernel, range(1, largest + 1), restarts=2, seed=0):
+    for tried in trials(kernel, range(1, largest + 1), restarts=2, seed=0, cycles=1):
         starts = [tried[0], additions.grow(ends[-1].state)] if ends else tried
-        ends.append(finish(kernel, max(starts, key=lambda start: start.score).state, _LADDER_TOLERANCE, 100))
+        best = max(starts, key=lambda start: start.score)
+        ends.append(finish(kernel, best.state, _LADDER_TOLERANCE, 100, span=2))
     return ends
 
 
 def of_size(kernel: Kernel, size: int, seed: int) -> Climb:
     """The best mixture of one size, from the leading trials and from the sizes below."""
-    starts = [*trials(kernel, [size], _RESTARTS, seed)[0][:2], ladder(kernel, size)[-1]]
+    starts = [*trials(kernel, [size], _RESTARTS, seed, cycles=2)[0][:2], ladder(kernel, size)[-1]]
     ends = [finish(kernel, start.state, _TOLERANCE / kernel.count, 500) for start in starts]
     return max(ends, key=lambda end: end.score)
