@@ -65,7 +65,7 @@ def test_the_sticks_evidence_matches_direct_integration_and_its_slope_is_the_log
 
 def test_the_evidence_bound_never_falls():
     kernel = GammaKernel(np.sort(separated(2, 1000, 0)))
-    [[start]] = trials(kernel, [6], restarts=1, seed=0)
+    [[start]] = trials(kernel, [6], restarts=1, seed=0, cycles=2)
     bounds = [climb(kernel, [start.state], -1, cycles, Inference(kernel))[0].score for cycles in range(1, 12)]
     assert np.diff(bounds).min() > -1e-9
     assert bounds[-1] > bounds[0] + 1e-4
