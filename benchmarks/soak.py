@@ -82,11 +82,11 @@ class Auditor:
         return {json.loads(line)["sweep"] for line in lines if '"event": "sweep"' in line and line[-1] == "}"}
 
 
-def resume(config: Path, out: Path, started=None) -> None:
+def resume(config: Path, out: Path, started=None, speed: float | None = None) -> None:
     warnings.simplefilter("ignore")
     if started:
         started.send(None)
-    run(config, out, simulate=True, resume=True)
+    run(config, out, simulate=True, speed=speed, resume=True)
 
 
 def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
@@ -125,13 +125,15 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
     ):
         while kinds.total() < faults:
             changes = campaign(seed + tally["campaigns"])
+            # Flat out, a move is over before the driver looks. At a finite speed, faults meet it half way.
+            speed = 200 if tally["campaigns"] // len(CONTROLLERS) % 2 else None
             config = write_config(folder / "bench.toml", changes)
             auditor = Auditor(config, folder / f"faults-{tally['campaigns']}.h5", tally)
             while not auditor.finished():
                 every = [*PASSING_FAULTS, *PASSING_FAULTS, "stall", "limit-hit"]
                 faulty = {"rate": 0.15, "kinds": every, "seed": chance.randrange(2**31)}
                 try:
-                    resume(write_config(config, changes | {"scene.faults": faulty}), auditor.out)
+                    resume(write_config(config, changes | {"scene.faults": faulty}), auditor.out, speed=speed)
                 except InstrumentError as error:
                     fatal = {"stall", "limit-hit"} & set(benches[-1].injected)
                     tally["stops" if fatal else "other stops"] += 1

@@ -150,7 +150,6 @@ class Velmex(Controller):
 
     def _end_move(self, stage: Stage, queue: deque[_Step]) -> None:
         self._active = None
-        stage.count = round(stage.count)
         if stage.ending == "limit" or self._home_ahead:
             if self._on_limit & 1:
                 self._tell(b"O")
