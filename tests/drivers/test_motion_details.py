@@ -66,6 +66,18 @@ def test_a_velmex_table_that_may_stand_anywhere_is_put_near_home_by_hand(serve, 
     assert turned_deg(bench)[0] >= -185 and turned_deg(bench)[1] <= 185
 
 
+def test_the_count_of_a_velmex_that_was_jogged_is_not_trusted(serve, opened, mocker):
+    bench, _ = serve(ALL_ROUND)
+    table = bench.stages[TABLE]
+    table.put(-30 / table.unit)
+    table.count = 70 / table.unit
+    opened(bench).close()
+    operator = mocker.Mock(side_effect=bench.operator)
+    opened(bench, operator).home()
+    operator.assert_called_once_with(TABLE, 0)
+    assert turned_deg(bench)[0] == pytest.approx(-30)
+
+
 def test_homing_finds_the_steps_that_a_velmex_lost(serve, opened):
     bench, _ = serve()
     axes = opened(bench)

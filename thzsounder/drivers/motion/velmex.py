@@ -60,7 +60,8 @@ class Velmex(Controller):
 
     def connect(self) -> str:
         self.stop()
-        self.line.write(b"F")
+        # In local mode the counts start from wherever the power came on. Zero marks them as not known.
+        self.line.write(b"FN" if self._status() in "Jb" else b"F")
         self._wait_until_quiet()
         self._check_ready()
         self.line.write(b"getD0\r")
