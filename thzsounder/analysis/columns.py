@@ -1,7 +1,7 @@
 """The columns of the result tables, in order. docs/analysis.md defines each."""
 
-from thzsounder.analysis.scan import ANGLE_FIELDS
 from thzsounder.analysis.settings import COHERENCE_PERCENT, Q_LEVELS_DB
+from thzsounder.core.pose import ANGLE_FIELDS
 
 KINDS = ("omni", "maxdir")
 ENDS = ("tx", "rx")

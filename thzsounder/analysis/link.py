@@ -14,9 +14,10 @@ from thzsounder.analysis.channel import Channel, find_paths, resolve
 from thzsounder.analysis.link_input import LinkInput
 from thzsounder.analysis.noise import Screening
 from thzsounder.analysis.paths.search import Paths
-from thzsounder.analysis.scan import ANGLE_FIELDS, Scan
+from thzsounder.analysis.scan import Scan
 from thzsounder.analysis.settings import COHERENCE_PERCENT, Q_LEVELS_DB, LinkSettings
 from thzsounder.analysis.transform import Transform, cell_s
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.profiles import Profiles
 from thzsounder.core.units import from_db, to_db
 

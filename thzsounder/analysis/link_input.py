@@ -6,10 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from thzsounder.analysis.scan import ANGLE_FIELDS
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.pose import Link
+from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import Recording
 
 

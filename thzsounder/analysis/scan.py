@@ -7,7 +7,6 @@ import numpy as np
 
 from thzsounder.core.units import wrap_degrees
 
-ANGLE_FIELDS = ("tx_azimuth_deg", "tx_elevation_deg", "rx_azimuth_deg", "rx_elevation_deg")
 _SAME_DEG = 0.005
 
 

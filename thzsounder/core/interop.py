@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS, Link
+from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     import xarray
 
 _TEXTS = ("link", "environment", "condition", "note")
-_LINK_DETAILS = ("environment", "condition", "temperature_c", "humidity_percent", "note")
 
 
 def sweep_columns(recording: Recording) -> dict[str, np.ndarray]:
@@ -25,7 +24,7 @@ def sweep_columns(recording: Recording) -> dict[str, np.ndarray]:
     pairs = zip(recording.link, recording.distance_m, strict=True)
     links = [described.get((name, f"{distance:.9f}")) or Link(name) for name, distance in pairs]
     columns = {name: getattr(recording, name) for name in ("link", *POSE_FIELDS)}
-    for name in _LINK_DETAILS:
+    for name in LINK_DETAILS:
         columns[name] = np.array([getattr(link, name) for link in links], object if name in _TEXTS else float)
     return columns
 

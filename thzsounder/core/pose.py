@@ -16,6 +16,7 @@ class Pose:
 
 
 POSE_FIELDS = tuple(field.name for field in fields(Pose))
+ANGLE_FIELDS = POSE_FIELDS[1:]
 
 
 @dataclass(frozen=True)
@@ -30,3 +31,7 @@ class Link:
     temperature_c: float = math.nan
     humidity_percent: float = math.nan
     note: str = ""
+
+
+LINK_DETAILS = tuple(field.name for field in fields(Link))[2:]
+"""All that is known of a link besides its name and distance."""

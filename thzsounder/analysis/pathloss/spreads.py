@@ -8,8 +8,8 @@ import pandas as pd
 
 from thzsounder.analysis.pathloss.groups import KINDS, Group
 from thzsounder.analysis.pathloss.models import PathLossFits
+from thzsounder.analysis.settings import Q_LEVELS_DB
 
-Q_LEVELS_DB = (15, 20, 25)
 NORMAL = (
     *(f"shadowing_{kind}_db" for kind in KINDS),
     *(f"delay_spread_{kind}_dbs" for kind in KINDS),

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.link import LinkResult
-from thzsounder.analysis.scan import ANGLE_FIELDS
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.profiles import Profiles
 from thzsounder.core.units import to_db, wrap_degrees
 from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, new_axes

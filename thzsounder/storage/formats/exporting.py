@@ -15,12 +15,12 @@ import pandas as pd
 from thzsounder.core.errors import InputError, warn
 from thzsounder.core.interop import sweep_columns, to_xarray
 from thzsounder.core.limits import MAX_ARRAY_BYTES, MAX_TABLE_CELLS
+from thzsounder.core.pose import LINK_DETAILS
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file, refuse_existing
 from thzsounder.storage.csv_out import csv_text, write_csv
 from thzsounder.storage.formats.about import COMMENT_MARK, About
-from thzsounder.storage.formats.sweeps import LINK_DETAILS
 from thzsounder.storage.names import TEXT_NAMES
 
 _BLOCK_VALUES = 2**18

@@ -7,9 +7,10 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 
 from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.storage.formats.files import some
 from thzsounder.storage.formats.placing import condition_name
-from thzsounder.storage.formats.sweeps import ANGLE_FIELDS, FIELDS, looks_like_pose
+from thzsounder.storage.formats.sweeps import FIELDS, looks_like_pose
 from thzsounder.storage.names import same_quantity, split_name
 from thzsounder.storage.tables import read_sheet, table_of
 

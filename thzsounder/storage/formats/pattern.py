@@ -3,7 +3,8 @@
 import re
 
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.storage.formats.sweeps import ANGLE_FIELDS, FIELDS
+from thzsounder.core.pose import ANGLE_FIELDS
+from thzsounder.storage.formats.sweeps import FIELDS
 from thzsounder.storage.names import TEXT_NAMES, factor_to, needs_unit, same_quantity, split_name
 
 _DIGITS = r"[0-9]+(?:[.,p][0-9]+)?(?![0-9])"

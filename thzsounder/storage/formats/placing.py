@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS, Link
+from thzsounder.core.pose import ANGLE_FIELDS, LINK_DETAILS, POSE_FIELDS, Link
 from thzsounder.storage.formats.files import some
 from thzsounder.storage.formats.pattern import Pattern
-from thzsounder.storage.formats.sweeps import ANGLE_FIELDS, FIELDS, LINK_DETAILS, Sweeps
+from thzsounder.storage.formats.sweeps import FIELDS, Sweeps
 from thzsounder.storage.names import TEXT_NAMES
 from thzsounder.storage.numerals import tidy
 

@@ -8,13 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS
+from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS
 from thzsounder.core.units import parse_quantity, unit_factor
 from thzsounder.storage.formats.about import About
 from thzsounder.storage.names import split_name
 
-ANGLE_FIELDS = POSE_FIELDS[1:]
-LINK_DETAILS = ("environment", "condition", "temperature_c", "humidity_percent", "note")
 FIELDS = ("link", *POSE_FIELDS, *LINK_DETAILS)
 
 # What `--values` can say, and the meaning of each of the real arrays that it takes.
