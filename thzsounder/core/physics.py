@@ -1,9 +1,13 @@
-"""Propagation in free space."""
+"""Propagation in free space, and thermal noise."""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+THERMAL_NOISE_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
+"""kT at 290 K."""
 
 
 def free_space_loss_db(frequency_hz: ArrayLike, distance_m: ArrayLike) -> np.ndarray:

@@ -9,10 +9,9 @@ import numpy as np
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S, free_space_response
-from thzsounder.core.pose import POSE_FIELDS, Link, Pose
+from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
 from thzsounder.core.scene_settings import LinkScene, PathSettings, SceneSettings
 
-_ANGLES = POSE_FIELDS[1:]
 _LATEST = 4
 """Reflections arrive up to this many decay times late."""
 
@@ -52,7 +51,9 @@ class Channel:
             else:
                 self._latest = key, self._paths(frequency_hz, distance_m, link)
         paths = self._latest[1]
-        off = (np.array([getattr(pose, name) for name in _ANGLES]) - self._boresight_deg - paths.angles_deg).T
+        off = (
+            np.array([getattr(pose, name) for name in ANGLE_FIELDS]) - self._boresight_deg - paths.angles_deg
+        ).T
         power = self._tx.relative_power(*off[:2]) * self._rx.relative_power(*off[2:])
         weights = self._amplitude * np.sqrt(power / (1 + (paths.delay_s / lag_s) ** 2))
         return np.einsum("p,pf->f", weights, paths.response)
@@ -116,5 +117,5 @@ def _listed(frequency_hz: np.ndarray, paths: tuple[PathSettings, ...]) -> Paths:
     amplitudes = np.array(
         [10 ** (path.gain_db / 20) * np.exp(1j * np.radians(path.phase_deg)) for path in paths]
     )
-    angles_deg = np.array([[getattr(path, name) for name in _ANGLES] for path in paths]).reshape(-1, 4)
+    angles_deg = np.array([[getattr(path, name) for name in ANGLE_FIELDS] for path in paths]).reshape(-1, 4)
     return Paths(delay_s, angles_deg, _delayed(frequency_hz, amplitudes, delay_s))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.core.errors import InputError
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.text import read_text
 from thzsounder.storage.names import TEXT_NAMES, factor_to, needs_unit, same_quantity, split_name, stated_unit
 from thzsounder.storage.numerals import is_blank, is_number, split_unit
@@ -17,7 +18,6 @@ from thzsounder.storage.splitting import split_sheet
 
 Pick = str | int | None
 _GUARDED = ("'=", "'+", "'-", "'@", "'\t", "'\r", "'\n")
-_ANGLES = ("tx_azimuth_deg", "tx_elevation_deg", "rx_azimuth_deg", "rx_elevation_deg")
 _NO = ("0", "false", "no", "falsch", "faux")
 _GAINS = ("path_gain_db", "gain_db", "power_db", "path_loss_db")
 _SAMPLES = ("amplitude", "amplitudes", "sample", "samples", "value", "envelope", "magnitude")
@@ -162,7 +162,7 @@ def is_path_list(path: str | os.PathLike[str]) -> bool:
     """Whether the file has `path_gain_db`, or another gain column beside a delay or an angle."""
     sheet = read_sheet(path, [*_GAINS, "delay_ns"])
     gains = [name for name in _GAINS if find_column(sheet, name) is not None]
-    placed = any(find_column(sheet, name) is not None for name in ("delay_ns", "azimuth_deg", *_ANGLES))
+    placed = any(find_column(sheet, name) is not None for name in ("delay_ns", "azimuth_deg", *ANGLE_FIELDS))
     return "path_gain_db" in gains or (bool(gains) and placed)
 
 
@@ -172,7 +172,7 @@ def read_path_list(path: str | os.PathLike[str]) -> pd.DataFrame:
     A file with no `link` column is one link, named after the file. `link_id` counts the links from 0
     unless the file has its own.
     """
-    numbers = ["distance_m", "delay_ns", *_ANGLES]
+    numbers = ["distance_m", "delay_ns", *ANGLE_FIELDS]
     sheet = read_sheet(path, [*_GAINS, "link", *numbers])
     gain = next((name for name in _GAINS if find_column(sheet, name) is not None), _GAINS[0])
     table = table_of(sheet, [gain], ["link_id", "link", *numbers])

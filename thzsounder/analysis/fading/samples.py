@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thzsounder.core.errors import InputError
+from thzsounder.core.physics import THERMAL_NOISE_DBM_PER_HZ
 
 MIN_SAMPLES = 20
 MIN_DISTINCT = 10
 MAX_VALUES = 50_000_000
-THERMAL_NOISE_DBM_PER_HZ = -173.975
-"""kT at 290 K."""
 
 # Single-precision S21 is rounded at 1e-7 of its size. Less variation than this is not fading.
 _MIN_RELATIVE_RANGE = 2e-6

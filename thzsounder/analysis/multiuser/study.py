@@ -1,6 +1,5 @@
 """Uplink and peer-to-peer capacity of several users, as tables."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -18,10 +17,10 @@ from thzsounder.analysis.multiuser.users import (
     sounder_noise,
 )
 from thzsounder.core.errors import InputError
+from thzsounder.core.physics import THERMAL_NOISE_DBM_PER_HZ
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import from_db, to_db, wrap_degrees
 
-THERMAL_NOISE_DBM_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
 _MAX_POWERS = 1000
 _MAX_TRIALS = 100_000
 
@@ -84,7 +83,9 @@ def study_users(
     beams = common_beams(users)
     channels = np.stack([recording.read_s21([user.beams[b] for b in beams]).T for user in users], axis=2)
     chosen = [beams[receivers.best_beam(channels, number)] for number in range(len(users))]
-    noise_dbm = THERMAL_NOISE_DBM_HZ + float(to_db(recording.grid.bandwidth_hz)) + settings.noise_figure_db
+    noise_dbm = (
+        THERMAL_NOISE_DBM_PER_HZ + float(to_db(recording.grid.bandwidth_hz)) + settings.noise_figure_db
+    )
     warnings = [
         *recording.warnings,
         *_layout_warnings(users, beams, None if bearings_deg is None else bearings),
