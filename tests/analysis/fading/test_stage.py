@@ -63,7 +63,7 @@ def test_a_link_of_noise_has_reasons_and_no_models():
 
 
 def test_a_flat_sweep_has_a_capacity_but_no_made_up_fit():
-    link = fitted(np.full((1, 64), 1e-3, dtype=np.complex64), [-60], noise_figure_db=3.975)
+    link = fitted(np.full((1, 64), 1e-3, dtype=np.complex64), [-60], noise_figure_db=3.975187)
     assert link.tables["capacity_links"]["capacity_gbit_s"][0] == pytest.approx(np.log2(101))
     assert "constant" in link.tables["gamma_mixtures"]["notes"][0]
     assert "constant" in link.notes[0]

@@ -139,7 +139,7 @@ def sweep_snr(
     `s21` is complex or a linear magnitude. The power and noise are those of the radio link that is
     being planned, not of the sounder.
 
-    >>> sweep_snr([1e-3], 1e9, tx_power_dbm=0, noise_figure_db=3.975).round(3)
+    >>> sweep_snr([1e-3], 1e9, tx_power_dbm=0, noise_figure_db=3.975187).round(3)
     array([100.])
     """
     check_bandwidth(bandwidth_hz)
