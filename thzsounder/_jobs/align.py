@@ -12,7 +12,7 @@ from thzsounder.acquisition.safety import check_pose
 from thzsounder.core.calibration import has_signal, peak_power_db
 from thzsounder.core.errors import InputError, suggest, warn
 from thzsounder.core.fields import config_key
-from thzsounder.core.pose import POSE_FIELDS, Link, Pose
+from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
 
 
 def align(
@@ -28,7 +28,7 @@ def align(
     axes, place = campaign.config.axes.by_name, _link(campaign, link)
     bounds = {
         name: (max(axes[name].limits[0], -span_deg), min(axes[name].limits[1], span_deg))
-        for name in POSE_FIELDS[1:]
+        for name in ANGLE_FIELDS
         if name in axes and not axes[name].manual and not getattr(campaign, f"{name[:2]}_antenna").omni
     }
     if not bounds:

@@ -9,7 +9,7 @@ from thzsounder._jobs._console import format_duration
 from thzsounder.acquisition.rig import describe_flags
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.fields import config_key
-from thzsounder.core.pose import POSE_FIELDS, Link
+from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import Quality, Recording
 from thzsounder.storage.calibration_file import calibrations_of
 from thzsounder.storage.reader import open_recording
@@ -53,7 +53,7 @@ def _antenna(antenna: Antenna) -> str:
 
 
 def _scan(recording: Recording) -> list[tuple[str, str]]:
-    angles = {config_key(name): np.unique(getattr(recording, name)) for name in POSE_FIELDS[1:]}
+    angles = {config_key(name): np.unique(getattr(recording, name)) for name in ANGLE_FIELDS}
     spans = [
         f"{name} {values[0]:g}°" + f" to {values[-1]:g}° ({len(values)} values)" * (len(values) > 1)
         for name, values in angles.items()

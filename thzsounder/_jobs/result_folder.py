@@ -12,7 +12,7 @@ import pandas as pd
 
 from thzsounder._jobs.link_work import LinkOutput
 from thzsounder.analysis.campaign import CampaignFits
-from thzsounder.analysis.results import Results
+from thzsounder.analysis.results import FEW_RECORDINGS, Results
 from thzsounder.core.errors import InputError
 from thzsounder.report.figure_files import Picture, render_all
 from thzsounder.report.figures import campaign, fading
@@ -27,7 +27,6 @@ from thzsounder.storage.latex import latex_text
 
 _OWN_FILE = re.compile(r"(figures|tables)/[\w-]+\.(png|pdf|svg|csv|tex)")
 _LATEX_ROWS = 500
-_FEW_RECORDINGS = 3
 PER_SWEEP = "capacity_sweeps"
 """The one of the `tables` that has a row for each sweep."""
 
@@ -159,6 +158,6 @@ def _side_by_side(results: Results) -> dict[tuple[str, bool], set[str]]:
     recordings = results.summary["recordings"]
     groups: dict[tuple[str, bool], set[str]] = {}
     for each in recordings:
-        title = each["name"] if len(recordings) <= _FEW_RECORDINGS else each["sweep"]
+        title = each["name"] if len(recordings) <= FEW_RECORDINGS else each["sweep"]
         groups.setdefault((title, each["simulated"]), set()).add(each["name"])
     return groups

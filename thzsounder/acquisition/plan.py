@@ -12,7 +12,7 @@ from thzsounder.core.axis_settings import AxesSettings
 from thzsounder.core.errors import InputError
 from thzsounder.core.fields import config_key
 from thzsounder.core.limits import check_size
-from thzsounder.core.pose import POSE_FIELDS, Link
+from thzsounder.core.pose import ANGLE_FIELDS, POSE_FIELDS, Link
 
 VISIT = -1
 """Stands in a route, in place of a sweep's number, for a visit to the reference pose."""
@@ -157,9 +157,7 @@ def _stations(
     changes = np.flatnonzero(np.diff(poses[:, columns], axis=0).any(axis=1)) + 1
     stations = []
     for start, stop in pairwise([0, *changes.tolist(), len(poses)]):
-        reference = np.array(
-            [poses[start, 0], *(getattr(entry.drift_pose, name) for name in POSE_FIELDS[1:])]
-        )
+        reference = np.array([poses[start, 0], *(getattr(entry.drift_pose, name) for name in ANGLE_FIELDS)])
         reference[columns] = poses[start, columns]
         stations.append(Station(number, range(first + start, first + stop), reference))
     return stations

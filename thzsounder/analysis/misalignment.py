@@ -9,10 +9,10 @@ from thzsounder.analysis.ensembles import fit_normal
 from thzsounder.analysis.pathloss.models import MIN_LINKS, Losses, floating_intercept
 from thzsounder.analysis.pathloss.regression import Fit, NotFitted
 from thzsounder.core.antenna import HALF_POWER_DB
-from thzsounder.core.pose import POSE_FIELDS
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import from_db, to_db, wrap_degrees
 
-AXES = tuple(name.removesuffix("_deg") for name in POSE_FIELDS[1:])
+AXES = tuple(name.removesuffix("_deg") for name in ANGLE_FIELDS)
 MAIN_LOBE_DB = 12.0
 """The beamwidth is fitted to losses up to this. Further out, no horn is Gaussian."""
 _MAX_TILT_DEG = 90.0
@@ -27,7 +27,7 @@ def on_a_cut(sweeps: pd.DataFrame) -> np.ndarray:
 
 
 def _angles(sweeps: pd.DataFrame) -> np.ndarray:
-    return wrap_degrees(sweeps[list(POSE_FIELDS[1:])]).round(2)
+    return wrap_degrees(sweeps[list(ANGLE_FIELDS)]).round(2)
 
 
 def tilt_cuts(sweeps: pd.DataFrame, bandwidth_hz: float) -> pd.DataFrame:

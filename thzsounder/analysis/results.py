@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+FEW_RECORDINGS = 3
+"""Up to this many recordings are each shown by name; more are grouped."""
 _NAMED_LINKS = 4
 
 
@@ -66,9 +68,8 @@ def link_findings(links: pd.DataFrame) -> Iterator[str]:
     """What stands out of the links table itself."""
     if below := int(links["below_noise_floor"].sum()):
         yield f"Below the noise floor: {below} of {len(links)} links."
-    sources = (
-        links["recording"] if links["recording"].nunique() <= 3 else pd.Series("All recordings", links.index)
-    )
+    few = links["recording"].nunique() <= FEW_RECORDINGS
+    sources = links["recording"] if few else pd.Series("All recordings", links.index)
     for (recording, _), rows in links.groupby([sources, "simulated"], sort=False):
         shares = rows["explained_power"].dropna()
         if len(shares):

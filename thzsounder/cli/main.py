@@ -33,8 +33,24 @@ def _options(
 
 
 # In the order in which a user meets them.
-_MODULES = "demo init check run simulate calibrate recalibrate align move import_ info analyze export"
-for _module in [*_MODULES.split(), "multiuser", "generate"]:
+_MODULES = (
+    "demo",
+    "init",
+    "check",
+    "run",
+    "simulate",
+    "calibrate",
+    "recalibrate",
+    "align",
+    "move",
+    "import_",
+    "info",
+    "analyze",
+    "export",
+    "multiuser",
+    "generate",
+)
+for _module in _MODULES:
     app.command(_module.rstrip("_"))(importlib.import_module(f"thzsounder.cli.{_module}").command)
 app.add_typer(fit.command, name="fit")
 

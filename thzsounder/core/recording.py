@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.pose import POSE_FIELDS, Link, Pose
+from thzsounder.core.pose import ANGLE_FIELDS, POSE_FIELDS, Link, Pose
 
 if TYPE_CHECKING:
     import skrf
@@ -211,7 +211,7 @@ def _check_poses(columns: Mapping[str, np.ndarray]) -> None:
     wrong = np.flatnonzero((distance <= 0) | np.isinf(distance))
     if wrong.size:
         raise InputError(f"distance_m of sweep {wrong[0]} is {distance[wrong[0]]:g}. It must be above 0.")
-    for name in POSE_FIELDS[1:]:
+    for name in ANGLE_FIELDS:
         wrong = np.flatnonzero(~np.isfinite(columns[name]))
         if wrong.size:
             raise InputError(f"{name} of sweep {wrong[0]} is not a number.")

@@ -15,7 +15,7 @@ from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.samples import sweep_snr
 from thzsounder.analysis.fading.settings import FadingSettings
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import from_db, to_db
 
 Reader = Callable[[np.ndarray], np.ndarray]
@@ -104,7 +104,7 @@ def sweep_capacities(
         "The spread across the band is mostly the sounder's noise, not fading.": noise_led,
     }
     return pd.DataFrame(
-        {name: sweeps[name].to_numpy() for name in ("sweep", *POSE_FIELDS[1:])}
+        {name: sweeps[name].to_numpy() for name in ("sweep", *ANGLE_FIELDS)}
         | dict(zip(_FIGURES, figures.T[:-1], strict=True))
         | {"bandwidth_hz": bandwidth_hz}
         | {name: getattr(settings, name) for name in ASSUMPTIONS}
@@ -119,7 +119,7 @@ def fit_sweeps(
     fits = []
     for sweep in capacities.to_dict("records"):
         snr = _snr(read_s21(np.array([sweep["sweep"]]))[0], bandwidth_hz, settings)
-        row = {name: sweep[name] for name in ("sweep", *POSE_FIELDS[1:])}
+        row = {name: sweep[name] for name in ("sweep", *ANGLE_FIELDS)}
         try:
             fit = fit_components(snr, family="gamma", seed=settings.seed)
         except InputError as error:

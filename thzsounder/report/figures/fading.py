@@ -11,7 +11,7 @@ from thzsounder.analysis.fading.families import FAMILIES
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.settings import FadingSettings
 from thzsounder.analysis.fading.stage import AmplitudeFits, LinkFading, Shown
-from thzsounder.core.pose import POSE_FIELDS
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.report.style import COLORS, Plot, new_axes
 
 _COLORS = dict(zip(FAMILIES, COLORS, strict=False)) | {"gaussian": "#000000", "gamma": COLORS[1]}
@@ -177,7 +177,7 @@ def _distance_plot(links: pd.DataFrame) -> Plot | None:
 def _tilt_deg(sweeps: pd.DataFrame) -> np.ndarray:
     """The angle between each horn's axis and the line to the other end; the root sum of squares of both."""
     tx_azimuth, tx_elevation, rx_azimuth, rx_elevation = (
-        np.cos(np.radians(sweeps[name].to_numpy(dtype=float))) for name in POSE_FIELDS[1:]
+        np.cos(np.radians(sweeps[name].to_numpy(dtype=float))) for name in ANGLE_FIELDS
     )
     tilt = np.hypot(np.arccos(tx_azimuth * tx_elevation), np.arccos(rx_azimuth * rx_elevation))
     return np.degrees(tilt).round(3)

@@ -50,7 +50,6 @@ class Grbl(Controller):
             self._eeprom[130 + index] = round(stage.switches[1] - stage.switches[0])
             self._eeprom[22] = max(self._eeprom[22], axis.homing == "switch")
             self._eeprom[23] += (axis.travel_range[1] > 0) << index
-        self._boot_s = math.inf
         self._power_up()
 
     def _fit(self, axis: AxisSettings) -> Stage:

@@ -84,17 +84,18 @@ class Pna:
         self.preset()
 
     def preset(self) -> None:
-        power_dbm = dict.fromkeys(range(1, self.model.ports + 1), self.model.factory_power_dbm)
-        self.state = State(*self._band_hz, self.model.factory_if_bandwidth_hz, power_dbm)
+        self.state = self._factory_state(self.model.factory_power_dbm)
         self._running: _Sweeps | None = None
         self.changed()
 
     def lab_state(self) -> State:
-        level_dbm = min(self.model.factory_power_dbm, self.stored.max_power_dbm)
-        power_dbm = dict.fromkeys(range(1, self.model.ports + 1), level_dbm)
-        state = State(*self._band_hz, self.model.factory_if_bandwidth_hz, power_dbm)
+        state = self._factory_state(min(self.model.factory_power_dbm, self.stored.max_power_dbm))
         self.front_end.set_up(state)
         return state
+
+    def _factory_state(self, level_dbm: float) -> State:
+        power_dbm = dict.fromkeys(range(1, self.model.ports + 1), level_dbm)
+        return State(*self._band_hz, self.model.factory_if_bandwidth_hz, power_dbm)
 
     @property
     def _band_hz(self) -> tuple[float, float]:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 from thzsounder.core.analyzer_settings import AnalyzerSettings, ExtenderSettings
 
-_TO_30_KHZ = (1, 2, 3, 5, 7, *(step * 10**power for power in (0, 1, 2) for step in (10, 15, 20, 30, 50, 70)))
-_NARROW_HZ = (*_TO_30_KHZ, 10e3, 15e3, 20e3, 30e3)
+_TO_7_KHZ = (1, 2, 3, 5, 7, *(step * 10**power for power in (0, 1, 2) for step in (10, 15, 20, 30, 50, 70)))
+_NARROW_HZ = (*_TO_7_KHZ, 10e3, 15e3, 20e3, 30e3)
 _WIDE_HZ = (50e3, 70e3, 100e3, 150e3, 200e3, 280e3, 360e3, 600e3, 1e6, 1.5e6, 2e6, 3e6, 5e6)
 
 
