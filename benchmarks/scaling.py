@@ -52,7 +52,7 @@ if __name__ == "__main__":
         print_row("100 links / 10, time", many[0], few[0], most=11)
         print_row("100 links / 10, peak memory of a worker", many[2], few[2], "MB", most=1.1)
         print_row("100 links, peak memory of a worker / limit", many[2], 500, "MB", most=1)
-        print_row("100 links / 10, peak memory of the main process", many[1], few[1], "MB")
+        print_row("100 links / 10, peak memory of the main process", many[1], few[1], "MB", most=1.1)
         print_row("100 links, peak memory of the main process / limit", many[1], 500, "MB", most=1)
         sizes = {name: (folder / "many" / name).stat().st_size / 1e6 for name in ("report.html", "padp.h5")}
         print("100 links:", ", ".join(f"{name} has {size:.0f} MB" for name, size in sizes.items()))
