@@ -5,9 +5,9 @@ import scipy.fft
 from _common import POSES, best_times, microcell, microcell_sweeps, print_row
 from threadpoolctl import threadpool_limits
 
-from thzsounder.analysis.link import analyze_link
-from thzsounder.analysis.link_input import link_inputs
-from thzsounder.analysis.settings import LinkSettings
+from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.pipeline import analyze_link
+from thzsounder.analysis.link.settings import LinkSettings
 
 
 def plain_loop(s21: np.ndarray) -> float:

@@ -13,10 +13,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.analysis.generator.sounder import record
-from thzsounder._jobs.analyze import analyze
+from thzsounder._jobs.analyze.analyze import analyze
 from thzsounder._jobs.generate import generate
 from thzsounder.core.errors import SounderWarning
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.writer import write_recording
 
 LINKS, LINKS_A_FILE = 200, 10
 

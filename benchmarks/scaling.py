@@ -12,7 +12,7 @@ import psutil
 from _common import microcell, microcell_sweeps, print_row
 from playwright.sync_api import sync_playwright
 
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.writer import write_recording
 
 WORKERS = 2
 

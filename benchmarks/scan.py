@@ -16,9 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
-from thzsounder._jobs._bench import Connection, open_session
-from thzsounder._jobs.check import check
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench._bench import Connection, open_session
+from thzsounder._jobs.bench.check import check
+from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
 from thzsounder.acquisition.plan import targets
 

@@ -21,11 +21,11 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.acquisition.kit import errors, true_s21, write_config
-from thzsounder._jobs import _bench
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench import _bench
+from thzsounder._jobs.bench.run import run
+from thzsounder.config.scene import PASSING_FAULTS
 from thzsounder.core.errors import InstrumentError
-from thzsounder.core.scene_settings import PASSING_FAULTS
-from thzsounder.storage.reader import open_recording, read_rows
+from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
 TOLERANCE = 0.01
 """How far a sweep may be from the truth. Any two poses of the campaign differ by over twice as much."""

@@ -14,10 +14,10 @@ import typer
 import thzsounder
 import thzsounder.drivers
 from tests.acquisition.kit import errors, true_s21
-from thzsounder.acquisition.settings import Config
-from thzsounder.analysis import columns
+from thzsounder.analysis.link import columns
 from thzsounder.cli.main import app
-from thzsounder.core.fields import Settings
+from thzsounder.config.campaign import Config
+from thzsounder.config.fields import Settings
 
 DATA = Path(__file__).parent / "data"
 STORED = DATA / "format-1"

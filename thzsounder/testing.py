@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from thzsounder._jobs.simulate import Simulation
+    from thzsounder._jobs.bench.simulate import Simulation
 
 __all__ = ["simulated_bench"]
 
@@ -19,7 +19,7 @@ def simulated_bench() -> Iterator[Callable[..., "Simulation"]]:
 
     `simulated_bench(config="chamber-300ghz", speed=None)` takes what `thzsounder.simulate` takes.
     """
-    from thzsounder._jobs.simulate import simulate
+    from thzsounder._jobs.bench.simulate import simulate
 
     with ExitStack() as stack:
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from thzsounder._jobs._bench import simulated_bench
+from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import load_campaign
 
 SMALL = {

@@ -8,14 +8,14 @@ import pytest
 import pyvisa
 
 from tests.acquisition.kit import errors, events, true_s21
-from thzsounder._jobs.align import align
-from thzsounder._jobs.calibrate import calibrate
-from thzsounder._jobs.move import move
-from thzsounder._jobs.recalibrate import recalibrate
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench.align import align
+from thzsounder._jobs.bench.calibrate import calibrate
+from thzsounder._jobs.bench.move import move
+from thzsounder._jobs.bench.recalibrate import recalibrate
+from thzsounder._jobs.bench.run import run
 from thzsounder.core.errors import InputError, InstrumentError, SafetyError, SounderWarning
-from thzsounder.storage.calibration_file import read_calibration, write_calibration
-from thzsounder.storage.reader import open_recording
+from thzsounder.storage.hdf5.calibration_file import read_calibration, write_calibration
+from thzsounder.storage.hdf5.reader import open_recording
 
 OVER_THE_AIR = {"calibration": {"method": "over-the-air", "distance": "1 m"}, "scene.reference_echo": -15}
 DRIFTING = {

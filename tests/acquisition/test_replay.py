@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from tests.acquisition.kit import write_config
-from thzsounder._jobs.recalibrate import recalibrate
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench.recalibrate import recalibrate
+from thzsounder._jobs.bench.run import run
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.recording import Recording
-from thzsounder.storage.reader import read_rows
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.reader import read_rows
+from thzsounder.storage.hdf5.writer import write_recording
 
 PLAN = {"drift.every": 4, "scan.repeats": 2, "scene.drift_amplitude": 0.5, "scene.drift_period": "2 min"}
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from tests.acquisition.kit import errors, events, true_s21
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.log import EventLog
 from thzsounder.core.errors import InputError, InstrumentError, SounderWarning
-from thzsounder.storage.reader import open_recording, read_rows
+from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
 
 @pytest.fixture

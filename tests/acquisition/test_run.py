@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from tests.acquisition.kit import errors, events, true_s21
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
+from thzsounder.config.scene import PASSING_FAULTS
 from thzsounder.core.errors import InputError, InstrumentError, SounderWarning
 from thzsounder.core.recording import Quality
-from thzsounder.core.scene_settings import PASSING_FAULTS
-from thzsounder.storage.reader import open_recording, read_rows
+from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
 QUICK = {"analyzer.timeout": "1 s", "axes.distance.timeout": "1 s", "axes.rx_azimuth.timeout": "1 s"}
 
@@ -114,7 +114,7 @@ def test_too_little_disk_is_found_before_connecting(config, out, watch, mocker):
 
 
 def test_the_disk_estimate_covers_the_file(config, out):
-    from thzsounder._jobs.check import check
+    from thzsounder._jobs.bench.check import check
 
     path = config({"sweep.points": 4001, "drift.every": 2})
     run(path, out, simulate=True)

@@ -8,8 +8,8 @@ from pathlib import Path
 import h5py
 
 from tests.acquisition.kit import errors, true_s21
-from thzsounder._jobs.calibrate import calibrate
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench.calibrate import calibrate
+from thzsounder._jobs.bench.run import run
 
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 

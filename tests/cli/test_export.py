@@ -14,7 +14,7 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import POSE_FIELDS, Link
 from thzsounder.core.recording import Recording
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.writer import write_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
 

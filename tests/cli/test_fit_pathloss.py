@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from tests.analysis.campaign_tables import joined, street
-from tests.analysis.pathloss.test_models import CHAMBER
+from tests.analysis.campaign.tables import joined, street
+from tests.analysis.campaign.test_pathloss import CHAMBER
 from thzsounder.core.physics import free_space_loss_db
 
 CLEAN = "distance_m,path_loss_db\n1,76.5\n2,81.25\n5,90\n10,95.5\n"

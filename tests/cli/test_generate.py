@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat
 
-from tests.analysis.campaign_tables import ANGLES, NO_PATHS, joined, street
-from thzsounder._jobs.analyze import analyze
+from tests.analysis.campaign.tables import ANGLES, NO_PATHS, joined, street
+from thzsounder._jobs.analyze.analyze import analyze
+from thzsounder._jobs.bench.run import run
 from thzsounder._jobs.generate import generate
-from thzsounder._jobs.run import run
 from thzsounder.acquisition.campaign import load_campaign, shipped_config
-from thzsounder.analysis.campaign import fit_campaign
+from thzsounder.analysis.campaign.fits import fit_campaign
 from thzsounder.analysis.generator.published import PUBLISHED
-from thzsounder.storage.tables import read_path_list
+from thzsounder.storage.text.tables import read_path_list
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
 ODD_NAME = 'hall "B"\\ é'

@@ -8,7 +8,7 @@ from tests.storage.formats.samples import DB, FREQUENCY_HZ, S21, one_path, rows,
 from thzsounder._jobs.import_ import import_sweeps
 from thzsounder.core.errors import InputError, SounderWarning
 from thzsounder.core.physics import free_space_response
-from thzsounder.storage.reader import open_recording
+from thzsounder.storage.hdf5.reader import open_recording
 
 POSES = [(20, 0), (20, 5), (100, 0), (100, 5)]
 MANIFEST = "file,distance_cm,rx_azimuth_deg\n" + "".join(f"data/{d}cm_{a}deg.s2p,{d},{a}\n" for d, a in POSES)

@@ -9,7 +9,7 @@ from tests.analysis.generator.sounder import ALL_ROUND, HORN, sweep
 from thzsounder._jobs.multiuser import multiuser
 from thzsounder.core.errors import InputError, SounderWarning
 from thzsounder.core.recording import Recording
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.writer import write_recording
 
 FREQUENCY_HZ = np.linspace(145e9, 146e9, 64)
 NOISE_DBM = -173.975 + 90 + 10

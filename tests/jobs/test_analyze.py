@@ -11,10 +11,10 @@ import xarray
 
 import thzsounder
 from tests.acquisition.kit import write_config
-from tests.analysis.scenes import CIRCLE, HORN, Ray, orientations, scene
+from tests.analysis.link.scenes import CIRCLE, HORN, Ray, orientations, scene
 from thzsounder.core.recording import Drift, Recording
-from thzsounder.storage.csv_out import csv_text
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.writer import write_recording
+from thzsounder.storage.text.csv_out import csv_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 

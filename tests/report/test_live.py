@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.acquisition.kit import write_config
-from thzsounder._jobs.run import run
+from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.log import EventLog
 from thzsounder.core.errors import SounderWarning
 from thzsounder.report.live import parse_address

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from thzsounder._jobs.analyze import analyze
-from thzsounder._jobs.run import run
+from thzsounder._jobs.analyze.analyze import analyze
+from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import shipped_config
 from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError

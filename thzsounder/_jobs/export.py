@@ -3,11 +3,12 @@
 import os
 from pathlib import Path
 
-from thzsounder.core.errors import InputError, suggest, warn
+from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
 from thzsounder.storage.atomic import refuse_existing
 from thzsounder.storage.formats import exporting
-from thzsounder.storage.reader import open_recording
+from thzsounder.storage.hdf5.reader import open_recording
 
 _SUFFIXES = {".s2p": "touchstone", "": "touchstone", ".mat": "mat", ".csv": "csv", ".nc": "netcdf"}
 _WRITERS = {

@@ -15,7 +15,7 @@ from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.samples import draw_fading
 from thzsounder.core.errors import InputError
-from thzsounder.storage.tables import is_path_list, read_path_list, read_samples
+from thzsounder.storage.text.tables import is_path_list, read_path_list, read_samples
 
 Samples = ArrayLike | str | os.PathLike[str]
 _Loaded = tuple[ArrayLike, tuple[str, ...]]

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from thzsounder.analysis.campaign import CampaignSettings
-from thzsounder.analysis.pathloss.models import Losses, PathLossFits, fit_models
-from thzsounder.core.errors import InputError, suggest, warn
+from thzsounder.analysis.campaign.fits import CampaignSettings
+from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_models
+from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.findings import warn
 from thzsounder.core.units import format_frequency
-from thzsounder.storage.sheet import Sheet
-from thzsounder.storage.tables import find_column, is_simulated, pick_column, read_sheet, table_of
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.tables import find_column, is_simulated, pick_column, read_sheet, table_of
 
 _GAINS = ("path_gain_db", "path_gain_omni_db")
 _FREQUENCIES = ("frequency_hz", "center_frequency_hz")

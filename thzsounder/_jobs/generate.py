@@ -12,10 +12,11 @@ from thzsounder.analysis.generator.fitted import fitted_model
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
 from thzsounder.analysis.results import Results
-from thzsounder.core.errors import InputError, suggest, warn
+from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.findings import warn
 from thzsounder.core.text import read_text
 from thzsounder.storage.atomic import new_file, refuse_existing
-from thzsounder.storage.csv_out import csv_text
+from thzsounder.storage.text.csv_out import csv_text
 
 _SUFFIXES = (".csv", ".npz", ".mat", ".toml")
 _MAX_LINKS = 100_000

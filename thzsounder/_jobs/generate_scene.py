@@ -11,7 +11,8 @@ from thzsounder.acquisition.campaign import PRESETS, Campaign, _parse_toml, load
 from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
-from thzsounder.core.errors import InputError, SafetyError, warn
+from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.core.findings import warn
 from thzsounder.core.units import format_frequency
 
 _SAME_BAND = 0.05

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import parse_quantity
 from thzsounder.storage.atomic import refuse_existing
-from thzsounder.storage.formats.gathering import Corrections, gather
-from thzsounder.storage.formats.pattern import Pattern, field_named
-from thzsounder.storage.formats.placing import Place, condition_name
 from thzsounder.storage.formats.sweeps import ReadOptions
-from thzsounder.storage.reader import open_recording
-from thzsounder.storage.writer import write_recording
+from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.hdf5.writer import write_recording
+from thzsounder.storage.importing.gathering import Corrections, gather
+from thzsounder.storage.importing.pattern import Pattern, field_named
+from thzsounder.storage.importing.placing import Place, condition_name
 
 File = str | os.PathLike[str]
 
@@ -123,6 +124,6 @@ def _antenna(gain: str | float | None, beamwidth: str | float | None) -> dict[st
     if beamwidth is not None:
         omni = str(beamwidth).casefold() == "omni"
         width = None if omni else parse_quantity(beamwidth, "angle")
-        stated |= {"omni": omni, "beamwidth_deg": width, "pattern_deg": (), "pattern_db": ()}
+        stated |= {"omni": omni, "beamwidth_deg": width, "pattern_deg": (), "pattern_db": (), "cuts": ()}
     replace(Antenna(), **stated)  # Checks the values before any file is read.
     return stated

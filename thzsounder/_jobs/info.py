@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from thzsounder._jobs._console import format_duration
+from thzsounder._jobs.bench._console import format_duration
 from thzsounder.acquisition.rig import describe_flags
+from thzsounder.config.fields import config_key
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.fields import config_key
 from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import Quality, Recording
-from thzsounder.storage.calibration_file import calibrations_of
-from thzsounder.storage.reader import open_recording
+from thzsounder.storage.hdf5.calibration_file import calibrations_of
+from thzsounder.storage.hdf5.reader import open_recording
 
 _MOST_LINKS = 40
 

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from thzsounder.analysis.multiuser.study import MultiuserStudy, StudySettings, study_users
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.csv_out import csv_text
-from thzsounder.storage.reader import open_recording
+from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.text.csv_out import csv_text
 
 
 def multiuser(

@@ -12,7 +12,7 @@ from thzsounder.core.errors import InputError, InstrumentError
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import Pose
 from thzsounder.core.recording import Quality
-from thzsounder.storage.calibration_file import Calibration
+from thzsounder.storage.hdf5.calibration_file import Calibration
 
 UNCALIBRATED = (
     "thzsounder applied no calibration. Unless the analyzer did, gains and delays include the sounder's own."

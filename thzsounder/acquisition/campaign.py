@@ -9,8 +9,8 @@ from typing import Any
 
 from thzsounder.acquisition.plan import Plan, make_plan
 from thzsounder.acquisition.safety import check_safety
-from thzsounder.acquisition.settings import AntennaSettings, Config
-from thzsounder.core.antenna import Antenna
+from thzsounder.config.campaign import AntennaSettings, Config
+from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.errors import InputError, SafetyError, suggest
 from thzsounder.core.text import read_text
 from thzsounder.drivers.connect import check_drivers
@@ -69,7 +69,10 @@ def load_campaign(config: str | os.PathLike[str], *, presets: bool = False) -> C
     text = read_text(path, _MAX_CONFIG_BYTES)
     try:
         settings = Config.parse(_parse_toml(text))
-        tx, rx = (_antenna(each, path) for each in (settings.antennas.tx, settings.antennas.rx))
+        tx, rx = (
+            _antenna(each, path, settings.sweep.grid.center_hz)
+            for each in (settings.antennas.tx, settings.antennas.rx)
+        )
         check_drivers(settings.axes)
         _check_names(settings)
         plan = make_plan(settings)
@@ -111,28 +114,10 @@ def _beside(config: Path, name: str) -> Path:
     return config.parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
 
 
-def _antenna(settings: AntennaSettings, config: Path) -> Antenna:
-    cut = _read_pattern(_beside(config, settings.pattern)) if settings.pattern else ((), ())
-    return Antenna(settings.gain_dbi, settings.beamwidth_deg, settings.omni, settings.sidelobe_db, *cut)
+def _antenna(settings: AntennaSettings, config: Path, center_hz: float) -> Antenna:
+    stated = Antenna(settings.gain_dbi, settings.beamwidth_deg, settings.omni, settings.sidelobe_db)
+    if not settings.pattern:
+        return stated
+    from thzsounder.storage.text.antenna_file import read_antenna
 
-
-def _read_pattern(path: Path) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    from thzsounder.storage.tables import find_column, read_sheet, table_of
-
-    levels = ("gain_db", "gain_dbi", "level_db", "power_db")
-    angles = ("angle_deg", "azimuth_deg")
-    sheet = read_sheet(path, [*angles, *levels], several=True)
-    angle, level = (
-        next((name for name in names if find_column(sheet, name) is not None), None)
-        for names in (angles, levels)
-    )
-    if angle and level:
-        table = table_of(sheet, [angle, level])
-    elif sheet.width == 2 and not sheet.header:
-        table = table_of(sheet, [angles[0], levels[0]], picks={angles[0]: 1, levels[0]: 2})
-    else:
-        raise InputError(f"{path} needs the columns angle_deg and gain_db, or just those two with no header.")
-    rows = sorted(set(map(tuple, table.to_numpy().tolist())))
-    if len({row[0] for row in rows}) != len(rows) or len(rows) < 2:
-        raise InputError(f"{path} must hold one cut: two or more angles, each with a single level.")
-    return tuple(row[0] for row in rows), tuple(row[1] for row in rows)
+    return with_pattern(stated, read_antenna(_beside(config, settings.pattern)), center_hz)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from thzsounder.core.calibration import measure_drift
-from thzsounder.storage.layout import DRIFT
-from thzsounder.storage.reader import read_columns, read_rows
-from thzsounder.storage.writer import RecordingWriter
+from thzsounder.storage.hdf5.layout import DRIFT
+from thzsounder.storage.hdf5.reader import read_columns, read_rows
+from thzsounder.storage.hdf5.writer import RecordingWriter
 
 
 class DriftTable:

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
 
 
 def log_path(recording: Path) -> Path:

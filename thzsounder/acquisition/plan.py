@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from thzsounder.acquisition.scan import snake
-from thzsounder.acquisition.settings import Config, LinkSettings
-from thzsounder.core.axis_settings import AxesSettings
+from thzsounder.config.axes import AxesSettings
+from thzsounder.config.campaign import Config, LinkSettings
+from thzsounder.config.fields import config_key
+from thzsounder.config.scan import snake
 from thzsounder.core.errors import InputError
-from thzsounder.core.fields import config_key
 from thzsounder.core.limits import check_size
 from thzsounder.core.pose import ANGLE_FIELDS, POSE_FIELDS, Link
 

@@ -10,10 +10,10 @@ from thzsounder.core.calibration import drift_factor, measure_drift
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.calibration_file import Calibration
-from thzsounder.storage.layout import CALIBRATIONS, DRIFT, SWEEPS
-from thzsounder.storage.reader import has_raw, read_columns, read_rows
-from thzsounder.storage.writer import RecordingWriter, write_recording
+from thzsounder.storage.hdf5.calibration_file import Calibration
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS
+from thzsounder.storage.hdf5.reader import has_raw, read_columns, read_rows
+from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording
 
 _BLOCK_VALUES = 2**20
 Columns = dict[str, np.ndarray]

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder.acquisition.campaign import Campaign
-from thzsounder.acquisition.settings import CalibrationSettings, DriftSettings, RecoverySettings
 from thzsounder.acquisition.skeleton import Room, empty_recording
+from thzsounder.config.campaign import CalibrationSettings, DriftSettings, RecoverySettings
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
 from thzsounder.drivers.replay import find_sweeps
-from thzsounder.storage.calibration_file import calibrations_of
-from thzsounder.storage.layout import CALIBRATIONS, DRIFT, SWEEPS
-from thzsounder.storage.reader import has_raw, open_recording, read_columns, read_rows
-from thzsounder.storage.writer import RecordingWriter
+from thzsounder.storage.hdf5.calibration_file import calibrations_of
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS
+from thzsounder.storage.hdf5.reader import has_raw, open_recording, read_columns, read_rows
+from thzsounder.storage.hdf5.writer import RecordingWriter
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from thzsounder.acquisition.interrupts import Interrupts
-from thzsounder.acquisition.settings import Config
+from thzsounder.config.campaign import Config
 from thzsounder.core.errors import InstrumentError, SafetyError
 from thzsounder.core.pose import Link
 from thzsounder.core.recording import Quality

@@ -17,15 +17,16 @@ from thzsounder.acquisition.plan import VISIT, make_route, step_times_s, targets
 from thzsounder.acquisition.rig import Bench, Reading, Rig, describe_flags
 from thzsounder.acquisition.skeleton import planned_calibrations
 from thzsounder.acquisition.status import Latest, Status
+from thzsounder.config.fields import config_key
 from thzsounder.core.calibration import has_signal, measure_drift, peak_power_db
-from thzsounder.core.errors import InputError, InstrumentError, warn
-from thzsounder.core.fields import config_key
+from thzsounder.core.errors import InputError, InstrumentError
+from thzsounder.core.findings import warn
 from thzsounder.core.pose import POSE_FIELDS, Link, Pose
 from thzsounder.core.recording import Quality, Recording
-from thzsounder.storage.calibration_file import Calibration, calibrations_of
-from thzsounder.storage.layout import CALIBRATIONS, SWEEPS
-from thzsounder.storage.reader import read_columns
-from thzsounder.storage.writer import RecordingWriter
+from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, SWEEPS
+from thzsounder.storage.hdf5.reader import read_columns
+from thzsounder.storage.hdf5.writer import RecordingWriter
 
 _FAULTY = Quality.UNLEVELED | Quality.UNLOCKED | Quality.OVERLOAD
 

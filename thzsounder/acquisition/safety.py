@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from thzsounder.acquisition.plan import Plan, targets
-from thzsounder.acquisition.settings import Config
-from thzsounder.core.analyzer_settings import check_sweep
+from thzsounder.config.analyzer import check_sweep
+from thzsounder.config.campaign import Config
 from thzsounder.core.errors import SafetyError
 from thzsounder.core.pose import Pose
 

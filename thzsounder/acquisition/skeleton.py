@@ -12,11 +12,11 @@ import numpy as np
 
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.plan import make_route
+from thzsounder.config.fields import Settings, config_key
 from thzsounder.core.errors import InputError
-from thzsounder.core.fields import Settings, config_key
 from thzsounder.core.pose import POSE_FIELDS
 from thzsounder.core.recording import Recording
-from thzsounder.storage.writer import file_bytes
+from thzsounder.storage.hdf5.writer import file_bytes
 
 _SPARE_CALIBRATIONS, _SPARE_VISITS = 8, 32
 """Rows for what resumed runs add."""

@@ -14,8 +14,8 @@ def command(
     simulate: Simulate = False,
 ) -> None:
     """Find the boresight by a power search, and print the offsets."""
-    from thzsounder._jobs.align import align
-    from thzsounder.core.fields import config_key
+    from thzsounder._jobs.bench.align import align
+    from thzsounder.config.fields import config_key
     from thzsounder.core.units import parse_quantity
 
     found = align(config, link=link, span_deg=parse_quantity(span, "angle"), simulate=simulate)

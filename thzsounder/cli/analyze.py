@@ -46,7 +46,7 @@ def command(
     dask: Annotated[str | None, _option("Run on the Dask cluster with this scheduler.", "ADDRESS")] = None,
 ) -> None:
     """Turn recordings into tables, figures and a report."""
-    from thzsounder._jobs.analyze import analyze
+    from thzsounder._jobs.analyze.analyze import analyze
     from thzsounder.core.units import parse_quantity
 
     results = analyze(

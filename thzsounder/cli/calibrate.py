@@ -14,7 +14,7 @@ def command(
     simulate: Simulate = False,
 ) -> None:
     """Take a calibration, and store it for reuse."""
-    from thzsounder._jobs.calibrate import calibrate
+    from thzsounder._jobs.bench.calibrate import calibrate
 
     path = calibrate(config, out, simulate=simulate)
     typer.echo(

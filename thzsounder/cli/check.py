@@ -15,8 +15,8 @@ def command(
     simulate: Simulate = False,
 ) -> None:
     """Validate a config, and show what it would measure."""
-    from thzsounder._jobs._console import format_duration
-    from thzsounder._jobs.check import check
+    from thzsounder._jobs.bench._console import format_duration
+    from thzsounder._jobs.bench.check import check
     from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
     result = check(config, connect=connect, simulate=simulate)

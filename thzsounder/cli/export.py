@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Write a recording as Touchstone, .mat, CSV or netCDF."""
     from thzsounder._jobs.export import export
-    from thzsounder.storage.reader import open_recording
+    from thzsounder.storage.hdf5.reader import open_recording
 
     opened = open_recording(recording)
     export(opened, out, format=format)

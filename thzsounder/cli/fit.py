@@ -9,7 +9,7 @@ import typer
 from thzsounder.cli._fit_fading import fading, mixture
 
 if TYPE_CHECKING:
-    from thzsounder.analysis.pathloss.models import PathLossFits
+    from thzsounder.analysis.campaign.pathloss import PathLossFits
 
 command = typer.Typer(
     help="Fit path-loss, fading and mixture models to your own data.",

@@ -15,7 +15,7 @@ def command(
     """Summarise a recording."""
     from thzsounder._jobs.info import info
     from thzsounder.core.errors import InputError
-    from thzsounder.storage.reader import open_recording
+    from thzsounder.storage.hdf5.reader import open_recording
 
     text = open_recording(recording).config_text if config else info(recording)
     if not text:

@@ -16,7 +16,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The new config. By default PRESET.toml.")] = None,
 ) -> None:
     """Write a commented config to start from."""
-    from thzsounder._jobs.init import init
+    from thzsounder._jobs.bench.init import init
 
     path = init(preset, out)
     typer.echo(f"Wrote {path}. Edit it to match your bench, then run: thzsounder check {path}")

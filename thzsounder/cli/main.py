@@ -56,7 +56,8 @@ app.add_typer(fit.command, name="fit")
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    code = f" [{message.code}]" if isinstance(message, SounderWarning) else ""
+    print(f"Warning: {message}{code}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -16,7 +16,7 @@ def command(
     simulate: Simulate = False,
 ) -> None:
     """Home one axis, and move it to a position."""
-    from thzsounder._jobs.move import move
+    from thzsounder._jobs.bench.move import move
 
     position = round(move(config, axis, to, simulate=simulate), 6) + 0.0
     unit = " m" if axis.startswith("distance") else "°"

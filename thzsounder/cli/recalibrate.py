@@ -18,7 +18,7 @@ def command(
     ] = False,
 ) -> None:
     """Calibrate a recording's raw sweeps again, into a new file."""
-    from thzsounder._jobs.recalibrate import recalibrate
+    from thzsounder._jobs.bench.recalibrate import recalibrate
     from thzsounder.core.units import parse_quantity
 
     window_s = None if window is None else parse_quantity(window, "time")

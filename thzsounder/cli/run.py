@@ -29,7 +29,7 @@ def command(
     play_trace: Annotated[Path | None, typer.Option(help="Play a wire trace as a strict test.")] = None,
 ) -> None:
     """Calibrate and measure. One Ctrl-C finishes the sweep; a second stops at once."""
-    from thzsounder._jobs.run import run
+    from thzsounder._jobs.bench.run import run
     from thzsounder.core.errors import InstrumentError
 
     advice = f"Every finished sweep is in {out}. To go on, repeat the command with --resume."

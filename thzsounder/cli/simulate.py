@@ -10,7 +10,7 @@ import typer
 from thzsounder.cli._bench import ConfigFile
 
 if TYPE_CHECKING:
-    from thzsounder._jobs.simulate import Simulation
+    from thzsounder._jobs.bench.simulate import Simulation
 
 _ORDERS = "Type 'thru', 'reference', 'link NAME' or 'fault KIND' to change the bench. Ctrl-C ends it."
 
@@ -23,7 +23,7 @@ def command(
     pty: Annotated[bool, typer.Option("--pty", help="Put the controllers on pseudo-terminals.")] = False,
 ) -> None:
     """Serve a simulated bench on loopback, for other programs."""
-    from thzsounder._jobs.simulate import simulate
+    from thzsounder._jobs.bench.simulate import simulate
 
     with suppress(KeyboardInterrupt), simulate(config, speed=speed, pty=pty) as bench:
         for name, address in bench.addresses.items():

@@ -4,11 +4,19 @@ import math
 
 import numpy as np
 
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.dsp.noise import median_noise
+from thzsounder.core.dsp.peaks import refine_peaks
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.physics import free_space_response
 from thzsounder.core.units import from_db, to_db
 
+REFERENCE_ECHOES = Code(
+    "reference-echoes",
+    cause="Echoes and noise in an over-the-air reference come within 6 dB of its line of sight.",
+    cure="Aim the horns at each other, clear the path and calibrate again.",
+)
 DETECTION_DB = 13.0
 """A delay bin this far above the noise level holds signal. Noise gets there once in 5e8 bins."""
 
@@ -29,13 +37,14 @@ def over_the_air_response(
     reference: np.ndarray,
     distance_m: float,
     *,
-    gain_db: float,
+    gain_db: float | np.ndarray,
     window_s: float | None = None,
 ) -> np.ndarray:
     """The response from a sweep with the horns facing each other `distance_m` apart.
 
     The line of sight of the reference is divided by G·(c/4πf·d)·exp(-j2πf·d/c), where G is the amplitude
-    of `gain_db`, the sum of both antenna gains. Calibrated gains and delays are then those of a thru.
+    of `gain_db`, the sum of both antenna gains (one value, or one a frequency). Calibrated gains and delays
+    are then those of a thru.
     Whatever arrives within `window_s` of the line of sight (by default 1 ns, and at least 1/B) counts as
     part of the sounder, and whatever arrives a few 1/B after that as an echo.
     Holds in the antennas' far field.
@@ -55,8 +64,10 @@ def over_the_air_response(
     rest_db = float(to_db(np.sum(np.abs(reference - direct) ** 2) / np.sum(np.abs(direct) ** 2)))
     if rest_db > -6:
         warn(
-            f"Echoes and noise in the over-the-air reference are at {rest_db:+.1f} dB against its line of "
-            "sight, so the calibration is doubtful. Aim the horns at each other and clear the path."
+            REFERENCE_ECHOES(
+                f"Echoes and noise in the over-the-air reference are at {rest_db:+.1f} dB against its line "
+                "of sight, so the calibration is doubtful. Aim the horns at each other and clear the path."
+            )
         )
     return direct / (10 ** (gain_db / 20) * free_space_response(frequency_hz, distance_m))
 
@@ -74,9 +85,9 @@ def has_signal(s21: np.ndarray) -> bool:
 
 def peak_power_db(s21: np.ndarray) -> float:
     """The power of the strongest path, placed between the delay bins by a parabola."""
-    level_db = to_db(np.maximum(np.abs(impulse_response(s21, 2)) ** 2, 1e-300))
-    before, peak, after = level_db.take(np.argmax(level_db) + np.arange(-1, 2), mode="wrap")
-    return float(peak + (before - after) ** 2 / (8 * max(2 * peak - before - after, 1e-12)))
+    power = np.abs(impulse_response(s21, 2)) ** 2
+    _, peak = refine_peaks(power.take([np.argmax(power) + np.arange(-1, 2)], mode="wrap"))
+    return float(to_db(peak[0]))
 
 
 def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
@@ -87,7 +98,7 @@ def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
     """
     before, after = impulse_response(first, 2), impulse_response(later, 2)
     power = np.abs(before) ** 2
-    noise = _noise_level(power) if len(first) >= _MIN_POINTS else 0.0
+    noise = median_noise(power) if len(first) >= _MIN_POINTS else 0.0
     if not power.max() > noise * from_db(_DRIFT_REFERENCE_DB):
         return math.nan, math.nan
     bins = power > power.max() * from_db(DETECTION_DB - _DRIFT_REFERENCE_DB)
@@ -120,12 +131,7 @@ def _checked(reference: np.ndarray) -> np.ndarray:
 
 def _signal_bins(response: np.ndarray) -> np.ndarray:
     power = np.abs(response) ** 2
-    return power > _noise_level(power) * from_db(DETECTION_DB)
-
-
-def _noise_level(power: np.ndarray) -> float:
-    # Noise power is exponential, with a median of ln 2 times its mean.
-    return float(np.median(power)) / math.log(2)
+    return power > median_noise(power) * from_db(DETECTION_DB)
 
 
 def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Errors and warnings meant for the user. Each message names the cause and, where there is one, the fix."""
 
 import difflib
-import warnings
 from collections.abc import Iterable
 
 
@@ -24,10 +23,10 @@ class SafetyError(SounderError):
 class SounderWarning(UserWarning):
     """The work went on, but the user should know something about its result."""
 
-
-def warn(message: str) -> None:
-    """Issue a `SounderWarning`."""
-    warnings.warn(message, SounderWarning, stacklevel=2)
+    @property
+    def code(self) -> str:
+        """The stable code of the finding, as docs/warnings.md lists them."""
+        return getattr(self.args[0] if self.args else None, "code", "uncoded")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

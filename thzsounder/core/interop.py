@@ -1,42 +1,51 @@
 """A recording as the objects of other libraries."""
 
 import json
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from thzsounder.core.coordinates import ENDS, Coordinate, file_unit
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link
-from thzsounder.core.recording import Recording
+from thzsounder.core.pose import Pose
 from thzsounder.core.version import VERSION
 
 if TYPE_CHECKING:
     import skrf
     import xarray
 
-_TEXTS = ("link", "environment", "condition", "note")
+
+class Sweeps(Protocol):
+    """A `Recording`, which imports this module. Its plain fields are read by name."""
+
+    @property
+    def coordinates(self) -> tuple[Coordinate, ...]: ...
+    @property
+    def metadata(self) -> Mapping[str, Any]: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+    @property
+    def frequency_hz(self) -> np.ndarray: ...
+    @property
+    def link(self) -> np.ndarray: ...
+    @property
+    def done(self) -> np.ndarray: ...
+    def __len__(self) -> int: ...
+    def read_s21(self, sweeps: ArrayLike) -> np.ndarray: ...
+    def pose(self, sweep: int) -> Pose: ...
+    def _sweep_columns(self) -> dict[str, np.ndarray]: ...
 
 
-def sweep_columns(recording: Recording) -> dict[str, np.ndarray]:
-    """The link, the pose and the link's details, with one entry a sweep."""
-    described = {(link.name, f"{link.distance_m:.9f}"): link for link in recording.links}
-    pairs = zip(recording.link, recording.distance_m, strict=True)
-    links = [described.get((name, f"{distance:.9f}")) or Link(name) for name, distance in pairs]
-    columns = {name: getattr(recording, name) for name in ("link", *POSE_FIELDS)}
-    for name in LINK_DETAILS:
-        columns[name] = np.array([getattr(link, name) for link in links], object if name in _TEXTS else float)
-    return columns
-
-
-def to_xarray(recording: Recording) -> "xarray.Dataset":
+def to_xarray(recording: Sweeps) -> "xarray.Dataset":
     try:
         import xarray
     except ImportError as error:
         raise InputError("This needs xarray. Install it with: pip install xarray h5netcdf") from error
 
-    units = {name: {"units": "m" if name == "distance_m" else "degree"} for name in POSE_FIELDS}
-    columns = sweep_columns(recording) | {
+    units = {each.name: {"units": file_unit(each)} for each in recording.coordinates}
+    columns = recording._sweep_columns() | {
         name: getattr(recording, name) for name in ("done", "time_s", "flags")
     }
     attributes: dict[str, Any] = {
@@ -45,7 +54,8 @@ def to_xarray(recording: Recording) -> "xarray.Dataset":
         "warnings": "\n".join(recording.warnings),
         "metadata": json.dumps(dict(recording.metadata)),
     }
-    for end, antenna in (("tx", recording.tx_antenna), ("rx", recording.rx_antenna)):
+    for end in ENDS:
+        antenna = getattr(recording, f"{end}_antenna")
         known = {name: getattr(antenna, name) for name in ("gain_dbi", "beamwidth_deg")}
         attributes |= {f"{end}_{name}": value for name, value in known.items() if value is not None}
     return xarray.Dataset(
@@ -59,7 +69,7 @@ def to_xarray(recording: Recording) -> "xarray.Dataset":
     )
 
 
-def to_network(recording: Recording, sweep: int) -> "skrf.Network":
+def to_network(recording: Sweeps, sweep: int) -> "skrf.Network":
     """One sweep as a two-port in which only S21 is not zero."""
     import skrf
 
@@ -74,7 +84,7 @@ def to_network(recording: Recording, sweep: int) -> "skrf.Network":
         for name in ("simulated", "partial", "magnitude_only")
         if getattr(recording, name)
     ]
-    pose = ", ".join(f"{name} = {value:g}" for name, value in asdict(recording.pose(sweep)).items())
+    pose = ", ".join(f"{name} = {value:g}" for name, value in recording.pose(sweep).to_dict().items())
     return skrf.Network(
         frequency=skrf.Frequency.from_f(recording.frequency_hz, unit="Hz"),
         s=matrix,

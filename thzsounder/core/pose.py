@@ -1,22 +1,72 @@
 """Where the two ends stand and where they point."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, fields
+from typing import TYPE_CHECKING
+
+from thzsounder.core.coordinates import BASIC, KNOWN
+
+POSE_FIELDS = tuple(each.name for each in BASIC)
+ANGLE_FIELDS = POSE_FIELDS[1:]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Pose:
-    """The distance between the horns, and where each points. 0° faces the other end."""
+    """The value of every coordinate. 0° faces the other end.
+
+    Further coordinates are given and read by name, like the five that every pose has.
+
+    >>> pose = Pose(2.0, rx_azimuth_deg=10, holder_deg=45)
+    >>> pose.holder_deg, pose.rx_polarization_deg
+    (45, 0.0)
+    """
 
     distance_m: float = math.nan
     tx_azimuth_deg: float = 0.0
     tx_elevation_deg: float = 0.0
     rx_azimuth_deg: float = 0.0
     rx_elevation_deg: float = 0.0
+    # Not a field, so that `dataclasses.astuple` keeps its length while `replace` still carries it over.
+    if TYPE_CHECKING:
+        _further: Mapping[str, float] | None = None
+    else:
+        _further: InitVar[Mapping[str, float] | None] = None
 
+    def __init__(
+        self,
+        distance_m: float = math.nan,
+        tx_azimuth_deg: float = 0.0,
+        tx_elevation_deg: float = 0.0,
+        rx_azimuth_deg: float = 0.0,
+        rx_elevation_deg: float = 0.0,
+        **further: float,
+    ) -> None:
+        basic = distance_m, tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg
+        carried = further.pop("_further", None)
+        vars(self).update(zip(POSE_FIELDS, basic, strict=True))
+        if carried or further:
+            vars(self)["_further"] = (carried if isinstance(carried, dict) else {}) | further
 
-POSE_FIELDS = tuple(field.name for field in fields(Pose))
-ANGLE_FIELDS = POSE_FIELDS[1:]
+    def to_dict(self) -> dict[str, float]:
+        """Every coordinate that the pose states, by name."""
+        return {name: getattr(self, name) for name in POSE_FIELDS} | dict(self._further or {})
+
+    def __getattr__(self, name: str) -> float:
+        if name in (self._further or {}):
+            return self.to_dict()[name]
+        if name in KNOWN:
+            return KNOWN[name].default
+        raise AttributeError(f"The pose has no coordinate '{name}'.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pose) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.to_dict().items()))
+
+    def __repr__(self) -> str:
+        return f"Pose({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
 
 
 @dataclass(frozen=True)
@@ -35,3 +85,8 @@ class Link:
 
 LINK_DETAILS = tuple(field.name for field in fields(Link))[2:]
 """All that is known of a link besides its name and distance."""
+
+
+def link_key(name: str, distance_m: float) -> tuple[str, float | None]:
+    """What makes two links the same one: the name, and the distance to a nanometre."""
+    return str(name), None if math.isnan(distance_m) else round(float(distance_m), 9)

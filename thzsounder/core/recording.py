@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from thzsounder.core import interop
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.errors import InputError
+from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, Role, coordinate, coordinate_table
+from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.findings import Finding, as_finding
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.pose import ANGLE_FIELDS, POSE_FIELDS, Link, Pose
+from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
 
 if TYPE_CHECKING:
     import skrf
@@ -72,11 +75,17 @@ class Recording:
     config_text: str = ""
     metadata: Mapping[str, Any] = field(default_factory=dict)
     """Provenance, as plain JSON values: instruments, settings read back, imported files."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     """What anyone who uses the data must know. Analysis repeats these."""
     drift: Drift = field(default_factory=Drift)
     path: Path | None = None
+    coordinates: tuple[Coordinate, ...] = BASIC
+    """The five above, and any others. Each has a column, which `column(name)` and its own name give."""
+    _further: Mapping[str, np.ndarray] = field(default_factory=dict)
     _read: Callable[[np.ndarray], np.ndarray]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(as_finding, self.warnings)))
 
     @classmethod
     def from_arrays(
@@ -91,19 +100,23 @@ class Recording:
         rx_azimuth_deg: ArrayLike = 0.0,
         rx_elevation_deg: ArrayLike = 0.0,
         links: Iterable[Link] = (),
+        coordinates: Mapping[Any, ArrayLike] | None = None,
         **details: Any,
     ) -> "Recording":
         """A recording in memory. `s21` has one row a sweep; `None` gives a plan with nothing measured.
 
         Each column is one value for all sweeps or one value for each. `links` describes the links that
-        have more to tell than a name and a distance. `details` sets other fields, such as `tx_antenna`.
+        have more to tell than a name and a distance. `details` sets other fields, such as `tx_antenna`,
+        and our further coordinates, such as `rx_x_m`. `coordinates` has the columns of your own, each under
+        its name or its `Coordinate`.
         """
         axis = np.asarray(frequency_hz, dtype=float).ravel()
         FrequencyGrid.from_array(axis)
         pose = (distance_m, tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg)
-        columns = {
-            name: np.asarray(value, dtype=float) for name, value in zip(POSE_FIELDS, pose, strict=True)
-        }
+        given = dict(zip(POSE_FIELDS, pose, strict=True)) | dict(coordinates or {})
+        given |= {name: details.pop(name) for name in list(details) if name in KNOWN}
+        table = coordinate_table(given)
+        columns = {coordinate(key).name: np.asarray(value, dtype=float) for key, value in given.items()}
         columns["link"] = np.asarray(link, dtype=object)
         if s21 is None:
             count = max(column.size for column in columns.values())
@@ -117,9 +130,10 @@ class Recording:
             if column.size not in (1, count):
                 raise InputError(f"{name} has {column.size} values, but there are {count} sweeps.")
             columns[name] = np.broadcast_to(column.ravel(), count).copy()
-        _check_poses(columns)
-        described = {_key(each.name, each.distance_m): each for each in links}
-        keys = dict.fromkeys(map(_key, columns["link"], columns["distance_m"].tolist()))
+        _check_poses(columns, table)
+        further = {each.name: columns.pop(each.name) for each in table[len(BASIC) :]}
+        described = {link_key(each.name, each.distance_m): each for each in links}
+        keys = dict.fromkeys(map(link_key, columns["link"], columns["distance_m"].tolist()))
         defaults: dict[str, Any] = {
             "done": np.full(count, s21 is not None),
             "time_s": np.full(count, math.nan),
@@ -129,6 +143,8 @@ class Recording:
         return cls(
             frequency_hz=axis,
             links=tuple(described.get(key) or Link(key[0], key[1] or math.nan) for key in keys),
+            coordinates=table,
+            _further=further,
             _read=partial(_take_rows, values),
             **(defaults | details),
         )
@@ -163,7 +179,25 @@ class Recording:
         return values
 
     def pose(self, sweep: int) -> Pose:
-        return Pose(*(float(getattr(self, name)[sweep]) for name in POSE_FIELDS))
+        return Pose(**{each.name: float(self.column(each.name)[sweep]) for each in self.coordinates})
+
+    def column(self, name: str) -> np.ndarray:
+        """A coordinate's value in each sweep. One of ours that the recording lacks is at its default."""
+        if name in POSE_FIELDS:
+            return getattr(self, name)
+        if name in self._further:
+            return self._further[name]
+        if name in KNOWN:
+            return np.full(len(self), KNOWN[name].default)
+        choices = suggest(name, (each.name for each in self.coordinates))
+        raise InputError(f"The recording has no coordinate '{name}'. {choices}")
+
+    if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name
+
+        def __getattr__(self, name: str) -> np.ndarray:
+            if name in KNOWN or name in vars(self).get("_further", ()):
+                return self.column(name)
+            raise AttributeError(f"'Recording' object has no attribute '{name}'")
 
     def sweeps_of(self, link: Link) -> np.ndarray:
         """The numbers of the measured sweeps of one of `links`."""
@@ -171,47 +205,53 @@ class Recording:
         return planned[self.done[planned]]
 
     def _planned(self, link: Link) -> np.ndarray:
-        number = self._link_numbers.get(_key(link.name, link.distance_m))
+        number = self._link_numbers.get(link_key(link.name, link.distance_m))
         if number is None:
             raise InputError(f"The recording has no link '{link.name}' at {link.distance_m:g} m.")
         return np.flatnonzero(self._link_index == number)
 
     @cached_property
     def _link_numbers(self) -> dict[tuple[str, float | None], int]:
-        return {_key(each.name, each.distance_m): number for number, each in enumerate(self.links)}
+        return {link_key(each.name, each.distance_m): number for number, each in enumerate(self.links)}
 
     @cached_property
     def _link_index(self) -> np.ndarray:
-        keys = map(_key, self.link, map(float, self.distance_m))
+        keys = map(link_key, self.link, map(float, self.distance_m))
         return np.fromiter((self._link_numbers.get(key, -1) for key in keys), np.int32, len(self))
 
     def to_xarray(self) -> "xarray.Dataset":
         """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates."""
-        from thzsounder.core.interop import to_xarray
-
-        return to_xarray(self)
+        return interop.to_xarray(self)
 
     def to_network(self, sweep: int = 0) -> "skrf.Network":
         """One sweep as a scikit-rf two-port."""
-        from thzsounder.core.interop import to_network
+        return interop.to_network(self, sweep)
 
-        return to_network(self, sweep)
-
-
-def _key(name: str, distance_m: float) -> tuple[str, float | None]:
-    return str(name), None if math.isnan(distance_m) else round(distance_m, 9)
+    def _sweep_columns(self) -> dict[str, np.ndarray]:
+        """The link, every coordinate and the link's details, with one entry a sweep."""
+        links = [*self.links, Link("")]  # the last stands for a link that is not described
+        columns = {"link": self.link} | {each.name: self.column(each.name) for each in self.coordinates}
+        for name in LINK_DETAILS:
+            values = [getattr(link, name) for link in links]
+            columns[name] = np.array(values, object if isinstance(values[-1], str) else float)[
+                self._link_index
+            ]
+        return columns
 
 
 def _take_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return values[rows]
 
 
-def _check_poses(columns: Mapping[str, np.ndarray]) -> None:
-    distance = columns["distance_m"]
-    wrong = np.flatnonzero((distance <= 0) | np.isinf(distance))
-    if wrong.size:
-        raise InputError(f"distance_m of sweep {wrong[0]} is {distance[wrong[0]]:g}. It must be above 0.")
-    for name in ANGLE_FIELDS:
-        wrong = np.flatnonzero(~np.isfinite(columns[name]))
-        if wrong.size:
-            raise InputError(f"{name} of sweep {wrong[0]} is not a number.")
+def _check_poses(columns: Mapping[str, np.ndarray], table: Iterable[Coordinate]) -> None:
+    for each in table:
+        values = columns[each.name]
+        if each.role is Role.LINK:
+            if (wrong := np.flatnonzero((values <= 0) | np.isinf(values))).size:
+                raise InputError(
+                    f"{each.name} of sweep {wrong[0]} is {values[wrong[0]]:g}. It must be above 0."
+                )
+        elif (wrong := np.flatnonzero(~np.isfinite(values))).size:
+            raise InputError(
+                f"{each.name} of sweep {wrong[0]} is not a number. Each sweep needs every coordinate."
+            )

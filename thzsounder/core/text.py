@@ -6,8 +6,14 @@ import re
 import sys
 from pathlib import Path
 
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, warn
 
+GARBLED_TEXT = Code(
+    "garbled-text",
+    cause="A text file is in a code page that this computer does not use. Numbers are read rightly.",
+    cure="Save the file as UTF-8.",
+)
 MAX_TEXT_BYTES = 512 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,8 +78,10 @@ def _from_code_page(data: bytes, path: Path) -> str:
     for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
         if _GARBLED.search(re.split("[!#]", line)[0]):
             warn(
-                f"{path} is not UTF-8, and its text may come out garbled (line {number}). Numbers are not "
-                "affected. Save it as UTF-8."
+                GARBLED_TEXT(
+                    f"{path} is not UTF-8, and its text may come out garbled (line {number}). Numbers are "
+                    "not affected. Save it as UTF-8."
+                )
             )
             break
     return mixed

@@ -1,6 +1,6 @@
 """Instrument drivers. These names are what the driver of another motion controller needs."""
 
-from thzsounder.core.axis_settings import AxisSettings
+from thzsounder.config.axes import AxisSettings
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller
 

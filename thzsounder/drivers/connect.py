@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from importlib.metadata import entry_points
 
-from thzsounder.core.analyzer_settings import AnalyzerSettings, ExtenderSettings
-from thzsounder.core.axis_settings import AxesSettings, AxisSettings
+from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
+from thzsounder.config.axes import AxesSettings, AxisSettings
 from thzsounder.core.errors import InputError, suggest
+from thzsounder.drivers.analyzers.pna.driver import Pna
 from thzsounder.drivers.motion.controller import Controller
 from thzsounder.drivers.motion.grbl import Grbl
 from thzsounder.drivers.motion.newport import Newport
@@ -14,7 +15,6 @@ from thzsounder.drivers.motion.positioner import Positioner
 from thzsounder.drivers.motion.velmex import Velmex
 from thzsounder.drivers.motion.zaber import Zaber
 from thzsounder.drivers.pace import Pace
-from thzsounder.drivers.pna.driver import Pna
 from thzsounder.drivers.protocols import Analyzer, Axes, Operator
 from thzsounder.drivers.trace import Wire
 from thzsounder.drivers.transport import SerialTransport, Transport, VisaTransport

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from thzsounder.core.analyzer_settings import SweepSettings
+from thzsounder.config.analyzer import SweepSettings
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.recording import Quality
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from thzsounder.core.analyzer_settings import SweepSettings
+from thzsounder.config.analyzer import SweepSettings
+from thzsounder.config.fields import config_key
 from thzsounder.core.errors import InputError
-from thzsounder.core.fields import config_key
 from thzsounder.core.pose import POSE_FIELDS
 from thzsounder.core.recording import Quality, Recording
 from thzsounder.drivers.faults import FatalFault

@@ -16,7 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, Self
 
-from thzsounder.core.errors import InputError, SounderError, warn
+from thzsounder.core.errors import InputError, SounderError
+from thzsounder.core.findings import warn
 from thzsounder.core.text import read_text
 from thzsounder.core.version import VERSION
 from thzsounder.drivers.faults import PassingFault

@@ -15,7 +15,8 @@ import numpy as np
 
 from thzsounder.acquisition.status import Latest, Status
 from thzsounder.core.calibration import impulse_response
-from thzsounder.core.errors import InputError, warn
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import POSE_FIELDS
 from thzsounder.core.units import to_db

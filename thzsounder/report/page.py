@@ -12,8 +12,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.analysis.results import Results, link_labels
-from thzsounder.analysis.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.report.figure_files import Picture
 from thzsounder.storage.atomic import new_file
 

@@ -7,13 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from thzsounder.core.analyzer_settings import AnalyzerSettings, ExtenderSettings
+from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
+from thzsounder.config.axes import AxesSettings, AxisSettings
+from thzsounder.config.scene import Fault, SceneSettings
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.axis_settings import AxesSettings, AxisSettings
-from thzsounder.core.errors import warn
+from thzsounder.core.findings import warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import Link, Pose
-from thzsounder.core.scene_settings import Fault, SceneSettings
+from thzsounder.simulators.analyzers.pna.front_end import FrontEnd
+from thzsounder.simulators.analyzers.pna.instrument import Pna
+from thzsounder.simulators.analyzers.pna.models import model_for
+from thzsounder.simulators.analyzers.pna.port import ScpiPort
 from thzsounder.simulators.channel import Channel
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
@@ -22,10 +26,6 @@ from thzsounder.simulators.motion.grbl import Grbl
 from thzsounder.simulators.motion.newport import Newport
 from thzsounder.simulators.motion.velmex import Velmex
 from thzsounder.simulators.motion.zaber import Zaber
-from thzsounder.simulators.pna.front_end import FrontEnd
-from thzsounder.simulators.pna.instrument import Pna
-from thzsounder.simulators.pna.models import model_for
-from thzsounder.simulators.pna.port import ScpiPort
 from thzsounder.simulators.scene import Scene
 from thzsounder.simulators.server import LOOPBACK, Server
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from thzsounder.config.scene import LinkScene, PathSettings, SceneSettings
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S, free_space_response
 from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
-from thzsounder.core.scene_settings import LinkScene, PathSettings, SceneSettings
 
 _LATEST = 4
 """Reflections arrive up to this many decay times late."""

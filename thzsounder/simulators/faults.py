@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass
 from typing import get_args
 
-from thzsounder.core.scene_settings import AnalyzerFault, Fault, FaultSettings, MotionFault
+from thzsounder.config.scene import AnalyzerFault, Fault, FaultSettings, MotionFault
 
 
 @dataclass

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from thzsounder.config.scene import SceneSettings
 from thzsounder.core.pose import Link, Pose
-from thzsounder.core.scene_settings import SceneSettings
 from thzsounder.simulators.channel import Channel
 from thzsounder.simulators.clock import Clock
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import io, stats
 
+from thzsounder._jobs.bench.run import run
 from thzsounder._jobs.fit_fading import fit_mixture
-from thzsounder._jobs.run import run
 from thzsounder.analysis.fading.stage import FadingSettings, fit_link
 from thzsounder.core.pose import POSE_FIELDS
 

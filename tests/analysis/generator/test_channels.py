@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.analysis.generator.sounder import ALL_ROUND, record
-from thzsounder._jobs.analyze import analyze
+from thzsounder._jobs.analyze.analyze import analyze
 from thzsounder.analysis.generator.channels import draw_channels
 from thzsounder.analysis.generator.fitted import fitted_model
 from thzsounder.analysis.generator.published import PUBLISHED

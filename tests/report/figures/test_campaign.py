@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.analysis.campaign_tables import (
+from tests.analysis.campaign.tables import (
     NO_PATHS,
     NO_SWEEPS,
     chamber,
@@ -9,7 +9,7 @@ from tests.analysis.campaign_tables import (
     links_table,
     street,
 )
-from thzsounder.analysis.campaign import fit_campaign
+from thzsounder.analysis.campaign.fits import fit_campaign
 from thzsounder.report.figures.campaign import campaign_plots
 from thzsounder.report.style import render, styled
 

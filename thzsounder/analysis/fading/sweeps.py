@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from thzsounder.analysis.capacity import ergodic_capacity
+from thzsounder.analysis.fading.capacity import ergodic_capacity
 from thzsounder.analysis.fading.metrics import METRICS
 from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.result import FadingFit

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from thzsounder.analysis.campaign.spreads import CORRELATED
 from thzsounder.analysis.generator.model import ChannelModel, End, Line, Normal
-from thzsounder.analysis.pathloss.spreads import CORRELATED
-from thzsounder.core.errors import InputError, suggest, warn
+from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.findings import warn
 
 _FEW_LINKS = 10
 _DEFAULT_POINTS = 1001

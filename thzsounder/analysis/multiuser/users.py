@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.analysis.noise import noise_level
-from thzsounder.analysis.transform import Transform
+from thzsounder.analysis.link.noise import noise_level
+from thzsounder.core.dsp.transform import Transform
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
-from thzsounder.core.axis_settings import AxisSettings
-from thzsounder.core.fields import config_key
+from thzsounder.config.axes import AxisSettings
+from thzsounder.config.fields import config_key
 from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from thzsounder.core.fields import config_key
+from thzsounder.config.fields import config_key
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span
 from thzsounder.drivers.protocols import Operator

@@ -5,9 +5,10 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from thzsounder.core.axis_settings import AxesSettings
-from thzsounder.core.errors import InputError, SounderError, warn
-from thzsounder.core.fields import config_key
+from thzsounder.config.axes import AxesSettings
+from thzsounder.config.fields import config_key
+from thzsounder.core.errors import InputError, SounderError
+from thzsounder.core.findings import warn
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.motion.port import Port
 from thzsounder.drivers.pace import Pace

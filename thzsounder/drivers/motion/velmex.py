@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Mapping
 
-from thzsounder.core.axis_settings import AxisSettings
+from thzsounder.config.axes import AxisSettings
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
 

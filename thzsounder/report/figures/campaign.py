@@ -12,11 +12,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from thzsounder.analysis.campaign import CampaignFits
-from thzsounder.analysis.pathloss.digest import axis_label, tilt_series
-from thzsounder.analysis.pathloss.group_fits import GroupFits
-from thzsounder.analysis.pathloss.groups import KINDS, friis_frequency_hz
-from thzsounder.analysis.pathloss.models import floating_line
+from thzsounder.analysis.campaign.digest import axis_label, tilt_series
+from thzsounder.analysis.campaign.fits import CampaignFits
+from thzsounder.analysis.campaign.group_fits import GroupFits
+from thzsounder.analysis.campaign.groups import KINDS, friis_frequency_hz
+from thzsounder.analysis.campaign.pathloss import floating_line
 from thzsounder.core.antenna import HALF_POWER_DB
 from thzsounder.core.physics import free_space_loss_db
 from thzsounder.report.figures.campaign_spreads import colored, log_distance_axis, spread_plots

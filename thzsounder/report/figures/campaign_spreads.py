@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import special
 
-from thzsounder.analysis.ensembles import trend_line
-from thzsounder.analysis.pathloss.group_fits import GroupFits
-from thzsounder.analysis.pathloss.groups import KINDS
-from thzsounder.analysis.pathloss.spreads import GAMMA, Q_LEVELS_DB
+from thzsounder.analysis.campaign.group_fits import GroupFits
+from thzsounder.analysis.campaign.groups import KINDS
+from thzsounder.analysis.campaign.spreads import GAMMA, Q_LEVELS_DB
+from thzsounder.analysis.stats.ensembles import trend_line
 from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, plain
 
 Panels = dict[str, dict[str, str]]

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from thzsounder.analysis.link import LinkResult
+from thzsounder.analysis.link.pipeline import LinkResult
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.profiles import Profiles
 from thzsounder.core.units import to_db, wrap_degrees

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from thzsounder.analysis.link import LinkResult
+from thzsounder.analysis.link.pipeline import LinkResult
 from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown_delays
 from thzsounder.report.style import Plot, new_axes, plain
 

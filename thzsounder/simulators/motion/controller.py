@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
-from thzsounder.core.axis_settings import AxisSettings
+from thzsounder.config.axes import AxisSettings
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.motion.stage import Ending, Stage

@@ -5,7 +5,7 @@ import re
 from collections import deque
 from collections.abc import Iterable, Mapping
 
-from thzsounder.core.axis_settings import AxisSettings
+from thzsounder.config.axes import AxisSettings
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.motion.controller import Controller, resting_place, with_margin

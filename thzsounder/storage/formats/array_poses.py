@@ -7,7 +7,14 @@ import numpy as np
 from thzsounder.core.errors import InputError
 from thzsounder.storage.formats.sweeps import FIELDS, ReadOptions, looks_like_pose, pose_hint
 from thzsounder.storage.formats.variables import Variables, leaf
-from thzsounder.storage.names import TEXT_NAMES, factor_to, needs_unit, same_quantity, split_name, stated_unit
+from thzsounder.storage.text.names import (
+    TEXT_NAMES,
+    factor_to,
+    needs_unit,
+    same_quantity,
+    split_name,
+    stated_unit,
+)
 
 
 def read_names(variables: Variables, shape: tuple[int, ...], options: ReadOptions) -> list[str]:

@@ -20,7 +20,7 @@ from thzsounder.storage.formats.sweeps import (
     time_domain,
     trace_name,
 )
-from thzsounder.storage.numerals import tidy
+from thzsounder.storage.text.numerals import tidy
 
 _FORMS = {
     "RI": ("real", "imag"),

@@ -23,10 +23,10 @@ from thzsounder.storage.formats.sweeps import (
     to_hertz,
 )
 from thzsounder.storage.formats.value_columns import column_numbers, read_trace, value_columns
-from thzsounder.storage.numerals import split_unit
-from thzsounder.storage.sheet import Sheet
-from thzsounder.storage.splitting import split_sheet
-from thzsounder.storage.tables import describe_columns, pick_column, table_of
+from thzsounder.storage.text.numerals import split_unit
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.splitting import split_sheet
+from thzsounder.storage.text.tables import describe_columns, pick_column, table_of
 
 _BEGIN = re.compile(r'^[ \t"]*BEGIN(?:[ \t]+([^\s,;"]+))?[ \t,;"]*$', re.IGNORECASE | re.MULTILINE)
 _END = re.compile(r'^[ \t"]*END[ \t,;"]*$', re.IGNORECASE | re.MULTILINE)

@@ -12,16 +12,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from thzsounder.core.errors import InputError, warn
-from thzsounder.core.interop import sweep_columns, to_xarray
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
+from thzsounder.core.interop import to_xarray
 from thzsounder.core.limits import MAX_ARRAY_BYTES, MAX_TABLE_CELLS
 from thzsounder.core.pose import LINK_DETAILS
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file, refuse_existing
-from thzsounder.storage.csv_out import csv_text, write_csv
 from thzsounder.storage.formats.about import COMMENT_MARK, About
-from thzsounder.storage.names import TEXT_NAMES
+from thzsounder.storage.text.csv_out import csv_text, write_csv
+from thzsounder.storage.text.names import TEXT_NAMES
 
 _BLOCK_VALUES = 2**18
 
@@ -48,7 +49,7 @@ def write_touchstone_folder(folder: Path, recording: Recording) -> None:
     """A two-port file for each measured sweep, and manifest.csv. The folder appears whole or not at all."""
     if not folder.is_dir() or any(folder.iterdir()):
         refuse_existing(folder)
-    columns, about = sweep_columns(recording), About.of(recording)
+    columns, about = recording._sweep_columns(), About.of(recording)
     draft = folder.absolute().with_name(f".export.{secrets.token_hex(4)}.tmp")
     names = {}
     try:
@@ -77,7 +78,7 @@ def write_touchstone_file(path: Path, recording: Recording) -> None:
             "as --out, with --format touchstone."
         )
     row, s21 = next(_measured(recording))
-    about = replace(About.of(recording), sweep=_entries(sweep_columns(recording), row))
+    about = replace(About.of(recording), sweep=_entries(recording._sweep_columns(), row))
     with new_file(path) as draft:
         draft.write_text(_touchstone(recording, about, s21), encoding="ascii", newline="")
 
@@ -107,7 +108,7 @@ def _touchstone(recording: Recording, about: About, s21: np.ndarray) -> str:
 
 def write_long_csv(path: Path, recording: Recording) -> None:
     """One row for each point of each measured sweep."""
-    columns, about = sweep_columns(recording), About.of(recording)
+    columns, about = recording._sweep_columns(), About.of(recording)
     details = {name: columns.pop(name) for name in LINK_DETAILS}
     frequencies = [repr(hz) for hz in recording.frequency_hz.tolist()]
     header = ["sweep", *columns, "frequency_hz", "s21_real", "s21_imag", *_marks(recording), "about"]
@@ -136,7 +137,7 @@ def write_matlab(path: Path, recording: Recording) -> None:
 
     if 8 * len(recording) * len(recording.frequency_hz) >= MAX_ARRAY_BYTES:
         raise InputError("S21 is too large for a version 5 MAT-file. MATLAB reads the recording with h5read.")
-    per_sweep = sweep_columns(recording) | {
+    per_sweep = recording._sweep_columns() | {
         name: getattr(recording, name) for name in ("done", "time_s", "flags")
     }
     variables = {

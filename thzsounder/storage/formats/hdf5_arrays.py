@@ -8,7 +8,7 @@ import numpy as np
 
 from thzsounder.core.errors import InputError
 from thzsounder.storage.formats.variables import Variables
-from thzsounder.storage.hdf5 import open_hdf5
+from thzsounder.storage.hdf5.opening import open_hdf5
 
 _MAX_DEPTH = 4
 _CELL_BYTES = 2000  # A cell counts as this much, which also bounds the time that many small ones take.

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from thzsounder.storage.formats.sweeps import find_ports, trace_name
-from thzsounder.storage.names import split_name
-from thzsounder.storage.numerals import tidy
+from thzsounder.storage.text.names import split_name
+from thzsounder.storage.text.numerals import tidy
 
 # In order: "Log Mag(dB)" is a level, and "Phase (rad)" is not in degrees.
 _PARTS = {

@@ -14,9 +14,9 @@ from thzsounder.storage.formats.sweeps import (
     find_ports,
     looks_like_pose,
 )
-from thzsounder.storage.names import same_quantity, split_name, stated_unit
-from thzsounder.storage.sheet import Sheet
-from thzsounder.storage.tables import find_column, is_simulated, pick_column, table_of
+from thzsounder.storage.text.names import same_quantity, split_name, stated_unit
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.tables import find_column, is_simulated, pick_column, table_of
 
 _OURS = ("sweep", "simulated", "partial", "about")
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.interop import sweep_columns
 from thzsounder.core.limits import check_bytes, check_size
 from thzsounder.core.text import read_text
 from thzsounder.storage.formats import touchstone
@@ -21,10 +20,10 @@ from thzsounder.storage.formats.hdf5_arrays import read_hdf5_arrays
 from thzsounder.storage.formats.matlab import read_matlab
 from thzsounder.storage.formats.sweeps import FIELDS, ReadOptions, Sweeps
 from thzsounder.storage.formats.variables import read_numpy
-from thzsounder.storage.hdf5 import open_hdf5
-from thzsounder.storage.layout import FORMAT
-from thzsounder.storage.names import same_quantity
-from thzsounder.storage.reader import open_recording
+from thzsounder.storage.hdf5.layout import FORMAT
+from thzsounder.storage.hdf5.opening import open_hdf5
+from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.text.names import same_quantity
 
 _REFUSED = {
     b"\x80": "a Python pickle, which is never loaded. Save the arrays with numpy.savez",
@@ -93,7 +92,7 @@ def _from_recording(path: Path) -> Sweeps:
         source="S21",
         frequency_hz=recording.frequency_hz,
         s21=recording.s21,
-        columns=sweep_columns(recording),
+        columns=recording._sweep_columns(),
         about=About.of(recording),
     )
 

@@ -11,7 +11,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS
 from thzsounder.core.units import parse_quantity, unit_factor
 from thzsounder.storage.formats.about import About
-from thzsounder.storage.names import split_name
+from thzsounder.storage.text.names import split_name
 
 FIELDS = ("link", *POSE_FIELDS, *LINK_DETAILS)
 

@@ -12,7 +12,7 @@ from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.units import unit_factor
 from thzsounder.storage.formats.about import COMMENT_MARK, About, parse_about
 from thzsounder.storage.formats.sweeps import ReadOptions, Sweeps, missing_trace, ports_of, trace_name
-from thzsounder.storage.numerals import tidy
+from thzsounder.storage.text.numerals import tidy
 
 SUFFIX = re.compile(r"\.(?:[ghsyz](\d{1,4})p|ts)", re.IGNORECASE)
 _ONE_TRACE = re.compile(r"^\s*!\s*S1P File:\s*Measurements?:\s*(S\d\d)", re.IGNORECASE | re.MULTILINE)

@@ -14,10 +14,10 @@ from thzsounder.storage.formats.sweeps import (
     join_parts,
     missing_trace,
 )
-from thzsounder.storage.names import split_name
-from thzsounder.storage.numerals import split_unit
-from thzsounder.storage.sheet import Sheet
-from thzsounder.storage.tables import describe_columns, pick_column
+from thzsounder.storage.text.names import split_name
+from thzsounder.storage.text.numerals import split_unit
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.tables import describe_columns, pick_column
 
 _COMPLEX = re.compile(r"\(?[\d.eE+ -]*\d[ij]\)?")
 

@@ -1,0 +1,137 @@
+import math
+from importlib.metadata import EntryPoint, EntryPoints
+
+import pytest
+
+from tests.drivers.motion.test_contract import RAIL, TABLE, both, go
+from thzsounder.config.axes import AxesSettings
+from thzsounder.core.errors import InputError, SounderWarning
+from thzsounder.drivers import connect
+from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers.motion.newport import Newport
+
+ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185]}
+
+
+@pytest.fixture
+def opened(stack):
+    def start(bench, operator=None, **changes):
+        settings = bench.axes_settings
+        changed = {name: getattr(settings, name).model_copy(update=each) for name, each in changes.items()}
+        axes = connect.open_axes(
+            settings.model_copy(update=changed), operator or bench.operator, speed=math.inf
+        )
+        stack.callback(axes.close)
+        return axes
+
+    return start
+
+
+def turned_deg(bench):
+    return [end * bench.stages[TABLE].unit for end in bench.stages[TABLE].visited]
+
+
+@pytest.mark.parametrize("angle", [-180, -20, 0, 170])
+def test_a_velmex_table_homes_from_any_side_without_winding_its_cable(serve, opened, angle):
+    bench, _ = serve(ALL_ROUND)
+    axes = opened(bench, pytest.fail)
+    axes.home()
+    go(bench, axes, 0.2, angle)
+    bench.inject("controller-reset")
+    with pytest.raises(PassingFault):
+        go(bench, axes, 0.2, angle + 10)
+    axes.recover()
+    go(bench, axes, 0.2, angle)
+    axes.close()
+    opened(bench, pytest.fail).home()
+    assert turned_deg(bench)[0] >= -185 and turned_deg(bench)[1] <= 185
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_a_velmex_table_that_may_stand_anywhere_is_put_near_home_by_hand(serve, opened, mocker, known):
+    bench, _ = serve(ALL_ROUND)
+    operator = mocker.Mock(side_effect=bench.operator)
+    axes = opened(bench, operator)
+    axes.home()
+    go(bench, axes, 0.2, 100)
+    bench.inject("controller-reset")
+    with pytest.raises(PassingFault):
+        go(bench, axes, 0.2, -180)
+    if not known:
+        axes.close()
+        axes = opened(bench, operator)
+    axes.home()
+    operator.assert_called_once_with(TABLE, 0)
+    go(bench, axes, 0.2, -30)
+    assert turned_deg(bench)[0] >= -185 and turned_deg(bench)[1] <= 185
+
+
+def test_the_count_of_a_velmex_that_was_jogged_is_not_trusted(serve, opened, mocker):
+    bench, _ = serve(ALL_ROUND)
+    table = bench.stages[TABLE]
+    table.put(-30 / table.unit)
+    table.count = 70 / table.unit
+    opened(bench).close()
+    operator = mocker.Mock(side_effect=bench.operator)
+    opened(bench, operator).home()
+    operator.assert_called_once_with(TABLE, 0)
+    assert turned_deg(bench)[0] == pytest.approx(-30)
+
+
+def test_homing_finds_the_steps_that_a_velmex_lost(serve, opened):
+    bench, _ = serve()
+    axes = opened(bench)
+    axes.home()
+    bench.inject("lost-steps")
+    axes.start_move({RAIL: 0.25})
+    assert axes.wait()[RAIL] == pytest.approx(0.25) and bench.pose.distance_m == pytest.approx(0.23)
+    assert axes.home() == pytest.approx({RAIL: -0.02})
+
+
+def test_zaber_devices_share_a_chain(serve, opened):
+    bench, _ = serve(both(driver="zaber", channel=1) | {"axes.rx_azimuth.device": 2})
+    axes = opened(bench)
+    axes.home()
+    go(bench, axes, 0.4, -7)
+
+
+@pytest.mark.parametrize(
+    ("driver", "changes", "message"),
+    [
+        ("zaber", {"limits": (0.15, 2.0)}, "less than its 'limits'"),
+        ("newport", {"channel": 2}, "not a length"),
+        ("grbl", {"speed": 1.0}, r"\$110"),
+        ("grbl", {"offset": 0.5}, "behind the switch"),
+    ],
+)
+def test_a_config_that_does_not_fit_the_controller_is_refused(serve, opened, driver, changes, message):
+    bench, _ = serve(both(driver=driver) | {"axes.rx_azimuth.offset": -45})
+    before = bench.pose
+    with pytest.raises(InputError, match=message):
+        opened(bench, distance_m=changes)
+    assert bench.pose == before
+
+
+def test_a_manual_axis_is_asked_for_only_when_it_changes(mocker):
+    operator = mocker.Mock(side_effect=lambda name, target: target + 0.001)
+    axes = connect.open_axes(AxesSettings.parse({"distance": {"driver": "manual"}}), operator)
+    for distance_m in (0.2, 0.2, 0.3):
+        axes.start_move({RAIL: distance_m, TABLE: 0})
+        assert axes.wait() == {RAIL: distance_m + 0.001}
+    assert operator.call_count == 2
+
+
+class Theirs(Newport):
+    def connect(self):
+        return f"Theirs, like {super().connect()}"
+
+
+def test_another_package_registers_a_driver(serve, opened, mocker):
+    offered = EntryPoints([EntryPoint("theirs", f"{__name__}:Theirs", connect.ENTRY_POINT_GROUP)])
+    mocker.patch.object(connect, "entry_points", return_value=offered)
+    with pytest.warns(SounderWarning, match="no simulator"):
+        bench, _ = serve(both(driver="theirs"))
+    axes = opened(bench, distance_m={"driver": "theirs"})
+    axes.home()
+    go(bench, axes, 0.3, 4)
+    assert axes.identities[RAIL].startswith("Theirs")

@@ -1,0 +1,47 @@
+# The public names, for type checkers and for the lazy imports of `__init__.py`.
+from ._jobs.analyze.analyze import analyze as analyze
+from ._jobs.bench.align import align as align
+from ._jobs.bench.calibrate import calibrate as calibrate
+from ._jobs.bench.check import Check as Check
+from ._jobs.bench.check import check as check
+from ._jobs.bench.init import init as init
+from ._jobs.bench.move import move as move
+from ._jobs.bench.recalibrate import recalibrate as recalibrate
+from ._jobs.bench.run import run as run
+from ._jobs.bench.simulate import Simulation as Simulation
+from ._jobs.bench.simulate import simulate as simulate
+from ._jobs.demo import demo as demo
+from ._jobs.export import export as export
+from ._jobs.fit_fading import fit_fading as fit_fading
+from ._jobs.fit_fading import fit_mixture as fit_mixture
+from ._jobs.fit_pathloss import fit_pathloss as fit_pathloss
+from ._jobs.generate import generate as generate
+from ._jobs.import_ import import_sweeps as import_sweeps
+from ._jobs.info import info as info
+from ._jobs.multiuser import multiuser as multiuser
+from ._jobs.open_ import open as open
+from .acquisition.alignment import Alignment as Alignment
+from .analysis.campaign.pathloss import PathLossFits as PathLossFits
+from .analysis.fading.capacity import Capacity as Capacity
+from .analysis.fading.capacity import ergodic_capacity as ergodic_capacity
+from .analysis.fading.result import FadingFit as FadingFit
+from .analysis.fading.samples import draw_fading as draw_fading
+from .analysis.fading.samples import sweep_snr as sweep_snr
+from .analysis.generator.channels import Channels as Channels
+from .analysis.multiuser.study import MultiuserStudy as MultiuserStudy
+from .analysis.results import Results as Results
+from .core.antenna import Antenna as Antenna
+from .core.coordinates import Coordinate as Coordinate
+from .core.errors import InputError as InputError
+from .core.errors import InstrumentError as InstrumentError
+from .core.errors import SafetyError as SafetyError
+from .core.errors import SounderError as SounderError
+from .core.errors import SounderWarning as SounderWarning
+from .core.findings import Finding as Finding
+from .core.grid import FrequencyGrid as FrequencyGrid
+from .core.pose import Link as Link
+from .core.pose import Pose as Pose
+from .core.recording import Quality as Quality
+from .core.recording import Recording as Recording
+
+__version__: str

@@ -1,0 +1,160 @@
+"""Connecting to a bench, real or simulated, and leaving it safe whatever happens."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from thzsounder._jobs.bench._console import Terminal
+from thzsounder.acquisition.campaign import Campaign
+from thzsounder.acquisition.interrupts import Interrupts
+from thzsounder.acquisition.rig import Bench
+from thzsounder.config.axes import AxesSettings
+from thzsounder.core.errors import InputError
+from thzsounder.core.pose import Link
+from thzsounder.drivers.connect import open_analyzer, open_axes
+from thzsounder.drivers.protocols import Analyzer, Axes
+from thzsounder.drivers.trace import TracePlayer, TraceRecorder
+from thzsounder.simulators.bench import SimulatedBench
+
+
+class Nobody:
+    """The crew of a bench that is played from a file."""
+
+    def place(self, link: Link, *, ask: bool) -> None:
+        """All that a crew does has already been done."""
+
+    def connect_thru(self) -> None:
+        pass
+
+    def face(self, distance_m: float, *, ask: bool) -> None:
+        pass
+
+    def set_axis(self, name: str, target: float) -> float:
+        return target
+
+
+@dataclass(frozen=True)
+class SimulatedCrew:
+    bench: SimulatedBench
+
+    def place(self, link: Link, *, ask: bool) -> None:
+        self.bench.select_link(link)
+
+    def connect_thru(self) -> None:
+        self.bench.connect_thru()
+
+    def face(self, distance_m: float, *, ask: bool) -> None:
+        self.bench.connect_reference(distance_m)
+
+    def set_axis(self, name: str, target: float) -> float:
+        return self.bench.operator(name, target)
+
+
+def simulated_bench(campaign: Campaign, speed: float | None = None, pty: bool = False) -> SimulatedBench:
+    """The config's bench with its first link set up, not yet started. No speed means as fast as it can."""
+    if speed is not None and not speed > 0:
+        raise InputError(f"The speed must be above 0, not {speed:g}. 1 is as fast as life.")
+    config = campaign.config
+    bench = SimulatedBench(
+        config.analyzer,
+        config.extenders,
+        config.sweep.grid,
+        config.axes,
+        config.scene,
+        (campaign.tx_antenna, campaign.rx_antenna),
+        speed=speed or math.inf,
+        pty=pty,
+    )
+    bench.select_link(campaign.plan.links[0])
+    return bench
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How to reach the instruments."""
+
+    simulate: bool = False
+    speed: float | None = None
+    trace: Path | None = None
+    play_trace: Path | None = None
+    terminal: Terminal = field(default_factory=Terminal)
+
+    def __post_init__(self) -> None:
+        if self.speed is not None and not self.simulate:
+            raise InputError("--speed sets the pace of a simulation. Add --simulate, or leave it out.")
+        if self.play_trace and (self.simulate or self.trace):
+            raise InputError(
+                "--play-trace stands in for the bench, so it cannot go with --simulate or --trace."
+            )
+
+
+class Session:
+    """Opens instruments on request. On leaving, all axes stop, the RF goes off, and all is disconnected."""
+
+    def __init__(self, campaign: Campaign, connection: Connection, stack: ExitStack) -> None:
+        self._config, self._stack = campaign.config, stack
+        self.interrupts = stack.enter_context(Interrupts())
+        self._analyzer_settings, self._axes_settings = self._config.analyzer, self._config.axes
+        self._crew: Terminal | SimulatedCrew | Nobody = connection.terminal
+        self._speed = 1.0
+        self._simulator: SimulatedBench | None = None
+        self.wire: TraceRecorder | TracePlayer | None = None
+        if connection.simulate:
+            self._simulator = stack.enter_context(simulated_bench(campaign, connection.speed))
+            self._analyzer_settings = self._simulator.analyzer_settings
+            self._axes_settings = self._simulator.axes_settings
+            self._crew, self._speed = SimulatedCrew(self._simulator), connection.speed or math.inf
+        if connection.play_trace:
+            self.wire, self._crew, self._speed = TracePlayer(connection.play_trace), Nobody(), math.inf
+        elif connection.trace:
+            self.wire = stack.enter_context(TraceRecorder(connection.trace))
+
+    def analyzer(self) -> Analyzer:
+        analyzer = open_analyzer(
+            self._analyzer_settings, self._config.extenders, speed=self._speed, wire=self.wire
+        )
+        self._stack.callback(analyzer.close)
+        return analyzer
+
+    def axes(self, only: list[str] | None = None) -> Axes:
+        """All axes, or only those named."""
+        chosen = {
+            name: axis for name, axis in self._axes_settings.by_name.items() if only is None or name in only
+        }
+        axes = open_axes(
+            AxesSettings().model_copy(update=chosen), self._crew.set_axis, speed=self._speed, wire=self.wire
+        )
+        self._stack.callback(axes.close)
+        return axes
+
+    def bench(self, *, only: list[str] | None = None, not_before_s: float = 0.0) -> Bench:
+        """The bench, configured and not yet moved. A simulated clock starts no earlier than given."""
+        analyzer = self.analyzer()
+        state = analyzer.configure(self._config.sweep)
+        simulator, epoch_s = self._simulator, max(time.time(), not_before_s)
+        return Bench(
+            analyzer,
+            self.axes(only),
+            self._crew,
+            state,
+            # A bench that `thzsounder simulate` serves looks real to a run, but for its name.
+            simulated=simulator is not None or "simulated" in state.identity.casefold(),
+            interrupts=self.interrupts,
+            speed=self._speed,
+            clock=(lambda: epoch_s + simulator.time_s) if simulator else time.time,
+        )
+
+
+@contextmanager
+def open_session(campaign: Campaign, connection: Connection) -> Iterator[Session]:
+    with ExitStack() as stack:
+        session = Session(campaign, connection, stack)
+        try:
+            yield session
+        finally:
+            session.interrupts.ignore()
+    if isinstance(session.wire, TracePlayer):
+        session.wire.finish()

@@ -1,0 +1,127 @@
+"""The terminal side of bench work: questions to the operator, and the progress bar."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from thzsounder.acquisition.status import Status
+from thzsounder.config.fields import config_key
+from thzsounder.core.errors import InputError
+from thzsounder.core.pose import Link
+from thzsounder.core.units import parse_quantity
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def format_duration(seconds: float) -> str:
+    """A duration as a person would say it.
+
+    >>> format_duration(7500), format_duration(130)
+    ('2 h 05 min', '2 min 10 s')
+    """
+    if seconds >= 3570:
+        return "{} h {:02} min".format(*divmod(round(seconds / 60), 60))
+    return "{} min {:02} s".format(*divmod(round(seconds), 60)) if seconds >= 59.5 else f"{seconds:.0f} s"
+
+
+class Terminal:
+    """The person at the keyboard, as the crew of a real bench."""
+
+    def __init__(self) -> None:
+        self._bar: Live | None = None
+
+    @contextmanager
+    def progress(self, status: Status) -> Iterator[None]:
+        """Show a progress bar, which draws itself in a thread of its own."""
+        console = Console(stderr=True)
+        self._bar = Live(
+            console=console, get_renderable=lambda: _bar(status), transient=True, redirect_stdout=False
+        )
+        try:
+            if console.is_terminal:
+                self._bar.start()
+            yield
+        finally:
+            if self._bar.is_started:
+                self._bar.stop()
+
+    def place(self, link: Link, *, ask: bool) -> None:
+        if ask:
+            details = ", ".join(
+                filter(None, (f"{link.distance_m:g} m", link.condition, link.environment, link.note))
+            )
+            self._ask(
+                f"The RF is off. Set up link '{link.name}' ({details}) "
+                "with the antennas mounted, stand clear of the stages"
+            )
+
+    def connect_thru(self) -> None:
+        self._ask("The RF is off. Take off the antennas, join the two waveguides")
+
+    def face(self, distance_m: float, *, ask: bool) -> None:
+        if ask:
+            self._ask(
+                f"The RF is off. Place the horns {distance_m:g} m apart, facing each other, stand clear"
+            )
+
+    def set_axis(self, name: str, target: float) -> float:
+        unit = "m" if name == "distance_m" else "deg"
+        while True:
+            typed = self._ask(
+                f"Set {config_key(name)} to {target:g} {unit}, type what you measured if it differs"
+            )
+            try:
+                kind = "length" if unit == "m" else "angle"
+                return parse_quantity(typed, kind) if typed else target  # type: ignore[arg-type]
+            except InputError as error:
+                say(str(error))
+
+    def _ask(self, request: str) -> str:
+        bar = self._bar if self._bar and self._bar.is_started else None
+        if bar:
+            bar.stop()
+        _drop_type_ahead()
+        try:
+            answer = input(f"{request}, then press Enter. ")
+        except EOFError:
+            raise InputError(
+                f"The bench needs an operator, but there is no keyboard input. It asked: {request}."
+            ) from None
+        if bar:
+            bar.start()
+        return answer.strip()
+
+
+def _drop_type_ahead() -> None:
+    """An Enter pressed hours ago must not confirm that the equipment has been moved."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+
+
+def _bar(status: Status) -> RenderableType:
+    left = "" if math.isnan(status.seconds_left) else f", {format_duration(status.seconds_left)} left"
+    kind = "simulated sweeps" if status.simulated else "sweeps"
+    row = Table.grid(padding=(0, 1))
+    row.add_row(
+        ProgressBar(status.total, status.done, width=24),
+        Text(f"{status.done} of {status.total} {kind}{left}. {status.activity}"),
+    )
+    return row

@@ -1,0 +1,26 @@
+"""The `calibrate` job: a reference sweep, stored for later runs."""
+
+import os
+from pathlib import Path
+
+from thzsounder._jobs.bench._bench import Connection, open_session
+from thzsounder.acquisition.calibrating import take_calibration
+from thzsounder.acquisition.campaign import load_campaign
+from thzsounder.acquisition.rig import Rig
+from thzsounder.core.errors import InputError
+from thzsounder.storage.atomic import refuse_existing
+from thzsounder.storage.hdf5.calibration_file import write_calibration
+
+
+def calibrate(config: str | os.PathLike[str], out: str | os.PathLike[str], *, simulate: bool = False) -> Path:
+    """Calibrate by the config's method into the new file `out`, which `run` and `recalibrate` can use."""
+    campaign = load_campaign(config, presets=simulate)
+    method = campaign.config.calibration.method
+    if method == "none":
+        raise InputError(f'{campaign.path}: calibration.method is "none". Choose "thru" or "over-the-air".')
+    path = Path(out)
+    refuse_existing(path)
+    with open_session(campaign, Connection(simulate)) as session:
+        rig = Rig(session.bench(only=[] if method == "thru" else None), campaign.config)
+        write_calibration(path, take_calibration(rig, campaign))
+    return path

@@ -1,0 +1,113 @@
+"""The `check` job: what a config would do, and whether its instruments answer."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from thzsounder._jobs.bench._bench import Connection, Session, open_session
+from thzsounder.acquisition.calibrating import check_fit
+from thzsounder.acquisition.campaign import Campaign, load_campaign
+from thzsounder.acquisition.plan import make_route, step_times_s
+from thzsounder.acquisition.skeleton import disk_bytes, room_for
+from thzsounder.config.fields import config_key
+from thzsounder.core.errors import InputError, SounderError
+from thzsounder.core.findings import warn
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+from thzsounder.storage.hdf5.calibration_file import read_calibration
+
+
+@dataclass(frozen=True)
+class Check:
+    """The result of `check`."""
+
+    sweeps: int
+    links: int
+    drift_visits: int
+    grid: FrequencyGrid
+    duration_s: float
+    """From the first sweep to the last. Homing, calibration and work by hand come on top."""
+    disk_bytes: int
+    connected: tuple[str, ...] = ()
+    """A line for each instrument that answered."""
+    problems: tuple[str, ...] = ()
+    """A line for each instrument that did not, or that refused its settings."""
+
+
+def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bool = False) -> Check:
+    """Validate a config, safety limits included, and work out what it would take.
+
+    `connect` also tries each instrument (the simulated ones, with `simulate`). That sets up the sweep with
+    the RF off, and moves nothing.
+    """
+    if simulate and not connect:
+        raise InputError("--simulate goes with --connect. Without that, check touches no instrument anyway.")
+    campaign = load_campaign(config, presets=simulate or not connect)
+    settings, plan = campaign.config, campaign.plan
+    if settings.calibration.file:
+        file = campaign.beside(settings.calibration.file)
+        if file.exists():
+            check_fit(read_calibration(file), file, settings.sweep.grid, None)
+        else:
+            warn(f"The calibration {file} does not exist yet. 'thzsounder calibrate' writes it.")
+    _warn_of_aliasing(campaign)
+    trial = _Trial(campaign, settings.sweep.estimated_time_s)
+    if connect:
+        trial.try_all(Connection(simulate))
+    route = make_route(plan, np.ones(len(plan), bool), settings.drift.every)
+    calibrated = settings.calibration.method != "none" or bool(settings.calibration.file)
+    return Check(
+        sweeps=len(plan),
+        links=len(plan.links),
+        drift_visits=route.visits,
+        grid=settings.sweep.grid,
+        duration_s=float(step_times_s(route, settings.axes, trial.sweep_time_s).sum()),
+        disk_bytes=disk_bytes(campaign, room_for(campaign, calibrated=calibrated)),
+        connected=tuple(trial.connected),
+        problems=tuple(trial.problems),
+    )
+
+
+def _warn_of_aliasing(campaign: Campaign) -> None:
+    reach_m = campaign.config.sweep.grid.delay_range_s * SPEED_OF_LIGHT_M_S
+    if (longest_m := campaign.plan.poses[:, 0].max()) > reach_m:
+        warn(
+            f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays "
+            "wrap round and are restored from the distance; echoes a whole range late are not. "
+            "Use more points."
+        )
+
+
+class _Trial:
+    """Tries each instrument on its own, so that one fault does not hide the next."""
+
+    def __init__(self, campaign: Campaign, sweep_time_s: float) -> None:
+        self._campaign = campaign
+        self.sweep_time_s = sweep_time_s
+        self.connected: list[str] = []
+        self.problems: list[str] = []
+
+    def try_all(self, connection: Connection) -> None:
+        with open_session(self._campaign, connection) as session:
+            self._try("analyzer", partial(self._analyzer, session))
+            for axes in self._campaign.config.axes.by_port.values():
+                self._try(", ".join(map(config_key, axes)), partial(self._controller, session, list(axes)))
+
+    def _try(self, name: str, attempt: Callable[[], str]) -> None:
+        try:
+            self.connected.append(f"{name}: {attempt()}")
+        except SounderError as error:
+            self.problems.append(f"{name}: {error}")
+
+    def _analyzer(self, session: Session) -> str:
+        state = session.analyzer().configure(self._campaign.config.sweep)
+        self.sweep_time_s = state.sweep_time_s
+        for note in state.notes:
+            warn(note)
+        return state.identity
+
+    def _controller(self, session: Session, names: list[str]) -> str:
+        return "; ".join(dict.fromkeys(session.axes(names).identities.values()))

@@ -1,0 +1,83 @@
+"""The `recalibrate` job: a recording's raw sweeps, calibrated again."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from thzsounder.acquisition.calibrating import UNCALIBRATED, check_fit, doubts_about
+from thzsounder.acquisition.recalibration import write_recalibrated
+from thzsounder.core.calibration import over_the_air_response
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
+from thzsounder.core.recording import Recording
+from thzsounder.storage.atomic import refuse_existing
+from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of, read_calibration
+from thzsounder.storage.hdf5.reader import has_raw, open_recording
+
+_MAX_AGE_S = 86400.0
+
+
+def recalibrate(
+    recording: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    calibration: str | os.PathLike[str] | None = None,
+    window_s: float | None = None,
+    correct_drift: bool = False,
+) -> Recording:
+    """Calibrate a recording's raw sweeps again, into the new file `out`.
+
+    `calibration` is a file from `calibrate`; without it the recording's own calibrations are used.
+    `window_s` works an over-the-air reference out again with another delay window. `correct_drift` divides
+    each sweep by the drift of the reference pose, interpolated between the visits before and after it.
+    """
+    source, path = Path(recording), Path(out)
+    refuse_existing(path)
+    old = open_recording(source)
+    if not has_raw(source) and old.metadata.get("calibration") != "none":
+        raise InputError(f"{source} holds no raw sweeps, so it cannot be calibrated again.")
+    calibrations, notes = calibrations_of(old), list(old.warnings)
+    metadata = {**old.metadata, "recalibrated_from": source.name, "drift_corrected": correct_drift}
+    if calibration is not None:
+        stored = read_calibration(Path(calibration))
+        check_fit(stored, Path(calibration), old.grid, old.simulated)
+        times = old.time_s[old.done & np.isfinite(old.time_s)]
+        furthest_s = times[np.argmax(np.abs(times - stored.time_s))] if times.size else stored.time_s
+        doubts = doubts_about(stored, Path(calibration), old.metadata, furthest_s, _MAX_AGE_S)
+        for doubt in doubts:
+            warn(doubt)
+        notes = [
+            note for note in notes if note != UNCALIBRATED and not note.startswith("The calibration ")
+        ] + doubts
+        calibrations, metadata["calibration"] = dict.fromkeys([-1, *calibrations], stored), stored.method
+    if window_s is not None:
+        calibrations = _with_window(calibrations, old, window_s)
+    new = replace(old, metadata=metadata, warnings=tuple(notes))
+    write_recalibrated(source, new, path, calibrations, correct_drift=correct_drift)
+    return open_recording(path)
+
+
+def _with_window(
+    calibrations: dict[int, Calibration], old: Recording, window_s: float
+) -> dict[int, Calibration]:
+    tx_dbi, rx_dbi = old.tx_antenna.gain_dbi, old.rx_antenna.gain_dbi
+    over_the_air = [each for each in dict.fromkeys(calibrations.values()) if not math.isnan(each.distance_m)]
+    if not over_the_air or tx_dbi is None or rx_dbi is None:
+        raise InputError("A window applies only to an over-the-air calibration with known antenna gains.")
+    redone = {
+        each: replace(
+            each,
+            response=over_the_air_response(
+                each.frequency_hz,
+                each.reference_raw,
+                each.distance_m,
+                gain_db=tx_dbi + rx_dbi,
+                window_s=window_s,
+            ),
+        )
+        for each in over_the_air
+    }
+    return {row: redone.get(each, each) for row, each in calibrations.items()}

@@ -1,0 +1,1 @@
+"""Models over links: path loss, spreads, misalignment and humidity."""

@@ -1,0 +1,119 @@
+"""Models over the links of one or more recordings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from thzsounder.analysis.campaign import digest
+from thzsounder.analysis.campaign.group_fits import GroupFits, fit_group
+from thzsounder.analysis.campaign.groups import KINDS, Group, link_losses, placed, split_groups
+from thzsounder.analysis.campaign.misalignment import on_a_cut
+from thzsounder.analysis.campaign.pathloss import PathLossFits, fit_models
+from thzsounder.analysis.campaign.spectrum import Responses
+from thzsounder.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class CampaignSettings:
+    """How path loss is fitted."""
+
+    reference_distance_m: float = 1.0
+    """d0 of the close-in and CIF models."""
+    even_weights: bool = False
+    """Give each stretch of log-distance the same say, however many links stand in it."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.reference_distance_m < math.inf:
+            raise InputError(
+                f"The reference distance must be above 0 m, not {self.reference_distance_m:g} m."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignFits:
+    """The fits of every group of links, and the same as JSON values, tables and sentences."""
+
+    groups: tuple[GroupFits, ...]
+    settings: CampaignSettings
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    findings: list[str]
+    warnings: list[str]
+
+
+def sweeps_to_fit(sweeps: pd.DataFrame) -> pd.DataFrame:
+    """The few sweeps of a link that `fit_campaign` looks at: its tilts, and one at each azimuth."""
+    repeated = sweeps.duplicated("tx_azimuth_deg") & sweeps.duplicated("rx_azimuth_deg")
+    return sweeps[on_a_cut(sweeps) | ~repeated]
+
+
+def fit_campaign(
+    links: pd.DataFrame,
+    sweeps: pd.DataFrame,
+    paths: pd.DataFrame,
+    responses: Responses,
+    settings: CampaignSettings | None = None,
+) -> CampaignFits:
+    """Split the links into groups that may be pooled, and fit what each group's data allow."""
+    settings = settings or CampaignSettings()
+    groups = split_groups(links) if len(links) else []
+    fits = tuple(
+        fit_group(
+            group,
+            sweeps[sweeps.link_id.isin(group.links.link_id)],
+            paths[paths.link_id.isin(group.links.link_id)],
+            responses,
+            settings.reference_distance_m,
+            settings.even_weights,
+        )
+        for group in groups
+    )
+    across = _across_bands(groups, settings)
+    summary = {
+        "reference_distance_m": settings.reference_distance_m,
+        "even_weights": settings.even_weights,
+        "groups": [each.summary for each in fits],
+        "across_bands": [
+            {"name": name, "path_loss": {kind: each.summary for kind, each in by_kind.items()}}
+            for name, by_kind in across.items()
+        ],
+    }
+    return CampaignFits(
+        fits,
+        settings,
+        summary,
+        digest.tables(fits, across),
+        [sentence for each in fits for sentence in digest.findings(each)],
+        [sentence for each in fits for sentence in digest.cautions(each)],
+    )
+
+
+def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[str, dict[str, PathLossFits]]:
+    """ABG and CIF, the only models that may span bands, for groups that differ in nothing else."""
+    alike: dict[tuple[str, str, bool], list[Group]] = {}
+    for group in groups:
+        if group.antenna_gains_removed:
+            key = group.environment.casefold(), group.condition.casefold(), group.simulated
+            alike.setdefault(key, []).append(group)
+    refused = dict.fromkeys(
+        ("floating_intercept", "close_in", "two_slope"), "It is fitted for each band apart."
+    )
+    across = {}
+    for first, *rest in alike.values():
+        links = pd.concat([group.links for group in (first, *rest)])
+        by_kind = {}
+        for kind in KINDS if rest else ():
+            places = placed(links, kind).groupby(["link", "distance_m"]).ngroup().to_numpy()
+            losses = replace(link_losses(links, kind, settings.even_weights), places=places)
+            by_kind[kind] = fit_models(losses, settings.reference_distance_m, refused)
+        if any(each.models for each in by_kind.values()):
+            words = [
+                f"{first.environment} {first.condition}".strip(),
+                "all bands",
+                "simulated" * first.simulated,
+            ]
+            across[", ".join(filter(None, words))] = by_kind
+    return across

@@ -1,0 +1,50 @@
+"""Loss in excess of free space, against humidity."""
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.campaign.groups import friis_frequency_hz
+from thzsounder.analysis.stats.regression import Fit, NotFitted, Regression, regress
+from thzsounder.core.gas import air_db_per_km
+from thzsounder.core.physics import free_space_loss_db
+from thzsounder.core.units import from_db, to_db
+
+
+def humidity_points(links: pd.DataFrame) -> pd.DataFrame:
+    """Each link's max-dir loss over free space, beside the gas absorption that ITU-R P.676 predicts."""
+    known = links.dropna(subset=["distance_m", "humidity_percent", "path_gain_maxdir_db"])
+    free_db = free_space_loss_db(friis_frequency_hz(known), known.distance_m.to_numpy(float))
+    return known[["link_id", "link", "distance_m", "temperature_c", "humidity_percent"]].assign(
+        excess_loss_db=-known.path_gain_maxdir_db - free_db,
+        predicted_gas_loss_db=[_gas_loss_db(link) for _, link in known.iterrows()],
+    )
+
+
+def _gas_loss_db(link: pd.Series) -> float:
+    """Averaged over the band. It is NaN for a link with no temperature."""
+    frequency_hz = link.center_frequency_hz + np.linspace(-0.5, 0.5, 201) * link.bandwidth_hz
+    per_km = air_db_per_km(frequency_hz, link.temperature_c, link.humidity_percent)
+    return float(-to_db(from_db(-per_km * link.distance_m / 1e3).mean()))
+
+
+def fit_humidity(points: pd.DataFrame) -> Fit:
+    """The rise in attenuation, in dB/km, for each percentage point of relative humidity."""
+    if points.humidity_percent.nunique() < 2:
+        raise NotFitted("It needs links at 2 or more humidities.")
+    fit = _line(points, "excess_loss_db").named("slope_db_per_km_per_percent")
+    if points.predicted_gas_loss_db.isna().any():
+        return fit
+    predicted = float(_line(points, "predicted_gas_loss_db").coefficients[0])
+    return Fit({**fit.values, "predicted_slope_db_per_km_per_percent": predicted}, fit.intervals)
+
+
+def _line(points: pd.DataFrame, column: str) -> Regression:
+    distance_m, humidity = points.distance_m.to_numpy(float), points.humidity_percent.to_numpy(float)
+    distances = np.unique(distance_m)
+    if points.groupby("distance_m").humidity_percent.nunique().min() > 1:
+        # Each distance is compared with itself, which cancels antenna and near-field errors.
+        others = distance_m[:, None] == distances
+    else:
+        others = np.column_stack([np.ones(len(points)), np.log10(distance_m)])
+    design = np.column_stack([distance_m / 1e3 * (humidity - humidity.mean()), others])
+    return regress(design, points[column].to_numpy(float))

@@ -1,0 +1,243 @@
+"""The path-loss models: floating intercept, close-in, two-slope, ABG and CIF."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from thzsounder.analysis.stats.regression import (
+    MIN_DISTANCE_RATIO,
+    MIN_LINKS,
+    Fit,
+    NotFitted,
+    Regression,
+    regress,
+    student_t,
+)
+from thzsounder.core.physics import free_space_loss_db
+
+MIN_FREQUENCY_RATIO = 1.1
+"""Frequencies closer than this count as one band: they say too little about a frequency exponent."""
+MODELS = ("floating_intercept", "close_in", "two_slope", "abg", "cif")
+_TWO_SLOPE_DISTANCES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Path losses to fit, one entry a link. Where `censored`, the true loss is at least `loss_db`."""
+
+    distance_m: np.ndarray
+    loss_db: np.ndarray
+    censored: np.ndarray | None = None
+    frequency_hz: np.ndarray | None = None
+    even_weights: bool = False
+    places: np.ndarray | None = None
+    """Entries with the same label were measured at one place, so they share their shadowing."""
+
+    @property
+    def seen(self) -> np.ndarray:
+        return np.ones(len(self.loss_db), dtype=bool) if self.censored is None else ~self.censored
+
+    @property
+    def distance_db(self) -> np.ndarray:
+        return 10 * np.log10(self.distance_m)
+
+    def regress(self, *columns: np.ndarray | float, known_db: np.ndarray | float = 0.0) -> Regression:
+        """Fit what `known_db` leaves of the loss to these regressors."""
+        design = np.column_stack([np.broadcast_to(column, len(self.loss_db)) for column in columns])
+        weights = log_distance_weights(self.distance_m) if self.even_weights else None
+        return regress(
+            design, self.loss_db - known_db, censored=self.censored, weights=weights, clusters=self.places
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PathLossFits:
+    """Every path-loss model of one set of links. A model that is `None` has its reason in `not_fitted`."""
+
+    links: int
+    censored: int
+    distance_range_m: tuple[float, float] | None
+    floating_intercept: Fit | None = None
+    close_in: Fit | None = None
+    two_slope: Fit | None = None
+    abg: Fit | None = None
+    cif: Fit | None = None
+    not_fitted: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def models(self) -> dict[str, Fit]:
+        """The models that were fitted, by name."""
+        return {name: getattr(self, name) for name in MODELS if getattr(self, name)}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `thzsounder fit pathloss --json` prints."""
+        return {
+            "links": self.links,
+            "censored": self.censored,
+            "distance_range_m": list(self.distance_range_m) if self.distance_range_m else None,
+            **{name: self.models[name].summary if name in self.models else None for name in MODELS},
+            "not_fitted": dict(self.not_fitted),
+        }
+
+
+def fit_models(
+    losses: Losses, reference_m: float = 1.0, refused: dict[str, str] | None = None
+) -> PathLossFits:
+    """Fit each model that the data allow. `refused` names models to leave out, with the reason."""
+    fitters: dict[str, Callable[[], Fit]] = {
+        "floating_intercept": lambda: floating_intercept(losses),
+        "close_in": lambda: close_in(losses, reference_m),
+        "two_slope": lambda: two_slope(losses),
+        "abg": lambda: abg(losses),
+        "cif": lambda: cif(losses, reference_m),
+    }
+    fits: dict[str, Any] = {}
+    reasons = dict(refused or {})
+    for name, fitter in fitters.items():
+        try:
+            fits[name] = None if name in reasons else fitter()
+        except NotFitted as reason:
+            reasons[name] = str(reason)
+    distance = losses.distance_m
+    span = (float(distance.min()), float(distance.max())) if len(distance) else None
+    return PathLossFits(len(distance), int(np.sum(~losses.seen)), span, **fits, not_fitted=reasons)
+
+
+def log_distance_weights(distance_m: np.ndarray) -> np.ndarray:
+    """Weights that give each of up to 10 equal bins of log-distance the same say."""
+    level = np.log10(distance_m)
+    bins = int(np.clip(math.isqrt(len(level)), 2, 10))
+    index = np.minimum((level - level.min()) / (np.ptp(level) or 1) * bins, bins - 1).astype(int)
+    return 1 / np.bincount(index)[index]
+
+
+def floating_line(losses: Losses) -> Regression:
+    """The regression behind `floating_intercept`, on (10·log10 d, 1)."""
+    _need_distances(losses)
+    return losses.regress(losses.distance_db, 1.0)
+
+
+def floating_intercept(losses: Losses) -> Fit:
+    """PL = intercept + 10·exponent·log10(d / 1 m)."""
+    return floating_line(losses).named("exponent", "intercept_db")
+
+
+def close_in(losses: Losses, reference_m: float = 1.0) -> Fit:
+    """PL = FSPL(f, d0) + 10·exponent·log10(d / d0)."""
+    _need_links(losses)
+    anchor_db = free_space_loss_db(_frequency_hz(losses), reference_m)
+    span_db = losses.distance_db - 10 * math.log10(reference_m)
+    if np.abs(span_db[losses.seen]).max() < 10 * math.log10(MIN_DISTANCE_RATIO):
+        raise NotFitted(f"Every link stands at the reference distance, {reference_m:g} m.")
+    fit = losses.regress(span_db, known_db=anchor_db).named("exponent")
+    return Fit({**fit.values, "reference_distance_m": reference_m}, fit.intervals)
+
+
+def abg(losses: Losses) -> Fit:
+    """PL = intercept + 10·exponent·log10(d / 1 m) + 10·frequency_exponent·log10(f / 1 GHz)."""
+    frequency_db = 10 * np.log10(_several_frequencies_hz(losses) / 1e9)
+    _need_distances(losses)
+    line = losses.regress(losses.distance_db, 1.0, frequency_db)
+    return line.named("exponent", "intercept_db", "frequency_exponent")
+
+
+def cif(losses: Losses, reference_m: float = 1.0) -> Fit:
+    """PL = FSPL(f, d0) + 10·exponent·(1 + b·(f - f0)/f0)·log10(d / d0), with f0 the mean frequency."""
+    frequency_hz = _several_frequencies_hz(losses)
+    _need_distances(losses)
+    center_hz = float(frequency_hz.mean())
+    span_db = losses.distance_db - 10 * math.log10(reference_m)
+    anchor_db = free_space_loss_db(frequency_hz, reference_m)
+    line = losses.regress(span_db, span_db * (frequency_hz / center_hz - 1), known_db=anchor_db)
+    exponent, product = line.coefficients
+    b = float(product / exponent)
+    half = float(line.half_width(np.array([-b, 1]) / exponent))
+    fit = line.named("exponent")
+    fixed = {"reference_frequency_hz": center_hz, "reference_distance_m": reference_m}
+    values = {"exponent": fit["exponent"], "b": b, "sigma_db": line.sigma, **fixed}
+    return Fit(values, {**fit.intervals, "b": (b - half, b + half)})
+
+
+def two_slope(losses: Losses) -> Fit:
+    """A floating-intercept line whose exponent changes at a fitted breakpoint, without a step.
+
+    The intervals are profile-likelihood intervals, so they allow for the breakpoint being unknown.
+    `bic_gain` is how far the second slope lowers the BIC: below 0, one slope is the better model.
+    """
+    level = losses.distance_db
+    distinct = np.unique(level[losses.seen].round(2))
+    if len(distinct) < _TWO_SLOPE_DISTANCES:
+        raise NotFitted(f"It needs {_TWO_SLOPE_DISTANCES} or more distances, and has {len(distinct)}.")
+    lines: dict[float, Regression] = {}
+
+    def misfit(knee: float) -> float:
+        lines[knee] = losses.regress(np.minimum(level, knee), np.maximum(level - knee, 0), 1.0)
+        return -lines[knee].log_likelihood
+
+    # Three distances on each side, so that neither slope rests on one link.
+    knees = np.linspace(distinct[2], distinct[-3], 41)
+    nearest = int(np.argmin([misfit(knee) for knee in knees]))
+    with suppress(NotFitted):
+        bounds = knees[max(nearest - 1, 0)], knees[min(nearest + 1, len(knees) - 1)]
+        optimize.minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-4})
+    knee = max(lines, key=lambda each: lines[each].log_likelihood)
+    best = lines[knee]
+    fit = best.named("exponent_near", "exponent_far", "intercept_db")
+    ends, plausible = _profile(lines, best)
+    gain = 2 * (best.log_likelihood - floating_line(losses).log_likelihood) - 2 * math.log(len(level))
+    values = {**fit.values, "breakpoint_m": float(10 ** (knee / 10)), "bic_gain": float(gain)}
+    step = knees[1] - knees[0]
+    # An interval that reaches the end of the search says nothing of what lies past it.
+    first = level.min() if min(plausible) <= knees[0] else min(plausible) - step / 2
+    last = level.max() if max(plausible) >= knees[-1] else max(plausible) + step / 2
+    intervals = {**fit.intervals, **dict(zip(fit.values, ends, strict=False))}
+    return Fit(values, intervals | {"breakpoint_m": (float(10 ** (first / 10)), float(10 ** (last / 10)))})
+
+
+def _profile(
+    lines: dict[float, Regression], best: Regression
+) -> tuple[list[tuple[float, float]], list[float]]:
+    """The range of each coefficient over the plausible breakpoints, and those breakpoints."""
+    freedom = max(best.freedom - 1, 1)
+    limit = (freedom + 4) * math.log1p(student_t(freedom) ** 2 / freedom)
+    widen = student_t(freedom) / student_t(best.freedom) * math.sqrt(best.freedom / freedom)
+    ends, plausible = [], []
+    for knee, line in lines.items():
+        left = 1 - 2 * (best.log_likelihood - line.log_likelihood) / limit
+        if left >= 0:
+            half = line.half_width(np.eye(3)) * widen * math.sqrt(left)
+            ends += [line.coefficients - half, line.coefficients + half]
+            plausible.append(knee)
+    return [(float(column.min()), float(column.max())) for column in np.transpose(ends)], plausible
+
+
+def _need_links(losses: Losses) -> None:
+    count = int(losses.seen.sum())
+    if count < MIN_LINKS:
+        raise NotFitted(f"It needs {MIN_LINKS} or more links with a distance and a loss, and has {count}.")
+
+
+def _need_distances(losses: Losses) -> None:
+    _need_links(losses)
+    distance = losses.distance_m[losses.seen]
+    if distance.max() < MIN_DISTANCE_RATIO * distance.min():
+        raise NotFitted(f"It needs links at different distances, and all stand near {distance.mean():.3g} m.")
+
+
+def _frequency_hz(losses: Losses) -> np.ndarray:
+    if losses.frequency_hz is None:
+        raise NotFitted("It needs the frequency.")
+    return losses.frequency_hz
+
+
+def _several_frequencies_hz(losses: Losses) -> np.ndarray:
+    seen = np.empty(0) if losses.frequency_hz is None else losses.frequency_hz[losses.seen]
+    if not len(seen) or seen.max() < MIN_FREQUENCY_RATIO * seen.min():
+        raise NotFitted("It needs frequencies that differ by 10 % or more.")
+    return _frequency_hz(losses)

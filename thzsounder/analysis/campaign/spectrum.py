@@ -1,0 +1,88 @@
+"""Path loss across a wide band: the exponent at each frequency, and sub-bands for the ABG and CIF forms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.campaign.pathloss import MIN_LINKS, Losses, floating_line, log_distance_weights
+from thzsounder.analysis.stats.regression import Fit, NotFitted, student_t
+from thzsounder.core.units import from_db, to_db
+
+Responses = Mapping[int, tuple[np.ndarray, np.ndarray]]
+MIN_POINT_SNR_DB = 10.0
+"""Noise raises a weak link's response, which would flatten the exponent."""
+_SUB_BANDS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """The loss of each link's strongest sweep (rows) at each frequency (columns)."""
+
+    frequency_hz: np.ndarray
+    distance_m: np.ndarray
+    loss_db: np.ndarray
+    left_out: int
+
+
+def gather_spectra(links: pd.DataFrame, responses: Responses) -> Spectra:
+    """The responses that stand clear of the noise, on the first one's frequencies."""
+    located = links[links.distance_m.notna() & links.link_id.isin(list(responses))]
+    points = np.array([len(responses[link][0]) for link in located.link_id])
+    # The transform to delay gains a factor of N in SNR, which a single frequency point lacks.
+    noisy = located.snr_db.astype(float) - to_db(points) < MIN_POINT_SNR_DB
+    clear = located[~(noisy | located.below_noise_floor.astype(bool))]
+    if len(clear) < MIN_LINKS:
+        raise NotFitted(
+            f"It needs {MIN_LINKS} or more links with a distance whose frequency points stand "
+            f"{MIN_POINT_SNR_DB:g} dB above the noise, and has {len(clear)}."
+        )
+    frequency_hz = responses[clear.link_id.iloc[0]][0]
+    loss_db = -np.array([np.interp(frequency_hz, *responses[link]) for link in clear.link_id])
+    usable = np.isfinite(loss_db).all(axis=0)
+    if not usable.any():
+        raise NotFitted("No frequency has a finite response on every link.")
+    left_out = int(links.distance_m.notna().sum()) - len(clear)
+    return Spectra(frequency_hz[usable], clear.distance_m.to_numpy(float), loss_db[:, usable], left_out)
+
+
+def exponent_per_frequency(spectra: Spectra, even_weights: bool = False) -> tuple[Fit, pd.DataFrame]:
+    """A floating-intercept fit at each frequency, and the mean and variance of its exponent over the band."""
+    # The fit is linear, so the mean of the exponents is the exponent of the mean loss.
+    losses = Losses(spectra.distance_m, spectra.loss_db.mean(axis=1), even_weights=even_weights)
+    mean = floating_line(losses)
+    count = len(spectra.distance_m)
+    weights = log_distance_weights(spectra.distance_m) if even_weights else np.ones(count)
+    design = np.column_stack([losses.distance_db, np.ones(count)])
+    solver = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
+    exponent, intercept_db = coefficients = solver @ spectra.loss_db
+    squares = (spectra.loss_db - design @ coefficients) ** 2
+    spread = solver @ solver.T
+    variance = squares.sum(axis=0) / (count - 4 + np.sum(spread * (design.T @ design)))
+    half = student_t(mean.freedom) * np.sqrt(variance * spread[0, 0])
+    table = pd.DataFrame(
+        {
+            "frequency_hz": spectra.frequency_hz,
+            "exponent": exponent,
+            "ci95_low": exponent - half,
+            "ci95_high": exponent + half,
+            "intercept_db": intercept_db,
+            "sigma_db": np.sqrt(np.average(squares, axis=0, weights=weights)),
+        }
+    )
+    values = {"mean": exponent.mean(), "variance": exponent.var(), "points": len(table), "links": count}
+    return Fit(values, {"mean": mean.interval(0)}), table
+
+
+def sub_band_losses(spectra: Spectra, even_weights: bool = False) -> Losses:
+    """Each link's loss in a few equal parts of the band. The parts of one link share a place."""
+    parts = np.array_split(np.arange(len(spectra.frequency_hz)), min(_SUB_BANDS, len(spectra.frequency_hz)))
+    count = len(spectra.distance_m)
+    return Losses(
+        np.tile(spectra.distance_m, len(parts)),
+        np.concatenate([-to_db(from_db(-spectra.loss_db[:, part]).mean(axis=1)) for part in parts]),
+        frequency_hz=np.repeat([spectra.frequency_hz[part].mean() for part in parts], count),
+        even_weights=even_weights,
+        places=np.tile(np.arange(count), len(parts)),
+    )

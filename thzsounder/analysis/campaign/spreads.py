@@ -1,0 +1,56 @@
+"""The quantities whose distribution over links is modelled, and their fits for one group."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.campaign.groups import KINDS, Group
+from thzsounder.analysis.campaign.pathloss import PathLossFits
+from thzsounder.analysis.link.settings import Q_LEVELS_DB
+
+NORMAL = (
+    *(f"shadowing_{kind}_db" for kind in KINDS),
+    *(f"delay_spread_{kind}_dbs" for kind in KINDS),
+    "log10_angular_spread_tx",
+    "log10_angular_spread_rx",
+)
+GAMMA = tuple(
+    form.format(kind, level)
+    for form in ("q_window_{}_{}db_ns", "q_taps_{}_{}db")
+    for kind in KINDS
+    for level in Q_LEVELS_DB
+)
+CORRELATED = ("shadowing_omni_db", "delay_spread_omni_dbs", *NORMAL[-2:])
+PAIRS = tuple(itertools.combinations(CORRELATED, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One column a quantity and one row a link, with NaN where it is not known."""
+
+    table: pd.DataFrame
+
+    @property
+    def quantities(self) -> list[str]:
+        """Those that some link has."""
+        return [name for name in (*NORMAL, *GAMMA) if self.table[name].notna().any()]
+
+    def values(self, *names: str) -> tuple[np.ndarray, ...]:
+        """These columns, for the links that have all of them."""
+        return tuple(self.table[list(names)].dropna().to_numpy().T)
+
+
+def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> Samples:
+    """The modelled quantities. Shadowing is the loss above the floating-intercept line."""
+    links = group.links[~group.links.below_noise_floor.astype(bool)]
+    table = links.reindex(columns=["distance_m", *NORMAL, *GAMMA]).astype(float)
+    for end in ("tx", "rx"):
+        spread = links[f"angular_spread_{end}"].astype(float)
+        table[f"log10_angular_spread_{end}"] = np.log10(spread.where(spread > 0))
+    for kind, fits in path_loss.items():
+        if line := fits.floating_intercept:
+            mean_db = line["intercept_db"] + 10 * line["exponent"] * np.log10(table.distance_m)
+            table[f"shadowing_{kind}_db"] = -links[f"path_gain_{kind}_db"].astype(float) - mean_db
+    return Samples(table.where(np.isfinite(table)))

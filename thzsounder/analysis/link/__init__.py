@@ -1,0 +1,1 @@
+"""From the sweeps of one link to its row of `links.csv`, its sweeps and its paths."""

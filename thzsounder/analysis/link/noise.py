@@ -1,0 +1,57 @@
+"""The noise level of each sweep, and which sweeps and delays hold more than noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.core.dsp.noise import noise_level
+from thzsounder.core.dsp.transform import Transform
+
+FALSE_ALARMS_PER_LINK = 1e-4
+_ROUNDING = 1e-13  # of a sweep's peak: below it, single precision makes spurs of its own
+_TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A first look at every sweep of a link, at one bin a cell."""
+
+    noise: np.ndarray
+    """The mean power of a noise bin, for each sweep."""
+    detection: np.ndarray
+    """The power that each sweep's peak must reach to count as signal."""
+    has_signal: np.ndarray
+    profile: np.ndarray
+    """For each cell, the largest detected power of any sweep, or 0."""
+
+
+def detection_ratio(sweeps: int, points: int, threshold_db: float) -> float:
+    """How far over the noise level a peak must stand, for noise alone to pass in 1 link of 10,000.
+
+    A threshold of 12 dB is crossed by noise about twice in 4212 sweeps of 1001 points, and one such peak
+    can multiply a delay spread. A noise level that is itself estimated from n values is exceeded t-fold
+    with probability (1 + t/n)^-n.
+    """
+    values = points / 3.5
+    chance = FALSE_ALARMS_PER_LINK / (sweeps * 2 * points)
+    return max(10 ** (threshold_db / 10), values * (chance ** (-1 / values) - 1))
+
+
+def screen(s21: np.ndarray, settings: LinkSettings) -> Screening:
+    """Estimate the noise of each sweep, and find what stands out of it."""
+    count, points = s21.shape
+    transform = Transform(points, settings.window, 1)
+    ratio = detection_ratio(count, points, settings.threshold_db)
+    noise, has_signal = np.empty(count), np.empty(count, dtype=bool)
+    profile = np.zeros(transform.cells, np.float32)
+    for block in transform.blocks(count):
+        power = transform.power(s21[block])
+        peak = power.max(axis=1)
+        level = np.maximum(noise_level(power), np.maximum(peak * _ROUNDING, _TINY)).astype(np.float32)
+        noise[block] = level
+        has_signal[block] = peak >= level * ratio
+        if has_signal[block].any():
+            power *= power >= level[:, None] * ratio
+            np.maximum(profile, power.max(axis=0), out=profile)
+    return Screening(noise, noise * ratio, has_signal, profile)

@@ -1,3 +1,0 @@
-"""Path loss against distance, frequency and humidity."""
-
-__all__: list[str] = []

@@ -1,0 +1,230 @@
+"""Linear models with Gaussian errors, with weights, censored values and 95 % intervals."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from thzsounder.core.errors import InputError
+
+Interval = tuple[float, float]
+MIN_LINKS = 3
+MIN_DISTANCE_RATIO = 1.05
+"""Links nearer together than this say nothing of a trend with distance."""
+_TAILS = np.array([0.025, 0.975])
+
+
+class NotFitted(InputError):
+    """The data cannot support this fit. The message says what is missing."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Fitted values by name, as in `fit["exponent"]`, and the 95 % intervals of those that have one."""
+
+    values: Mapping[str, float]
+    intervals: Mapping[str, Interval] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> float:
+        return self.values[name]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Plain JSON values: each name, followed by `<name>_ci95`. An unbounded end is `None`."""
+        summary: dict[str, Any] = {}
+        for name, value in self.values.items():
+            summary[name] = json_number(value)
+            if name in self.intervals:
+                summary[f"{name}_ci95"] = [json_number(end) for end in self.intervals[name]]
+        return summary
+
+    def text(self, name: str, digits: int = 2) -> str:
+        """A value and its interval, for a sentence."""
+        low, high = self.intervals[name]
+        return f"{self[name]:.{digits}f} (95 % interval {low:.{digits}f} to {high:.{digits}f})"
+
+
+def json_number(value: float) -> float | None:
+    """A plain number, or `None` for one that JSON cannot hold."""
+    if isinstance(value, int):
+        return value
+    return float(value) if math.isfinite(value) else None
+
+
+def student_t(freedom: float) -> float:
+    """The half-width of a 95 % interval, in standard errors."""
+    return float(special.stdtrit(freedom, _TAILS[1]))
+
+
+def sigma_interval(sigma: float, freedom: float) -> Interval:
+    """The 95 % interval of a standard deviation estimated with this many degrees of freedom."""
+    low, high = sigma * np.sqrt(freedom / special.chdtri(freedom, _TAILS))
+    return float(low), float(high)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A fitted linear model. `sigma` is the RMS residual, or its censored maximum-likelihood estimate."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    freedom: int
+    sigma: float
+    sigma_interval: Interval
+    log_likelihood: float
+
+    def half_width(self, rows: np.ndarray) -> np.ndarray:
+        """Half the 95 % interval of the fitted mean, for each row of regressors."""
+        variance = np.einsum("...i,ij,...j->...", rows, self.covariance, rows)
+        return student_t(self.freedom) * np.sqrt(np.maximum(variance, 0))
+
+    def interval(self, column: int) -> Interval:
+        half = float(self.half_width(np.eye(len(self.coefficients))[column]))
+        return float(self.coefficients[column] - half), float(self.coefficients[column] + half)
+
+    def named(self, *names: str, sigma: str = "sigma_db") -> Fit:
+        """The leading coefficients under these names, then the spread about the fit."""
+        values = {name: float(value) for name, value in zip(names, self.coefficients, strict=False)}
+        intervals = {name: self.interval(column) for column, name in enumerate(names)}
+        return Fit(values | {sigma: self.sigma}, intervals | {sigma: self.sigma_interval})
+
+
+def regress(
+    design: np.ndarray,
+    values: np.ndarray,
+    *,
+    censored: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+    clusters: np.ndarray | None = None,
+) -> Regression:
+    """Fit `values = design @ coefficients + error`, with errors of one variance.
+
+    A `censored` value is a lower bound on the true one. `weights` state importance, not precision, so the
+    covariance takes the sandwich form. Rows with the same `clusters` label may share their errors; the
+    intervals then come from leaving out one cluster at a time.
+    """
+    censored = np.zeros(len(values), dtype=bool) if censored is None else censored
+    weights = np.ones(len(values)) if weights is None else weights
+    seen, columns = design[~censored], design.shape[1]
+    if len(seen) <= columns:
+        raise NotFitted(f"It needs {columns + 1} or more measured values, and has {len(seen)}.")
+    if np.linalg.matrix_rank(seen) < columns:
+        raise NotFitted("The measured values do not vary enough to tell its parameters apart.")
+    # Scaled to sum to the effective sample size, so that likelihood ratios keep their meaning.
+    weights = weights * weights.sum() / (weights @ weights)
+    if censored.any():
+        fit = _censored_fit(design, values, censored, weights)
+    else:
+        fit = _least_squares(design, values, weights)
+    if clusters is None or len(np.unique(clusters)) == len(values):
+        return fit
+    return _jackknife(fit, design, values, censored, weights, clusters)
+
+
+def _least_squares(design: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Regression:
+    root = np.sqrt(weights)
+    solver = np.linalg.pinv(design * root[:, None]) * root
+    coefficients = solver @ values
+    residual = values - design @ coefficients
+    count, columns = design.shape
+    spread = solver @ solver.T
+    # The expected sum of squared residuals, in variances: count - columns if the weights are equal.
+    variance = residual @ residual / (count - 2 * columns + np.sum(spread * (design.T @ design)))
+    sigma = math.sqrt(np.average(residual**2, weights=weights))
+    effective = max(weights.sum() - columns, 1.0)
+    return Regression(
+        coefficients,
+        variance * spread,
+        count - columns,
+        sigma,
+        sigma_interval(sigma * math.sqrt(1 + columns / effective), effective),
+        -weights.sum() * (math.log(max(sigma, 1e-9)) + 0.5),
+    )
+
+
+def _censored_fit(
+    design: np.ndarray, values: np.ndarray, censored: np.ndarray, weights: np.ndarray
+) -> Regression:
+    """Tobit's model, by Newton's method in (coefficients/σ, 1/σ), where its likelihood is concave."""
+    start = _least_squares(design[~censored], values[~censored], weights[~censored])
+    offset = values - design @ start.coefficients
+    scale = max(start.sigma, offset[censored].max())
+    if scale < 1e-9:
+        return start  # An exact fit that respects every bound.
+    rows = np.column_stack([design, -offset / scale])
+    seen = weights[~censored].sum()
+
+    def log_likelihood(point: np.ndarray) -> float:
+        if point[-1] <= 0:
+            return -math.inf
+        score = rows @ point
+        terms = np.where(censored, special.log_ndtr(score), -(score**2) / 2)
+        return float(weights @ terms + seen * math.log(point[-1] / scale))
+
+    def derivatives(point: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        score = rows @ point
+        hazard = math.sqrt(2 / math.pi) / special.erfcx(-score / math.sqrt(2))
+        gradient = rows.T @ (weight * np.where(censored, hazard, -score))
+        information = rows.T * (weight * np.where(censored, hazard * (hazard + score), 1)) @ rows
+        gradient[-1] += weight[~censored].sum() / point[-1]
+        information[-1, -1] += weight[~censored].sum() / point[-1] ** 2
+        return gradient, information
+
+    point = np.append(np.zeros(design.shape[1]), 1.0)
+    for _ in range(200):
+        gradient, information = derivatives(point, weights)
+        step = np.linalg.lstsq(information, gradient)[0]
+        if gradient @ step < 1e-12 * seen:
+            break
+        reached = log_likelihood(point)
+        while log_likelihood(point + step) < reached:
+            step /= 2
+        point = point + step
+    else:
+        raise NotFitted("The censored fit did not converge.")
+
+    sigma = scale / point[-1]
+    # From the working parameters to (coefficients, ln σ).
+    change = np.eye(len(point)) * sigma
+    change[:, -1] = np.append(-point[:-1] * sigma, -1) / point[-1]
+    half = change @ np.linalg.pinv(information)
+    covariance = half @ derivatives(point, weights**2)[1] @ half.T
+    # As many uncensored values would tell σ this well: that sets the small-sample corrections.
+    columns = design.shape[1]
+    effective = max(1 / (2 * covariance[-1, -1]) - columns, 1.0)
+    inflation = 1 + columns / effective
+    return Regression(
+        start.coefficients + point[:-1] * sigma,
+        covariance[:-1, :-1] * inflation,
+        start.freedom,
+        sigma,
+        sigma_interval(sigma * math.sqrt(inflation), effective),
+        log_likelihood(point),
+    )
+
+
+def _jackknife(
+    fit: Regression,
+    design: np.ndarray,
+    values: np.ndarray,
+    censored: np.ndarray,
+    weights: np.ndarray,
+    clusters: np.ndarray,
+) -> Regression:
+    labels = np.unique(clusters)
+    if len(labels) < 3:
+        raise NotFitted(f"It needs 3 or more separate links, and has {len(labels)}.")
+    refits = np.array(
+        [
+            regress(design[kept], values[kept], censored=censored[kept], weights=weights[kept]).coefficients
+            for kept in (clusters != label for label in labels)
+        ]
+    )
+    freedom = len(labels) - 1
+    shifts = refits - refits.mean(axis=0)
+    covariance = shifts.T @ shifts * freedom / len(labels)
+    spread = sigma_interval(fit.sigma, freedom)
+    return Regression(fit.coefficients, covariance, freedom, fit.sigma, spread, fit.log_likelihood)

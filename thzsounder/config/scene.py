@@ -1,0 +1,110 @@
+"""The `[scene]` table: the radio channel and the flaws of a simulated bench."""
+
+from typing import Any, Literal, get_args
+
+from pydantic import Field, field_validator
+
+from thzsounder.config.fields import Angle, Flag, Number, Ratio, Settings, Time
+from thzsounder.core.antenna import Antenna
+
+AnalyzerFault = Literal[
+    "dropped-connection", "late-reply", "truncated-block", "analyzer-restart", "unleveled", "unlocked"
+]
+MotionFault = Literal[
+    "serial-noise", "unplugged-port", "controller-reset", "stall", "limit-hit", "lost-steps"
+]
+Fault = Literal[AnalyzerFault, MotionFault]
+FAULTS: tuple[Fault, ...] = get_args(Fault)
+PASSING_FAULTS = tuple(kind for kind in FAULTS if kind not in ("stall", "limit-hit", "lost-steps"))
+
+
+class PathSettings(Settings):
+    """One path, the same at every frequency. Its gain has the antenna gains removed."""
+
+    delay_s: Time = Field(ge=0)
+    gain_db: Ratio
+    phase_deg: Angle = 0.0
+    tx_azimuth_deg: Angle = 0.0
+    tx_elevation_deg: Angle = 0.0
+    rx_azimuth_deg: Angle = 0.0
+    rx_elevation_deg: Angle = 0.0
+
+
+class LineOfSight(Settings):
+    """How links with a direct path are drawn. The defaults are free space."""
+
+    exponent: Number = Field(default=2.0, ge=0, le=10)
+    excess_loss_db: Ratio = 0.0
+    """Loss beyond free space at 1 m."""
+    shadowing_db: Ratio = Field(default=0.0, ge=0)
+    reflections: int = Field(default=0, ge=0, le=1000, strict=True)
+    reflection_level_db: Ratio = -12.0
+    """All reflections together, against the level that the path-loss law gives."""
+    excess_delay_s: Time = Field(default=30e-9, gt=0)
+    """Reflections arrive up to 4 times this late, and their power falls by 1/e in this time."""
+    tx_spread_deg: Angle = Field(default=40.0, ge=0)
+    rx_spread_deg: Angle = Field(default=90.0, ge=0)
+    elevation_spread_deg: Angle = Field(default=0.0, ge=0)
+
+
+class NoLineOfSight(LineOfSight):
+    """How links with no direct path are drawn."""
+
+    excess_loss_db: Ratio = 15.0
+    reflections: int = Field(default=8, ge=0, le=1000, strict=True)
+    reflection_level_db: Ratio = 0.0
+
+
+class LinkScene(Settings):
+    """What is fixed for one named link."""
+
+    direct: Flag | None = None
+    """Whether there is a direct path. By default there is, unless the link is NLoS."""
+    paths: tuple[PathSettings, ...] | None = None
+    """These take the place of the random reflections."""
+
+
+class FaultSettings(Settings):
+    """Faults at random: `rate` is the chance of one in each sweep and in each move."""
+
+    rate: Number = Field(default=0.0, ge=0, le=1)
+    kinds: tuple[Fault, ...] = Field(default=PASSING_FAULTS, min_length=1)
+    seed: int = Field(default=0, ge=0, strict=True)
+
+
+class SceneSettings(Settings):
+    """The defaults are free space, seen through uneven extenders with a little noise."""
+
+    seed: int = Field(default=0, ge=0, strict=True)
+    los: LineOfSight = Field(default_factory=LineOfSight)
+    nlos: NoLineOfSight = Field(default_factory=NoLineOfSight)
+    links: dict[str, LinkScene] = Field(default_factory=dict)
+    gas: Flag = False
+    temperature_c: Number = Field(default=20.0, ge=-40, le=50)
+    humidity_percent: Number = Field(default=40.0, ge=0, le=100)
+    """With the temperature, for links that state none."""
+    noise: Flag = True
+    dynamic_range_db: Ratio = 120.0
+    """A thru over the noise of one point, at an IF bandwidth of 10 Hz with no averaging."""
+    ripple_db: Ratio = Field(default=3.0, ge=0, le=30)
+    drift_amplitude_db: Ratio = 0.0
+    drift_phase_deg: Angle = 0.0
+    drift_period_s: Time = Field(default=8 * 3600.0, gt=0)
+    """Drift is a sine of this period and these peak values, from the moment that the bench starts."""
+    reference_echo_db: Ratio | None = Field(default=None, lt=0)
+    reference_echo_delay_s: Time = Field(default=12e-9, gt=0)
+    tx_boresight_deg: tuple[Angle, Angle] = (0.0, 0.0)
+    rx_boresight_deg: tuple[Angle, Angle] = (0.0, 0.0)
+    """The azimuth and elevation at which the horn really faces the other end."""
+    tx_pattern: tuple[tuple[Angle, Ratio], ...] = ()
+    rx_pattern: tuple[tuple[Angle, Ratio], ...] = ()
+    """The true cut, as [angle, level] pairs, where it differs from what the config says of the antenna."""
+    firmware: str = Field(default="", pattern=r"^(A\.\d\d\.\d\d(\.\d\d)?)?$")
+    """The simulated analyzer's, which decides what commands it has."""
+    faults: FaultSettings = Field(default_factory=FaultSettings)
+
+    @field_validator("tx_pattern", "rx_pattern")
+    @classmethod
+    def _is_a_cut(cls, pairs: Any) -> Any:
+        Antenna(pattern_deg=tuple(pair[0] for pair in pairs), pattern_db=tuple(pair[1] for pair in pairs))
+        return pairs

@@ -1,0 +1,92 @@
+"""What the user should know about a result, with a code that a script can act on.
+
+A `Code` stands beside the check that raises it. docs/warnings.md is written from them.
+"""
+
+import enum
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from thzsounder.core.errors import SounderWarning
+
+
+class Severity(enum.StrEnum):
+    NOTE = "note"
+    """Explains a value, or says what was done about a fault."""
+    WARNING = "warning"
+    """Puts a value in doubt."""
+
+
+class Finding(str):
+    """A warning or a note. It is its own text, so it goes wherever a string does.
+
+    The `code` is the same in every release. The wording may change, so no logic should read it.
+    """
+
+    code: str
+    severity: Severity
+
+    def __new__(cls, text: str, code: str, severity: str = Severity.WARNING) -> Self:
+        finding = super().__new__(cls, text)
+        finding.code, finding.severity = code, Severity(severity)
+        return finding
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, str]]:
+        return Finding, (self.text, self.code, self.severity)
+
+    @property
+    def text(self) -> str:
+        return str.__str__(self)
+
+
+CODES: dict[str, "Code"] = {}
+"""The codes of the modules that have been imported."""
+
+
+@dataclass(frozen=True)
+class Code:
+    """One kind of finding, with what the manual says of it. Call it with a text to get a `Finding`."""
+
+    name: str
+    cause: str
+    cure: str
+    severity: Severity = Severity.WARNING
+
+    def __post_init__(self) -> None:
+        if CODES.setdefault(self.name, self) != self:
+            raise ValueError(f"The code '{self.name}' is declared twice.")
+
+    def __call__(self, text: str) -> Finding:
+        return Finding(text, self.name, self.severity)
+
+
+UNCODED = Code(
+    "uncoded",
+    cause="The warning came with a file of format 1, or as plain text from a program of yours.",
+    cure="Read its text.",
+)
+
+
+def as_finding(text: str) -> Finding:
+    return text if isinstance(text, Finding) else UNCODED(text)
+
+
+def reworded(finding: Finding, text: str) -> Finding:
+    """The same finding in other words, such as with the name of its link."""
+    return Finding(text, finding.code, finding.severity)
+
+
+def only(severity: Severity, findings: Iterable[Finding]) -> list[Finding]:
+    return [each for each in findings if each.severity is severity]
+
+
+def warning_codes(findings: Iterable[Finding]) -> list[str]:
+    """The distinct codes of the warnings, in order."""
+    return list(dict.fromkeys(each.code for each in only(Severity.WARNING, findings)))
+
+
+def warn(finding: Finding) -> None:
+    """Issue a finding as a `SounderWarning`."""
+    warnings.warn(SounderWarning(as_finding(finding)), stacklevel=2)

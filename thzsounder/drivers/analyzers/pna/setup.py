@@ -1,0 +1,177 @@
+"""Bringing the analyzer from any state to the one asked for, with the RF off throughout."""
+
+import math
+from dataclasses import dataclass
+
+from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings
+from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.units import format_frequency
+from thzsounder.drivers.analyzers.pna import wire
+from thzsounder.drivers.analyzers.pna.extenders import activate_configuration, set_band
+from thzsounder.drivers.analyzers.pna.panel import Panel, Value
+from thzsounder.drivers.faults import FatalFault
+from thzsounder.drivers.protocols import AnalyzerState
+
+# The new measurement is made before the old one goes, so that the channel is never empty.
+_NAMES = ("thzsounder_a", "thzsounder_b")
+_CORRECTION = "The calibration does not cover this sweep. Calibrate the analyzer on exactly this grid."
+
+
+@dataclass(frozen=True)
+class Setup:
+    panel: Panel
+    identity: wire.Identity
+    analyzer: AnalyzerSettings
+    extenders: ExtenderSettings | None
+    sweep: SweepSettings
+
+    def apply(self) -> tuple[AnalyzerState, dict[str, Value]]:
+        """Returns the state to report, and the values of everything that the panel now watches."""
+        panel = self.panel
+        self._start_from_known_state()
+        self._define_measurement()
+        corrected = bool(self.analyzer.state_file and panel.session.number("SENS1:CORR:STAT?"))
+        panel.put("sweep_type", "SENS1:SWE:TYPE", "LIN")
+        notes = set_band(panel, self.identity, self.analyzer, self.extenders, self.sweep)
+        self._set_sweep()
+        self._set_power()
+        self._set_correction(corrected)
+        panel.put("format", "FORM:DATA", "REAL,64")
+        panel.put("byte_order", "FORM:BORD", "SWAP")
+        watched = panel.read_back()
+        self._check_ceiling(
+            {key: float(value) for key, value in watched.items() if key.endswith("power_dbm")}
+        )
+        settings = {key: value for key, value in watched.items() if key != "measurement"}
+        settings["parameter"] = self.analyzer.parameter
+        time_s = panel.session.number("SENS1:SWE:TIME?") * self.sweep.averages
+        notes += self._differences(watched)
+        return AnalyzerState(self.identity.text, self._grid(watched), time_s, settings, tuple(notes)), watched
+
+    def _start_from_known_state(self) -> None:
+        session = self.panel.session
+        session.command("*CLS", "OUTP OFF")
+        if self.extenders and self.extenders.setup == "configuration":
+            activate_configuration(session, self.identity, self.analyzer, self.extenders)
+        if self.analyzer.preset:
+            session.command("SYST:PRES", "OUTP OFF")
+        if self.analyzer.state_file:
+            advice = "Check analyzer.state_file: it is a path on the analyzer's own disk."
+            session.command(f"MMEM:LOAD {wire.quote(self.analyzer.state_file)}", "OUTP OFF", advice=advice)
+            session.ask("*OPC?")
+        self._hold_other_channels()
+        self.panel.put("sweep_mode", "SENS1:SWE:MODE", "HOLD")
+        self.panel.put("trigger_source", "TRIG:SOUR", "IMM")
+        session.command("ABOR")
+
+    def _hold_other_channels(self) -> None:
+        session = self.panel.session
+        if self.identity.firmware < (8, 33):
+            return
+        for channel in map(wire.parse_integer, wire.parse_list(session.ask("SYST:CHAN:CAT?"))):
+            if channel != 1:
+                session.command(f"SENS{channel}:SWE:MODE HOLD")
+                levels = {
+                    f"channel {channel}, port {n}": session.number(f"SOUR{channel}:POW{n}?") for n in (1, 2)
+                }
+                self._check_ceiling(levels, " Lower it, or delete that channel.")
+
+    def _define_measurement(self) -> None:
+        session, parameter = self.panel.session, self.analyzer.parameter
+        extended = self.identity.firmware >= (8, 0) or "/" in parameter
+        catalogue = "CALC1:PAR:CAT:EXT?" if extended else "CALC1:PAR:CAT?"
+        existing = wire.parse_list(session.ask(catalogue))
+        name, old = _NAMES[::-1] if _NAMES[0] in existing else _NAMES
+        if name in existing:
+            session.command(f"CALC1:PAR:DEL '{name}'")
+        define = (
+            f"CALC1:PAR:DEF:EXT '{name}','{parameter}'" if extended else f"CALC1:PAR:DEF '{name}',{parameter}"
+        )
+        session.command(define, advice="Check analyzer.parameter against the analyzer's ports and receivers.")
+        if old in existing:
+            session.command(f"CALC1:PAR:DEL '{old}'")
+        session.command("DISP:WIND1:STAT ON")
+        traces = wire.parse_list(session.ask("DISP:WIND1:CAT?"))
+        free = next(number for number in range(1, len(traces) + 2) if str(number) not in traces)
+        session.command(f"DISP:WIND1:TRAC{free}:FEED '{name}'", advice="Close a trace in window 1.")
+        self.panel.put("measurement", "CALC1:PAR:SEL", name, quoted=True)
+
+    def _set_sweep(self) -> None:
+        panel, sweep = self.panel, self.sweep
+        most = int(panel.session.number("SENS1:SWE:POIN? MAX"))
+        if sweep.grid.points > most:
+            raise InputError(
+                f"The sweep has {sweep.grid.points:,} points, but this {self.identity.model} takes at most "
+                f"{most:,}. Use fewer points or a narrower band."
+            )
+        panel.put("points", "SENS1:SWE:POIN", sweep.grid.points)
+        advice = "Choose a sweep.if_bandwidth that this model has."
+        panel.put("if_bandwidth_hz", "SENS1:BWID", sweep.if_bandwidth_hz, tolerance=math.inf, advice=advice)
+        # In an analog sweep, late paths would fall off the centre of the IF filter and read low.
+        panel.put("sweep_generation", "SENS1:SWE:GEN", "STEP")
+        panel.put("automatic_sweep_time", "SENS1:SWE:TIME:AUTO", True, tolerance=math.inf)
+        panel.put("dwell_s", "SENS1:SWE:DWEL", sweep.point_dwell_s, tolerance=math.inf)
+        if self.identity.firmware >= (8, 35):
+            panel.put("averaging_mode", "SENS1:AVER:MODE", "SWE")
+        panel.put("averages", "SENS1:AVER:COUN", sweep.averages)
+        panel.put("averaging", "SENS1:AVER", sweep.averages > 1)
+        panel.put("sweeps_per_trigger", "SENS1:SWE:GRO:COUN", sweep.averages)
+
+    def _set_power(self) -> None:
+        panel, advice = self.panel, "Choose a power that the analyzer can deliver."
+        lo_dbm = self.extenders.lo_power_dbm if self.extenders else None
+        panel.put("ports_coupled", "SOUR1:POW:COUP", lo_dbm is None)
+        levels = {"power_dbm": self.sweep.power_dbm, "port2_power_dbm": self.sweep.power_dbm}
+        if lo_dbm is not None:
+            levels |= {"port3_power_dbm": lo_dbm, "port4_power_dbm": lo_dbm}
+        for port, (name, level) in enumerate(levels.items(), 1):
+            panel.put(name, f"SOUR1:POW{port}", level, tolerance=0.05, advice=advice)
+            if self.identity.firmware >= (9, 0):
+                # The analyzer's own limit also holds against its front panel.
+                panel.session.command(
+                    f"SYST:POW{port}:LIM {self.analyzer.max_power_dbm}", f"SYST:POW{port}:LIM:STAT ON"
+                )
+
+    def _set_correction(self, recalled: bool) -> None:
+        panel, cal_set = self.panel, self.analyzer.cal_set
+        if cal_set or recalled:
+            panel.put("interpolation", "SENS1:CORR:INT", False)
+        if cal_set:
+            known = ", ".join(wire.parse_list(panel.session.ask("SENS:CORR:CSET:CAT? NAME"))) or "none"
+            advice = f"Check analyzer.cal_set, and that it was made on this grid. The analyzer has: {known}."
+            panel.session.command(f"SENS1:CORR:CSET:ACT {wire.quote(cal_set)},0", advice=advice)
+            panel.watch("cal_set", "SENS1:CORR:CSET:ACT? NAME", cal_set)
+        panel.put("correction", "SENS1:CORR:STAT", bool(cal_set or recalled), advice=_CORRECTION)
+
+    def _check_ceiling(self, levels_dbm: dict[str, float], advice: str = "") -> None:
+        for where, level in levels_dbm.items():
+            if level > self.analyzer.max_power_dbm + 1e-6:
+                raise SafetyError(
+                    f"The analyzer has {level:g} dBm for {where}, above the ceiling of "
+                    f"{self.analyzer.max_power_dbm:g} dBm. The RF stays off.{advice}"
+                )
+
+    def _grid(self, watched: dict[str, Value]) -> FrequencyGrid:
+        grid = FrequencyGrid(float(watched["start_hz"]), float(watched["stop_hz"]), int(watched["points"]))
+        # In frequency-offset mode it is not documented which range the x axis follows.
+        if not watched.get("frequency_offset"):
+            query = "CALC1:X?" if self.identity.firmware >= (9, 0) else "SENS1:X?"
+            axis = self.panel.session.block(query, grid.points)
+            if not grid.matches(axis):
+                raise FatalFault(
+                    f"The analyzer was set to {grid}, but its frequency axis runs from "
+                    f"{format_frequency(axis[0])} to {format_frequency(axis[-1])}, or is uneven."
+                )
+        return grid
+
+    def _differences(self, watched: dict[str, Value]) -> list[str]:
+        notes, asked, took = [], self.sweep.if_bandwidth_hz, float(watched["if_bandwidth_hz"])
+        if not math.isclose(asked, took, rel_tol=1e-6):
+            notes.append(
+                f"The analyzer has no IF bandwidth of {format_frequency(asked)}, "
+                f"and uses {format_frequency(took)}."
+            )
+        if float(watched["dwell_s"]) < self.sweep.point_dwell_s * 0.99:
+            notes.append(f"The analyzer shortened the dwell time to {watched['dwell_s']} s.")
+        return notes

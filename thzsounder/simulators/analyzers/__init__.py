@@ -1,0 +1,1 @@
+"""A simulator for each family of network analyzers."""

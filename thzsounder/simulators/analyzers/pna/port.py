@@ -1,0 +1,78 @@
+"""The analyzer's socket: messages in, replies out, and what goes wrong in between."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+# Importing these fills the command tree.
+from thzsounder.simulators.analyzers.pna import extender_commands, measurement_commands, system_commands  # noqa: F401
+from thzsounder.simulators.analyzers.pna.instrument import Pna
+from thzsounder.simulators.analyzers.pna.syntax import ScpiError, Unit, parse_message
+from thzsounder.simulators.analyzers.pna.tree import execute
+from thzsounder.simulators.server import Line
+
+_INPUT_QUEUE_BYTES = 31_000
+_WAITING = (Unit("*OPC", True, ()), Unit("*WAI", False, ()))
+
+
+@dataclass
+class _Client:
+    typed: bytes = b""
+    units: deque[Unit | None] = field(default_factory=deque)
+    """None marks the end of a message."""
+    answers: list[bytes] = field(default_factory=list)
+    overdue: bytes = b""
+
+
+class ScpiPort:
+    byte_time_s = 8 / 100e6
+
+    def __init__(self, pna: Pna) -> None:
+        self._pna = pna
+        self._clients: dict[Line, _Client] = {}
+
+    def connected(self, line: Line) -> None:
+        self._clients = {each: client for each, client in self._clients.items() if not each.dropped}
+        self._clients[line] = _Client()
+
+    def received(self, line: Line, data: bytes) -> None:
+        client = self._clients.setdefault(line, _Client())
+        if client.overdue:
+            line.send(client.overdue)
+        *messages, rest = (client.typed + data).split(b"\n")
+        client.typed, client.overdue = rest[:_INPUT_QUEUE_BYTES], b""
+        for message in messages:
+            client.units += [*parse_message(message[:_INPUT_QUEUE_BYTES].decode("latin-1")), None]
+
+    def advance(self) -> float:
+        self._pna.advance()
+        for line, client in self._clients.items():
+            while client.units and not (self._pna.busy and client.units[0] in _WAITING):
+                self._take(line, client, client.units.popleft())
+        if self._pna.line_fault == "dropped-connection":
+            self._pna.line_fault = None
+            for line in self._clients:
+                line.dropped = True
+        return self._pna.advance()
+
+    def _take(self, line: Line, client: _Client, unit: Unit | None) -> None:
+        pna = self._pna
+        if unit is None:
+            pna.peak_power_dbm = max(pna.peak_power_dbm, pna.power_dbm)
+            if client.answers:
+                self._reply(line, client)
+            return
+        try:
+            if (answer := execute(pna, unit)) is not None:
+                client.answers.append(answer)
+        except ScpiError as error:
+            pna.status.queue(error.args[0])
+
+    def _reply(self, line: Line, client: _Client) -> None:
+        reply, client.answers = b";".join(client.answers) + b"\n", []
+        fault = self._pna.line_fault if reply.startswith(b"#") else None
+        if fault in ("late-reply", "truncated-block"):
+            self._pna.line_fault = None
+        if fault == "late-reply":
+            client.overdue = reply
+        else:
+            line.send(reply[: len(reply) // 2] if fault == "truncated-block" else reply)

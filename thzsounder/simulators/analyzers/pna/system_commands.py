@@ -1,0 +1,128 @@
+"""Identity, status, presets, recall and correction."""
+
+from thzsounder.simulators.analyzers.pna.syntax import ScpiError, error_entry, quoted
+from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, setting
+
+_CHANNEL_LISTS = (8, 33)
+
+command("*IDN?")(lambda call: call.pna.model.identity)
+command("*OPT?")(lambda call: quoted(call.pna.model.options))
+command("*TST?")(lambda call: call.pna.status.hardware // 2)
+# The connection holds these two back until the sweep has ended.
+command("*OPC?")(lambda call: 1)
+command("*WAI")(lambda call: None)
+command("SYSTem:ERRor:COUNt?")(lambda call: len(call.pna.status.errors))
+command("SYSTem:PRESet")(lambda call: call.pna.preset())
+command("SYSTem:ACTive:CHANnel?")(lambda call: 1)
+command("SYSTem:CHANnels:CATalog?", since=_CHANNEL_LISTS)(lambda call: quoted("1"))
+command("SYSTem:CAPability:HARDware:PORTs:COUNt?", since=(10, 40))(lambda call: call.pna.model.ports)
+command("STATus:QUEStionable:INTegrity:HARDware:CONDition?")(lambda call: call.pna.status.hardware)
+command("STATus:QUEStionable:INTegrity:MEASurement#:CONDition?")(lambda call: int(call.pna.stale))
+command("STATus:OPERation:AVERaging#:CONDition?")(
+    lambda call: 2 * (call.pna.averaged >= call.pna.state.averages)
+)
+command("SENSe#:CORRection:CSET:CATalog?")(lambda call: quoted(call.pna.stored.cal_set))
+setting(
+    "*ESE", "event_mask", lambda call: call.integer(0, 255), of=lambda call: call.pna.status, stimulus=False
+)
+setting(
+    "SYSTem:ERRor:REPort:SUNLeveled",
+    "report_unleveled",
+    Call.flag,
+    of=lambda call: call.pna.status,
+    stimulus=False,
+)
+setting("SENSe#:CORRection:INTerpolate[:STATe]", "interpolation", Call.flag)
+
+
+@command("*RST")
+def _reset(call: Call) -> None:
+    call.pna.preset()
+    call.pna.data_format, call.pna.status.completion_wanted = "ASC,0", False
+
+
+@command("SYSTem:FPReset")
+def _preset_and_clear(call: Call) -> None:
+    call.pna.preset()
+    state = call.pna.state
+    state.measurements, state.windows, state.selected = {}, {}, ""
+
+
+@command("*CLS")
+def _clear(call: Call) -> None:
+    status = call.pna.status
+    status.errors.clear()
+    status.events, status.hardware_latched, status.completion_wanted = 0, 0, False
+
+
+@command("*OPC")
+def _want_completion(call: Call) -> None:
+    call.pna.status.completion_wanted = True
+    call.pna.advance()
+
+
+@command("*ESR?")
+def _events(call: Call) -> int:
+    events, call.pna.status.events = call.pna.status.events, 0
+    return events
+
+
+@command("*STB?")
+def _status_byte(call: Call) -> int:
+    status = call.pna.status
+    return 4 * bool(status.errors) + 32 * bool(status.events & status.event_mask)
+
+
+@command("SYSTem:ERRor[:NEXT]?")
+def _next_error(call: Call) -> str:
+    errors = call.pna.status.errors
+    return error_entry(errors.popleft() if errors else 0)
+
+
+@command("STATus:QUEStionable:INTegrity:HARDware[:EVENt]?")
+def _hardware_events(call: Call) -> int:
+    latched, call.pna.status.hardware_latched = call.pna.status.hardware_latched, 0
+    return latched
+
+
+@command("MMEMory:LOAD[:FILE]")
+def _recall(call: Call) -> None:
+    pna, name = call.pna, call.text()
+    if not name or name != pna.stored.state_file:
+        raise ScpiError(115)
+    was_on, pna.state = pna.state.rf_on, pna.lab_state()
+    pna.state.rf_on = was_on
+    pna.take_cal_grid()
+    if name.lower().endswith((".csa", ".cst")):
+        pna.state.cal_set, pna.state.correction = pna.stored.cal_set or name, True
+    pna.changed()
+
+
+@command("SENSe#:CORRection[:STATe]!")
+def _correction(call: Call) -> Reply:
+    pna = call.pna
+    if call.query:
+        return pna.state.correction
+    if call.flag() and not (pna.state.cal_set and (pna.on_cal_grid or pna.state.interpolation)):
+        raise ScpiError(168)
+    pna.state.correction = call.flag()
+    return None
+
+
+@command("SENSe#:CORRection:CSET:ACTivate!")
+def _cal_set(call: Call) -> Reply:
+    pna = call.pna
+    if call.query:
+        return quoted(pna.state.cal_set or "No Calset Selected")
+    if not call.text() or call.text() != pna.stored.cal_set:
+        raise ScpiError(163)
+    if call.flag(1):
+        pna.take_cal_grid()
+    pna.state.cal_set, pna.state.correction = call.text(), True
+    pna.changed()
+    return None
+
+
+@command("CALCulate#:CORRection[:STATe]:INDicator?", since=(9, 22))
+def _correction_kind(call: Call) -> str:
+    return ("MAST" if call.pna.on_cal_grid else "INT") if call.pna.state.correction else "NONE"

@@ -1,0 +1,1 @@
+"""Our own files: recordings, calibrations and PADP files."""

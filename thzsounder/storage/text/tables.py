@@ -1,0 +1,200 @@
+"""Users' tables, however they were saved. Each result is indexed by the line of the file."""
+
+import math
+import os
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.pose import ANGLE_FIELDS
+from thzsounder.core.text import read_text
+from thzsounder.storage.text.names import (
+    TEXT_NAMES,
+    factor_to,
+    needs_unit,
+    same_quantity,
+    split_name,
+    stated_unit,
+)
+from thzsounder.storage.text.numerals import is_blank, is_number, split_unit
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.splitting import split_sheet
+
+Pick = str | int | None
+_GUARDED = ("'=", "'+", "'-", "'@", "'\t", "'\r", "'\n")
+_NO = ("0", "false", "no", "falsch", "faux")
+_GAINS = ("path_gain_db", "gain_db", "power_db", "path_loss_db")
+_SAMPLES = ("amplitude", "amplitudes", "sample", "samples", "value", "envelope", "magnitude")
+
+
+def read_sheet(path: str | os.PathLike[str], names: Collection[str] = (), *, several: bool = False) -> Sheet:
+    """The cells of a file. `names` are columns hoped for; `several` says that one column will not do."""
+    return split_sheet(
+        read_text(Path(path)),
+        Path(path),
+        is_name=lambda cell: len(cell) < 200 and any(same_quantity(cell, name) for name in names),
+        several_columns=several,
+    )
+
+
+def table_of(
+    sheet: Sheet,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    picks: Mapping[str, Pick] | None = None,
+    blanks: Collection[str] = (),
+) -> pd.DataFrame:
+    """The `required` columns and those of the `optional` ones that the sheet has, in our names and units.
+
+    "Distance (cm)" or cells such as "20 cm" serve for `distance_m`. `picks` chooses a column for one of
+    our names by its header or its number, from 1. Optional columns and those in `blanks` may have gaps.
+    """
+    table = {}
+    for name in [*required, *optional]:
+        pick = (picks or {}).get(name)
+        column = find_column(sheet, name) if pick is None else pick_column(sheet, pick)
+        if column is None and name in required:
+            raise InputError(f"{sheet.path} has no column '{name}'. {describe_columns(sheet)}")
+        if column is not None:
+            gaps = name in blanks or name not in required
+            table[name] = _values(sheet, column, name, picked=pick is not None, blanks=gaps)
+    return pd.DataFrame(table, index=pd.Index(sheet.lines, name="line"))
+
+
+def describe_columns(sheet: Sheet) -> str:
+    if sheet.header:
+        return f"Its columns are: {', '.join(name[:40] for name in sheet.header[:30])}."
+    return f"It has {sheet.width} column(s) and no header: add a header line, or pick columns by number."
+
+
+def find_column(sheet: Sheet, name: str) -> int | None:
+    """The column that holds one of our quantities."""
+    found = [column for column, theirs in enumerate(sheet.header) if same_quantity(theirs, name)]
+    exact = [column for column in found if stated_unit(sheet.header[column], name) == split_name(name).unit]
+    found = exact or found
+    if len(found) > 1:
+        raise InputError(
+            f"{sheet.path} has more than one column for '{name}' (numbers {found[0] + 1} and "
+            f"{found[1] + 1}). Remove or rename one."
+        )
+    return found[0] if found else None
+
+
+def pick_column(sheet: Sheet, pick: str | int) -> int:
+    """The column with this header, or this number counted from 1."""
+    if isinstance(pick, int) or pick.strip().isdecimal():
+        if not 1 <= int(pick) <= sheet.width:
+            raise InputError(f"{sheet.path} has no column {pick}: its columns are 1 to {sheet.width}.")
+        return int(pick) - 1
+    column = sheet.header.index(pick) if sheet.header.count(pick) == 1 else find_column(sheet, pick)
+    if column is None:
+        raise InputError(f"{sheet.path} has no column '{pick}'. {describe_columns(sheet)}")
+    return column
+
+
+def _values(sheet: Sheet, column: int, name: str, *, picked: bool, blanks: bool) -> np.ndarray:
+    cells = sheet.cells(column)
+    if name in TEXT_NAMES:
+        if not blanks and "" in cells:
+            raise sheet.fault(cells.index(""), column, "has no value. Fill it in, or remove the row")
+        return np.array([cell[1:] if cell.startswith(_GUARDED) else cell for cell in cells], dtype=object)
+    if {cell.casefold() for cell in cells} - {""} in ({"true"}, {"false"}, {"true", "false"}):
+        return np.array([float(cell.casefold() == "true") if cell else math.nan for cell in cells])
+    header_unit = stated_unit(sheet.header[column], name) if sheet.header else ""
+
+    def scale(unit: str) -> float:
+        if unit:
+            try:
+                return factor_to(name, unit)
+            except InputError as error:
+                raise InputError(f"is not a number in a known unit: {error}") from None
+        where = f"{sheet.path}, {sheet.label(column)}"
+        if not header_unit and needs_unit(name) and not picked:
+            raise InputError(f"{where} states no unit. Put it in the header, as in '{name}'.")
+        try:
+            return factor_to(name, header_unit) if header_unit else 1.0
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+
+    values = sheet.numbers(column, scale, blanks=blanks)
+    # "30 cm" and "0.3 m" must be the same float, or they would be two links.
+    return np.round(values, 12) if name.endswith("_m") else values
+
+
+def read_samples(path: str | os.PathLike[str], column: Pick = None) -> pd.Series:
+    """One column of numbers, as written. The series has the header as its name; `attrs["unit"]` is its unit.
+
+    Without `column`, the file must have one column of numbers, apart from any that only counts the rows.
+    """
+    several = str(column).isdecimal() and int(str(column)) > 1
+    sheet = read_sheet(path, [column] if isinstance(column, str) else _SAMPLES, several=several)
+    if column is None and not sheet.header and len(sheet.rows) == 1:
+        sheet = Sheet(sheet.path, [], [[cell] for cell in sheet.rows[0]], sheet.lines * sheet.width)
+    index = _sample_column(sheet) if column is None else pick_column(sheet, column)
+    name = sheet.header[index] if sheet.header else ""
+    unit = split_name(name).unit or split_unit(sheet.rows[0][index])[1].casefold()
+
+    def scale(own: str) -> float:
+        if own and (own.casefold() != unit or unit not in ("db", "dbm")):
+            raise InputError("is not a number")
+        return 1.0
+
+    samples = pd.Series(sheet.numbers(index, scale), index=pd.Index(sheet.lines, name="line"), name=name)
+    samples.attrs["unit"] = unit
+    return samples
+
+
+def _sample_column(sheet: Sheet) -> int:
+    found = [
+        column for column in range(sheet.width) if sheet.width == 1 or _holds_samples(sheet.cells(column))
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"{sheet.path} has {len(found)} columns of numbers, where one is needed: pick a column. "
+            f"{describe_columns(sheet)}"
+        )
+    return found[0]
+
+
+def _holds_samples(cells: list[str]) -> bool:
+    head = [cell for cell in cells[:200] if not is_blank(cell)]
+    counting = any(head == [str(start + row) for row in range(len(head))] for start in (0, 1))
+    return not counting and 2 * sum(is_number(split_unit(cell)[0]) for cell in head) > len(head)
+
+
+def is_path_list(path: str | os.PathLike[str]) -> bool:
+    """Whether the file has `path_gain_db`, or another gain column beside a delay or an angle."""
+    sheet = read_sheet(path, [*_GAINS, "delay_ns"])
+    gains = [name for name in _GAINS if find_column(sheet, name) is not None]
+    placed = any(find_column(sheet, name) is not None for name in ("delay_ns", "azimuth_deg", *ANGLE_FIELDS))
+    return "path_gain_db" in gains or (bool(gains) and placed)
+
+
+def read_path_list(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Paths, with the columns of `paths.csv`. Only a gain is required; other numbers are NaN if not given.
+
+    A file with no `link` column is one link, named after the file. `link_id` counts the links from 0
+    unless the file has its own.
+    """
+    numbers = ["distance_m", "delay_ns", *ANGLE_FIELDS]
+    sheet = read_sheet(path, [*_GAINS, "link", *numbers])
+    gain = next((name for name in _GAINS if find_column(sheet, name) is not None), _GAINS[0])
+    table = table_of(sheet, [gain], ["link_id", "link", *numbers])
+    table["path_gain_db"] = -table[gain] if gain == "path_loss_db" else table[gain]
+    if "link" not in table:
+        table["link"] = Path(path).stem
+    table = table.reindex(columns=["link_id", "link", *numbers, "path_gain_db"])
+    if table["link_id"].isna().any():
+        table["link_id"] = table.groupby(["link", "distance_m"], dropna=False, sort=False).ngroup()
+    table.attrs["simulated"] = is_simulated(sheet)
+    return table.astype({"link_id": int})
+
+
+def is_simulated(sheet: Sheet) -> bool:
+    """Whether the table has a `simulated` column that marks any row."""
+    column = find_column(sheet, "simulated")
+    cells = [] if column is None else sheet.cells(column)
+    return any(not is_blank(cell) and cell.casefold() not in _NO for cell in cells)
