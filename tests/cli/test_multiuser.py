@@ -132,6 +132,12 @@ def test_command_writes_tables_and_figures(cli, file, tmp_path):
     assert (len(uplink), set(uplink.user)) == (2 * 4 * 3, {"a", "'=b"})
     assert json.loads((tmp_path / "multiuser.json").read_text())["powers_dbm"] == [-10, 0, 10]
     assert len(list(tmp_path.glob("figures/*.png"))) == 4
+    (tmp_path / ".thzsounder-multiuser.sha256").unlink()  # as the first release left its folders
+    cli("multiuser", file, "--user", "a", "--out", tmp_path)
+    assert set(pd.read_csv(tmp_path / "uplink.csv").user) == {"a"}
+    (tmp_path / "uplink.csv").write_text("mine")
+    assert "uplink.csv: changed" in cli("multiuser", file, *users, "--out", tmp_path, fails=True).err
+    assert (tmp_path / "uplink.csv").read_text() == "mine"
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from thzsounder.analysis.multiuser.study import MultiuserStudy, StudySettings, study_users
-from thzsounder.core.errors import InputError
 from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
-from thzsounder.storage.atomic import new_file
 from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.own_files import OwnFiles
 from thzsounder.storage.text.csv_out import csv_text
+
+_TABLES = ("uplink.csv", "peer_to_peer.csv")
+_SUMMARY = "multiuser.json"
+_PLOTS = ("uplink-sum-capacity", "uplink-capacity", "uplink-sinr", "peer-to-peer-capacity")
+_FIGURES = tuple(f"figures/{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf"))
 
 
 def multiuser(
@@ -38,32 +42,40 @@ def multiuser(
     settings = StudySettings(
         receiver.lower(), powers, float(peer_power_dbm), float(noise_figure_db), trials, seed
     )
+    names = (_SUMMARY, *_TABLES, *_FIGURES)
+    files = None if out is None else OwnFiles(Path(out), "multiuser", names, _unlisted)
     opened = recording if isinstance(recording, Recording) else open_recording(recording)
     study = study_users(opened, [users] if isinstance(users, str) else list(users), bearings_deg, settings)
     for message in study.summary["warnings"]:
         warn(message)
-    if out is not None:
-        _write(study, Path(out))
+    if files:
+        _write(study, files)
     return study
 
 
-def _write(study: MultiuserStudy, folder: Path) -> None:
+def _unlisted(folder: Path) -> list[str]:
+    """What the first release wrote, which kept no checksums."""
+    if not {"noise_dbm", "beams", "users"} <= set(json.loads((folder / _SUMMARY).read_bytes())):
+        return []
+    present = [name for name in _TABLES if (folder / name).is_file()]
+    heads = (b"user,receiver,tx_power_dbm,", b"user,tx_power_dbm,cdf,")
+    return [
+        _SUMMARY,
+        *_FIGURES,
+        *(name for name in present if (folder / name).read_bytes().startswith(heads)),
+    ]
+
+
+def _write(study: MultiuserStudy, files: OwnFiles) -> None:
     from thzsounder.report.figures.multiuser import multiuser_plots
     from thzsounder.report.style import render, styled
 
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. The results need a folder: choose another name.")
-    files = {
-        "uplink.csv": csv_text(study.uplink).encode(),
-        "peer_to_peer.csv": csv_text(study.peer_to_peer).encode(),
-        "multiuser.json": json.dumps(study.summary, indent=2, allow_nan=False).encode(),
-    }
+    for name, table in zip(_TABLES, (study.uplink, study.peer_to_peer), strict=True):
+        files.write(name, csv_text(table).encode())
     with styled():
         for plot in multiuser_plots(study):
             for kind in ("png", "pdf"):
-                files[f"figures/{plot.name}.{kind}"] = render(
-                    plot, kind, simulated=study.summary["simulated"]
-                )
-    for name, content in files.items():
-        with new_file(folder / name, replace=True) as draft:
-            draft.write_bytes(content)
+                figure = render(plot, kind, simulated=study.summary["simulated"])
+                files.write(f"figures/{plot.name}.{kind}", figure)
+    files.write(_SUMMARY, json.dumps(study.summary, indent=2, allow_nan=False).encode())
+    files.finish()
