@@ -20,7 +20,7 @@ from thzsounder._jobs.bench._bench import Connection, open_session
 from thzsounder._jobs.bench.check import check
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
-from thzsounder.acquisition.plan import targets
+from thzsounder.drivers.connect import move_time_s
 
 
 def write_rows(path: Path, rows: int) -> Path:
@@ -63,8 +63,8 @@ def compare(folder: Path, rows: int) -> None:
         raster, runner = pool.submit(time_raster, config), pool.submit(time_runner, config)
         (raster_s, sweep_s), runner_s = raster.result(), runner.result()
     campaign = load_campaign(config)
-    poses = [targets(pose) for pose in campaign.plan.poses]
-    limit_s = sum(sweep_s + campaign.config.axes.move_time_s(*move) for move in pairwise(poses))
+    poses = [campaign.plan.targets(pose) for pose in campaign.plan.poses]
+    limit_s = sum(sweep_s + move_time_s(campaign.config.axes, *move) for move in pairwise(poses))
     predicted_s = check(config).duration_s - campaign.config.sweep.estimated_time_s
     print(f"D2D scan, {len(poses)} poses at life speed")
     for name, taken_s, baseline, baseline_s, target in (

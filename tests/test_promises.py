@@ -16,7 +16,7 @@ import thzsounder.drivers
 from tests.acquisition.kit import errors, true_s21
 from thzsounder.analysis.link import columns
 from thzsounder.cli.main import app
-from thzsounder.config.campaign import Config
+from thzsounder.config.campaign import config_model
 from thzsounder.config.fields import Settings
 
 DATA = Path(__file__).parent / "data"
@@ -64,7 +64,7 @@ def interface():
         *python_names(thzsounder),
         *python_names(thzsounder.drivers),
         *flags(typer.main.get_command(app)),
-        *config_keys(Config),
+        *config_keys(config_model()),
         *(f"{name}.csv {column}" for name, table in tables.items() for column in table),
     }
 

@@ -76,8 +76,8 @@ def true_s21(config) -> np.ndarray:
     campaign = load_campaign(config, presets=True)
     bench, plan = simulated_bench(campaign), campaign.plan
     frequency_hz = campaign.config.sweep.grid.frequency_hz
-    rows = zip(plan.poses.tolist(), plan.link_index, strict=True)
-    return np.array([bench.truth(frequency_hz, Pose(*pose), plan.links[link]) for pose, link in rows])
+    rows = zip(map(plan.targets, plan.poses), plan.link_index, strict=True)
+    return np.array([bench.truth(frequency_hz, Pose(**pose), plan.links[link]) for pose, link in rows])
 
 
 def errors(s21: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -88,3 +88,15 @@ def errors(s21: np.ndarray, truth: np.ndarray) -> np.ndarray:
 def events(recording: Path, *kinds: str) -> list[dict]:
     lines = Path(f"{recording}.log").read_text(encoding="utf-8").splitlines()
     return [event for event in map(json.loads, lines) if not kinds or event["event"] in kinds]
+
+
+def served(config, bench, changes):
+    """The small config, pointed at a served bench as if that were real."""
+    ports = {f"axes.{name}.port": port for name, port in bench.addresses.items() if name != "analyzer"}
+    return config(changes | ports | {"analyzer.address": bench.addresses["analyzer"]}, "served.toml")
+
+
+def both(**values):
+    return {
+        f"axes.{axis}.{key}": value for axis in ("distance", "rx_azimuth") for key, value in values.items()
+    }

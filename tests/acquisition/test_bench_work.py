@@ -38,6 +38,17 @@ def test_over_the_air_with_an_echo_gives_the_true_gain_and_delay(config, out, st
     assert errors(s21, truth).max() < 0.03, "the echo itself would leave 0.18"
 
 
+def test_over_the_air_follows_the_gain_curve_of_a_pattern_file(config, out, tmp_path):
+    (tmp_path / "horn.csv").write_text("frequency_hz,gain_dbi\n240e9,23\n250e9,26\n")
+    path = config(
+        OVER_THE_AIR | {"antennas.rx": {"pattern": "horn.csv", "beamwidth": 12}, "sweep.points": 1001}
+    )
+    recording = run(path, out, simulate=True)
+    for each in (recording, recalibrate(out, tmp_path / "new.h5", window_s=1.5e-9)):
+        free_space = 299_792_458 / (4 * np.pi * each.frequency_hz * 0.2)
+        assert 20 * np.log10(abs(each.s21[0]) / free_space)[[0, -1]] == pytest.approx([48, 51], abs=0.2)
+
+
 @pytest.mark.parametrize("changes", [{}, OVER_THE_AIR])
 @pytest.mark.filterwarnings("error")
 def test_a_stored_calibration_takes_the_place_of_the_reference(config, out, cli, tmp_path, mocker, changes):
@@ -77,7 +88,8 @@ def test_an_old_calibration_or_another_power_warns_and_the_recording_says_so(sto
     with pytest.warns(SounderWarning) as caught:
         recording = run(config({"sweep.power": -5}), out, simulate=True, calibration=stored(time_s=1e9))
     assert list(recording.warnings) == [str(each.message) for each in caught]
-    assert "is old" in recording.warnings[0] and "power" in recording.warnings[1]
+    assert [each.code for each in recording.warnings] == ["old-calibration", "calibration-of-other-setup"]
+    assert "power" in recording.warnings[1]
 
 
 def test_an_uncalibrated_recording_is_calibrated_into_a_new_file(stored, config, out, tmp_path, cli):

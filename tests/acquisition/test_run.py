@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import errors, events, true_s21
+from tests.acquisition.kit import both, errors, events, served, true_s21
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
 from thzsounder.config.scene import PASSING_FAULTS
@@ -13,7 +13,7 @@ from thzsounder.core.errors import InputError, InstrumentError, SounderWarning
 from thzsounder.core.recording import Quality
 from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
-QUICK = {"analyzer.timeout": "1 s", "axes.distance.timeout": "1 s", "axes.rx_azimuth.timeout": "1 s"}
+QUICK = {"analyzer.timeout": "0.5 s"} | both(timeout="0.5 s")
 
 
 def test_a_run_stores_the_scene_raw_and_calibrated(config, out, cli, watch):
@@ -167,7 +167,7 @@ def test_noise_at_boresight_warns(config, out):
     with pytest.warns(SounderWarning, match="noise floor, at boresight"):
         recording = run(config({"scene.los.excess_loss": 130}), out, simulate=True)
     assert (recording.flags == Quality.LOW_SIGNAL).tolist() == (recording.rx_azimuth_deg == 0).tolist()
-    assert "noise floor" in events(out, "warning")[0]["message"]
+    assert events(out, "warning")[0]["code"] == "silent-boresight"
 
 
 @pytest.mark.parametrize(("presses", "stored"), [(1, 3), (2, 2)])
@@ -198,12 +198,6 @@ def test_the_next_move_starts_before_the_sweep_is_read(config, out, mocker):
         calls.attach_mock(mocker.spy(Rig, name), name)
     run(config({"calibration.method": "none"}), out, simulate=True)
     assert [call[0] for call in calls.mock_calls][1:-2] == ["_trigger", "_set_off", "_fetch"] * 5
-
-
-def served(config, bench, changes):
-    """The small config, pointed at a served bench as if that were real."""
-    ports = {f"axes.{name}.port": port for name, port in bench.addresses.items() if name != "analyzer"}
-    return config(changes | ports | {"analyzer.address": bench.addresses["analyzer"]}, "served.toml")
 
 
 def test_the_operator_is_asked_with_the_rf_off(config, out, simulated_bench, mocker):

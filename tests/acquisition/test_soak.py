@@ -40,7 +40,8 @@ def test_a_bench_that_outlives_a_killed_run_is_taken_over(config, out, tmp_path,
     """The stages go on moving and the RF stays on, as they would in a lab."""
     changes = {
         "scan.distance": ["16 cm", "17 cm"],
-        "sweep.if_bandwidth": "20 Hz",
+        "axes.distance.limits": ["15 cm", "18 cm"],
+        "sweep.if_bandwidth": "50 Hz",
         "calibration.file": "thru.h5",
     }
     calibrate(config(changes), tmp_path / "thru.h5", simulate=True)

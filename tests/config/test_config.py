@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from thzsounder._jobs.bench.check import check
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
 from thzsounder.acquisition.plan import VISIT, make_route
-from thzsounder.config.campaign import Config
+from thzsounder.config.campaign import config_model
 from thzsounder.config.fields import Settings
 from thzsounder.config.scan import scan_values, snake
+from thzsounder.core.coordinates import KNOWN
 from thzsounder.core.errors import InputError, SafetyError
 
 OVER_THE_AIR = {"method": "over-the-air", "distance": "50 cm"}
@@ -150,15 +151,15 @@ def test_a_measured_pattern_is_read_from_beside_the_config(config, tmp_path, tex
 
 
 def test_ranges_are_exact_and_a_direction_counts_once():
-    assert scan_values({"start": "10 cm", "stop": "0.4 m", "step": "100 mm"}, "length") == (
+    assert scan_values({"start": "10 cm", "stop": "0.4 m", "step": "100 mm"}, KNOWN["distance_m"]) == (
         0.1,
         0.2,
         0.3,
         0.4,
     )
-    assert scan_values({"start": 0, "stop": 360, "step": 120}, "angle") == (0, 120, 240)
-    assert scan_values({"start": 10, "stop": -1, "step": 5}, "angle") == (10, 5, 0)
-    assert scan_values([0, 10, -10], "angle") == (-10, 0, 10)
+    assert scan_values({"start": 0, "stop": 360, "step": 120}, KNOWN["rx_azimuth_deg"]) == (0, 120, 240)
+    assert scan_values({"start": 10, "stop": -1, "step": 5}, KNOWN["rx_azimuth_deg"]) == (10, 5, 0)
+    assert scan_values([0, 10, -10], KNOWN["rx_azimuth_deg"]) == (-10, 0, 10)
 
 
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=5))
@@ -196,10 +197,21 @@ def test_the_docs_list_every_key_and_no_other():
         {key for line in block.splitlines() for key in re.findall(r"`([\w]+)`", line.split("|")[1])}
         for block in re.findall(r"(?m)^\| Key \|.*\n((?:\|.*\n)+)", text)
     ]
-    keys = {model: {field.alias for field in model.model_fields.values()} for model in models(Config)}
+    further = {each.key for each in config_model().further}  # which the page lists once, in their own table
+    keys = {
+        model: {field.alias for field in model.model_fields.values()} - further
+        for model in models(config_model())
+    }
     assert [model for model in keys if keys[model] not in tables] == []
     assert [table for table in tables if table not in keys.values()] == []
 
 
 def test_a_driver_may_have_capitals(config):
     assert load_campaign(config({"axes.distance.driver": "Velmex"})).config.axes.distance_m.driver == "velmex"
+
+
+def test_an_antenna_has_an_arm_and_a_cross_polar_level(config):
+    antenna = load_campaign(
+        config({"antennas.rx.arm": "12 cm", "antennas.rx.cross_polar": "-28 dB"})
+    ).rx_antenna
+    assert (antenna.arm_m, antenna.cross_polar_db) == (0.12, -28)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thzsounder.drivers.analyzers.pna import wire
-from thzsounder.drivers.analyzers.pna.session import Session
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.motion import grbl, newport, velmex, zaber
+from thzsounder.drivers.scpi import wire
+from thzsounder.drivers.scpi.session import Session
 
 
 class Canned:

@@ -54,12 +54,14 @@ def test_the_page_follows_a_run(monitored, page):
             painted[done] = {name: page.evaluate(PAINTED, name) for name in ("s21", "pdp", "map", "drift")}
 
     changes = {"links": [{"name": NAME}], "scan.distance": "20 cm", "scan.rx_azimuth": [0, 2, 4, 6, 8, 10]}
+    changes |= {"coordinates.gap.unit": "m", "axes.gap.driver": "manual", "scan.gap": "2 mm"}
     with pytest.warns(SounderWarning):
         monitored(look, changes | {"drift": {"every": 1, "limit": 0.01}, "scene.drift_amplitude": 20})
     assert min(painted[2].values()) > 100 and painted[5]["map"] > 1.5 * painted[2]["map"]
     text = page.inner_text("body")
     assert "SIMULATED" in text and f"Link {NAME}" in text and "Rx azimuth 8°" in text and "s left" in text
     assert f"Link '{NAME}' has drifted" in page.inner_text("#warnings") and not page.locator("img").count()
+    assert "Gap 0.002 m" in text and "[bench-drifting]" in text
     page.get_by_text("The run has ended").wait_for()
     assert not page.problems
 

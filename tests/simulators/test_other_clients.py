@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import serial
 
+from tests.acquisition.kit import both
 from tests.drivers.analyzers.test_pna import OFFSET
-from tests.drivers.motion.test_contract import both
 
 FREQUENCY_HZ = np.linspace(145e9, 146e9, 101)
 FLAT = OFFSET | {"scene.ripple": 0, "scene.noise": False, "axes": None, "scan": {"distance": "2 m"}}

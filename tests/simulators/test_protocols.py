@@ -8,8 +8,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from tests.acquisition.kit import both
 from tests.drivers.analyzers.test_pna import BARE, OFFSET
-from tests.drivers.motion.test_contract import both
 from thzsounder import Link
 
 BANNER = b"\r\nGrbl 1.1h ['$' for help]\r\n"

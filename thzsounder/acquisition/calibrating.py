@@ -9,13 +9,25 @@ from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.rig import Bench, Rig, describe_flags
 from thzsounder.core.calibration import over_the_air_response, thru_response
 from thzsounder.core.errors import InputError, InstrumentError
+from thzsounder.core.findings import UNCODED, Code, Finding
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.pose import Pose
 from thzsounder.core.recording import Quality
 from thzsounder.storage.hdf5.calibration_file import Calibration
 
-UNCALIBRATED = (
-    "thzsounder applied no calibration. Unless the analyzer did, gains and delays include the sounder's own."
+UNCALIBRATED = Code(
+    "uncalibrated",
+    cause='The run had calibration.method = "none", and no cal set of the analyzer.',
+    cure="Take a calibration with 'thzsounder calibrate', and apply it with 'thzsounder recalibrate'.",
+)("thzsounder applied no calibration. Unless the analyzer did, gains and delays include the sounder's own.")
+OLD_CALIBRATION = Code(
+    "old-calibration",
+    cause="More than calibration.max_age lies between a stored calibration and the sweeps.",
+    cure="Calibrate again, or raise calibration.max_age if the bench is known to be stable.",
+)
+OTHER_SETUP = Code(
+    "calibration-of-other-setup",
+    cause="A stored calibration was taken on another analyzer, or with other settings.",
+    cure="Calibrate again with the settings of the sweeps.",
 )
 
 
@@ -39,7 +51,7 @@ def take_calibration(rig: Rig, campaign: Campaign) -> Calibration:
         reading = rig.measure(None)
     else:
         bench.crew.face(distance_m, ask=campaign.config.axes.distance_m is None)
-        reading = rig.measure(vars(Pose(distance_m)))
+        reading = rig.measure(campaign.config.facing(distance_m))
     rig.rf_off()
     if faults := reading.flags & ~Quality.RETRIED:
         raise InstrumentError(
@@ -50,7 +62,7 @@ def take_calibration(rig: Rig, campaign: Campaign) -> Calibration:
     if settings.method == "thru":
         response = thru_response(reading.raw)
     else:
-        gain_db = (campaign.tx_antenna.gain_dbi or 0.0) + (campaign.rx_antenna.gain_dbi or 0.0)
+        gain_db = campaign.tx_antenna.gain_at(frequency_hz) + campaign.rx_antenna.gain_at(frequency_hz)
         response = over_the_air_response(
             frequency_hz, reading.raw, distance_m, gain_db=gain_db, window_s=settings.window_s
         )
@@ -78,17 +90,29 @@ def check_fit(calibration: Calibration, path: Path, grid: FrequencyGrid, simulat
 
 def doubts_about(
     calibration: Calibration, path: Path, bench: Mapping[str, Any], time_s: float, max_age_s: float
-) -> list[str]:
+) -> list[Finding]:
     """Warnings about using a stored calibration at this time, on a bench as `describe_bench` gives it."""
     doubts = []
     if (age_s := abs(time_s - calibration.time_s)) > max_age_s:
         doubts.append(
-            f"The calibration {path.name} is old: {age_s / 3600:.1f} h lie between it and the sweeps, and "
-            f"the limit is {max_age_s / 3600:g} h. Gains and phases may have drifted."
+            OLD_CALIBRATION(
+                f"The calibration {path.name} is old: {age_s / 3600:.1f} h lie between it and the sweeps, "
+                "and "
+                f"the limit is {max_age_s / 3600:g} h. Gains and phases may have drifted."
+            )
         )
     if changes := bench_changes(calibration.metadata, bench):
-        doubts.append(f"The calibration {path.name} was taken on another set-up. {' '.join(changes)}")
+        doubts.append(
+            OTHER_SETUP(f"The calibration {path.name} was taken on another set-up. {' '.join(changes)}")
+        )
     return doubts
+
+
+def is_about_calibration(finding: Finding) -> bool:
+    """Whether another calibration would outdate this warning. Format 1 stored fixed texts, not codes."""
+    if finding.code == UNCODED.name:
+        return finding == UNCALIBRATED or finding.startswith("The calibration ")
+    return finding.code in (UNCALIBRATED.code, OLD_CALIBRATION.name, OTHER_SETUP.name)
 
 
 def bench_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

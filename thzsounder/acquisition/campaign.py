@@ -9,11 +9,12 @@ from typing import Any
 
 from thzsounder.acquisition.plan import Plan, make_plan
 from thzsounder.acquisition.safety import check_safety
-from thzsounder.config.campaign import AntennaSettings, Config
+from thzsounder.config.campaign import AntennaSettings, Config, parse_config
 from thzsounder.core.antenna import Antenna, with_pattern
+from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError, SafetyError, suggest
 from thzsounder.core.text import read_text
-from thzsounder.drivers.connect import check_drivers
+from thzsounder.drivers.connect import check_bench
 
 PRESETS = (
     "chamber-300ghz",
@@ -68,13 +69,14 @@ def load_campaign(config: str | os.PathLike[str], *, presets: bool = False) -> C
         path = shipped_config(str(config))
     text = read_text(path, _MAX_CONFIG_BYTES)
     try:
-        settings = Config.parse(_parse_toml(text))
+        settings = parse_config(_parse_toml(text))
         tx, rx = (
             _antenna(each, path, settings.sweep.grid.center_hz)
             for each in (settings.antennas.tx, settings.antennas.rx)
         )
-        check_drivers(settings.axes)
+        check_bench(settings)
         _check_names(settings)
+        _check_calibration(settings, tx, rx)
         plan = make_plan(settings)
         check_safety(settings, plan)
     except (InputError, SafetyError) as error:
@@ -101,10 +103,15 @@ def _check_names(config: Config) -> None:
     for name in config.scene.links:
         if name not in names:
             raise InputError(f"scene.links: There is no link '{name}'. {suggest(name, names)}")
+
+
+def _check_calibration(config: Config, *antennas: Antenna) -> None:
     if config.calibration.method == "over-the-air":
-        for end in ("tx", "rx"):
-            if getattr(config.antennas, end).gain_dbi is None:
-                raise InputError(f"An over-the-air calibration needs antennas.{end}.gain.")
+        for end, antenna in zip(ENDS, antennas, strict=True):
+            if antenna.gain_dbi is None:
+                raise InputError(
+                    f"An over-the-air calibration needs antennas.{end}.gain, or a pattern file with gain_dbi."
+                )
     elif config.calibration.method == "none" and any(link.calibrate for link in config.links):
         raise InputError('A link asks to calibrate, but calibration.method is "none".')
 
@@ -115,7 +122,7 @@ def _beside(config: Path, name: str) -> Path:
 
 
 def _antenna(settings: AntennaSettings, config: Path, center_hz: float) -> Antenna:
-    stated = Antenna(settings.gain_dbi, settings.beamwidth_deg, settings.omni, settings.sidelobe_db)
+    stated = Antenna(**settings.model_dump(exclude={"pattern"}))
     if not settings.pattern:
         return stated
     from thzsounder.storage.text.antenna_file import read_antenna

@@ -8,7 +8,18 @@ from pathlib import Path
 from typing import Any, Self
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
+
+NO_LOG = Code(
+    "log-not-written",
+    cause="The event log cannot be added to, as on a full disk. The sweeps are not affected.",
+    cure="Make room on the disk.",
+)
+NO_LOCK = Code(
+    "no-file-lock",
+    cause="The recording is on a file system that cannot lock files, so a second run is not kept out.",
+    cure="Start only one run on it, or record to a local disk.",
+)
 
 
 def log_path(recording: Path) -> Path:
@@ -49,7 +60,7 @@ class EventLog:
         except OSError as error:
             # The recording's room is already claimed, so a full disk need not end the run.
             if not self._failed:
-                warn(f"Cannot add to {self.path}: {error.strerror}. The run goes on without its log.")
+                warn(NO_LOG(f"Cannot add to {self.path}: {error.strerror}. The run goes on without its log."))
             self._failed = True
 
     def __enter__(self) -> Self:
@@ -77,5 +88,9 @@ def _lock(handle: int) -> bool:
     except (BlockingIOError, PermissionError):
         return False
     except OSError as error:
-        warn(f"This file system cannot lock files ({error.strerror}). Make sure that no other run uses it.")
+        warn(
+            NO_LOCK(
+                f"This file system cannot lock files ({error.strerror}). Make sure that no other run uses it."
+            )
+        )
     return True

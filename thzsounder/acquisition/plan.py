@@ -6,18 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from thzsounder.config.axes import AxesSettings
 from thzsounder.config.campaign import Config, LinkSettings
-from thzsounder.config.fields import config_key
 from thzsounder.config.scan import snake
+from thzsounder.core.coordinates import Coordinate, Role
 from thzsounder.core.errors import InputError
 from thzsounder.core.limits import check_size
-from thzsounder.core.pose import ANGLE_FIELDS, POSE_FIELDS, Link
+from thzsounder.core.pose import LINK_DETAILS, Link
+from thzsounder.drivers.connect import move_time_s
 
 VISIT = -1
 """Stands in a route, in place of a sweep's number, for a visit to the reference pose."""
 
-_SLOWEST_FIRST = ("distance_m", "tx_elevation_deg", "rx_elevation_deg", "tx_azimuth_deg", "rx_azimuth_deg")
+_SLOWEST_FIRST = (Role.LINK, Role.OTHER, Role.POLARIZATION, Role.POINTING, Role.APERTURE)
 # Asking the analyzer and the controllers whether they are done, and checking what they say.
 _TALK_PER_POSE_S = 0.03
 
@@ -35,8 +35,9 @@ class Station:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A row of `poses` for each sweep, with columns in the order of `Pose`'s fields."""
+    """A row of `poses` for each sweep, with a column for each of the `coordinates`. Distance is the first."""
 
+    coordinates: tuple[Coordinate, ...]
     links: tuple[Link, ...]
     link_index: np.ndarray
     poses: np.ndarray
@@ -44,6 +45,10 @@ class Plan:
 
     def __len__(self) -> int:
         return len(self.poses)
+
+    def targets(self, pose: np.ndarray) -> dict[str, float]:
+        """A row of poses as the axes take it."""
+        return {each.name: value for each, value in zip(self.coordinates, pose.tolist(), strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,40 +68,39 @@ class Route:
         return int(np.count_nonzero(self.sweep == VISIT))
 
 
-def targets(pose: np.ndarray) -> dict[str, float]:
-    """A row of poses as the axes take it."""
-    return dict(zip(POSE_FIELDS, pose.tolist(), strict=True))
-
-
 def make_plan(config: Config) -> Plan:
     """Snake through each link's scan. Axes set by hand change least often; none rewinds between links."""
-    scans = [_scan_of(config, entry) for entry in config.links]
+    coordinates = config.used_coordinates
+    names = [each.name for each in coordinates]
+    scans = [_scan_of(config, entry, names) for entry in config.links]
     repeats = [entry.repeats or config.scan.repeats for entry in config.links]
     total = sum(math.prod(map(len, scan.values())) * n for scan, n in zip(scans, repeats, strict=True))
     check_size(total, config.sweep.grid.points, "The plan")
-    _check_axes(config, scans)
+    _check_axes(config, coordinates, scans)
     by_hand = [name for name, axis in config.axes.by_name.items() if axis.manual]
-    order = sorted(_SLOWEST_FIRST, key=lambda name: name not in by_hand)
+
+    def pace(each: Coordinate) -> tuple[bool, int, bool]:
+        return each.name not in by_hand, _SLOWEST_FIRST.index(each.role), each.key.endswith("x_azimuth")
+
+    order = [each.name for each in sorted(coordinates, key=pace)]
     links: list[Link] = []
     stations: list[Station] = []
     blocks: list[np.ndarray] = []
     indices = []
     for number, (entry, scan) in enumerate(zip(config.links, scans, strict=True)):
-        here = targets(blocks[-1][-1]) if blocks else {}
+        here = dict(zip(names, blocks[-1][-1], strict=True)) if blocks else {}
         axes = [_from_nearer_end(scan[name], here.get(name)) for name in order]
-        poses = np.repeat(
-            snake(axes)[:, [order.index(name) for name in POSE_FIELDS]], repeats[number], axis=0
-        )
+        poses = np.repeat(snake(axes)[:, [order.index(name) for name in names]], repeats[number], axis=0)
         distances = axes[order.index("distance_m")]
         rank = np.argsort(distances)
         indices.append(len(links) + rank[np.searchsorted(distances, poses[:, 0], sorter=rank)])
         links += [_link(entry, distance) for distance in distances]
         stations += _stations(
-            number, entry, poses, by_hand, first=stations[-1].sweeps.stop if stations else 0
+            number, entry, poses, names, by_hand, first=stations[-1].sweeps.stop if stations else 0
         )
         blocks.append(poses)
     _check_distinct(links)
-    return Plan(tuple(links), np.concatenate(indices), np.concatenate(blocks), tuple(stations))
+    return Plan(coordinates, tuple(links), np.concatenate(indices), np.concatenate(blocks), tuple(stations))
 
 
 def make_route(plan: Plan, missing: np.ndarray, drift_every: int) -> Route:
@@ -114,20 +118,20 @@ def make_route(plan: Plan, missing: np.ndarray, drift_every: int) -> Route:
     return Route(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def step_times_s(route: Route, axes: AxesSettings, sweep_time_s: float) -> np.ndarray:
+def step_times_s(plan: Plan, route: Route, config: Config, sweep_time_s: float) -> np.ndarray:
     """How long each step should take, from the first pose on. Homing and work by hand are not counted."""
     moves = np.diff(route.poses, axis=0, prepend=route.poses[:1])
     _, examples, kinds = np.unique(moves.round(9), axis=0, return_index=True, return_inverse=True)
     ends = ((route.poses[max(step - 1, 0)], route.poses[step]) for step in examples)
-    move_s = np.array([axes.move_time_s(targets(start), targets(end)) for start, end in ends])
+    move_s = np.array([move_time_s(config.axes, *map(plan.targets, move)) for move in ends])
     return move_s[kinds.ravel()] + sweep_time_s + _TALK_PER_POSE_S
 
 
-def _scan_of(config: Config, entry: LinkSettings) -> dict[str, tuple[float, ...]]:
+def _scan_of(config: Config, entry: LinkSettings, names: list[str]) -> dict[str, tuple[float, ...]]:
     distances = entry.distance_m or config.scan.distance_m
     if distances is None:
         raise InputError(f"Link '{entry.name}' has no distance. Give scan.distance, or one for each link.")
-    return {name: getattr(config.scan, name) for name in POSE_FIELDS} | {"distance_m": distances}
+    return {name: getattr(config.scan, name) for name in names} | {"distance_m": distances}
 
 
 def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[float, ...]:
@@ -135,41 +139,32 @@ def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[flo
 
 
 def _link(entry: LinkSettings, distance_m: float) -> Link:
-    weather = (
-        math.nan if value is None else value for value in (entry.temperature_c, entry.humidity_percent)
-    )
-    temperature_c, humidity_percent = weather
-    return Link(
-        entry.name,
-        distance_m,
-        entry.environment,
-        entry.condition,
-        temperature_c,
-        humidity_percent,
-        entry.note,
-    )
+    details = {name: value for name in LINK_DETAILS if (value := getattr(entry, name)) is not None}
+    return Link(entry.name, distance_m, **details)
 
 
 def _stations(
-    number: int, entry: LinkSettings, poses: np.ndarray, by_hand: list[str], first: int
+    number: int, entry: LinkSettings, poses: np.ndarray, names: list[str], by_hand: list[str], first: int
 ) -> list[Station]:
-    columns = [POSE_FIELDS.index(name) for name in by_hand]
+    columns = [names.index(name) for name in by_hand]
     changes = np.flatnonzero(np.diff(poses[:, columns], axis=0).any(axis=1)) + 1
     stations = []
     for start, stop in pairwise([0, *changes.tolist(), len(poses)]):
-        reference = np.array([poses[start, 0], *(getattr(entry.drift_pose, name) for name in ANGLE_FIELDS)])
+        reference = np.array([poses[start, 0], *(getattr(entry.drift_pose, name) for name in names[1:])])
         reference[columns] = poses[start, columns]
         stations.append(Station(number, range(first + start, first + stop), reference))
     return stations
 
 
-def _check_axes(config: Config, scans: list[dict[str, tuple[float, ...]]]) -> None:
+def _check_axes(
+    config: Config, coordinates: tuple[Coordinate, ...], scans: list[dict[str, tuple[float, ...]]]
+) -> None:
     """Refuse a plan whose sweeps would be labelled with a pose that nothing and nobody sets."""
-    for name in [name for name in POSE_FIELDS if name not in config.axes.by_name]:
-        key = config_key(name)
+    for each in [each for each in coordinates if each.name not in config.axes.by_name]:
+        name, key = each.name, each.key
         for entry, scan in zip(config.links, scans, strict=True):
-            turned = name != "distance_m" and (any(scan[name]) or getattr(entry.drift_pose, name))
-            if turned or len(scan[name]) > 1:
+            others = () if each.role is Role.LINK else (each.default, getattr(entry.drift_pose, name))
+            if len({*scan[name], *others}) > 1:
                 raise InputError(
                     f"The plan changes {key}, but there is no [axes.{key}]. Add that table; with "
                     'driver = "manual" the run asks you to set each position.'

@@ -8,6 +8,7 @@ import numpy as np
 
 from thzsounder.core.calibration import drift_factor, measure_drift
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code
 from thzsounder.core.recording import Recording
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.hdf5.calibration_file import Calibration
@@ -15,6 +16,11 @@ from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS
 from thzsounder.storage.hdf5.reader import has_raw, read_columns, read_rows
 from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording
 
+DRIFT_NOT_CORRECTED = Code(
+    "drift-not-corrected",
+    cause="Drift was to be corrected, but some sweeps have no drift visit with enough signal.",
+    cure="Give each link a drift_pose that points along a strong path.",
+)
 _BLOCK_VALUES = 2**20
 Columns = dict[str, np.ndarray]
 
@@ -51,9 +57,8 @@ def write_recalibrated(
         raise InputError(
             f"{source} has no usable drift visits. They are made if the config sets drift.every."
         )
-    notes = [f"{uncovered} sweeps have no usable drift visits, and are not corrected for drift."] * bool(
-        uncovered
-    )
+    text = f"{uncovered} sweeps have no usable drift visits, and are not corrected for drift."
+    notes = [DRIFT_NOT_CORRECTED(text)] if uncovered else []
     skeleton = replace(recording, done=np.zeros(len(recording), bool), warnings=(*recording.warnings, *notes))
     with new_file(out) as draft:
         write_recording(draft, skeleton, raw=True, calibrations=len(kept), drift_visits=len(visit_rows))

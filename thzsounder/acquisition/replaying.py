@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder.acquisition.campaign import Campaign
+from thzsounder.acquisition.plan import Plan
 from thzsounder.acquisition.skeleton import Room, empty_recording
 from thzsounder.config.campaign import CalibrationSettings, DriftSettings, RecoverySettings
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
 from thzsounder.drivers.replay import find_sweeps
 from thzsounder.storage.hdf5.calibration_file import calibrations_of
-from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS, columns_of
 from thzsounder.storage.hdf5.reader import has_raw, open_recording, read_columns, read_rows
 from thzsounder.storage.hdf5.writer import RecordingWriter
 
@@ -29,8 +30,7 @@ class Source:
     """Its sweep for each one of the plan."""
     raw: bool
     """Whether its raw sweeps are played, and calibrated again. If not, its S21 is played as it is."""
-    link_index: np.ndarray
-    """The plan's link for each of its sweeps."""
+    plan: Plan
 
     @property
     def read(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -47,9 +47,8 @@ class Source:
         columns = read_columns(self.path, SWEEPS)
         if not self.raw:
             columns["calibration_index"][:] = -1
-        return {
-            name: values[self.sweeps] for name, values in columns.items() if name not in ("done", "flags")
-        }
+        kept = columns_of(SWEEPS, self.plan.coordinates).keys() - {"done", "flags"}
+        return {name: values[self.sweeps] for name, values in columns.items() if name in kept}
 
     def copy_tables(self, writer: RecordingWriter) -> None:
         """Copy the calibrations, and the drift visits that apply to the replayed sweeps."""
@@ -61,7 +60,7 @@ class Source:
             names = ("s21", "s21_raw") if self.raw else ("s21",)
             traces = {name: read_rows(self.path, f"drift/{name}", np.array([row]))[0] for name in names}
             values = {name: column[row] for name, column in visits.items()}
-            values["link_index"] = self.link_index[first[np.searchsorted(series, values["series"])]]
+            values["link_index"] = self.plan.link_index[first[np.searchsorted(series, values["series"])]]
             writer.write(DRIFT, row, **values, **traces)
 
 
@@ -77,7 +76,7 @@ def open_source(path: Path, campaign: Campaign) -> Source:
     sweeps = find_sweeps(recording, empty_recording(campaign, recording.frequency_hz), by_name=by_name)
     # Only a run's own arithmetic is sure to give the same bits again.
     from_run = "plan" in recording.metadata and not recording.metadata.get("drift_corrected")
-    return Source(path, recording, sweeps, from_run and has_raw(path), campaign.plan.link_index)
+    return Source(path, recording, sweeps, from_run and has_raw(path), campaign.plan)
 
 
 def for_replay(campaign: Campaign) -> Campaign:

@@ -13,21 +13,49 @@ from thzsounder.acquisition.calibrating import take_calibration
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.drift import DriftTable
 from thzsounder.acquisition.log import EventLog
-from thzsounder.acquisition.plan import VISIT, make_route, step_times_s, targets
+from thzsounder.acquisition.plan import VISIT, make_route, step_times_s
 from thzsounder.acquisition.rig import Bench, Reading, Rig, describe_flags
 from thzsounder.acquisition.skeleton import planned_calibrations
 from thzsounder.acquisition.status import Latest, Status
-from thzsounder.config.fields import config_key
 from thzsounder.core.calibration import has_signal, measure_drift, peak_power_db
+from thzsounder.core.coordinates import Role
 from thzsounder.core.errors import InputError, InstrumentError
-from thzsounder.core.findings import warn
-from thzsounder.core.pose import POSE_FIELDS, Link, Pose
+from thzsounder.core.findings import Code, Finding, warn
+from thzsounder.core.pose import Link, Pose
 from thzsounder.core.recording import Quality, Recording
+from thzsounder.drivers.registry import CONTROLLERS
 from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of
 from thzsounder.storage.hdf5.layout import CALIBRATIONS, SWEEPS
 from thzsounder.storage.hdf5.reader import read_columns
 from thzsounder.storage.hdf5.writer import RecordingWriter
 
+SILENT_BORESIGHT = Code(
+    "silent-boresight",
+    cause="A sweep holds only noise, although the horns face each other and the link is not marked NLoS.",
+    cure="Check the extenders, the cables, the aim and the path.",
+)
+FAULTY_SWEEP = Code(
+    "faulty-sweep-stored",
+    cause="The source stayed unleveled or unlocked, or a receiver was overloaded. The sweep has a flag.",
+    cure="Check the power, the cables and the extenders, and measure the flagged sweeps again.",
+)
+WEAK_REFERENCE = Code(
+    "weak-reference",
+    cause="The pose that is to show drift, or a change of the bench since the last run, "
+    "has too little signal.",
+    cure="Set drift.every, and give the link a drift_pose that points along a strong path.",
+)
+DRIFTING = Code(
+    "bench-drifting",
+    cause="A visit to the reference pose differs from the first by more than drift.limit.",
+    cure="Let the extenders warm up. 'thzsounder recalibrate --correct-drift' takes the drift out.",
+)
+LOST_STEPS = Code(
+    "steps-lost",
+    cause="Homing showed that a motor with no encoder had lost steps. "
+    "The sweeps since it last homed have a flag.",
+    cure="Lower the axis's speed, and measure the flagged sweeps again.",
+)
 _FAULTY = Quality.UNLEVELED | Quality.UNLOCKED | Quality.OVERLOAD
 
 
@@ -57,13 +85,8 @@ class Runner:
         start: Start,
     ) -> None:
         self._campaign, self._config, self._plan = campaign, campaign.config, campaign.plan
-        self._recording, self._writer, self._log, self._status, self._start = (
-            recording,
-            writer,
-            log,
-            status,
-            start,
-        )
+        self._recording, self._writer, self._log = recording, writer, log
+        self._status, self._start = status, start
         self._rig = Rig(bench, self._config, log.write)
         self._route = make_route(self._plan, ~recording.done, self._config.drift.every)
         self._drift = DriftTable(path, writer, len(self._plan.stations), int(self._route.station[0]))
@@ -77,7 +100,7 @@ class Runner:
     def run(self) -> None:
         route, status = self._route, self._status
         entries = np.array([station.entry for station in self._plan.stations])[route.station]
-        pace = _Pace(step_times_s(route, self._config.axes, self._rig.bench.state.sweep_time_s))
+        pace = _Pace(step_times_s(self._plan, route, self._config, self._rig.bench.state.sweep_time_s))
         for step in range(len(route)):
             link = self._plan.links[route.link_index[step]]
             if step == 0 or entries[step] != entries[step - 1]:
@@ -88,7 +111,7 @@ class Runner:
                 self._check_unchanged(int(route.station[0]), link)
             began = time.monotonic()
             goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
-            self._measure(step, then=targets(route.poses[step + 1]) if goes_on else None)
+            self._measure(step, then=self._plan.targets(route.poses[step + 1]) if goes_on else None)
             touched = step == 0 or route.station[step] != route.station[step - 1]
             status.seconds_left = pace.seconds_left(step, None if touched else time.monotonic() - began)
         self._rig.rf_off()
@@ -99,7 +122,7 @@ class Runner:
         if not (visit and self._drift.too_weak(int(self._route.station[step]))):
             self._status.activity = "Checking drift" if visit else "Measuring"
             keep = partial(self._keep_visit if visit else self._keep_sweep, step)
-            self._rig.measure(targets(self._route.poses[step]), keep, then)
+            self._rig.measure(self._plan.targets(self._route.poses[step]), keep, then)
 
     def _begin_entry(self, number: int, link: Link, *, first: bool) -> None:
         """Calibrate if that is due, have the equipment placed, and home."""
@@ -155,12 +178,12 @@ class Runner:
 
     def _keep_sweep(self, step: int, reading: Reading) -> None:
         sweep, number = int(self._route.sweep[step]), int(self._route.link_index[step])
-        link, pose = self._plan.links[number], Pose(*self._route.poses[step].tolist())
+        link, pose = self._plan.links[number], self._plan.targets(self._route.poses[step])
         columns = {
             "time_s": reading.time_s,
             "calibration_index": self._active,
             "drift_series": self._route.station[step] if self._config.drift.every else -1,
-            **{f"readback_{name}": reading.positions.get(name, math.nan) for name in POSE_FIELDS},
+            **{f"readback_{name}": reading.positions.get(name, math.nan) for name in pose},
             **{name: values[sweep] for name, values in self._start.inherited.items()},
         }
         s21 = self._calibrated(reading, int(columns["calibration_index"]))
@@ -171,20 +194,26 @@ class Runner:
         self._log.write("sweep", sweep=sweep, flags=int(flags))
         self._since_homing[sweep] = int(flags)
         self._status.peak_db[sweep] = peak_power_db(s21)
-        self._status.latest = Latest(sweep, link.name, pose, s21)
+        self._status.latest = Latest(sweep, link.name, Pose(**pose), s21)
         self._status.done += 1
         where = f"Sweep {sweep} (link '{link.name}', {link.distance_m:g} m)"
         if flags & Quality.LOW_SIGNAL:
             advice = "Check the extenders, the cables, the aim and the path."
-            self._warn_once("low", number, f"{where} is at the noise floor, at boresight. {advice}")
+            self._warn_once(
+                "low", number, SILENT_BORESIGHT(f"{where} is at the noise floor, at boresight. {advice}")
+            )
         if faults := flags & _FAULTY:
             message = f"{where} is stored with the flag {describe_flags(faults)}. So may later ones be."
-            self._warn_once(describe_flags(faults), number, message)
+            self._warn_once(describe_flags(faults), number, FAULTY_SWEEP(message))
 
-    def _at_boresight(self, pose: Pose) -> bool:
-        tx = self._campaign.tx_antenna.omni or pose.tx_azimuth_deg % 360 == pose.tx_elevation_deg == 0
-        rx = self._campaign.rx_antenna.omni or pose.rx_azimuth_deg % 360 == pose.rx_elevation_deg == 0
-        return tx and rx
+    def _at_boresight(self, pose: Mapping[str, float]) -> bool:
+        """Whether the direct path must show. A turned or rolled horn, or a sample, may hide it."""
+        for each in self._plan.coordinates:
+            omni = each.role is Role.POINTING and getattr(self._campaign, f"{each.end}_antenna").omni
+            hides = each.role not in (Role.LINK, Role.APERTURE) and not omni
+            if hides and (pose[each.name] - each.default) % (each.period or math.inf):
+                return False
+        return True
 
     def _keep_visit(self, step: int, reading: Reading) -> None:
         series, number = int(self._route.station[step]), int(self._route.link_index[step])
@@ -196,19 +225,23 @@ class Runner:
         amplitude_db, phase_deg = self._drift.add(series, s21, reading.time_s, **columns)
         name = self._plan.links[number].name
         if math.isnan(amplitude_db):
-            warn(f"Link '{name}' has too little signal at its drift_pose, so its drift is not measured.")
+            warn(
+                WEAK_REFERENCE(
+                    f"Link '{name}' has too little signal at its drift_pose, so its drift is not measured."
+                )
+            )
             return
         self._log.write("drift", link=name, amplitude_db=amplitude_db, phase_deg=phase_deg)
         if abs(amplitude_db) > self._config.drift.limit_db:
             message = f"Link '{name}' has drifted by {amplitude_db:+.2f} dB and {phase_deg:+.0f}°."
             self._warn_once(
-                "drift", series, f"{message} 'thzsounder recalibrate --correct-drift' can undo it."
+                "drift", series, DRIFTING(f"{message} 'thzsounder recalibrate --correct-drift' can undo it.")
             )
 
-    def _warn_once(self, kind: str, number: int, message: str) -> None:
+    def _warn_once(self, kind: str, number: int, finding: Finding) -> None:
         if (kind, number) not in self._warned:
             self._warned.add((kind, number))
-            warn(message)
+            warn(finding)
 
     def _check_unchanged(self, number: int, link: Link) -> None:
         """Measure again what the last run measured: its drift reference, or else its strongest sweep."""
@@ -226,11 +259,15 @@ class Runner:
             return
         status.activity = "Checking the bench"
         self._rig.bench.crew.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
-        now = self._calibrated(self._rig.measure(targets(pose)), self._active)
+        now = self._calibrated(self._rig.measure(self._plan.targets(pose)), self._active)
         self._rig.bench.crew.place(link, ask=False)
         amplitude_db, phase_deg = measure_drift(before, now)
         if math.isnan(amplitude_db):
-            warn("The sweeps so far are too weak to show whether the bench has changed since the last run.")
+            warn(
+                WEAK_REFERENCE(
+                    "The sweeps so far are too weak to show whether the bench has changed since the last run."
+                )
+            )
             return
         self._log.write("bench-checked", amplitude_db=amplitude_db, phase_deg=phase_deg)
         if abs(amplitude_db) > self._config.drift.limit_db:
@@ -241,9 +278,10 @@ class Runner:
             )
 
     def _check_steps(self) -> None:
-        """Home again. That is the only way to find out whether a Velmex has silently lost steps."""
+        """Home again. That is the only way to find out whether a motor with no encoder has lost steps."""
         axes = [axis for axis in self._config.axes.by_name.values() if not axis.manual]
-        if not any(axis.driver == "velmex" for axis in axes) or any(axis.homing != "switch" for axis in axes):
+        counted = any(CONTROLLERS.driver(axis.driver).finds_lost_steps for axis in axes)
+        if not counted or any(axis.homing != "switch" for axis in axes):
             return
         self._status.activity = "Homing"
         sweeps, self._since_homing = self._since_homing, {}
@@ -251,11 +289,15 @@ class Runner:
             flags = np.array(list(sweeps.values())) | int(Quality.LOST_STEPS)
             self._writer.write(SWEEPS, np.array(list(sweeps)), flags=flags)
             errors = (
-                f"{config_key(name)} by {self._config.axes.by_name[name].show(lost[name])}" for name in lost
+                f"{self._config.axes.key(name)} by {self._config.axes.by_name[name].show(lost[name])}"
+                for name in lost
             )
             warn(
-                f"Homing shows lost steps: {', '.join(errors)}. Sweeps {min(sweeps)} to {max(sweeps)} are "
-                "flagged, as their poses may be off by that much. Lower the speed and measure them again."
+                LOST_STEPS(
+                    f"Homing shows lost steps: {', '.join(errors)}. "
+                    f"Sweeps {min(sweeps)} to {max(sweeps)} are "
+                    "flagged, as their poses may be off by that much. Lower the speed and measure them again."
+                )
             )
 
 

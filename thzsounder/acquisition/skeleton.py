@@ -12,9 +12,10 @@ import numpy as np
 
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.plan import make_route
-from thzsounder.config.fields import Settings, config_key
+from thzsounder.config.campaign import AntennaSettings
+from thzsounder.config.fields import Settings
+from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS
 from thzsounder.core.recording import Recording
 from thzsounder.storage.hdf5.writer import file_bytes
 
@@ -74,7 +75,7 @@ def empty_recording(campaign: Campaign, frequency_hz: np.ndarray, **details: Any
         frequency_hz,
         None,
         link=np.array([link.name for link in plan.links], dtype=object)[plan.link_index],
-        **dict(zip(POSE_FIELDS, plan.poses.T, strict=True)),
+        coordinates=dict(zip(plan.coordinates, plan.poses.T, strict=True)),
         links=plan.links,
         tx_antenna=campaign.tx_antenna,
         rx_antenna=campaign.rx_antenna,
@@ -85,34 +86,30 @@ def empty_recording(campaign: Campaign, frequency_hz: np.ndarray, **details: Any
 
 def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
     """Every value of the config that gives the data its meaning, by its key. No address is among them."""
-    config = campaign.config
+    config, coordinates = campaign.config, campaign.plan.coordinates
+    names = [each.name for each in coordinates]
     tables = {
         "analyzer": _dump(config.analyzer, "parameter", "state_file", "cal_set"),
         "extenders": config.extenders and _dump(config.extenders, without="sensitive_receiver"),
         "sweep": _dump(config.sweep, without="step_hz") | {"points": config.sweep.grid.points},
         "axes": {
-            config_key(name): (axis := config.axes.by_name.get(name))
+            each.key: (axis := config.axes.by_name.get(each.name))
             and _dump(axis, "step", "offset", "reverse")
-            for name in POSE_FIELDS
+            for each in coordinates
         },
         "antennas": {
             **_dump(config.antennas, "tx_power_dbm"),
-            "tx": {
-                config_key(key): value
-                for key, value in asdict(campaign.tx_antenna).items()
-                if key != "pattern_deg"
-            },
-            "rx": {
-                config_key(key): value
-                for key, value in asdict(campaign.rx_antenna).items()
-                if key != "pattern_deg"
-            },
+            "tx": _antenna_values(config.antennas.tx, campaign.tx_antenna),
+            "rx": _antenna_values(config.antennas.rx, campaign.rx_antenna),
         },
         "calibration": _dump(config.calibration, "method", "distance_m", "window_s"),
         "drift": _dump(config.drift, "every"),
-        "scan": _dump(config.scan),
+        "scan": _dump(config.scan, "repeats", *names),
         "links": [link.name for link in config.links],
-        **{f"links[{n}]": _dump(link, without="pause") for n, link in enumerate(config.links, 1)},
+        **{
+            f"links[{n}]": _dump(link, without="pause") | {"drift_pose": _dump(link.drift_pose, *names)}
+            for n, link in enumerate(config.links, 1)
+        },
         "scene": _dump(config.scene, without="faults") if simulate else None,
     }
     return _flatten(json.loads(json.dumps(tables)))
@@ -135,7 +132,11 @@ def check_resumable(recording: Recording, campaign: Campaign, source: str) -> No
         for key, old in stored["plan"].items()
         if key not in now or now[key] != old
     ]
-    poses = np.column_stack([getattr(recording, name) for name in POSE_FIELDS])
+    if not changes and recording.coordinates != campaign.plan.coordinates:
+        changes = [
+            f"The recording has other coordinates: {', '.join(each.key for each in recording.coordinates)}."
+        ]
+    poses = np.column_stack([recording.column(each.name) for each in recording.coordinates])
     if not changes and not np.array_equal(poses, campaign.plan.poses):
         changes = ["The poses come in another order, as happens when an axis becomes manual or motorised."]
     if changes:
@@ -144,6 +145,16 @@ def check_resumable(recording: Recording, campaign: Campaign, source: str) -> No
             f"The plan has changed since {recording.path} was started:\n  {lines}\nUndo that, or measure "
             "into a new file. 'thzsounder info --config' prints the config that it was started with."
         )
+
+
+def _antenna_values(stated: AntennaSettings, antenna: Antenna) -> dict[str, Any]:
+    """What the config states, and what its pattern file holds. The file's name does not count."""
+    of_file = {
+        "pattern": antenna.pattern_db,
+        "cuts": list(map(asdict, antenna.cuts)),
+        "gains": antenna.gain_curve,
+    }
+    return stated.model_dump(by_alias=True) | of_file
 
 
 def _dump(table: Settings, *only: str, without: str = "") -> dict[str, Any]:

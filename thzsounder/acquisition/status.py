@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from thzsounder.acquisition.plan import Plan
+from thzsounder.core.findings import Finding
 from thzsounder.core.pose import Pose
 
 
@@ -25,9 +27,7 @@ class Status:
     name: str
     simulated: bool
     frequency_hz: np.ndarray
-    poses: np.ndarray
-    """A row for each planned sweep, in the order of `Pose`'s fields."""
-    link_index: np.ndarray
+    plan: Plan
     peak_db: np.ndarray
     """The strongest delay bin of each sweep; NaN until it is measured."""
     done: int = 0
@@ -36,8 +36,8 @@ class Status:
     latest: Latest | None = None
     drift: list[tuple[float, float, float]] = field(default_factory=list)
     """Unix time, amplitude in dB and phase in degrees of each visit to the reference pose."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
     @property
     def total(self) -> int:
-        return len(self.poses)
+        return len(self.plan)

@@ -24,6 +24,7 @@ def command(
     range_s, resolution_s = result.grid.delay_range_s, result.grid.delay_resolution_s
     rows = [
         ("Plan", f"{result.sweeps} sweeps in {result.links} link{'s' * (result.links > 1)}{visits}"),
+        ("Values", ", ".join(f"{count} of {key}" for key, count in result.scanned.items()) or "one pose"),
         ("Frequency", str(result.grid)),
         ("Delay range", f"{range_s * 1e9:.4g} ns ({range_s * SPEED_OF_LIGHT_M_S:.4g} m)"),
         ("Delay resolution", f"{resolution_s * 1e9:.3g} ns ({resolution_s * SPEED_OF_LIGHT_M_S:.3g} m)"),

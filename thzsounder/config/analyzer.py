@@ -1,22 +1,14 @@
 """The `[analyzer]`, `[extenders]` and `[sweep]` tables, and whether they fit one another."""
 
-import re
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from thzsounder.config.fields import Count, Flag, Frequency, Power, Settings, Time
+from thzsounder.config.fields import Count, Driver, Flag, Frequency, Options, Power, Settings, Time
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.limits import check_size
 from thzsounder.core.units import format_frequency
-
-MOST_POINTS = 100_003
-"""No PNA takes more. Each analyzer is also asked for its own limit."""
-FACTORY_POWER_BOUND_DBM = 0.0
-"""A preset turns the RF on at the factory level, which is taken to be no higher than this."""
-_NOMINAL_RANGE_HZ = {"E8361A": (10e6, 67e9), "N5247A": (10e6, 67e9)}
-_RECEIVER = r"(?:[A-D]|R[1-4]?|[ab][1-4])"
-_PARAMETER = re.compile(rf"S[1-4][1-4]|{_RECEIVER}/{_RECEIVER},[1-4]")
 
 
 def _plain_text(text: str) -> str:
@@ -34,6 +26,7 @@ def _rising(band: tuple[float, float] | None) -> tuple[float, float] | None:
 class AnalyzerSettings(Settings):
     """How to reach the analyzer, and what it measures."""
 
+    driver: Driver = "pna"
     address: str = Field(min_length=1)
     max_power_dbm: Power
     """The source power ceiling, for every port."""
@@ -47,6 +40,7 @@ class AnalyzerSettings(Settings):
     cal_set: str = ""
     visa_library: str = ""
     timeout_s: Time = Field(default=10.0, gt=0, le=3600)
+    options: Options = Field(default_factory=dict)
 
     _sendable = field_validator("state_file", "cal_set")(_plain_text)
     _ordered = field_validator("frequency_range_hz")(_rising)
@@ -58,19 +52,9 @@ class AnalyzerSettings(Settings):
 
     @field_validator("parameter")
     @classmethod
-    def _known_parameter(cls, text: str) -> str:
-        spelt = text.replace(" ", "")
-        spelt = spelt.upper() if spelt[:1] == "s" else spelt
-        if not _PARAMETER.fullmatch(spelt):
-            raise ValueError(
-                f"'{text}' is neither an S-parameter such as \"S21\" nor a receiver ratio with its "
-                'source port, such as "B/R1,1" or "b2/a1,1".'
-            )
-        return spelt
-
-    @property
-    def own_range_hz(self) -> tuple[float, float] | None:
-        return self.frequency_range_hz or _NOMINAL_RANGE_HZ.get(self.model)
+    def _as_analyzers_spell_it(cls, text: str) -> str:
+        spelt = _plain_text(text).replace(" ", "")
+        return spelt.upper() if spelt[:1] == "s" else spelt
 
 
 class ExtenderSettings(Settings):
@@ -125,11 +109,7 @@ class SweepSettings(Settings):
     def _has_grid(self) -> Self:
         if (self.points is None) == (self.step_hz is None):
             raise ValueError("Give either 'points' or 'step'.")
-        if self.grid.points > MOST_POINTS:
-            raise ValueError(
-                f"{self.grid.points:,} points are more than any PNA takes ({MOST_POINTS:,}). "
-                "Use fewer points or a narrower band."
-            )
+        check_size(1, self.grid.points, "The sweep")
         if self.step_hz and abs(self.grid.step_hz / self.step_hz - 1) > 1e-9:
             raise ValueError(
                 f"The band is not a whole number of steps of {format_frequency(self.step_hz)}. "
@@ -153,8 +133,13 @@ class SweepSettings(Settings):
         return self.averages * (self.grid.points * point_s + 0.02)
 
 
-def check_sweep(analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, sweep: SweepSettings) -> None:
-    """Refuse what can be refused without a connection: too much power, or frequencies out of reach."""
+def check_sweep(
+    analyzer: AnalyzerSettings,
+    extenders: ExtenderSettings | None,
+    sweep: SweepSettings,
+    range_hz: tuple[float, float] | None,
+) -> None:
+    """Refuse too much power, or frequencies out of reach. `range_hz` is the analyzer's own, if known."""
     levels = {"sweep.power": sweep.power_dbm, "extenders.lo_power": extenders and extenders.lo_power_dbm}
     for key, level in levels.items():
         if isinstance(level, float) and level > analyzer.max_power_dbm:
@@ -162,26 +147,15 @@ def check_sweep(analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, 
                 f"{key} is {level:g} dBm, above the ceiling of {analyzer.max_power_dbm:g} dBm in "
                 "analyzer.max_power. Lower it."
             )
-    if analyzer.preset:
-        check_preset(analyzer, "Remove analyzer.preset, or recall a state with analyzer.state_file.")
-    if extenders and extenders.setup == "front-panel" and not analyzer.own_range_hz:
+    if extenders and extenders.setup == "front-panel" and not range_hz:
         raise InputError(
             "An analyzer that is set up for extenders on its front panel does not report its own range. "
             'Give it, as analyzer.frequency_range = ["10 MHz", "26.5 GHz"].'
         )
     if extenders:
         _check_inside("The sweep", (sweep.start_hz, sweep.stop_hz), "the extenders' band", extenders.band_hz)
-    if analyzer.own_range_hz:
-        check_drive(extenders, sweep, analyzer.own_range_hz)
-
-
-def check_preset(analyzer: AnalyzerSettings, fix: str) -> None:
-    """Refuse a preset whose factory power could be above the ceiling."""
-    if analyzer.max_power_dbm < FACTORY_POWER_BOUND_DBM:
-        raise SafetyError(
-            "A preset turns the RF on at the factory level, which may be above the ceiling of "
-            f"{analyzer.max_power_dbm:g} dBm. {fix}"
-        )
+    if range_hz:
+        check_drive(extenders, sweep, range_hz)
 
 
 def check_drive(

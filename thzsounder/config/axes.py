@@ -3,18 +3,15 @@
 import math
 import re
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from thzsounder.config.fields import Count, Flag, Settings, Time, config_key
-from thzsounder.core.errors import SafetyError
-from thzsounder.core.pose import POSE_FIELDS
-from thzsounder.core.units import parse_quantity
+from thzsounder.config.coordinates import read_value, show_value
+from thzsounder.config.fields import Count, Driver, Flag, Options, Settings, Time
+from thzsounder.core.errors import InputError, SafetyError
 
-_CHANNELS = {"velmex": 4, "zaber": 9, "newport": 3, "grbl": 3}
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 class AxisSettings(Settings):
@@ -24,17 +21,18 @@ class AxisSettings(Settings):
     position = offset + travel, or offset - travel if `reverse`.
     """
 
+    unit: ClassVar[str] = "m"
     rotary: ClassVar[bool] = False
 
-    driver: str = Field(min_length=1)
+    driver: Driver
     port: str = ""
     baud: Count | None = None
     channel: Count = 1
-    """The motor or axis number on the controller. For GRBL, 1 to 3 are X, Y and Z."""
+    """The motor or axis number on the controller."""
     device: Count = Field(default=1, le=99)
-    """The address on a Zaber chain."""
+    """The address on a chain of controllers."""
     step: float | None = Field(default=None, gt=0)
-    """Travel per step or microstep. Velmex and Zaber need it; the others know their own."""
+    """Travel per step or microstep, for a controller that does not know its own."""
     speed: float = Field(default=0.0, gt=0)
     ramp_s: Time = Field(default=0.25, gt=0)
     """The time from rest to full speed."""
@@ -47,17 +45,11 @@ class AxisSettings(Settings):
     settle_s: Time = Field(default=0.0, ge=0)
     tolerance: float | None = Field(default=None, gt=0)
     timeout_s: Time = Field(default=6.0, gt=0, le=3600)
-    options: dict[str, str | int | float | bool] = Field(default_factory=dict)
-    """For third-party drivers."""
+    options: Options = Field(default_factory=dict)
 
     @classmethod
     def _quantity(cls, value: Any) -> float:
-        return parse_quantity(value, "angle" if cls.rotary else "length")
-
-    @field_validator("driver")
-    @classmethod
-    def _any_case(cls, driver: str) -> str:
-        return driver.casefold() if driver.casefold() in (*_CHANNELS, "manual") else driver
+        return read_value(value, cls.unit)
 
     @field_validator("step", "offset", "backlash", "tolerance", mode="before")
     @classmethod
@@ -93,44 +85,19 @@ class AxisSettings(Settings):
     def _complete(self) -> Self:
         if self.manual:
             return self
-        needed = ["port", "speed", "limits"]
-        needed += ["step"] if self.driver in ("velmex", "zaber") else []
-        needed += [] if self.rotary else ["offset"]
-        missing = [
-            f"'{key}'" for key in needed if key not in self.model_fields_set or getattr(self, key) is None
-        ]
-        if missing:
-            raise ValueError(f'With driver = "{self.driver}", an axis needs {", ".join(missing)}.')
-        if self.channel > _CHANNELS.get(self.driver, self.channel):
-            raise ValueError(f"A {self.driver} controller has channels 1 to {_CHANNELS[self.driver]}.")
-        if self.driver == "zaber" and self.homing == "by-hand":
-            raise ValueError("A Zaber stage moves only after homing on its own sensor. Remove 'homing'.")
-        if self.driver == "velmex":
-            self._check_velmex()
+        self._require("port", "speed", "limits", *([] if self.rotary else ["offset"]))
         return self
 
-    def _check_velmex(self) -> None:
-        assert self.step
-        if not 1 <= round(self.speed / self.step) <= 6000:
-            raise ValueError(
-                f"'speed' comes to {self.speed / self.step:.6g} steps/s, but a VXM runs at 1 to 6000. "
-                "Check 'speed' and 'step'."
-            )
-        if max(map(abs, self.travel_range)) / self.step > 8_388_607:
-            raise ValueError("'limits' are further from home than a VXM can count. Check 'step'.")
-        if not self.rotary and self.homing == "switch" and self.travel_range[0] < -_ROUNDING:
-            raise ValueError(
-                f"'limits' reach behind the home switch, which 'offset' puts at {self.show(self.offset)}. "
-                "Correct 'limits', 'offset' or 'reverse'."
-            )
+    def _require(self, *keys: str) -> None:
+        missing = [
+            f"'{key}'" for key in keys if key not in self.model_fields_set or getattr(self, key) is None
+        ]
+        if missing:
+            raise InputError(f'With driver = "{self.driver}", an axis needs {", ".join(missing)}.')
 
     @property
     def manual(self) -> bool:
         return self.driver == "manual"
-
-    @property
-    def unit(self) -> str:
-        return "deg" if self.rotary else "m"
 
     @property
     def acceleration(self) -> float:
@@ -153,7 +120,7 @@ class AxisSettings(Settings):
         return self.offset - travel if self.reverse else self.offset + travel
 
     def show(self, value: float) -> str:
-        return f"{value:.6g}{'°' if self.rotary else ' m'}"
+        return show_value(value, self.unit)
 
     def route(self, start: float, target: float) -> list[float]:
         """The positions to visit in turn, so that the target is approached from below."""
@@ -169,11 +136,27 @@ class AxisSettings(Settings):
 
 
 class RotaryAxisSettings(AxisSettings):
+    unit: ClassVar[str] = "deg"
     rotary: ClassVar[bool] = True
 
 
+class PlainAxisSettings(AxisSettings):
+    """For a coordinate that is neither a length nor an angle."""
+
+    unit: ClassVar[str] = ""
+
+    @field_validator("driver")
+    @classmethod
+    def _by_hand(cls, driver: str) -> str:
+        if driver != "manual":
+            raise ValueError(
+                'A motor moves only a length or an angle. Give the coordinate such a unit, or use "manual".'
+            )
+        return driver
+
+
 class AxesSettings(Settings):
-    """The axes of a bench. The attributes are named like those of `Pose`."""
+    """The axes of a bench. The attributes are named like those of `Pose`, further coordinates included."""
 
     distance_m: AxisSettings | None = None
     tx_azimuth_deg: RotaryAxisSettings | None = None
@@ -181,21 +164,17 @@ class AxesSettings(Settings):
     rx_azimuth_deg: RotaryAxisSettings | None = None
     rx_elevation_deg: RotaryAxisSettings | None = None
 
-    @model_validator(mode="after")
-    def _ports_agree(self) -> Self:
-        for port, axes in self.by_port.items():
-            names = " and ".join(map(config_key, axes))
-            if len({(axis.driver, axis.baud) for axis in axes.values()}) > 1:
-                raise ValueError(f"{names} share the port {port}, so they need the same driver and baud.")
-            motors = {(axis.device if axis.driver == "zaber" else 1, axis.channel) for axis in axes.values()}
-            if len(motors) < len(axes):
-                raise ValueError(f"{names} name the same motor on {port}. Give each its own 'channel'.")
-        return self
-
     @property
     def by_name(self) -> dict[str, AxisSettings]:
         """The axes that the bench has, by the name of their `Pose` attribute."""
-        return {name: axis for name in POSE_FIELDS if (axis := getattr(self, name))}
+        return {name: axis for name, axis in vars(self).items() if axis}
+
+    def with_only(self, axes: Mapping[str, AxisSettings]) -> Self:
+        return self.model_copy(update=dict.fromkeys(self.by_name) | dict(axes))
+
+    def key(self, name: str) -> str:
+        """An axis's name in the config."""
+        return type(self).model_fields[name].alias or name
 
     @property
     def by_port(self) -> dict[str, dict[str, AxisSettings]]:
@@ -210,23 +189,8 @@ class AxesSettings(Settings):
         """Raise `SafetyError` if a target is outside its axis's limits. Other coordinates are ignored."""
         for name, axis in self.by_name.items():
             low, high = axis.limits
-            if name in targets and not low - _ROUNDING <= targets[name] <= high + _ROUNDING:
+            if name in targets and not low - ROUNDING <= targets[name] <= high + ROUNDING:
                 raise SafetyError(
-                    f"{config_key(name)} = {axis.show(targets[name])} is outside the axis's limits, "
+                    f"{self.key(name)} = {axis.show(targets[name])} is outside the axis's limits, "
                     f"{axis.show(low)} to {axis.show(high)}."
                 )
-
-    def move_time_s(self, start: Mapping[str, float], targets: Mapping[str, float]) -> float:
-        """Roughly how long a move takes, with backlash and settling. Time spent by hand is not counted."""
-        longest = 0.0
-        for axes in self.by_port.values():
-            times, settle_s = [0.0], 0.0
-            for name, axis in axes.items():
-                here = start.get(name, axis.offset)
-                if targets.get(name, here) != here:
-                    stops = [here, *axis.route(here, targets[name])]
-                    times.append(sum(axis.travel_time_s(b - a) for a, b in pairwise(stops)))
-                    settle_s = max(settle_s, axis.settle_s)
-            one_at_a_time = next(iter(axes.values())).driver == "velmex"
-            longest = max(longest, (sum(times) if one_at_a_time else max(times)) + settle_s)
-        return longest

@@ -1,18 +1,23 @@
-"""The tables of a config that describe the campaign. Those of the bench itself are in `core`."""
+"""A whole config, and those of its tables that describe the campaign."""
 
-from functools import partial
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings
-from thzsounder.config.axes import AxesSettings
+from thzsounder.config.axes import AxesSettings, AxisSettings, PlainAxisSettings, RotaryAxisSettings
+from thzsounder.config.coordinates import CoordinateSettings, read_value
 from thzsounder.config.fields import Angle, Count, Flag, Gain, Length, Number, Power, Ratio, Settings, Time
 from thzsounder.config.scan import scan_values
 from thzsounder.config.scene import SceneSettings
+from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, coordinate_table
+from thzsounder.core.errors import InputError
+from thzsounder.core.pose import Pose
 
-Distances = Annotated[tuple[float, ...], BeforeValidator(partial(scan_values, kind="length"))]
-Angles = Annotated[tuple[float, ...], BeforeValidator(partial(scan_values, kind="angle"))]
+Distances = Annotated[tuple[float, ...], BeforeValidator(partial(scan_values, of=KNOWN["distance_m"]))]
+Angles = Annotated[tuple[float, ...], BeforeValidator(partial(scan_values, of=KNOWN["rx_azimuth_deg"]))]
 
 
 def _file_name(text: str) -> str:
@@ -36,6 +41,8 @@ class AntennaSettings(Settings):
     omni: Flag = False
     sidelobe_db: Ratio | None = Field(default=None, lt=0)
     pattern: str = ""
+    arm_m: Length | None = Field(default=None, gt=-10, lt=10)
+    cross_polar_db: Ratio | None = Field(default=None, lt=0)
 
     _named = field_validator("pattern")(_file_name)
 
@@ -118,23 +125,36 @@ class RecoverySettings(Settings):
 
 
 class Config(Settings):
-    """A whole config file. docs/config.md describes each key."""
+    """A whole config file. docs/config.md describes each key. Get one from `parse_config`."""
+
+    further: ClassVar[tuple[Coordinate, ...]] = ()
+    """The coordinates beyond the basic five that the axes, the scan and a drift pose have keys for."""
 
     analyzer: AnalyzerSettings
     extenders: ExtenderSettings | None = None
     sweep: SweepSettings
+    coordinates: dict[str, CoordinateSettings] = Field(default_factory=dict)
     axes: AxesSettings = Field(default_factory=AxesSettings)
     antennas: AntennasSettings = Field(default_factory=AntennasSettings)
     # There is no default: whether a thru is safe, or no calibration is meant, is not for us to guess.
     calibration: CalibrationSettings
     scan: ScanSettings = Field(default_factory=ScanSettings)
-    links: tuple[LinkSettings, ...] = Field(
-        default_factory=lambda: (LinkSettings(name="link"),), min_length=1
-    )
+    links: tuple[LinkSettings, ...]
     drift: DriftSettings = Field(default_factory=DriftSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)
     scene: SceneSettings = Field(default_factory=SceneSettings)
+
+    @property
+    def used_coordinates(self) -> tuple[Coordinate, ...]:
+        """The basic five, and those that an axis, the scan or a drift pose names."""
+        tables = (self.scan, *(link.drift_pose for link in self.links))
+        named = set(self.axes.by_name).union(*(table.model_fields_set for table in tables))
+        return coordinate_table(each for each in self.further if each.name in named)
+
+    def facing(self, distance_m: float) -> dict[str, float]:
+        """The pose at which the horns face each other, with every other coordinate at its default."""
+        return {each.name: each.default for each in self.used_coordinates} | {"distance_m": distance_m}
 
     def pauses_before(self, link: LinkSettings) -> bool:
         return len(self.links) > 1 if link.pause is None else link.pause
@@ -149,3 +169,61 @@ class Config(Settings):
         if self.antennas.tx_power_dbm is None and self.extenders is None:
             return self.sweep.power_dbm
         return self.antennas.tx_power_dbm
+
+
+class _Declarations(Settings):
+    coordinates: dict[str, CoordinateSettings]
+
+
+def parse_config(tables: Mapping[str, Any]) -> Config:
+    """Check a whole config, whose own `[coordinates]` decide which keys its other tables have."""
+    own: list[Coordinate] = []
+    for key, table in _Declarations.parse({"coordinates": tables.get("coordinates", {})}).coordinates.items():
+        try:
+            own.append(_unless_taken(table.coordinate(key), own))
+        except InputError as error:
+            raise InputError(f"coordinates.{key}: {error}") from None
+    return config_model(*own).parse(tables)
+
+
+def _unless_taken(new: Coordinate, others: list[Coordinate]) -> Coordinate:
+    keys = {"analyzer", *ScanSettings.model_fields, *(each.key for each in others)}
+    names = {*dir(AxesSettings), *dir(Pose), *KNOWN, *(each.name for each in others)}
+    if new.key in keys or new.name in keys | names:
+        raise InputError(f"'{new.key}' already names something else. Give the coordinate another name.")
+    return new
+
+
+def config_model(*own: Coordinate) -> type[Config]:
+    """`Config` with keys for all of our coordinates, and for these of a user's own."""
+    return _with_keys(coordinate_table([*KNOWN, *own])[len(BASIC) :])
+
+
+@cache
+def _with_keys(further: tuple[Coordinate, ...]) -> type[Config]:
+    def extended(base: type[Settings], **fields: Any) -> Any:
+        return create_model(base.__name__, __base__=base, **fields)
+
+    axes: dict[str, Any] = {}
+    scan: dict[str, Any] = {}
+    pointing: dict[str, Any] = {}
+    for each in further:
+        axis = {"m": AxisSettings, "deg": RotaryAxisSettings}.get(each.unit, PlainAxisSettings)
+        values = BeforeValidator(partial(scan_values, of=each))
+        value = BeforeValidator(partial(read_value, unit=each.unit))
+        axes[each.name] = axis | None, Field(None, alias=each.key)
+        scan[each.name] = Annotated[tuple[float, ...], values], Field((each.default,), alias=each.key)
+        pointing[each.name] = Annotated[float, value], Field(each.default, alias=each.key)
+
+    def optional(table: Any) -> tuple[Any, Any]:
+        return table, Field(default_factory=table)
+
+    link = extended(LinkSettings, drift_pose=optional(extended(Pointing, **pointing)))
+    model = extended(
+        Config,
+        axes=optional(extended(AxesSettings, **axes)),
+        scan=optional(extended(ScanSettings, **scan)),
+        links=(tuple[link, ...], Field(default_factory=lambda: (link(name="link"),), min_length=1)),  # type: ignore[valid-type]
+    )
+    model.further = further
+    return model

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -34,7 +35,12 @@ class Settings(BaseModel):
     """A frozen config table. The key `start = "240 GHz"` becomes the attribute `start_hz = 240e9`."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, alias_generator=config_key, allow_inf_nan=False, defer_build=True
+        extra="forbid",
+        frozen=True,
+        alias_generator=config_key,
+        allow_inf_nan=False,
+        defer_build=True,
+        protected_namespaces=(),
     )
 
     @model_validator(mode="before")
@@ -98,3 +104,6 @@ Ratio = Annotated[float, _reads("ratio"), _writes("dB")]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Number = Annotated[float, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
+Driver = Annotated[str, Field(min_length=1), AfterValidator(str.casefold)]
+Options = dict[str, str | int | float | bool]
+"""Keys that only the driver's class reads."""

@@ -99,7 +99,7 @@ class SceneSettings(Settings):
     tx_pattern: tuple[tuple[Angle, Ratio], ...] = ()
     rx_pattern: tuple[tuple[Angle, Ratio], ...] = ()
     """The true cut, as [angle, level] pairs, where it differs from what the config says of the antenna."""
-    firmware: str = Field(default="", pattern=r"^(A\.\d\d\.\d\d(\.\d\d)?)?$")
+    firmware: str = ""
     """The simulated analyzer's, which decides what commands it has."""
     faults: FaultSettings = Field(default_factory=FaultSettings)
 

@@ -1,26 +1,18 @@
 """From settings to connected drivers."""
 
 from collections.abc import Mapping
-from importlib.metadata import entry_points
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
 from thzsounder.config.axes import AxesSettings, AxisSettings
-from thzsounder.core.errors import InputError, suggest
-from thzsounder.drivers.analyzers.pna.driver import Pna
-from thzsounder.drivers.motion.controller import Controller
-from thzsounder.drivers.motion.grbl import Grbl
-from thzsounder.drivers.motion.newport import Newport
-from thzsounder.drivers.motion.port import Port
+from thzsounder.config.campaign import Config
+from thzsounder.core.errors import InputError
+from thzsounder.drivers.motion.port import Port, time_on_port_s
 from thzsounder.drivers.motion.positioner import Positioner
-from thzsounder.drivers.motion.velmex import Velmex
-from thzsounder.drivers.motion.zaber import Zaber
 from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.protocols import Analyzer, Axes, Operator
+from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS
 from thzsounder.drivers.trace import Wire
 from thzsounder.drivers.transport import SerialTransport, Transport, VisaTransport
-
-ENTRY_POINT_GROUP = "thzsounder.controllers"
-_BUILT_IN: dict[str, type[Controller]] = {"velmex": Velmex, "zaber": Zaber, "newport": Newport, "grbl": Grbl}
 
 
 def open_analyzer(
@@ -32,15 +24,15 @@ def open_analyzer(
 ) -> Analyzer:
     """Connect to the analyzer, identify it and turn its RF off. `speed` is that of a simulated bench."""
     transport: Transport = VisaTransport(analyzer.address, analyzer.visa_library, analyzer.timeout_s)
-    pna = Pna(
+    driver = ANALYZERS.driver(analyzer.driver)(
         wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _pace(speed, wire)
     )
     try:
-        pna.connect()
+        driver.connect()
     except BaseException:
         transport.close()
         raise
-    return pna
+    return driver
 
 
 def open_axes(
@@ -59,29 +51,27 @@ def open_axes(
     return Positioner(axes, ports, operator, pace)
 
 
-def check_drivers(axes: AxesSettings) -> None:
-    """Refuse a driver that is not installed."""
-    for axis in axes.by_name.values():
-        if not axis.manual:
-            controller_class(axis.driver)
+def check_bench(config: Config) -> None:
+    """Refuse a driver that is not installed, and whatever a driver can refuse with no connection."""
+    ANALYZERS.driver(config.analyzer.driver).check_settings(config.analyzer, config.extenders, config.sweep)
+    for port, axes in config.axes.by_port.items():
+        names = " and ".join(map(config.axes.key, axes))
+        if len({(axis.driver, axis.baud) for axis in axes.values()}) > 1:
+            raise InputError(f"axes: {names} share the port {port}, so they need the same driver and baud.")
+        for name, axis in axes.items():
+            try:
+                kind = CONTROLLERS.driver(axis.driver, besides=("manual",))
+                kind.check_axis(axis)
+            except InputError as error:
+                raise InputError(f"axes.{config.axes.key(name)}: {error}") from None
+        if len({(kind.chained and axis.device, axis.channel) for axis in axes.values()}) < len(axes):
+            raise InputError(f"axes: {names} name the same motor on {port}. Give each its own 'channel'.")
 
 
-def controller_class(driver: str) -> type[Controller]:
-    """A built-in driver, or else one that another package registered."""
-    if driver in _BUILT_IN:
-        return _BUILT_IN[driver]
-    offered = entry_points(group=ENTRY_POINT_GROUP)
-    if driver not in offered.names:
-        raise InputError(
-            f"There is no driver '{driver}'. {suggest(driver, [*_BUILT_IN, 'manual', *offered.names])}"
-        )
-    try:
-        found = offered[driver].load()
-    except Exception as error:
-        raise InputError(f"The driver '{driver}' is installed, but fails to load: {error}") from error
-    if not (isinstance(found, type) and issubclass(found, Controller)):
-        raise InputError(f"The driver '{driver}' must be a subclass of thzsounder.drivers.Controller.")
-    return found
+def move_time_s(axes: AxesSettings, start: Mapping[str, float], targets: Mapping[str, float]) -> float:
+    """Roughly how long a move takes, with backlash and settling. Time spent by hand is not counted."""
+    ports = ((CONTROLLERS.driver(next(iter(each.values())).driver), each) for each in axes.by_port.values())
+    return max((time_on_port_s(*port, start, targets) for port in ports), default=0.0)
 
 
 def _pace(speed: float, wire: Wire | None) -> Pace:
@@ -92,7 +82,9 @@ def _pace(speed: float, wire: Wire | None) -> Pace:
 
 def _port(axes: Mapping[str, AxisSettings], pace: Pace, wire: Wire | None) -> Port:
     first = next(iter(axes.values()))
-    kind, timeout_s = controller_class(first.driver), max(axis.timeout_s for axis in axes.values())
-    transport: Transport = SerialTransport(first.port, first.baud or kind.baud, kind.rtscts, timeout_s)
+    kind, timeout_s = CONTROLLERS.driver(first.driver), max(axis.timeout_s for axis in axes.values())
+    transport: Transport = SerialTransport(
+        first.port, first.baud or kind.baud, kind.rtscts, kind.stop_bits, timeout_s
+    )
     # Named by its axes, a channel stays the same on a computer whose ports have other names.
     return Port(kind(wire.wrap("+".join(axes), transport) if wire else transport, axes, pace))

@@ -1,15 +1,25 @@
 """What the runner needs of an analyzer and of the axes. Real and replayed benches both fit."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
-from thzsounder.config.analyzer import SweepSettings
+from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings, check_sweep
+from thzsounder.core.errors import SounderError
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.recording import Quality
+from thzsounder.drivers.pace import Pace
+from thzsounder.drivers.transport import Transport
 
+RF_STILL_ON = Code(
+    "rf-may-be-on",
+    cause="The analyzer did not confirm that its RF is off.",
+    cure="Turn the RF off at the analyzer before you touch the bench.",
+)
 Operator = Callable[[str, float], float]
 """Has a person set an axis, named like a `Pose` attribute, to a position. Returns the position reached."""
 
@@ -28,24 +38,61 @@ class AnalyzerState:
     """Where that differs from what was asked."""
 
 
-class Analyzer(Protocol):
+class Analyzer(ABC):
+    """What an analyzer's driver implements. Its config is in `self.settings` and `self.extenders`.
+
+    It talks through `self.line`: `open()`, `write(data)`, `read(count)` and `read_until(end)`, all in bytes.
+    It raises `PassingFault` for what a new connection may cure, and `FatalFault` for anything else.
+    """
+
+    def __init__(
+        self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Pace
+    ) -> None:
+        self.line, self.settings, self.extenders, self._pace = line, settings, extenders, pace
+        self._closed = False
+
+    @classmethod
+    def check_settings(
+        cls, settings: AnalyzerSettings, extenders: ExtenderSettings | None, sweep: SweepSettings
+    ) -> None:
+        """Refuse what can be refused with no connection: too much power, a band out of reach, an option."""
+        check_sweep(settings, extenders, sweep, settings.frequency_range_hz)
+
+    @abstractmethod
+    def connect(self) -> None:
+        """Open the line, make sure who answers, and turn the RF off."""
+
+    @abstractmethod
     def configure(self, sweep: SweepSettings) -> AnalyzerState:
         """Set everything up and read it back. The RF stays off until the first `trigger`."""
 
+    @abstractmethod
     def trigger(self) -> Quality:
         """Measure afresh, with all averages, and return when that is done. The stages may then move."""
 
+    @abstractmethod
     def fetch(self) -> np.ndarray:
         """The complex trace of the last `trigger`. Each is handed out once."""
 
+    @abstractmethod
     def rf_off(self) -> None:
         """Stop sweeping and turn the RF off, reconnecting if need be. Raises if that cannot be confirmed."""
 
+    @abstractmethod
     def recover(self) -> None:
         """After a `PassingFault`: connect and configure again. The last trace is gone."""
 
     def close(self) -> None:
         """Turn the RF off and disconnect. Warns if it cannot, and never raises."""
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            self.rf_off()
+        except SounderError as error:
+            warn(RF_STILL_ON(f"The RF may still be on. Turn it off at the analyzer. {error}"))
+        finally:
+            self.line.close()
 
 
 class Axes(Protocol):

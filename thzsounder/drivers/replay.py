@@ -6,42 +6,54 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 
 from thzsounder.config.analyzer import SweepSettings
-from thzsounder.config.fields import config_key
+from thzsounder.core.coordinates import KNOWN, Coordinate
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS
 from thzsounder.core.recording import Quality, Recording
 from thzsounder.drivers.faults import FatalFault
-from thzsounder.drivers.protocols import AnalyzerState
+from thzsounder.drivers.protocols import Analyzer, AnalyzerState
 
 
 def find_sweeps(source: Recording, wanted: Recording, *, by_name: bool) -> np.ndarray:
     """For each sweep of a plan, the sweep of `source` at the same pose. Repeats pair up in order."""
+    refusal = f"{source.path} cannot be replayed with this config"
+    theirs, ours = ({each.name: each for each in recording.coordinates} for recording in (source, wanted))
+    for name in sorted((theirs.keys() ^ ours.keys()) - KNOWN.keys()):
+        raise InputError(
+            f"{refusal}: only the {'recording' if name in theirs else 'config'} has the coordinate {name}. "
+            "Make [coordinates], [axes] and [scan] name those that 'thzsounder info' lists."
+        )
+    coordinates = (theirs | ours).values()
+
+    def key(recording: Recording, sweep: int) -> tuple[object, ...]:
+        pose = recording.pose(sweep).to_dict()
+        return recording.link[sweep] if by_name else "", *_rounded(pose, coordinates)
+
     measured: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for sweep in np.flatnonzero(source.done)[::-1].tolist():
-        measured[_key(source.link[sweep] if by_name else "", vars(source.pose(sweep)))].append(sweep)
+        measured[key(source, sweep)].append(sweep)
     found = []
     for sweep in range(len(wanted)):
-        pose = vars(wanted.pose(sweep))
-        key = _key(wanted.link[sweep] if by_name else "", pose)
-        if not measured.get(key):
-            where = ", ".join(f"{config_key(name)} {value:g}" for name, value in pose.items())
-            problem = (
-                "was measured fewer times than the plan asks" if key in measured else "was never measured"
-            )
+        if not (left := measured.get(key(wanted, sweep))):
+            where = ", ".join(f"{each.key} {wanted.column(each.name)[sweep]:g}" for each in coordinates)
+            problem = "was never measured" if left is None else "was measured fewer times than the plan asks"
             raise InputError(
-                f"{source.path} cannot be replayed with this config: link '{wanted.link[sweep]}' at {where} "
-                f"{problem}. Keep the scan to the links and poses that 'thzsounder info' lists."
+                f"{refusal}: link '{wanted.link[sweep]}' at {where} {problem}. Keep the scan to the links "
+                "and poses that 'thzsounder info' lists."
             )
-        found.append(measured[key].pop())
+        found.append(left.pop())
     return np.array(found)
 
 
-def _key(link: str, pose: Mapping[str, float]) -> tuple[object, ...]:
-    distance_m, *angles = (pose[name] for name in POSE_FIELDS)
-    return link, round(distance_m, 7), *(round(round(angle, 6) % 360, 6) for angle in angles)
+def _rounded(pose: Mapping[str, float], coordinates: Iterable[Coordinate]) -> list[float]:
+    """A pose as it is compared: to a millionth of a degree or a tenth of a micrometre, within one period."""
+    values = []
+    for each in coordinates:
+        value = round(pose.get(each.name, each.default), 6 if each.unit == "deg" else 7)
+        values.append(round(value % each.period, 6) if each.period else value)
+    return values
 
 
-class Replay:
+class Replay(Analyzer):
     """Hands out the given sweeps of a recording in turn, each only once the axes are at its pose."""
 
     def __init__(
@@ -59,8 +71,10 @@ class Replay:
         return AnalyzerState(identity, self._source.grid, 0.0, self._source.metadata.get("settings", {}))
 
     def trigger(self) -> Quality:
-        sweep = next(self._sweeps, None)
-        if sweep is None or _key("", vars(self._source.pose(sweep))) != _key("", self._pose):
+        sweep, table = next(self._sweeps, None), self._source.coordinates
+        if sweep is None or _rounded(self._source.pose(sweep).to_dict(), table) != _rounded(
+            self._pose, table
+        ):
             raise FatalFault(f"{self._source.path} has no further sweep at {self._pose}.")
         self._triggered = sweep
         return Quality(int(self._source.flags[sweep]))
@@ -83,4 +97,4 @@ class Replay:
     def _nothing(self) -> None:
         """A file has no RF to turn off, no stage to stop and no connection to restore."""
 
-    rf_off = stop = recover = close = _nothing
+    connect = rf_off = stop = recover = close = _nothing

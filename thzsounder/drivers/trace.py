@@ -17,12 +17,17 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 from thzsounder.core.errors import InputError, SounderError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.text import read_text
 from thzsounder.core.version import VERSION
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.transport import Transport
 
+TRACE_CUT_SHORT = Code(
+    "trace-cut-short",
+    cause="The wire trace cannot be added to, as on a full disk. The sweeps are not affected.",
+    cure="Make room on the disk, and record the trace again.",
+)
 FORMAT = "thzsounder-trace"
 FORMAT_VERSION = 1
 _CALLS = ("open", "write", "read", "read_until", "read_waiting")
@@ -74,7 +79,11 @@ class TraceRecorder:
             self._file.write(json.dumps(entry) + "\n")
         except OSError as error:
             self.close()
-            warn(f"The trace {self._path} ends here ({error.strerror}). The measurement goes on.")
+            warn(
+                TRACE_CUT_SHORT(
+                    f"The trace {self._path} ends here ({error.strerror}). The measurement goes on."
+                )
+            )
 
     def close(self) -> None:
         with suppress(OSError):

@@ -155,9 +155,15 @@ class _SocketSerial(protocol_socket.Serial):
 
 
 class SerialTransport:
-    def __init__(self, port: str, baud: int, rtscts: bool, timeout_s: float) -> None:
+    def __init__(self, port: str, baud: int, rtscts: bool, stop_bits: int, timeout_s: float) -> None:
         self._name, self._timeout_s = port, timeout_s
-        self._options = {"baudrate": baud, "rtscts": rtscts, "timeout": timeout_s, "write_timeout": timeout_s}
+        self._options = {
+            "baudrate": baud,
+            "rtscts": rtscts,
+            "stopbits": stop_bits,
+            "timeout": timeout_s,
+            "write_timeout": timeout_s,
+        }
         self._port: Any = None
         self._received = b""
 

@@ -6,7 +6,6 @@ import socketserver
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from http.server import BaseHTTPRequestHandler
 from importlib import resources
 from typing import Any
@@ -16,11 +15,15 @@ import numpy as np
 from thzsounder.acquisition.status import Latest, Status
 from thzsounder.core.calibration import impulse_response
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.pose import POSE_FIELDS
 from thzsounder.core.units import to_db
 
+NO_LIVE_PAGE = Code(
+    "no-live-page",
+    cause="The live page cannot be served at the address asked for. The run is not affected.",
+    cure="Give a free port with --monitor-address.",
+)
 LOOPBACK = "127.0.0.1"
 _CURVE_POINTS = 600
 _POLICY = (
@@ -46,7 +49,7 @@ def live_page(status: Status, address: str = "") -> Iterator[str | None]:
     try:
         server = _Server((host, port), status)
     except OSError as error:
-        warn(f"No live page on {host}:{port}: {error.strerror}. The run goes on without it.")
+        warn(NO_LIVE_PAGE(f"No live page on {host}:{port}: {error.strerror}. The run goes on without it."))
         yield None
         return
     threading.Thread(target=server.serve_forever, args=(0.1,), name="live page", daemon=True).start()
@@ -76,7 +79,11 @@ class _Server(socketserver.ThreadingTCPServer):
             **{name: getattr(status, name) for name in ("name", "simulated", "done", "total", "activity")},
             "seconds_left": _plain(status.seconds_left, 0),
             "drift": [_plain(visit) for visit in status.drift[-2000:]],
-            "warnings": status.warnings[-50:],
+            "warnings": [{"code": each.code, "text": each} for each in status.warnings[-50:]],
+            "labels": {
+                each.name: [each.key.replace("_", " ").capitalize(), "°" if each.unit == "deg" else each.unit]
+                for each in status.plan.coordinates
+            },
             "latest": self._drawn[1] or None,
         }
 
@@ -121,7 +128,7 @@ def _describe(status: Status, latest: Latest) -> dict[str, Any]:
     return {
         "sweep": latest.sweep,
         "link": latest.link,
-        "pose": {name: _plain(value, 4) for name, value in asdict(latest.pose).items()},
+        "pose": {name: _plain(value, 6) for name, value in latest.pose.to_dict().items()},
         "s21": _curve(status.frequency_hz / 1e9, np.abs(latest.s21) ** 2, np.mean),
         "pdp": _curve(delay_ns, profile, np.max),
         "map": _power_map(status, latest.sweep),
@@ -135,14 +142,15 @@ def _curve(x: np.ndarray, power: np.ndarray, merge: Any) -> dict[str, Any]:
 
 def _power_map(status: Status, sweep: int) -> dict[str, Any]:
     """The strongest peak so far over the two scan axes of this link that have the most values."""
-    rows = np.flatnonzero(status.link_index == status.link_index[sweep])
-    axes = [np.unique(column, return_inverse=True) for column in status.poses[rows].T]
-    x, y = sorted((3, 1, 0, 4, 2), key=lambda axis: -len(axes[axis][0]))[:2]
+    plan = status.plan
+    rows = np.flatnonzero(plan.link_index == plan.link_index[sweep])
+    axes = [np.unique(column, return_inverse=True) for column in plan.poses[rows].T]
+    x, y = sorted((3, 1, 0, 4, 2, *range(5, len(axes))), key=lambda axis: -len(axes[axis][0]))[:2]
     cells = np.full((len(axes[y][0]), len(axes[x][0])), np.nan)
     np.fmax.at(cells, (axes[y][1], axes[x][1]), status.peak_db[rows])
     return {
-        "x": {"name": POSE_FIELDS[x], "values": _plain(axes[x][0], 4)},
-        "y": {"name": POSE_FIELDS[y], "values": _plain(axes[y][0], 4)},
+        "x": {"name": plan.coordinates[x].name, "values": _plain(axes[x][0], 6)},
+        "y": {"name": plan.coordinates[y].name, "values": _plain(axes[y][0], 6)},
         "db": _plain(cells, 1),
     }
 

@@ -1,40 +1,26 @@
 """A whole simulated bench: an analyzer and motion controllers that share one scene."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Self
 
 import numpy as np
 
-from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
+from thzsounder.config.analyzer import AnalyzerSettings
 from thzsounder.config.axes import AxesSettings, AxisSettings
-from thzsounder.config.scene import Fault, SceneSettings
+from thzsounder.config.campaign import Config
+from thzsounder.config.scene import Fault
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.findings import warn
-from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import Link, Pose
-from thzsounder.simulators.analyzers.pna.front_end import FrontEnd
-from thzsounder.simulators.analyzers.pna.instrument import Pna
-from thzsounder.simulators.analyzers.pna.models import model_for
-from thzsounder.simulators.analyzers.pna.port import ScpiPort
 from thzsounder.simulators.channel import Channel
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.motion.controller import Controller
-from thzsounder.simulators.motion.grbl import Grbl
-from thzsounder.simulators.motion.newport import Newport
-from thzsounder.simulators.motion.velmex import Velmex
-from thzsounder.simulators.motion.zaber import Zaber
 from thzsounder.simulators.scene import Scene
+from thzsounder.simulators.scpi.port import ScpiPort
 from thzsounder.simulators.server import LOOPBACK, Server
 
-_CONTROLLERS: dict[str, type[Controller]] = {
-    "velmex": Velmex,
-    "zaber": Zaber,
-    "newport": Newport,
-    "grbl": Grbl,
-}
 # Nothing on loopback takes longer, so a simulated fault need not cost the config's whole timeout.
 _LONGEST_TIMEOUT_S = 2.0
 
@@ -44,40 +30,38 @@ class SimulatedBench:
 
     def __init__(
         self,
-        analyzer: AnalyzerSettings,
-        extenders: ExtenderSettings | None,
-        grid: FrequencyGrid,
-        axes: AxesSettings,
-        scene: SceneSettings,
+        config: Config,
         antennas: tuple[Antenna, Antenna],
+        analyzer: Callable[[Config, Scene, Clock, Faults], ScpiPort],
+        controller: Callable[[str], type[Controller]],
         *,
         speed: float = math.inf,
         pty: bool = False,
     ) -> None:
-        """`grid` is that of the analyzer's own cal set. `pty` puts the controllers on pseudo-terminals."""
-        self._analyzer, self._pty = analyzer, pty
-        self._clock, self._faults = Clock(speed), Faults(scene.faults)
-        self._axes = AxesSettings().model_copy(update={n: _stand_in(n, a) for n, a in axes.by_name.items()})
-        self._controllers = [
-            _CONTROLLERS[next(iter(group.values())).driver](group, self._clock, self._faults)
-            for group in self._axes.by_port.values()
+        """`analyzer` builds that simulator, and `controller` finds one by its driver's name.
+
+        `pty` puts the controllers on pseudo-terminals.
+        """
+        self._config, self._settings, self._pty = config, config.axes.by_name, pty
+        self._clock, self._faults = Clock(speed), Faults(config.scene.faults)
+        self.controllers = [
+            controller(next(iter(group.values())).driver)(group, self._clock, self._faults)
+            for group in config.axes.by_port.values()
         ]
-        self.stages = {name: stage for each in self._controllers for name, stage in each.stages.items()}
-        self._settings = self._axes.by_name
-        self._by_hand: dict[str, float] = {}
+        self.stages = {name: stage for each in self.controllers for name, stage in each.stages.items()}
+        self._by_hand = {each.name: each.default for each in config.used_coordinates[1:]}
         self._distance_m = 1.0
-        self._channel = Channel(scene, *antennas)
-        self._scene = Scene(scene, self._channel, self._clock, self._pose)
-        model, front_end = model_for(analyzer, extenders, scene.firmware), FrontEnd(self._scene, extenders)
-        self._pna = Pna(model, analyzer, grid, front_end, self._clock, self._faults)
+        self._channel = Channel(config.scene, *antennas)
+        self._scene = Scene(config.scene, self._channel, self._clock, self._pose)
+        self.analyzer = analyzer(config, self._scene, self._clock, self._faults)
         self._server: Server | None = None
         self.addresses: dict[str, str] = {}
 
     def __enter__(self) -> Self:
         server = self._server = Server(self._clock)
         try:
-            self.addresses["analyzer"] = f"TCPIP0::{LOOPBACK}::{server.listen(ScpiPort(self._pna))}::SOCKET"
-            for each in self._controllers:
+            self.addresses["analyzer"] = f"TCPIP0::{LOOPBACK}::{server.listen(self.analyzer)}::SOCKET"
+            for each in self.controllers:
                 port = (
                     server.open_terminal(each) if self._pty else f"socket://{LOOPBACK}:{server.listen(each)}"
                 )
@@ -105,9 +89,9 @@ class SimulatedBench:
     @property
     def analyzer_settings(self) -> AnalyzerSettings:
         """The settings that it was built from, pointed at the simulated analyzer."""
-        timeout_s = min(self._analyzer.timeout_s, _LONGEST_TIMEOUT_S)
+        timeout_s = min(self._config.analyzer.timeout_s, _LONGEST_TIMEOUT_S)
         changes = {"address": self.addresses["analyzer"], "visa_library": "@py", "timeout_s": timeout_s}
-        return self._analyzer.model_copy(update=changes)
+        return self._config.analyzer.model_copy(update=changes)
 
     @property
     def axes_settings(self) -> AxesSettings:
@@ -117,8 +101,8 @@ class SimulatedBench:
             timeout_s = min(axis.timeout_s, _LONGEST_TIMEOUT_S)
             return axis.model_copy(update={"port": self.addresses.get(name, ""), "timeout_s": timeout_s})
 
-        return self._axes.model_copy(
-            update={name: served(name, axis) for name, axis in self._settings.items()}
+        return self._config.axes.with_only(
+            {name: served(name, axis) for name, axis in self._settings.items()}
         )
 
     def _pose(self) -> Pose:
@@ -142,12 +126,12 @@ class SimulatedBench:
 
     @property
     def rf_on(self) -> bool:
-        return self._pna.state.rf_on
+        return self.analyzer.instrument.power_dbm > -math.inf
 
     @property
     def peak_power_dbm(self) -> float:
         """The highest source power at which a client has left the RF on."""
-        return self._pna.peak_power_dbm
+        return self.analyzer.instrument.peak_power_dbm
 
     @property
     def injected(self) -> list[Fault]:
@@ -183,10 +167,3 @@ class SimulatedBench:
         """What a perfect sounder would measure on a link, by default the one that is set up."""
         with self._still():
             return self._channel.s21(np.asarray(frequency_hz, dtype=float), pose, link or self._scene.link)
-
-
-def _stand_in(name: str, axis: AxisSettings) -> AxisSettings:
-    if axis.manual or axis.driver in _CONTROLLERS:
-        return axis
-    warn(f"There is no simulator for the driver '{axis.driver}', so a Newport controller stands in for it.")
-    return axis.model_copy(update={"driver": "newport", "port": name, "channel": 1, "baud": None})

@@ -18,7 +18,7 @@ _LATEST = 4
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """A row for each path: its delay, its four angles, and its response between isotropic antennas."""
+    """A row for each path: its delay, its four angles, and its response."""
 
     delay_s: np.ndarray
     angles_deg: np.ndarray
@@ -33,7 +33,7 @@ class Channel:
         self._scene = scene
         self._tx, self._rx = _true(tx_antenna, scene.tx_pattern), _true(rx_antenna, scene.rx_pattern)
         self._boresight_deg = np.array([*scene.tx_boresight_deg, *scene.rx_boresight_deg])
-        self._amplitude = 10 ** (((tx_antenna.gain_dbi or 0) + (rx_antenna.gain_dbi or 0)) / 20)
+        self._antennas = tx_antenna, rx_antenna
         self._latest: tuple[tuple[object, ...], Paths] | None = None
 
     def s21(
@@ -47,16 +47,17 @@ class Channel:
         if self._latest is None or self._latest[0] != key:
             distance_m = max(pose.distance_m, 1e-3)
             if link is None:
-                self._latest = key, self._reference(frequency_hz, distance_m)
+                paths = self._reference(frequency_hz, distance_m)
             else:
-                self._latest = key, self._paths(frequency_hz, distance_m, link)
+                paths = self._paths(frequency_hz, distance_m, link)
+            gain_db = sum(antenna.gain_at(frequency_hz) for antenna in self._antennas)
+            self._latest = key, replace(paths, response=paths.response * 10 ** (gain_db / 20))
         paths = self._latest[1]
         off = (
             np.array([getattr(pose, name) for name in ANGLE_FIELDS]) - self._boresight_deg - paths.angles_deg
         ).T
         power = self._tx.relative_power(*off[:2]) * self._rx.relative_power(*off[2:])
-        weights = self._amplitude * np.sqrt(power / (1 + (paths.delay_s / lag_s) ** 2))
-        return np.einsum("p,pf->f", weights, paths.response)
+        return np.einsum("p,pf->f", np.sqrt(power / (1 + (paths.delay_s / lag_s) ** 2)), paths.response)
 
     def _reference(self, frequency_hz: np.ndarray, distance_m: float) -> Paths:
         echo_db = self._scene.reference_echo_db

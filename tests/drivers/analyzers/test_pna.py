@@ -1,12 +1,7 @@
-import math
-
 import numpy as np
 import pytest
-import pyvisa
 
 from thzsounder.core.errors import InputError, SafetyError
-from thzsounder.core.recording import Quality
-from thzsounder.drivers.connect import open_analyzer
 from thzsounder.drivers.faults import FatalFault, PassingFault
 
 VDI = {"band": ["140 GHz", "220 GHz"], "rf_multiplier": 12, "lo_multiplier": 12}
@@ -29,58 +24,12 @@ BENCHES = {
 }
 
 
-class Lab:
-    """A served bench with its driver, and a second connection that stands for the front panel."""
-
-    def __init__(self, bench, config, stack, speed):
-        self.bench, self.config, self._stack, self._speed = bench, config, stack, speed
-        resource = pyvisa.ResourceManager("@py").open_resource(
-            bench.addresses["analyzer"], read_termination="\n"
-        )
-        self.panel = stack.enter_context(resource)
-
-    def press(self, command):
-        assert self.panel.query(f"{command};:SYST:ERR?").startswith("+0")
-
-    def connect(self, extenders=None, **changes):
-        settings = self.bench.analyzer_settings.model_copy(update=changes)
-        self.pna = open_analyzer(settings, extenders or self.config.extenders, speed=self._speed or math.inf)
-        self._stack.callback(self.pna.close)
-        return self
-
-    def configure(self, **changes):
-        return self.pna.configure(self.config.sweep.model_copy(update=changes))
-
-    def sweep(self):
-        assert self.pna.trigger() == Quality(0)
-        return self.pna.fetch()
-
-    def error(self, s21):
-        truth = self.bench.truth(self.config.sweep.grid.frequency_hz, self.bench.pose)
-        return np.linalg.norm(s21 - truth) / np.linalg.norm(truth)
-
-    def calibrated(self):
-        self.bench.connect_thru()
-        thru = self.sweep()
-        self.bench.connect_reference(0.3)
-        return self.sweep() / thru
-
-
-@pytest.fixture
-def lab(serve, stack):
-    def start(changes=None, speed=None):
-        still = {"axes": None, "scan": {"distance": "20 cm"}}
-        return Lab(*serve(still | (changes or {}), speed=speed), stack, speed)
-
-    return start
-
-
 @pytest.mark.parametrize("changes", BENCHES.values(), ids=BENCHES)
 def test_each_bench_measures_the_scene(lab, changes):
     bench = lab(changes).connect()
     assert bench.configure().grid == bench.config.sweep.grid and not bench.bench.rf_on
     assert bench.error(bench.calibrated()) < 1e-3
-    bench.pna.close()
+    bench.analyzer.close()
     assert not bench.bench.rf_on and bench.bench.peak_power_dbm <= 10
     assert bench.panel.query("SYST:ERR?").startswith("+0")
 
@@ -106,25 +55,6 @@ def test_a_stored_configuration_is_activated(lab):
 def test_the_if_bandwidth_that_was_taken_is_recorded(lab):
     state = lab().connect().configure(if_bandwidth_hz=120.0)
     assert state.settings["if_bandwidth_hz"] == 150 and "uses 150 Hz" in state.notes[0]
-
-
-@pytest.mark.parametrize(
-    ("if_bandwidth_hz", "averages", "gain_db"), [(10.0, 1, 0), (1e3, 1, 20), (1e3, 100, 0)]
-)
-def test_noise_follows_the_bandwidth_and_the_averages(lab, if_bandwidth_hz, averages, gain_db):
-    bench = lab({"scene.dynamic_range": 60, "scene.ripple": 0}).connect()
-    bench.configure(points=4001, if_bandwidth_hz=if_bandwidth_hz, averages=averages)
-    bench.bench.connect_thru()
-    first, second = bench.sweep(), bench.sweep()
-    noise_db = 10 * np.log10(np.mean(np.abs(first / second - 1) ** 2) / 2)
-    assert noise_db == pytest.approx(-60 + gain_db, abs=0.3)
-
-
-@pytest.mark.parametrize("speed", [None, 50])
-def test_averaging_starts_afresh_and_is_waited_for(lab, speed):
-    bench = lab(speed=speed).connect()
-    bench.configure(averages=8)
-    assert bench.error(bench.calibrated()) < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -178,40 +108,6 @@ def test_a_wrong_multiplier_in_offset_mode_gives_only_noise(lab):
     assert np.abs(bench.sweep()).max() < 1e-4
 
 
-@pytest.mark.parametrize(
-    ("fault", "flag"), [("unleveled", Quality.UNLEVELED), ("unlocked", Quality.UNLOCKED)]
-)
-def test_a_faulty_source_flags_that_sweep_alone(lab, fault, flag):
-    bench = lab().connect()
-    bench.configure()
-    bench.bench.inject(fault, after=1)
-    assert [bench.pna.trigger() for _ in range(3)] == [Quality(0), flag, Quality(0)]
-
-
-@pytest.mark.parametrize("fault", ["dropped-connection", "late-reply", "truncated-block", "analyzer-restart"])
-@pytest.mark.parametrize("changes", [{}, OFFSET])
-def test_after_a_fault_nothing_old_is_handed_out(lab, fault, changes):
-    bench = lab(changes).connect()
-    bench.configure()
-    bench.bench.inject(fault)
-    with pytest.raises(PassingFault):
-        bench.sweep()
-    with pytest.raises(PassingFault):
-        bench.pna.fetch()
-    bench.pna.recover()
-    assert bench.error(bench.calibrated()) < 1e-3
-
-
-def test_a_change_at_the_front_panel_turns_the_rf_off(lab):
-    bench = lab().connect()
-    bench.configure()
-    bench.sweep()
-    bench.press("SOUR:POW 18")
-    with pytest.raises(PassingFault, match=r"power_dbm went from 0\.0 to 18\.0"):
-        bench.sweep()
-    assert not bench.bench.rf_on
-
-
 def test_the_pna_x_holds_the_ceiling_against_its_front_panel(lab):
     bench = lab(OFFSET).connect()
     bench.configure()
@@ -220,6 +116,11 @@ def test_the_pna_x_holds_the_ceiling_against_its_front_panel(lab):
     assert bench.bench.peak_power_dbm == 10
 
 
-def test_an_address_that_is_no_resource_is_named(lab):
-    with pytest.raises(InputError, match="not a VISA resource"):
-        lab().connect(address="127.0.0.1:5025")
+def test_offset_mode_is_set_up_again_after_a_restart(lab):
+    bench = lab(OFFSET | {"analyzer.timeout": "0.5 s"}).connect()
+    bench.configure()
+    bench.bench.inject("analyzer-restart")
+    with pytest.raises(PassingFault):
+        bench.sweep()
+    bench.analyzer.recover()
+    assert bench.error(bench.calibrated()) < 1e-3

@@ -6,20 +6,16 @@ import time
 
 import pytest
 
+from tests.acquisition.kit import both
 from thzsounder.core.errors import InputError, SafetyError
-from thzsounder.drivers.connect import open_axes
+from thzsounder.drivers.connect import move_time_s, open_axes
 from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder.drivers.registry import CONTROLLERS
 
 RAIL, TABLE = "distance_m", "rx_azimuth_deg"
 
 
-def both(**values):
-    return {
-        f"axes.{axis}.{key}": value for axis in ("distance", "rx_azimuth") for key, value in values.items()
-    }
-
-
-@pytest.fixture(params=["velmex", "zaber", "newport", "grbl"])
+@pytest.fixture(params=CONTROLLERS.built_in)
 def driver(request):
     return request.param
 
@@ -29,8 +25,8 @@ def homed(driver, serve, stack):
     """Returns the bench and its homed axes: a rail and a table on one port."""
 
     def start(changes=None, speed=None, pty=False):
-        offset = {"axes.rx_azimuth.offset": -45} if driver == "grbl" else {}
-        bench, _ = serve(both(driver=driver, timeout="2 s") | offset | (changes or {}), speed=speed, pty=pty)
+        offset = {"axes.rx_azimuth.offset": -45}  # Some controllers can home only at an end.
+        bench, _ = serve(both(driver=driver) | offset | (changes or {}), speed=speed, pty=pty)
         axes = open_axes(bench.axes_settings, bench.operator, speed=speed or math.inf)
         stack.callback(axes.close)
         axes.home()
@@ -93,7 +89,7 @@ def test_stop_halts_a_move_and_keeps_the_position(homed):
 
 def test_a_move_takes_the_predicted_time_and_then_settles(homed):
     bench, axes = homed({"axes.distance.settle": "5 s"}, speed=100)
-    predicted_s, began_s = bench.axes_settings.move_time_s({RAIL: 0.15}, {RAIL: 0.4}), bench.time_s
+    predicted_s, began_s = move_time_s(bench.axes_settings, {RAIL: 0.15}, {RAIL: 0.4}), bench.time_s
     axes.start_move({RAIL: 0.4})
     axes.wait()
     assert predicted_s == pytest.approx(15.25) and bench.time_s - began_s > 0.99 * predicted_s
@@ -113,7 +109,7 @@ def test_a_stall_or_a_limit_is_fatal(homed, fault, word):
 @pytest.mark.parametrize("fault", ["serial-noise", "unplugged-port", "controller-reset"])
 @pytest.mark.filterwarnings("ignore:The axes on")
 def test_a_passing_fault_is_recovered_from(homed, fault):
-    bench, axes = homed()
+    bench, axes = homed(both(timeout="0.5 s"))
     go(bench, axes, 0.2, 5)
     bench.inject(fault)
     with pytest.raises(PassingFault):
@@ -131,9 +127,10 @@ def test_axes_on_two_ports_both_set_off_at_once(homed):
         time.sleep(0.001)
 
 
-def test_homing_by_hand_takes_the_place_where_the_stage_is_put(homed, driver):
-    if driver == "zaber":
-        with pytest.raises(InputError, match="own sensor"):
-            homed(both(homing="by-hand"))
+def test_homing_by_hand_is_refused_or_takes_the_place_where_the_stage_is_put(homed):
+    try:
+        bench, axes = homed(both(homing="by-hand"))
+    except InputError as error:
+        assert "Remove 'homing'" in str(error)
     else:
-        go(*homed(both(homing="by-hand")), 0.3, 12)
+        go(bench, axes, 0.3, 12)

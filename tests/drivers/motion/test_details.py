@@ -1,16 +1,15 @@
 import math
-from importlib.metadata import EntryPoint, EntryPoints
 
 import pytest
 
-from tests.drivers.motion.test_contract import RAIL, TABLE, both, go
+from tests.acquisition.kit import both
+from tests.drivers.motion.test_contract import RAIL, TABLE, go
 from thzsounder.config.axes import AxesSettings
-from thzsounder.core.errors import InputError, SounderWarning
+from thzsounder.core.errors import InputError
 from thzsounder.drivers import connect
 from thzsounder.drivers.faults import PassingFault
-from thzsounder.drivers.motion.newport import Newport
 
-ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185]}
+ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185]} | both(timeout="0.5 s")
 
 
 @pytest.fixture
@@ -119,19 +118,3 @@ def test_a_manual_axis_is_asked_for_only_when_it_changes(mocker):
         axes.start_move({RAIL: distance_m, TABLE: 0})
         assert axes.wait() == {RAIL: distance_m + 0.001}
     assert operator.call_count == 2
-
-
-class Theirs(Newport):
-    def connect(self):
-        return f"Theirs, like {super().connect()}"
-
-
-def test_another_package_registers_a_driver(serve, opened, mocker):
-    offered = EntryPoints([EntryPoint("theirs", f"{__name__}:Theirs", connect.ENTRY_POINT_GROUP)])
-    mocker.patch.object(connect, "entry_points", return_value=offered)
-    with pytest.warns(SounderWarning, match="no simulator"):
-        bench, _ = serve(both(driver="theirs"))
-    axes = opened(bench, distance_m={"driver": "theirs"})
-    axes.home()
-    go(bench, axes, 0.3, 4)
-    assert axes.identities[RAIL].startswith("Theirs")

@@ -6,18 +6,30 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from thzsounder._jobs.bench._console import Terminal
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.interrupts import Interrupts
 from thzsounder.acquisition.rig import Bench
-from thzsounder.config.axes import AxesSettings
+from thzsounder.core.coordinates import Coordinate
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, Severity, warn
 from thzsounder.core.pose import Link
 from thzsounder.drivers.connect import open_analyzer, open_axes
 from thzsounder.drivers.protocols import Analyzer, Axes
+from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS, Registry
 from thzsounder.drivers.trace import TracePlayer, TraceRecorder
-from thzsounder.simulators.bench import SimulatedBench
+
+if TYPE_CHECKING:
+    from thzsounder.simulators.bench import SimulatedBench
+
+NO_SIMULATOR = Code(
+    "no-simulator",
+    cause="A driver from another package has no simulator, so one of ours stands in for it.",
+    cure="None is needed. The rehearsal tries the plan, but not that driver.",
+    severity=Severity.NOTE,
+)
 
 
 class Nobody:
@@ -32,13 +44,13 @@ class Nobody:
     def face(self, distance_m: float, *, ask: bool) -> None:
         pass
 
-    def set_axis(self, name: str, target: float) -> float:
+    def set_axis(self, axis: Coordinate, target: float) -> float:
         return target
 
 
 @dataclass(frozen=True)
 class SimulatedCrew:
-    bench: SimulatedBench
+    bench: "SimulatedBench"
 
     def place(self, link: Link, *, ask: bool) -> None:
         self.bench.select_link(link)
@@ -49,27 +61,43 @@ class SimulatedCrew:
     def face(self, distance_m: float, *, ask: bool) -> None:
         self.bench.connect_reference(distance_m)
 
-    def set_axis(self, name: str, target: float) -> float:
-        return self.bench.operator(name, target)
+    def set_axis(self, axis: Coordinate, target: float) -> float:
+        return self.bench.operator(axis.name, target)
 
 
-def simulated_bench(campaign: Campaign, speed: float | None = None, pty: bool = False) -> SimulatedBench:
+def simulated_bench(campaign: Campaign, speed: float | None = None, pty: bool = False) -> "SimulatedBench":
     """The config's bench with its first link set up, not yet started. No speed means as fast as it can."""
     if speed is not None and not speed > 0:
         raise InputError(f"The speed must be above 0, not {speed:g}. 1 is as fast as life.")
+    from thzsounder.simulators.bench import SimulatedBench
+
     config = campaign.config
+    analyzer = _simulated(ANALYZERS, config.analyzer, options={}, parameter="S21")
+    axes = {
+        name: axis if axis.manual else _simulated(CONTROLLERS, axis, port=name, channel=1, baud=None)
+        for name, axis in config.axes.by_name.items()
+    }
     bench = SimulatedBench(
-        config.analyzer,
-        config.extenders,
-        config.sweep.grid,
-        config.axes,
-        config.scene,
+        config.model_copy(update={"analyzer": analyzer, "axes": config.axes.with_only(axes)}),
         (campaign.tx_antenna, campaign.rx_antenna),
+        ANALYZERS.simulator(analyzer.driver),
+        CONTROLLERS.simulator,
         speed=speed or math.inf,
         pty=pty,
     )
     bench.select_link(campaign.plan.links[0])
     return bench
+
+
+def _simulated(registry: Registry[Any], settings: Any, **for_stand_in: Any) -> Any:
+    if settings.driver in registry.built_in:
+        return settings
+    warn(
+        NO_SIMULATOR(
+            f"There is no simulator for the driver '{settings.driver}', so '{registry.stand_in}' stands in."
+        )
+    )
+    return settings.model_copy(update={"driver": registry.stand_in, **for_stand_in})
 
 
 @dataclass(frozen=True)
@@ -124,8 +152,12 @@ class Session:
         chosen = {
             name: axis for name, axis in self._axes_settings.by_name.items() if only is None or name in only
         }
+        coordinates = {each.name: each for each in self._config.used_coordinates}
         axes = open_axes(
-            AxesSettings().model_copy(update=chosen), self._crew.set_axis, speed=self._speed, wire=self.wire
+            self._axes_settings.with_only(chosen),
+            lambda name, target: self._crew.set_axis(coordinates[name], target),
+            speed=self._speed,
+            wire=self.wire,
         )
         self._stack.callback(axes.close)
         return axes

@@ -12,10 +12,10 @@ from rich.table import Table
 from rich.text import Text
 
 from thzsounder.acquisition.status import Status
-from thzsounder.config.fields import config_key
+from thzsounder.config.coordinates import read_value
+from thzsounder.core.coordinates import Coordinate
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import Link
-from thzsounder.core.units import parse_quantity
 
 
 def say(text: str) -> None:
@@ -73,15 +73,12 @@ class Terminal:
                 f"The RF is off. Place the horns {distance_m:g} m apart, facing each other, stand clear"
             )
 
-    def set_axis(self, name: str, target: float) -> float:
-        unit = "m" if name == "distance_m" else "deg"
+    def set_axis(self, axis: Coordinate, target: float) -> float:
+        position = f"{target:g} {axis.unit}".strip()
         while True:
-            typed = self._ask(
-                f"Set {config_key(name)} to {target:g} {unit}, type what you measured if it differs"
-            )
+            typed = self._ask(f"Set {axis.key} to {position}, type what you measured if it differs")
             try:
-                kind = "length" if unit == "m" else "angle"
-                return parse_quantity(typed, kind) if typed else target  # type: ignore[arg-type]
+                return read_value(typed, axis.unit) if typed else target
             except InputError as error:
                 say(str(error))
 

@@ -12,8 +12,14 @@ from thzsounder.acquisition.safety import check_pose
 from thzsounder.config.fields import config_key
 from thzsounder.core.calibration import has_signal, peak_power_db
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.findings import warn
-from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
+from thzsounder.core.findings import Code, warn
+from thzsounder.core.pose import ANGLE_FIELDS, Link
+
+PEAK_AT_EDGE = Code(
+    "boresight-at-edge",
+    cause="The power was greatest at the edge of the span that 'align' searched.",
+    cure="Widen --span, or aim the horn by eye first.",
+)
 
 
 def align(
@@ -36,7 +42,7 @@ def align(
         raise InputError(
             f"{campaign.path} has no motorised axis that turns a horn, so there is nothing to align."
         )
-    straight = vars(Pose(place.distance_m))
+    straight = campaign.config.facing(place.distance_m)
     check_pose(campaign.config, straight, "Facing the horns")
     with open_session(campaign, Connection(simulate)) as session:
         rig = Rig(session.bench(), campaign.config)
@@ -52,7 +58,10 @@ def align(
     for name, angle in best.items():
         if min(angle - bounds[name][0], bounds[name][1] - angle) < 0.05:
             warn(
-                f"In {config_key(name)} the power peaks at the edge of the search. Boresight may lie beyond."
+                PEAK_AT_EDGE(
+                    f"In {config_key(name)} the power peaks at the edge of the search. "
+                    "Boresight may lie beyond."
+                )
             )
     offsets = {name: axes[name].offset - angle for name, angle in best.items()}
     return Alignment(best, offsets, improvement_db, rig.bench.simulated)

@@ -1,8 +1,8 @@
 """The `check` job: what a config would do, and whether its instruments answer."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -14,10 +14,22 @@ from thzsounder.acquisition.plan import make_route, step_times_s
 from thzsounder.acquisition.skeleton import disk_bytes, room_for
 from thzsounder.config.fields import config_key
 from thzsounder.core.errors import InputError, SounderError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.storage.hdf5.calibration_file import read_calibration
+
+NO_CALIBRATION_YET = Code(
+    "calibration-file-missing",
+    cause="The config names a calibration file that does not exist.",
+    cure="Write it with 'thzsounder calibrate' before the run, or remove calibration.file.",
+)
+BEYOND_DELAY_RANGE = Code(
+    "link-beyond-delay-range",
+    cause="A link of the plan is longer than the delay range of the sweep, "
+    "which is c over the frequency step.",
+    cure="Use more points, or a narrower band.",
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,8 @@ class Check:
     """A line for each instrument that answered."""
     problems: tuple[str, ...] = ()
     """A line for each instrument that did not, or that refused its settings."""
+    scanned: Mapping[str, int] = field(default_factory=dict)
+    """How many values each coordinate takes, by its name in the config. Those with only one are left out."""
 
 
 def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bool = False) -> Check:
@@ -52,7 +66,11 @@ def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bo
         if file.exists():
             check_fit(read_calibration(file), file, settings.sweep.grid, None)
         else:
-            warn(f"The calibration {file} does not exist yet. 'thzsounder calibrate' writes it.")
+            warn(
+                NO_CALIBRATION_YET(
+                    f"The calibration {file} does not exist yet. 'thzsounder calibrate' writes it."
+                )
+            )
     _warn_of_aliasing(campaign)
     trial = _Trial(campaign, settings.sweep.estimated_time_s)
     if connect:
@@ -64,10 +82,15 @@ def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bo
         links=len(plan.links),
         drift_visits=route.visits,
         grid=settings.sweep.grid,
-        duration_s=float(step_times_s(route, settings.axes, trial.sweep_time_s).sum()),
+        duration_s=float(step_times_s(plan, route, settings, trial.sweep_time_s).sum()),
         disk_bytes=disk_bytes(campaign, room_for(campaign, calibrated=calibrated)),
         connected=tuple(trial.connected),
         problems=tuple(trial.problems),
+        scanned={
+            each.key: count
+            for each, column in zip(plan.coordinates, plan.poses.T, strict=True)
+            if (count := len(np.unique(column))) > 1
+        },
     )
 
 
@@ -75,9 +98,11 @@ def _warn_of_aliasing(campaign: Campaign) -> None:
     reach_m = campaign.config.sweep.grid.delay_range_s * SPEED_OF_LIGHT_M_S
     if (longest_m := campaign.plan.poses[:, 0].max()) > reach_m:
         warn(
-            f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays "
-            "wrap round and are restored from the distance; echoes a whole range late are not. "
-            "Use more points."
+            BEYOND_DELAY_RANGE(
+                f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays "
+                "wrap round and are restored from the distance; echoes a whole range late are not. "
+                "Use more points."
+            )
         )
 
 
@@ -106,7 +131,7 @@ class _Trial:
         state = session.analyzer().configure(self._campaign.config.sweep)
         self.sweep_time_s = state.sweep_time_s
         for note in state.notes:
-            warn(note)
+            warn(as_finding(note))
         return state.identity
 
     def _controller(self, session: Session, names: list[str]) -> str:

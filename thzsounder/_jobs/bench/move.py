@@ -5,9 +5,8 @@ import os
 from thzsounder._jobs.bench._bench import Connection, open_session
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.safety import check_pose
-from thzsounder.config.fields import config_key
+from thzsounder.config.coordinates import read_value
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.units import parse_quantity
 
 
 def move(config: str | os.PathLike[str], axis: str, to: str | float, *, simulate: bool = False) -> float:
@@ -15,19 +14,30 @@ def move(config: str | os.PathLike[str], axis: str, to: str | float, *, simulate
 
     `to` is text with a unit, such as "30 cm", or a number of metres or degrees.
     """
+    return move_axis(config, axis, to, simulate)[0]
+
+
+def move_axis(
+    config: str | os.PathLike[str], axis: str, to: str | float, simulate: bool
+) -> tuple[float, str]:
+    """`move`, which also returns the unit."""
     campaign = load_campaign(config, presets=simulate)
-    axes = campaign.config.axes.by_name
-    names = {config_key(name): name for name in axes}
-    name = names.get(config_key(axis.replace("-", "_")))
-    if name is None:
+    movable = {
+        each.key: each for each in campaign.plan.coordinates if each.name in campaign.config.axes.by_name
+    }
+    chosen = next(
+        (each for each in movable.values() if axis.replace("-", "_") in (each.key, each.name)), None
+    )
+    if chosen is None:
         raise InputError(
-            f"{campaign.path} has no axis '{axis}'. {suggest(axis, names) if names else 'It has no axes.'}"
+            f"{campaign.path} has no axis '{axis}'. "
+            f"{suggest(axis, movable) if movable else 'It has no axes.'}"
         )
-    unit = None if isinstance(to, str) else axes[name].unit
-    target = {name: parse_quantity(to, "angle" if axes[name].rotary else "length", bare_unit=unit)}
+    name, unit = chosen.name, chosen.unit
+    target = {name: read_value(to if isinstance(to, str) else f"{to} {unit}", unit)}
     check_pose(campaign.config, target, "The move")
     with open_session(campaign, Connection(simulate)) as session:
         stage = session.axes([name])
         stage.home()
         stage.start_move(target)
-        return stage.wait()[name]
+        return stage.wait()[name], unit

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from thzsounder.acquisition.calibrating import UNCALIBRATED, check_fit, doubts_about
+from thzsounder.acquisition.calibrating import check_fit, doubts_about, is_about_calibration
 from thzsounder.acquisition.recalibration import write_recalibrated
 from thzsounder.core.calibration import over_the_air_response
 from thzsounder.core.errors import InputError
@@ -49,9 +49,7 @@ def recalibrate(
         doubts = doubts_about(stored, Path(calibration), old.metadata, furthest_s, _MAX_AGE_S)
         for doubt in doubts:
             warn(doubt)
-        notes = [
-            note for note in notes if note != UNCALIBRATED and not note.startswith("The calibration ")
-        ] + doubts
+        notes = [note for note in notes if not is_about_calibration(note)] + doubts
         calibrations, metadata["calibration"] = dict.fromkeys([-1, *calibrations], stored), stored.method
     if window_s is not None:
         calibrations = _with_window(calibrations, old, window_s)
@@ -63,9 +61,9 @@ def recalibrate(
 def _with_window(
     calibrations: dict[int, Calibration], old: Recording, window_s: float
 ) -> dict[int, Calibration]:
-    tx_dbi, rx_dbi = old.tx_antenna.gain_dbi, old.rx_antenna.gain_dbi
+    antennas = old.tx_antenna, old.rx_antenna
     over_the_air = [each for each in dict.fromkeys(calibrations.values()) if not math.isnan(each.distance_m)]
-    if not over_the_air or tx_dbi is None or rx_dbi is None:
+    if not over_the_air or any(each.gain_dbi is None for each in antennas):
         raise InputError("A window applies only to an over-the-air calibration with known antenna gains.")
     redone = {
         each: replace(
@@ -74,7 +72,7 @@ def _with_window(
                 each.frequency_hz,
                 each.reference_raw,
                 each.distance_m,
-                gain_db=tx_dbi + rx_dbi,
+                gain_db=sum(antenna.gain_at(each.frequency_hz) for antenna in antennas),
                 window_s=window_s,
             ),
         )

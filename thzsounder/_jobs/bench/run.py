@@ -28,7 +28,7 @@ from thzsounder.acquisition.rig import Bench
 from thzsounder.acquisition.runner import Runner, Start
 from thzsounder.acquisition.status import Status
 from thzsounder.core.errors import InputError, SounderWarning
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, Finding, Severity, as_finding, warn
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.drivers.replay import Replay
@@ -37,6 +37,13 @@ from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_o
 from thzsounder.storage.hdf5.layout import DRIFT
 from thzsounder.storage.hdf5.reader import open_recording, read_columns
 from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording
+
+NOTHING_TO_RESUME = Code(
+    "nothing-to-resume",
+    cause="--resume names a recording that does not exist, so the run starts from the beginning.",
+    cure="If there should be one, stop the run and check the name.",
+    severity=Severity.NOTE,
+)
 
 
 def run(
@@ -81,6 +88,10 @@ def run(
     )
     with EventLog(path) as log:
         earlier = job.earlier_recording() if resume else None
+        if earlier:
+            # A later release may read more from a pattern file. One recording has one pair of antennas.
+            campaign = replace(campaign, tx_antenna=earlier.tx_antenna, rx_antenna=earlier.rx_antenna)
+            job = replace(job, campaign=campaign)
         if earlier is None or earlier.partial:
             job.measure(earlier, log, address, progress)
     return open_recording(path)
@@ -118,7 +129,7 @@ class _Job:
 
     def earlier_recording(self) -> Recording | None:
         if not self.path.exists():
-            warn(f"{self.path} does not exist yet, so the run starts from the beginning.")
+            warn(NOTHING_TO_RESUME(f"{self.path} does not exist yet, so the run starts from the beginning."))
             return None
         recording = open_recording(self.path)
         skeleton.check_resumable(recording, self.campaign, self.origin)
@@ -183,9 +194,7 @@ class _Job:
     def _status(self, earlier: Recording | None) -> Status:
         plan, frequency_hz = self.campaign.plan, self.campaign.config.sweep.grid.frequency_hz
         peak_db, done = np.full(len(plan), np.nan), int(earlier.done.sum()) if earlier else 0
-        return Status(
-            self.path.name, self.connection.simulate, frequency_hz, plan.poses, plan.link_index, peak_db, done
-        )
+        return Status(self.path.name, self.connection.simulate, frequency_hz, plan, peak_db, done)
 
     @contextmanager
     def _bench(self, earlier: Recording | None) -> Iterator[Bench]:
@@ -203,9 +212,9 @@ class _Job:
 
     def _check_bench(
         self, bench: Bench, earlier: Recording | None, file: Path | None, stored: Calibration | None
-    ) -> list[str]:
+    ) -> list[Finding]:
         """Refuse a bench that does not go with the files. Returns what users of the data must know."""
-        notes, now = list(bench.state.notes), describe_bench(bench)
+        notes, now = list(map(as_finding, bench.state.notes)), describe_bench(bench)
         if file and stored:
             check_fit(stored, file, bench.state.grid, bench.simulated)
             notes += doubts_about(
@@ -225,7 +234,7 @@ class _Job:
             warn(note)
         return notes
 
-    def _empty_recording(self, bench: Bench, notes: list[str], calibrated: bool) -> Recording:
+    def _empty_recording(self, bench: Bench, notes: list[Finding], calibrated: bool) -> Recording:
         config = self.campaign.config
         method = config.calibration.method
         metadata: dict[str, Any] = {
@@ -259,9 +268,9 @@ def _logged(log: EventLog, status: Status, origin: str) -> Iterator[None]:
     show = warnings.showwarning
 
     def showwarning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if issubclass(category, SounderWarning):
-            status.warnings.append(str(message))
-            log.write("warning", message=str(message))
+        if isinstance(message, SounderWarning):
+            status.warnings.append(Finding(str(message), message.code))
+            log.write("warning", code=message.code, message=str(message))
         show(message, category, *where, **more)
 
     warnings.showwarning = showwarning

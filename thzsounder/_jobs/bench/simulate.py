@@ -8,7 +8,6 @@ import numpy as np
 
 from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import Campaign, load_campaign
-from thzsounder.config.fields import config_key
 from thzsounder.config.scene import FAULTS
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.pose import Pose
@@ -24,7 +23,8 @@ class Simulation:
     @property
     def addresses(self) -> Mapping[str, str]:
         """A VISA resource for "analyzer", and a pyserial URL for each motorised axis, by its config name."""
-        return {config_key(name): address for name, address in self._bench.addresses.items()}
+        keys = {each.name: each.key for each in self._campaign.plan.coordinates}
+        return {keys.get(name, name): address for name, address in self._bench.addresses.items()}
 
     @property
     def pose(self) -> Pose:

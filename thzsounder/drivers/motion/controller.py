@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.config.fields import config_key
+from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport
@@ -27,12 +28,30 @@ class Controller(ABC):
 
     baud: ClassVar[int] = 9600
     rtscts: ClassVar[bool] = False
+    stop_bits: ClassVar[int] = 1
     resets_on_open: ClassVar[bool] = False
     """Opening the port restarts the controller, so it must home after every reconnection."""
+    most_channels: ClassVar[int | None] = None
+    needs_step: ClassVar[bool] = False
+    """It counts steps of a size that only the config knows."""
+    chained: ClassVar[bool] = False
+    """Several can share a port, each under its own `device`."""
+    moves_in_turn: ClassVar[bool] = False
+    """It runs one motor at a time."""
+    finds_lost_steps: ClassVar[bool] = False
+    """`home` returns the old counts, so a run homes again to check them."""
 
     def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
         self.line, self.axes, self._pace = line, axes, pace
         self._timeout_s = max(axis.timeout_s for axis in axes.values())
+
+    @classmethod
+    def check_axis(cls, axis: AxisSettings) -> None:
+        """Raise `InputError` for what can be refused with no connection, a wrong option included."""
+        if cls.needs_step:
+            axis._require("step")
+        if axis.channel > (cls.most_channels or axis.channel):
+            raise InputError(f"A {axis.driver} controller has channels 1 to {cls.most_channels}.")
 
     @abstractmethod
     def connect(self) -> str:

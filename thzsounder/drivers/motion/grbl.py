@@ -58,6 +58,7 @@ def parse_line(line: bytes) -> Status | str:
 class Grbl(Controller):
     baud = 115200
     resets_on_open = True
+    most_channels = 3
     _buffer = b""
     _pending = 0
     _version = ""

@@ -58,6 +58,7 @@ def parse_error(reply: bytes) -> tuple[int, str]:
 class Newport(Controller):
     baud = 19200
     rtscts = True
+    most_channels = 3
     _unit: dict[str, float]
 
     def _ask(self, query: str) -> bytes:

@@ -4,7 +4,9 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
 
+from thzsounder.config.axes import AxisSettings
 from thzsounder.config.fields import config_key
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span
@@ -12,6 +14,23 @@ from thzsounder.drivers.protocols import Operator
 
 # A switch does not trip at the very same step each time.
 _SWITCH_REPEATABILITY = {"m": 100e-6, "deg": 0.1}
+
+
+def time_on_port_s(
+    kind: type[Controller],
+    axes: Mapping[str, AxisSettings],
+    start: Mapping[str, float],
+    targets: Mapping[str, float],
+) -> float:
+    """Roughly how long a controller takes for its share of a move, with backlash and settling."""
+    times, settle_s = [0.0], 0.0
+    for name, axis in axes.items():
+        here = start.get(name, axis.offset)
+        if targets.get(name, here) != here:
+            stops = [here, *axis.route(here, targets[name])]
+            times.append(sum(axis.travel_time_s(b - a) for a, b in pairwise(stops)))
+            settle_s = max(settle_s, axis.settle_s)
+    return (sum(times) if kind.moves_in_turn else max(times)) + settle_s
 
 
 class Port:
@@ -123,6 +142,9 @@ class Port:
             if (leg := {name: route[index] for name, route in routes.items() if index < len(route)})
         )
         return list(routes)
+
+    def time_to_s(self, targets: Mapping[str, float]) -> float:
+        return time_on_port_s(type(self._controller), self.axes, self.positions, targets)
 
     def advance(self) -> bool:
         """Start the next leg once the last has ended. Returns whether the move is still under way."""

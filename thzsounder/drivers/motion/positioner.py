@@ -6,14 +6,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from thzsounder.config.axes import AxesSettings
-from thzsounder.config.fields import config_key
 from thzsounder.core.errors import InputError, SounderError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.motion.port import Port
 from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.protocols import Operator
 
+STILL_MOVING = Code(
+    "axes-may-be-moving",
+    cause="A controller did not confirm that its stages have stopped.",
+    cure="Stop them at the controller, or switch it off.",
+)
 _MOVE_TIME_FACTOR = 2
 _MOVE_MARGIN_S = 2.0
 
@@ -68,9 +72,9 @@ class Positioner:
             self._settings.check_limits(targets)
             if self._under_way:
                 self._finish_motors()
-            here = {name: value for port in self._ports for name, value in port.positions.items()}
             moved = {name for port in self._ports for name in port.plan(targets)}
-            self._expected_s = self._settings.move_time_s(here, {name: targets[name] for name in moved})
+            new = {name: targets[name] for name in moved}
+            self._expected_s = max((port.time_to_s(new) for port in self._ports), default=0.0)
             self._settle_s = max([self._settle_s, *(self._settings.by_name[name].settle_s for name in moved)])
             self._by_hand = {
                 n: targets[n] for n in self._manual if n in targets and targets[n] != self._asked.get(n)
@@ -125,7 +129,7 @@ class Positioner:
     def _ask(self, name: str, target: float) -> float:
         reached = float(self._operator(name, target))
         if not math.isfinite(reached):
-            raise InputError(f"The position given for {config_key(name)} is not a number.")
+            raise InputError(f"The position given for {self._settings.key(name)} is not a number.")
         return reached
 
     def _halt(self, ports: Sequence[Port]) -> list[str]:
@@ -145,7 +149,7 @@ class Positioner:
     def stop(self) -> None:
         if not self._closed:
             for trouble in self._halt(self._ports):
-                warn(trouble)
+                warn(STILL_MOVING(trouble))
 
     def close(self) -> None:
         try:

@@ -4,7 +4,8 @@ import re
 from collections import deque
 from collections.abc import Mapping
 
-from thzsounder.config.axes import AxisSettings
+from thzsounder.config.axes import ROUNDING, AxisSettings
+from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
 
@@ -54,9 +55,27 @@ def _clear(axis: AxisSettings) -> float:
 
 class Velmex(Controller):
     baud = 9600
+    most_channels = 4
+    needs_step = moves_in_turn = finds_lost_steps = True
     _queue: deque[tuple[str, int]]
     _running = ""
     _received = b""
+
+    @classmethod
+    def check_axis(cls, axis: AxisSettings) -> None:
+        super().check_axis(axis)
+        if not 1 <= (steps_s := _steps(axis, axis.speed)) <= 6000:
+            raise InputError(
+                f"'speed' comes to {steps_s:.6g} steps/s, but a VXM runs at 1 to 6000. "
+                "Check 'speed' and 'step'."
+            )
+        if _steps(axis, max(map(abs, axis.travel_range))) > 8_388_607:
+            raise InputError("'limits' are further from home than a VXM can count. Check 'step'.")
+        if not axis.rotary and axis.homing == "switch" and axis.travel_range[0] < -ROUNDING:
+            raise InputError(
+                f"'limits' reach behind the home switch, which 'offset' puts at {axis.show(axis.offset)}. "
+                "Correct 'limits', 'offset' or 'reverse'."
+            )
 
     def connect(self) -> str:
         self.stop()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
+from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
@@ -68,7 +69,15 @@ def parse_reply(line: bytes) -> Reply | None:
 
 class Zaber(Controller):
     baud = 115200
+    most_channels = 9
+    needs_step = chained = True
     _message_id = 0
+
+    @classmethod
+    def check_axis(cls, axis: AxisSettings) -> None:
+        super().check_axis(axis)
+        if axis.homing == "by-hand":
+            raise InputError("A Zaber stage moves only after homing on its own sensor. Remove 'homing'.")
 
     def _exchange(self, name: str, words: str, *, whole_device: bool = False) -> Reply:
         axis = self.axes[name]

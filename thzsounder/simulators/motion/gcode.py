@@ -10,7 +10,7 @@ _CODES = (0, 1, 4, 20, 21, 53, 90, 91)
 
 
 class Refused(Exception):
-    """Its argument is GRBL's error code."""
+    """Its argument is the error code."""
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,41 @@ from thzsounder.config.analyzer import (
     ExtenderSettings,
     SweepSettings,
     check_drive,
-    check_preset,
 )
-from thzsounder.core.errors import InputError, suggest
-from thzsounder.drivers.analyzers.pna import wire
-from thzsounder.drivers.analyzers.pna.panel import Panel
-from thzsounder.drivers.analyzers.pna.session import Session
+from thzsounder.core.errors import InputError, SafetyError, suggest
+from thzsounder.core.findings import Code, Finding
 from thzsounder.drivers.faults import FatalFault
+from thzsounder.drivers.scpi import wire
+from thzsounder.drivers.scpi.panel import Panel
+from thzsounder.drivers.scpi.session import Session
 
+DRIVE_NOT_CHECKED = Code(
+    "drive-not-checked",
+    cause="The analyzer's own frequency range is not known, so the extenders' drive was not checked "
+    "against it.",
+    cure="Give analyzer.frequency_range.",
+)
+_FACTORY_POWER_DBM = 0.0
+"""A preset turns the RF on at the factory level, which is taken to be no higher than this."""
+_NOMINAL_RANGE_HZ = {"E8361A": (10e6, 67e9), "N5247A": (10e6, 67e9)}
 _CONFIGURATIONS = "SYST:CONF:MWAV"
 _FRONT_PANEL = (
     "It does not seem to be in millimetre-wave mode for this band. Set that up on its front panel, or "
     "check the configuration, and try again."
 )
+
+
+def own_range_hz(analyzer: AnalyzerSettings, model: str) -> tuple[float, float] | None:
+    return analyzer.frequency_range_hz or _NOMINAL_RANGE_HZ.get(model)
+
+
+def check_preset(analyzer: AnalyzerSettings, fix: str) -> None:
+    """Refuse a preset whose factory power could be above the ceiling."""
+    if analyzer.max_power_dbm < _FACTORY_POWER_DBM:
+        raise SafetyError(
+            "A preset turns the RF on at the factory level, which may be above the ceiling of "
+            f"{analyzer.max_power_dbm:g} dBm. {fix}"
+        )
 
 
 def activate_configuration(
@@ -53,7 +75,7 @@ def set_band(
     analyzer: AnalyzerSettings,
     extenders: ExtenderSettings | None,
     sweep: SweepSettings,
-) -> list[str]:
+) -> list[Finding]:
     """Set the start and stop, after checking that the sources can reach them. Returns notes."""
     if extenders is None or extenders.setup == "frequency-offset":
         has_offset = "080" in wire.parse_list(panel.session.ask("*OPT?"))
@@ -75,13 +97,17 @@ def set_band(
         else:
             _set_ends(panel, "SENS1", sweep)
         return []
-    own_range = analyzer.model_copy(update={"model": identity.model}).own_range_hz
+    own_range = own_range_hz(analyzer, identity.model)
     if own_range:
         check_drive(extenders, sweep, own_range)
     if extenders.setup == "configuration":
         panel.watch("configuration", f"{_CONFIGURATIONS}:CONF:ACT?", extenders.configuration)
     _set_ends(panel, "SENS1", sweep, _FRONT_PANEL)
-    return [] if own_range else ["The drive frequencies were not checked. Give analyzer.frequency_range."]
+    return (
+        []
+        if own_range
+        else [DRIVE_NOT_CHECKED("The drive frequencies were not checked. Give analyzer.frequency_range.")]
+    )
 
 
 def _set_ends(panel: Panel, root: str, sweep: SweepSettings, advice: str = "") -> None:

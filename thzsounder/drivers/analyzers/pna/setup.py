@@ -7,11 +7,12 @@ from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, Sweep
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.units import format_frequency
-from thzsounder.drivers.analyzers.pna import wire
 from thzsounder.drivers.analyzers.pna.extenders import activate_configuration, set_band
-from thzsounder.drivers.analyzers.pna.panel import Panel, Value
 from thzsounder.drivers.faults import FatalFault
 from thzsounder.drivers.protocols import AnalyzerState
+from thzsounder.drivers.scpi import wire
+from thzsounder.drivers.scpi.analyzer import differences
+from thzsounder.drivers.scpi.panel import Panel, Value
 
 # The new measurement is made before the old one goes, so that the channel is never empty.
 _NAMES = ("thzsounder_a", "thzsounder_b")
@@ -26,8 +27,7 @@ class Setup:
     extenders: ExtenderSettings | None
     sweep: SweepSettings
 
-    def apply(self) -> tuple[AnalyzerState, dict[str, Value]]:
-        """Returns the state to report, and the values of everything that the panel now watches."""
+    def apply(self) -> AnalyzerState:
         panel = self.panel
         self._start_from_known_state()
         self._define_measurement()
@@ -46,8 +46,8 @@ class Setup:
         settings = {key: value for key, value in watched.items() if key != "measurement"}
         settings["parameter"] = self.analyzer.parameter
         time_s = panel.session.number("SENS1:SWE:TIME?") * self.sweep.averages
-        notes += self._differences(watched)
-        return AnalyzerState(self.identity.text, self._grid(watched), time_s, settings, tuple(notes)), watched
+        notes += differences(self.sweep, float(watched["if_bandwidth_hz"]), float(watched["dwell_s"]))
+        return AnalyzerState(self.identity.text, self._grid(watched), time_s, settings, tuple(notes))
 
     def _start_from_known_state(self) -> None:
         session = self.panel.session
@@ -164,14 +164,3 @@ class Setup:
                     f"{format_frequency(axis[0])} to {format_frequency(axis[-1])}, or is uneven."
                 )
         return grid
-
-    def _differences(self, watched: dict[str, Value]) -> list[str]:
-        notes, asked, took = [], self.sweep.if_bandwidth_hz, float(watched["if_bandwidth_hz"])
-        if not math.isclose(asked, took, rel_tol=1e-6):
-            notes.append(
-                f"The analyzer has no IF bandwidth of {format_frequency(asked)}, "
-                f"and uses {format_frequency(took)}."
-            )
-        if float(watched["dwell_s"]) < self.sweep.point_dwell_s * 0.99:
-            notes.append(f"The analyzer shortened the dwell time to {watched['dwell_s']} s.")
-        return notes

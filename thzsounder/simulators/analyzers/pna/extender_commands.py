@@ -6,8 +6,8 @@ from thzsounder.config.analyzer import ExtenderSettings
 from thzsounder.simulators.analyzers.pna.instrument import STANDARD
 from thzsounder.simulators.analyzers.pna.state import RANGE_NAMES, OffsetRange
 from thzsounder.simulators.analyzers.pna.stimulus_commands import frequency
-from thzsounder.simulators.analyzers.pna.syntax import ScpiError, quoted
-from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, setting
+from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, quoted, setting
+from thzsounder.simulators.scpi.syntax import ScpiError
 
 _CONFIGURATIONS = (10, 45)
 _OFFSET_MODE = (8, 0)

@@ -7,8 +7,9 @@ import numpy as np
 from thzsounder.core.units import to_db
 from thzsounder.simulators.analyzers.pna.instrument import Pna
 from thzsounder.simulators.analyzers.pna.state import RANGE_NAMES, Measurement
-from thzsounder.simulators.analyzers.pna.syntax import ScpiError, quoted, read_text, show
-from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, setting
+from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, quoted, setting
+from thzsounder.simulators.scpi.common_commands import encode
+from thzsounder.simulators.scpi.syntax import ScpiError
 
 _NUMBERS = (8, 33)
 _NEW_TREE = (12, 70)
@@ -92,13 +93,6 @@ for _root, _since in (("CALCulate#", (0, 0)), ("CALCulate#:MEASure#", _NEW_TREE)
         stimulus=False,
         since=_since,
     )
-setting(
-    "FORMat:BORDer",
-    "byte_order",
-    lambda call: call.choice("NORMal", "SWAPped"),
-    of=lambda call: call.pna,
-    stimulus=False,
-)
 
 
 @command("CALCulate#:PARameter:CATalog[:EXTended]?")
@@ -159,42 +153,26 @@ def _traces(call: Call) -> str:
     return quoted(",".join(map(str, sorted(call.pna.state.windows[call.numbers[0]]))) or "EMPTY")
 
 
-@command("FORMat[:DATA]!")
-def _data_format(call: Call) -> Reply:
-    pna = call.pna
-    if call.query:
-        return pna.data_format if pna.model.version >= _NEW_TREE else pna.data_format.replace(",", ",+")
-    wanted = f"{call.choice('ASCii', 'REAL')},{''.join(map(read_text, call.arguments[1:])).lstrip('+') or 0}"
-    if wanted not in ("ASC,0", "REAL,32", "REAL,64"):
-        raise ScpiError(-224)
-    pna.data_format = wanted
-    return None
-
-
-def _encode(pna: Pna, values: np.ndarray) -> bytes:
-    if pna.data_format == "ASC,0":
-        return ",".join(map(show, values.tolist())).encode("ascii")
-    body = values.astype(
-        f"{'<' if pna.byte_order == 'SWAP' else '>'}f{int(pna.data_format[-2:]) // 8}"
-    ).tobytes()
-    return b"#%d%d%s" % (len(str(len(body))), len(body), body)
+@command("FORMat[:DATA]?")
+def _data_format(call: Call) -> str:
+    return call.pna.data_format if call.pna.version >= _NEW_TREE else call.pna.data_format.replace(",", ",+")
 
 
 @command("SENSe#:X[:VALues]?")
 @command("CALCulate#:X[:VALues]?", since=(9, 0))
 @command("CALCulate#:MEASure#:X[:VALues]?", since=_NEW_TREE)
-def _axis(call: Call) -> bytes:
+def _axis(call: Call) -> Reply:
     state = call.pna.state
     shown = state.ranges.get(RANGE_NAMES.index(state.x_axis) + 1) if state.frequency_offset else None
     start, stop = (shown.at(end) if shown else end for end in (state.start_hz, state.stop_hz))
-    return _encode(call.pna, np.linspace(start, stop, state.points))
+    return encode(call.pna, np.linspace(start, stop, state.points))
 
 
-def _data(call: Call, kind: str) -> bytes:
+def _data(call: Call, kind: str) -> Reply:
     measurement = _measurement(call)
     trace = call.pna.trace(measurement.parameter)
     if kind == "SDATA" or measurement.display_format in ("POL", "SMIT"):
-        return _encode(call.pna, trace.view(np.float32))
+        return encode(call.pna, trace.view(np.float32))
     shown = {
         "MLOG": np.maximum(2 * to_db(np.abs(trace)), -200),
         "MLIN": np.abs(trace),
@@ -202,7 +180,7 @@ def _data(call: Call, kind: str) -> bytes:
         "REAL": trace.real,
         "IMAG": trace.imag,
     }
-    return _encode(call.pna, shown[measurement.display_format])
+    return encode(call.pna, shown[measurement.display_format])
 
 
 command("CALCulate#:DATA?")(lambda call: _data(call, call.choice("SDATA", "FDATA")))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
+from thzsounder.core.errors import InputError
 
 _TO_7_KHZ = (1, 2, 3, 5, 7, *(step * 10**power for power in (0, 1, 2) for step in (10, 15, 20, 30, 50, 70)))
 _NARROW_HZ = (*_TO_7_KHZ, 10e3, 15e3, 20e3, 30e3)
@@ -21,7 +22,6 @@ class Model:
     factory_if_bandwidth_hz: float
     factory_power_dbm: float
     clips: bool
-    """A value out of range is clipped, and not ignored. Either way it queues an error."""
     range_hz: tuple[float, float] = (10e6, 67e9)
     power_range_dbm: tuple[float, float] = (-30.0, 20.0)
 
@@ -47,6 +47,10 @@ _N5247A = Model("N5247A", "A.13.95.09", 4, "010,080,400", (*_NARROW_HZ, *_WIDE_H
 
 def model_for(analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, firmware: str) -> Model:
     """The model that a config names. Any other than the E8361A behaves like the N5247A."""
+    if firmware and not re.fullmatch(r"A\.\d\d\.\d\d(\.\d\d)?", firmware):
+        raise InputError(
+            f"scene.firmware: '{firmware}' is no firmware of a PNA. Write it like \"A.10.49.04\"."
+        )
     name = analyzer.model or ("E8361A" if extenders and extenders.setup == "front-panel" else "N5247A")
     model = _E8361A if name.startswith("E836") else _N5247A
     range_hz = analyzer.frequency_range_hz or model.range_hz

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from thzsounder.simulators.analyzers.pna.syntax import ScpiError
 from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, setting
+from thzsounder.simulators.scpi.syntax import ScpiError
 
 _POWER_LIMITS = (9, 0)
 

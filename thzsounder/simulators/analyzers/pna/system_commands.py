@@ -1,35 +1,28 @@
 """Identity, status, presets, recall and correction."""
 
-from thzsounder.simulators.analyzers.pna.syntax import ScpiError, error_entry, quoted
-from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, setting
+from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, quoted, setting
+from thzsounder.simulators.scpi.syntax import ScpiError
 
 _CHANNEL_LISTS = (8, 33)
 
 command("*IDN?")(lambda call: call.pna.model.identity)
 command("*OPT?")(lambda call: quoted(call.pna.model.options))
 command("*TST?")(lambda call: call.pna.status.hardware // 2)
-# The connection holds these two back until the sweep has ended.
-command("*OPC?")(lambda call: 1)
-command("*WAI")(lambda call: None)
 command("SYSTem:ERRor:COUNt?")(lambda call: len(call.pna.status.errors))
 command("SYSTem:PRESet")(lambda call: call.pna.preset())
 command("SYSTem:ACTive:CHANnel?")(lambda call: 1)
 command("SYSTem:CHANnels:CATalog?", since=_CHANNEL_LISTS)(lambda call: quoted("1"))
 command("SYSTem:CAPability:HARDware:PORTs:COUNt?", since=(10, 40))(lambda call: call.pna.model.ports)
-command("STATus:QUEStionable:INTegrity:HARDware:CONDition?")(lambda call: call.pna.status.hardware)
 command("STATus:QUEStionable:INTegrity:MEASurement#:CONDition?")(lambda call: int(call.pna.stale))
 command("STATus:OPERation:AVERaging#:CONDition?")(
     lambda call: 2 * (call.pna.averaged >= call.pna.state.averages)
 )
 command("SENSe#:CORRection:CSET:CATalog?")(lambda call: quoted(call.pna.stored.cal_set))
 setting(
-    "*ESE", "event_mask", lambda call: call.integer(0, 255), of=lambda call: call.pna.status, stimulus=False
-)
-setting(
     "SYSTem:ERRor:REPort:SUNLeveled",
     "report_unleveled",
     Call.flag,
-    of=lambda call: call.pna.status,
+    of=lambda call: call.pna,
     stimulus=False,
 )
 setting("SENSe#:CORRection:INTerpolate[:STATe]", "interpolation", Call.flag)
@@ -46,43 +39,6 @@ def _preset_and_clear(call: Call) -> None:
     call.pna.preset()
     state = call.pna.state
     state.measurements, state.windows, state.selected = {}, {}, ""
-
-
-@command("*CLS")
-def _clear(call: Call) -> None:
-    status = call.pna.status
-    status.errors.clear()
-    status.events, status.hardware_latched, status.completion_wanted = 0, 0, False
-
-
-@command("*OPC")
-def _want_completion(call: Call) -> None:
-    call.pna.status.completion_wanted = True
-    call.pna.advance()
-
-
-@command("*ESR?")
-def _events(call: Call) -> int:
-    events, call.pna.status.events = call.pna.status.events, 0
-    return events
-
-
-@command("*STB?")
-def _status_byte(call: Call) -> int:
-    status = call.pna.status
-    return 4 * bool(status.errors) + 32 * bool(status.events & status.event_mask)
-
-
-@command("SYSTem:ERRor[:NEXT]?")
-def _next_error(call: Call) -> str:
-    errors = call.pna.status.errors
-    return error_entry(errors.popleft() if errors else 0)
-
-
-@command("STATus:QUEStionable:INTegrity:HARDware[:EVENt]?")
-def _hardware_events(call: Call) -> int:
-    latched, call.pna.status.hardware_latched = call.pna.status.hardware_latched, 0
-    return latched
 
 
 @command("MMEMory:LOAD[:FILE]")

@@ -1,11 +1,12 @@
 """Settings that are sent, read back, and then watched for change."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from thzsounder.drivers.analyzers.pna import wire
-from thzsounder.drivers.analyzers.pna.session import Session
 from thzsounder.drivers.faults import FatalFault
+from thzsounder.drivers.scpi import wire
+from thzsounder.drivers.scpi.session import Session
 
 Value = str | float | int | bool
 
@@ -37,6 +38,8 @@ class Panel:
     def __init__(self, session: Session) -> None:
         self.session = session
         self._settings: dict[str, _Setting] = {}
+        self.verified: dict[str, Value] = {}
+        """What `read_back` found."""
 
     def put(
         self,
@@ -76,4 +79,14 @@ class Panel:
                     f"The analyzer was asked for {name} = {setting.asked}, but has {values[name]}. "
                     f"{setting.advice}".strip()
                 )
+        self.verified = values
         return values
+
+
+def changes(before: Mapping[str, Value], after: Mapping[str, Value]) -> str:
+    """What differs, in words; empty if nothing does."""
+    return ", ".join(
+        f"{name} went from {before.get(name)} to {after.get(name)}"
+        for name in {**before, **after}
+        if before.get(name) != after.get(name)
+    )

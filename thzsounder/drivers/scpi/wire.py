@@ -10,7 +10,7 @@ from thzsounder.drivers.faults import PassingFault
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _ERROR = re.compile(r'([+-]?\d{1,9}),\s*"(.*)"', re.ASCII)
-_FIRMWARE = re.compile(r"[A-Z]\.(\d{1,3})\.(\d{1,3})(?:\.\S*)?", re.ASCII)
+_FIRMWARE = re.compile(r"(?:[A-Z]\.)?(\d{1,3})\.(\d{1,3})(?:\.\S*)?", re.ASCII)
 # SCPI writes infinity as 9.9e37 and "not a number" as 9.91e37.
 _NOT_A_VALUE = 9e37
 
@@ -25,8 +25,8 @@ def quote(text: str) -> str:
 
 
 def unquote(field: str) -> str:
-    if len(field) >= 2 and field[0] == field[-1] == '"':
-        return field[1:-1].replace('""', '"')
+    if len(field) >= 2 and field[0] == field[-1] in "\"'":
+        return field[1:-1].replace(2 * field[0], field[0])
     return field
 
 
@@ -87,7 +87,7 @@ def parse_identity(field: str) -> Identity:
     parts = [part.strip() for part in unquote(field).split(",")]
     firmware = _FIRMWARE.fullmatch(parts[-1])
     if len(parts) != 4 or not firmware:
-        raise garbled(field, "the identity of a PNA")
+        raise garbled(field, "its identity")
     return Identity(",".join(parts), parts[1].upper(), (int(firmware[1]), int(firmware[2])))
 
 

@@ -2,12 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Any
 
-# Importing these fills the command tree.
-from thzsounder.simulators.analyzers.pna import extender_commands, measurement_commands, system_commands  # noqa: F401
-from thzsounder.simulators.analyzers.pna.instrument import Pna
-from thzsounder.simulators.analyzers.pna.syntax import ScpiError, Unit, parse_message
-from thzsounder.simulators.analyzers.pna.tree import execute
+from thzsounder.simulators.scpi.instrument import Instrument
+from thzsounder.simulators.scpi.syntax import ScpiError, Unit, parse_message
+from thzsounder.simulators.scpi.tree import Tree
 from thzsounder.simulators.server import Line
 
 _INPUT_QUEUE_BYTES = 31_000
@@ -26,8 +25,8 @@ class _Client:
 class ScpiPort:
     byte_time_s = 8 / 100e6
 
-    def __init__(self, pna: Pna) -> None:
-        self._pna = pna
+    def __init__(self, instrument: Instrument, tree: Tree[Any]) -> None:
+        self.instrument, self._tree = instrument, tree
         self._clients: dict[Line, _Client] = {}
 
     def connected(self, line: Line) -> None:
@@ -44,34 +43,34 @@ class ScpiPort:
             client.units += [*parse_message(message[:_INPUT_QUEUE_BYTES].decode("latin-1")), None]
 
     def advance(self) -> float:
-        self._pna.advance()
+        self.instrument.advance()
         for line, client in self._clients.items():
-            while client.units and not (self._pna.busy and client.units[0] in _WAITING):
+            while client.units and not (self.instrument.busy and client.units[0] in _WAITING):
                 self._take(line, client, client.units.popleft())
-        if self._pna.line_fault == "dropped-connection":
-            self._pna.line_fault = None
+        if self.instrument.line_fault == "dropped-connection":
+            self.instrument.line_fault = None
             for line in self._clients:
                 line.dropped = True
-        return self._pna.advance()
+        return self.instrument.advance()
 
     def _take(self, line: Line, client: _Client, unit: Unit | None) -> None:
-        pna = self._pna
+        instrument = self.instrument
         if unit is None:
-            pna.peak_power_dbm = max(pna.peak_power_dbm, pna.power_dbm)
+            instrument.peak_power_dbm = max(instrument.peak_power_dbm, instrument.power_dbm)
             if client.answers:
                 self._reply(line, client)
             return
         try:
-            if (answer := execute(pna, unit)) is not None:
+            if (answer := self._tree.execute(instrument, unit)) is not None:
                 client.answers.append(answer)
         except ScpiError as error:
-            pna.status.queue(error.args[0])
+            instrument.status.queue(error.args[0])
 
     def _reply(self, line: Line, client: _Client) -> None:
         reply, client.answers = b";".join(client.answers) + b"\n", []
-        fault = self._pna.line_fault if reply.startswith(b"#") else None
+        fault = self.instrument.line_fault if reply.startswith(b"#") else None
         if fault in ("late-reply", "truncated-block"):
-            self._pna.line_fault = None
+            self.instrument.line_fault = None
         if fault == "late-reply":
             client.overdue = reply
         else:

@@ -1,11 +1,11 @@
-"""SCPI as an instrument reads and writes it: headers, parameters and replies."""
+"""SCPI as an instrument reads it: headers and parameters."""
 
 import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-_TEXTS = {
+ERROR_TEXTS = {
     -104: "Data type error",
     -109: "Missing parameter",
     -113: "Undefined header",
@@ -17,17 +17,6 @@ _TEXTS = {
     -224: "Illegal parameter value",
     -350: "Queue overflow",
     0: "No error",
-    101: "Window number not found",
-    103: "CALC measurement selection set to none",
-    104: "Duplicate measurement name",
-    106: "Requested measurement not found",
-    110: "Duplicate trace number",
-    115: "State not loaded",
-    143: "Phase lock lost",
-    163: "Cal set not found",
-    168: "No valid calibration",
-    268: "Source unleveled",
-    332: "Receiver overload",
 }
 _QUOTED = r"""(?:"[^"]*"?|'[^']*'?)"""
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)", re.ASCII)
@@ -47,10 +36,6 @@ _SUFFIXES = {
 
 class ScpiError(Exception):
     """Its argument is the code for the error queue."""
-
-
-def error_entry(code: int) -> str:
-    return f'{code:+d},"{_TEXTS[code]}"'
 
 
 @dataclass(frozen=True)
@@ -124,23 +109,3 @@ def read_choice(text: str, *choices: str) -> str:
 def read_text(text: str) -> str:
     mark = text[0]
     return text[1:-1].replace(2 * mark, mark) if mark in "\"'" and len(text) > 1 else text
-
-
-def quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"'
-
-
-def show(value: float | str) -> str:
-    """A value as a reply.
-
-    >>> show(123e6), show(201), show(True)
-    ('+1.23000000000E+008', '+201', '1')
-    """
-    if isinstance(value, bool):
-        return str(int(value))
-    if isinstance(value, int):
-        return f"{value:+d}"
-    if isinstance(value, str):
-        return value
-    mantissa, exponent = f"{value:+.11E}".split("E")
-    return f"{mantissa}E{int(exponent):+04d}"

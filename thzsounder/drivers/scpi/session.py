@@ -1,31 +1,22 @@
 """SCPI exchanges that cannot fall out of step."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from thzsounder.core.recording import Quality
-from thzsounder.drivers.analyzers.pna import wire
 from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.transport import Transport
 
-HARDWARE_ERRORS = {
-    143: Quality.UNLOCKED,
-    144: Quality.OVERLOAD,
-    268: Quality.UNLEVELED,
-    332: Quality.OVERLOAD,
-    383: Quality.OVERLOAD,
-}
-QUEUE_OVERFLOW = -350
 _MOST_ERRORS = 500
 
 
 class Session:
     """After an exchange fails or is interrupted, its reply may still come. So nothing works until `open`."""
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
+    def __init__(self, transport: Transport, not_refusals: Container[int] = ()) -> None:
+        self._transport, self._not_refusals = transport, not_refusals
         self.in_step = False
 
     def open(self) -> None:
@@ -83,6 +74,6 @@ class Session:
         """Send commands, and raise `FatalFault` if the analyzer refuses one."""
         with self._exchange(*units):
             pass
-        refusals = [f"{code:+d}, {text}" for code, text in self.errors() if code not in HARDWARE_ERRORS]
+        refusals = [f"{code:+d}, {text}" for code, text in self.errors() if code not in self._not_refusals]
         if refusals:
             raise FatalFault(f"The analyzer refused {units[0]} ({'; '.join(refusals)}). {advice}".strip())

@@ -1,0 +1,1 @@
+"""What all simulated SCPI analyzers share."""
