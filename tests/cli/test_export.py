@@ -11,14 +11,19 @@ from tests.storage.formats.samples import FREQUENCY_HZ, S21
 from thzsounder._jobs.export import export
 from thzsounder._jobs.import_ import import_sweeps
 from thzsounder.core.antenna import Antenna
+from thzsounder.core.coordinates import Coordinate
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import POSE_FIELDS, Link
+from thzsounder.core.findings import Finding
+from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording
 from thzsounder.storage.hdf5.writer import write_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
 
 ODD = '=../Büro: "1",\n# Hz'
+HORN = Antenna.from_table(
+    [21, 14, 22, 13], angle_deg=[0, 10, 0, 10], frequency_hz=[140e9, 140e9, 150e9, 150e9]
+)
 RECORDING = Recording.from_arrays(
     FREQUENCY_HZ,
     np.outer([1, 2, 3, 4], S21),
@@ -28,9 +33,19 @@ RECORDING = Recording.from_arrays(
     links=[Link(ODD, 0.2, "office", "NLoS", 21.5, 40, "door open")],
     done=np.array([True, True, True, False]),
     tx_antenna=Antenna(0.0, omni=True),
-    rx_antenna=Antenna(21.0, pattern_deg=(0.0, 10.0), pattern_db=(0.0, -7.0)),
+    rx_antenna=replace(HORN.in_band(140.5e9), arm_m=0.0, cross_polar_db=-30.0),
+    rx_polarization_deg=[0, 90, 0, 0],
+    tx_x_m=0.0,
+    coordinates={
+        Coordinate("holder_deg", "deg", 360.0, default=5.0, end="tx"): [0, 45, 45, 45],
+        Coordinate("gap_mm", "mm"): [1, 1, 2.5, 1],
+        Coordinate("bias_v", "v"): -2.0,
+        "position": [1, 2, 3, 4],
+        "azimuth_deg": 7.0,
+    },
+    metadata={"calibration_method": "over-the-air"},
     simulated=True,
-    warnings=("It rained.",),
+    warnings=(Finding("It rained.", "rain"),),
 )
 
 
@@ -90,7 +105,10 @@ def test_what_is_exported_imports_again(out, again):
     read = import_sweeps(again)
     np.testing.assert_array_equal(read.s21[read.done], RECORDING.s21[:3])
     np.testing.assert_array_equal(read.frequency_hz, FREQUENCY_HZ)
-    for name in ("link", *POSE_FIELDS):
+    assert repr(read.coordinates) == repr(RECORDING.coordinates)
+    assert read.metadata["calibration_method"] == "over-the-air"
+    assert [each.code for each in read.warnings if each.code != "empty-sweeps"] == ["rain", "partial-source"]
+    for name in ("link", *(each.name for each in RECORDING.coordinates)):
         np.testing.assert_array_equal(getattr(read, name)[:3], getattr(RECORDING, name)[:3])
     np.testing.assert_equal(list(map(asdict, read.links)), list(map(asdict, RECORDING.links)))
     assert (read.tx_antenna, read.rx_antenna) == (RECORDING.tx_antenna, RECORDING.rx_antenna)

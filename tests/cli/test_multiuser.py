@@ -154,3 +154,21 @@ def test_command_writes_tables_and_figures(cli, file, tmp_path):
 )
 def test_mistakes_are_named(cli, file, options, message):
     assert message in cli("multiuser", file, *options, fails=True).err
+
+
+def test_a_further_coordinate_that_varies_is_picked_and_never_mixed(cli, tmp_path):
+    one = recording({"a": USERS["a"]}, tx_deg=ALL_ROUND[:1])
+    both = Recording.from_arrays(
+        FREQUENCY_HZ,
+        np.concatenate([one.s21 / 10, one.s21]),
+        link="a",
+        rx_azimuth_deg=np.tile(one.rx_azimuth_deg, 2),
+        coordinates={"holder_deg": np.repeat([0, 45], len(one))},
+    )
+    write_recording(tmp_path / "a.h5", both)
+    refusal = cli("multiuser", tmp_path / "a.h5", "--user", "a", fails=True).err
+    assert "several values of holder_deg (0, 45)" in refusal and "--where holder_deg=0" in refusal
+    cli("multiuser", tmp_path / "a.h5", "--user", "a", "--where", "holder_deg=0")
+    weak, strong = (multiuser(both, ["a"], where={"holder_deg": each}).uplink.sinr_db for each in (0, 45))
+    assert strong.tolist() == pytest.approx(multiuser(one, ["a"]).uplink.sinr_db.tolist())
+    assert (strong - weak).tolist() == pytest.approx([20] * len(weak), abs=1e-3)

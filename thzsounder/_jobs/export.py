@@ -6,17 +6,12 @@ from pathlib import Path
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
-from thzsounder.storage.atomic import refuse_existing
-from thzsounder.storage.formats import exporting
+from thzsounder.storage.formats.common.about import partial_source
+from thzsounder.storage.formats.registry import FORMATS
 from thzsounder.storage.hdf5.reader import open_recording
 
-_SUFFIXES = {".s2p": "touchstone", "": "touchstone", ".mat": "mat", ".csv": "csv", ".nc": "netcdf"}
-_WRITERS = {
-    "touchstone": exporting.write_touchstone_file,
-    "mat": exporting.write_matlab,
-    "csv": exporting.write_long_csv,
-    "netcdf": exporting.write_netcdf,
-}
+_WRITERS = {each.name: each.write for each in FORMATS if each.write}
+_SUFFIXES = {ending: each.name for each in FORMATS for ending in each.endings}
 
 
 def export(
@@ -33,13 +28,9 @@ def export(
         recording = open_recording(recording)
     if not recording.done.any():
         raise InputError("The recording has no measured sweeps, so there is nothing to export.")
-    if kind == "touchstone" and out.suffix.lower() != ".s2p":
-        exporting.write_touchstone_folder(out, recording)
-    else:
-        refuse_existing(out)
-        _WRITERS[kind](out, recording)
-    if recording.partial:
-        warn(f"The recording is partial: {recording.done.sum()} of {len(recording)} sweeps were measured.")
+    _WRITERS[kind](out, recording)
+    for finding in partial_source(recording):
+        warn(finding)
     return out
 
 
@@ -47,8 +38,9 @@ def _format(out: Path, asked: str | None) -> str:
     implied = _SUFFIXES.get(out.suffix.lower())
     if asked is None:
         if implied is None:
+            endings = ", ".join(filter(None, _SUFFIXES))
             raise InputError(
-                f"Cannot tell the format of {out}. End it in .mat, .csv or .nc, or give --format."
+                f"Cannot tell the format of {out}. End it in one of {endings}, or give --format."
             )
         return implied
     kind = _SUFFIXES.get(f".{asked.casefold()}", asked.casefold())

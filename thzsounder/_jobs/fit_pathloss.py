@@ -11,11 +11,34 @@ import pandas as pd
 from thzsounder.analysis.campaign.fits import CampaignSettings
 from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_models
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.units import format_frequency
+from thzsounder.storage.text.opening import read_sheet
 from thzsounder.storage.text.sheet import Sheet
-from thzsounder.storage.text.tables import find_column, is_simulated, pick_column, read_sheet, table_of
+from thzsounder.storage.text.tables import find_column, is_simulated, pick_column, table_of
 
+LOSS_SIGN = Code(
+    "loss-sign",
+    cause="Losses are negative, all of them or a few. A gain or a power was taken as a loss, or a sign "
+    "slipped.",
+    cure="Pick gains and powers with --gain-column and losses with --loss-column. Mend a single row in the "
+    "table.",
+)
+ROWS_LEFT_OUT = Code(
+    "rows-left-out",
+    cause="Rows have an empty cell, or a word where a number belongs. They were left out of the fit.",
+    cure="If they were too weak to measure, leaving them out biases the fit. For path loss, give --max-loss.",
+)
+ROWS_POOLED = Code(
+    "rows-pooled",
+    cause="Rows of different kinds, such as LoS and NLoS or several frequencies, are fitted together.",
+    cure="Fit one kind at a time with --where.",
+)
+SIMULATED_ROWS = Code(
+    "simulated-rows",
+    cause="The table marks some of its rows as simulated.",
+    cure="Do not report the fit as a measurement, or keep the others with --where simulated=False.",
+)
 _GAINS = ("path_gain_db", "path_gain_omni_db")
 _FREQUENCIES = ("frequency_hz", "center_frequency_hz")
 _LABELS = ("environment", "condition", "simulated", "antenna_gains_removed")
@@ -108,8 +131,10 @@ def _loss_db(sheet: Sheet, loss_column: str | int | None, gain_column: str | int
         values = -values
     if (values < 0).sum() > (values > 0).sum():
         warn(
-            f"Most losses in {sheet.path} are negative. If their sign is reversed, pick the column "
-            f"with {'--loss-column' if name in _GAINS else '--gain-column'}: the exponent changes sign."
+            LOSS_SIGN(
+                f"Most losses in {sheet.path} are negative. If their sign is reversed, pick the column "
+                f"with {'--loss-column' if name in _GAINS else '--gain-column'}: the exponent changes sign."
+            )
         )
     return values
 
@@ -120,7 +145,12 @@ def _frequency_hz(sheet: Sheet, given_hz: float | None, pick: str | int | None) 
         return math.nan if given_hz is None else given_hz
     if given_hz is not None:
         if len(set(sheet.cells(pick_column(sheet, name)))) > 1:
-            warn(f"{sheet.path} has several frequencies, but all are taken as {format_frequency(given_hz)}.")
+            warn(
+                ROWS_POOLED(
+                    f"{sheet.path} has several frequencies, but all are taken as "
+                    f"{format_frequency(given_hz)}."
+                )
+            )
         return given_hz
     values = _column(sheet, name, pick)
     # A bare "145" in a picked column would otherwise pass as 145 Hz.
@@ -158,8 +188,10 @@ def _usable(rows: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
             else ""
         )
         warn(
-            f"{(~known).sum()} row(s) of {sheet.path} have an empty cell and are left out, "
-            f"the first on line {known.idxmin()}.{hint}"
+            ROWS_LEFT_OUT(
+                f"{(~known).sum()} row(s) of {sheet.path} have an empty cell and are left out, "
+                f"the first on line {known.idxmin()}.{hint}"
+            )
         )
     return rows[known]
 
@@ -179,11 +211,18 @@ def _refusals(sheet: Sheet) -> dict[str, str]:
 def _warn_of_pooling(sheet: Sheet, rows: pd.DataFrame) -> None:
     for name in _LABELS:
         if len(_labels(sheet, name)) > 1:
-            warn(f"Rows that differ in '{name}' are fitted together. Fit one kind with --where {name}=VALUE.")
+            warn(
+                ROWS_POOLED(
+                    f"Rows that differ in '{name}' are fitted together. Fit one kind with --where "
+                    f"{name}=VALUE."
+                )
+            )
     if is_simulated(sheet):
-        warn(f"{sheet.path} holds simulated links.")
+        warn(SIMULATED_ROWS(f"{sheet.path} holds simulated links."))
     if rows.frequency_hz.max() > 1.01 * rows.frequency_hz.min():
         warn(
-            "The rows differ in frequency, which the floating-intercept and two-slope models ignore. "
-            "Use close-in, ABG or CIF, or fit one frequency with --where."
+            ROWS_POOLED(
+                "The rows differ in frequency, which the floating-intercept and two-slope models ignore. "
+                "Use close-in, ABG or CIF, or fit one frequency with --where."
+            )
         )

@@ -13,11 +13,21 @@ from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
 from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.text import read_text
 from thzsounder.storage.atomic import new_file, refuse_existing
 from thzsounder.storage.text.csv_out import csv_text
 
+SPREADS_CLIPPED = Code(
+    "spreads-clipped",
+    cause="Many generated links drew a spread that no set of paths can have, and got the nearest that can.",
+    cure="Draw at distances that the model was measured over, or fit it to more links.",
+)
+MODEL_EXTRAPOLATED = Code(
+    "model-extrapolated",
+    cause="Links are generated at distances that the model was not measured over.",
+    cure="Keep to the model's range, or treat the links as a guess.",
+)
 _SUFFIXES = (".csv", ".npz", ".mat", ".toml")
 _MAX_LINKS = 100_000
 _DISTANCES_M = (1e-3, 1e6)
@@ -51,7 +61,11 @@ def generate(
     found = _find_model(model, group)
     channels = draw_channels(found, links, _distances(found, distance_m), seed)
     if (clipped := channels.links.clipped.sum()) > max(_MANY_CLIPPED * links, 3):
-        warn(f"{clipped} of {links} links drew spreads that no paths can give, so the statistics are off.")
+        warn(
+            SPREADS_CLIPPED(
+                f"{clipped} of {links} links drew spreads that no paths can give, so the statistics are off."
+            )
+        )
     if path:
         with new_file(path) as draft:
             _write(draft, channels, found, bench)
@@ -101,7 +115,12 @@ def _distances(model: ChannelModel, asked: float | Sequence[float] | None) -> tu
         raise InputError("Give one distance or a rising pair of them, from 1 mm to 1000 km.")
     nearest, furthest = model.distance_range_m
     if ends[0] < nearest or ends[-1] > furthest:
-        warn(f"The model holds from {nearest:g} m to {furthest:g} m. Outside that range it is extrapolated.")
+        warn(
+            MODEL_EXTRAPOLATED(
+                f"The model holds from {nearest:g} m to {furthest:g} m. Outside that range it is "
+                "extrapolated."
+            )
+        )
     return float(ends[0]), float(ends[-1])
 
 

@@ -12,9 +12,20 @@ from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
 from thzsounder.core.errors import InputError, SafetyError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.units import format_frequency
 
+BENCH_MISMATCH = Code(
+    "bench-mismatch",
+    cause="The bench of a generated scene sweeps another band than the model's, or has too short a delay "
+    "range.",
+    cure="Give --bench a config with the model's band, and with more points.",
+)
+BENCH_ASSUMED = Code(
+    "bench-assumed",
+    cause="A scene was generated from a fitted model with no --bench, so the nearest preset serves.",
+    cure="Give --bench your own config.",
+)
 _SAME_BAND = 0.05
 _PATH = (
     '  {{ delay = "{:.6f} ns", gain = "{:.3f} dB", phase = {:.2f}, '
@@ -30,10 +41,18 @@ def write_scene(
     campaign = _default_bench(model) if bench is None else load_campaign(bench, presets=True)
     grid = campaign.config.sweep.grid
     if abs(grid.center_hz / model.frequency_hz - 1) > _SAME_BAND:
-        warn(f"The model is for {format_frequency(model.frequency_hz)}, but the bench sweeps {grid}.")
+        warn(
+            BENCH_MISMATCH(
+                f"The model is for {format_frequency(model.frequency_hz)}, but the bench sweeps {grid}."
+            )
+        )
     delays_ns = channels.paths.groupby("link_id").delay_ns
     if wrapped := int((delays_ns.max() - delays_ns.min() > grid.delay_range_s * 1e9).sum()):
-        warn(f"The paths of {wrapped} link(s) span more than the bench's delay range, and will alias.")
+        warn(
+            BENCH_MISMATCH(
+                f"The paths of {wrapped} link(s) span more than the bench's delay range, and will alias."
+            )
+        )
     lines = [
         f"# SIMULATED links, drawn from {' '.join(channels.source.split())}.",
         "# Rehearse the campaign with:  thzsounder run FILE --out rehearsal.h5 --simulate",
@@ -63,7 +82,12 @@ def _default_bench(model: ChannelModel) -> Campaign:
         raise InputError(
             f"No preset measures at {format_frequency(model.frequency_hz)}. Give --bench CONFIG."
         )
-    warn(f"The scene uses the bench of the preset {nearest.path.stem}. Give --bench CONFIG to use your own.")
+    warn(
+        BENCH_ASSUMED(
+            f"The scene uses the bench of the preset {nearest.path.stem}. Give --bench CONFIG to use your "
+            "own."
+        )
+    )
     return nearest
 
 

@@ -12,12 +12,14 @@ from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import parse_quantity
 from thzsounder.storage.atomic import refuse_existing
-from thzsounder.storage.formats.sweeps import ReadOptions
+from thzsounder.storage.formats.common.fields import condition_name, field_named
+from thzsounder.storage.formats.common.sweeps import ReadOptions
 from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.hdf5.writer import write_recording
-from thzsounder.storage.importing.gathering import Corrections, gather
-from thzsounder.storage.importing.pattern import Pattern, field_named
-from thzsounder.storage.importing.placing import Place, condition_name
+from thzsounder.storage.importing.correcting import Corrections
+from thzsounder.storage.importing.gathering import AntennaOptions, Request, gather
+from thzsounder.storage.importing.pattern import Pattern
+from thzsounder.storage.importing.placing import Place
 
 File = str | os.PathLike[str]
 
@@ -35,9 +37,11 @@ def import_sweeps(
     manifest: File | None = None,
     pattern: str | None = None,
     pose: Mapping[str, str] | None = None,
+    sheet: str | None = None,
     names: str | None = None,
     sort_names: bool = False,
     skip: str | Sequence[str] = (),
+    average: bool = False,
     link: str | None = None,
     distance: str | float | None = None,
     environment: str | None = None,
@@ -46,6 +50,12 @@ def import_sweeps(
     rx_gain: str | float | None = None,
     tx_beamwidth: str | float | None = None,
     rx_beamwidth: str | float | None = None,
+    tx_pattern: File | None = None,
+    rx_pattern: File | None = None,
+    tx_arm: str | float | None = None,
+    rx_arm: str | float | None = None,
+    tx_cross_polar: str | float | None = None,
+    rx_cross_polar: str | float | None = None,
     thru: File | None = None,
     reference: File | None = None,
     reference_distance: str | float | None = None,
@@ -55,7 +65,7 @@ def import_sweeps(
 
     `files` are files, folders or wildcards. With `out` the recording is also written there. The options are
     those of `thzsounder import` (see docs/importing.md). A quantity is text with a unit, such as "20 cm",
-    or a number in m, dBi or degrees. A beamwidth can also be "omni".
+    or a number in m, dB or degrees. A beamwidth can also be "omni".
     """
     if out is not None:
         refuse_existing(Path(out))
@@ -68,6 +78,7 @@ def import_sweeps(
         frequency=frequency,
         frequency_unit=frequency_unit,
         frequency_axis=frequency_axis,
+        sheet=sheet,
         names=names,
         sort_names=sort_names,
         skip=[skip] if isinstance(skip, str) else skip,
@@ -78,19 +89,23 @@ def import_sweeps(
     if bool(reference) != (reference_distance is not None):
         raise InputError("An over-the-air reference needs both --reference and --reference-distance.")
     calibration = thru or reference
-    recording = gather(
-        [files] if isinstance(files, str | os.PathLike) else list(files),
-        options,
+    request = Request(
+        files=[files] if isinstance(files, str | os.PathLike) else list(files),
         manifest=Path(manifest) if manifest else None,
         pattern=Pattern(pattern) if pattern else None,
         defaults=_defaults(link, distance, environment, condition),
-        antennas=(_antenna(tx_gain, tx_beamwidth), _antenna(rx_gain, rx_beamwidth)),
+        antennas=(
+            _antenna(tx_gain, tx_beamwidth, tx_pattern, tx_arm, tx_cross_polar),
+            _antenna(rx_gain, rx_beamwidth, rx_pattern, rx_arm, rx_cross_polar),
+        ),
         corrections=Corrections(
             Path(background) if background else None,
             Path(calibration) if calibration else None,
             None if reference_distance is None else _metres(reference_distance),
         ),
+        average=average,
     )
+    recording = gather(request, options)
     for message in recording.warnings:
         warn(message)
     if out is None:
@@ -99,8 +114,12 @@ def import_sweeps(
     return open_recording(out)
 
 
+def _length(length: str | float) -> float:
+    return parse_quantity(length, "length", bare_unit=None if isinstance(length, str) else "m")
+
+
 def _metres(distance: str | float) -> float:
-    metres = parse_quantity(distance, "length", bare_unit=None if isinstance(distance, str) else "m")
+    metres = _length(distance)
     if metres <= 0:
         raise InputError(f"A distance must be above 0, not {distance}.")
     return metres
@@ -118,12 +137,21 @@ def _defaults(
     return {name: value for name, value in given.items() if value}
 
 
-def _antenna(gain: str | float | None, beamwidth: str | float | None) -> dict[str, Any]:
-    """The fields of an `Antenna` that the options set."""
+def _antenna(
+    gain: str | float | None,
+    beamwidth: str | float | None,
+    pattern: File | None,
+    arm: str | float | None,
+    cross_polar: str | float | None,
+) -> AntennaOptions:
     stated: dict[str, Any] = {} if gain is None else {"gain_dbi": parse_quantity(gain, "gain")}
     if beamwidth is not None:
         omni = str(beamwidth).casefold() == "omni"
         width = None if omni else parse_quantity(beamwidth, "angle")
         stated |= {"omni": omni, "beamwidth_deg": width, "pattern_deg": (), "pattern_db": (), "cuts": ()}
+    if arm is not None:
+        stated["arm_m"] = _length(arm)
+    if cross_polar is not None:  # Data sheets give it as an isolation, above 0.
+        stated["cross_polar_db"] = -abs(parse_quantity(cross_polar, "ratio"))
     replace(Antenna(), **stated)  # Checks the values before any file is read.
-    return stated
+    return AntennaOptions(stated, Path(pattern) if pattern else None)

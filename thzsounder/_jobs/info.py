@@ -9,7 +9,8 @@ from thzsounder._jobs.bench._console import format_duration
 from thzsounder.acquisition.rig import describe_flags
 from thzsounder.config.fields import config_key
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.pose import ANGLE_FIELDS, Link
+from thzsounder.core.coordinates import BASIC
+from thzsounder.core.pose import Link
 from thzsounder.core.recording import Quality, Recording
 from thzsounder.storage.hdf5.calibration_file import calibrations_of
 from thzsounder.storage.hdf5.reader import open_recording
@@ -47,18 +48,28 @@ def info(recording: str | os.PathLike[str]) -> str:
 
 
 def _antenna(antenna: Antenna) -> str:
-    gain = "gain not known" if antenna.gain_dbi is None else f"{antenna.gain_dbi:g} dBi"
-    width = antenna.half_power_width_deg
-    return f"{gain}, omni" if antenna.omni else f"{gain}, {width:g}° beam" if width else gain
+    width, planes = antenna.half_power_width_deg, sorted({cut.plane for cut in antenna.cuts})
+    details = [
+        "gain not known" if antenna.gain_dbi is None else f"{antenna.gain_dbi:.4g} dBi",
+        f"gain at {len(antenna.gain_curve)} frequencies" * (len(antenna.gain_curve) > 1),
+        "omni" if antenna.omni else f"{width:g}° beam" if width else "",
+        f"cuts in {' and '.join(planes)}" * bool(planes),
+        "" if antenna.arm_m is None else f"arm {antenna.arm_m:g} m",
+        "" if antenna.cross_polar_db is None else f"cross-polar {antenna.cross_polar_db:g} dB",
+    ]
+    return ", ".join(filter(None, details))
 
 
 def _scan(recording: Recording) -> list[tuple[str, str]]:
-    angles = {config_key(name): np.unique(getattr(recording, name)) for name in ANGLE_FIELDS}
-    spans = [
-        f"{name} {values[0]:g}°" + f" to {values[-1]:g}° ({len(values)} values)" * (len(values) > 1)
-        for name, values in angles.items()
-        if values.any()
-    ]
+    spans = []
+    for each in recording.coordinates[1:]:
+        values, unit = (
+            np.unique(recording.column(each.name)),
+            {"deg": "°", "": ""}.get(each.unit, f" {each.unit}"),
+        )
+        if values.any() or each not in BASIC:
+            span = f" to {values[-1]:g}{unit} ({len(values)} values)" * (len(values) > 1)
+            spans.append(f"{each.key} {values[0]:g}{unit}{span}")
     return [("Scan", ", ".join(spans))] if spans else []
 
 
@@ -95,7 +106,7 @@ def _quality(recording: Recording) -> list[tuple[str, str]]:
     for flag in Quality:
         if count := int(np.count_nonzero(recording.flags[recording.done] & flag)):
             rows.append(("Flagged", f"{describe_flags(flag)}: {count} sweep{'s' * (count > 1)}"))
-    return rows + [("Warning", text) for text in recording.warnings]
+    return rows + [("Warning", f"{each} [{each.code}]") for each in recording.warnings]
 
 
 def _link(recording: Recording, link: Link) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from thzsounder.analysis.multiuser.study import MultiuserStudy, StudySettings, study_users
@@ -25,6 +25,7 @@ def multiuser(
     *,
     bearings_deg: Sequence[float] | None = None,
     receiver: str = "rx",
+    where: Mapping[str, float] | None = None,
     powers_dbm: Sequence[float] = range(-20, 35, 5),
     peer_power_dbm: float = 10.0,
     noise_figure_db: float = 10.0,
@@ -36,11 +37,18 @@ def multiuser(
     The receiver stands at the sounder's "rx" or "tx" end, and the directions that this end was turned to
     are its beams. `bearings_deg` gives each user's direction from it. The uplink is worked out for analog
     beam selection, MRC, ZF and MMSE at each of `powers_dbm`. Peer to peer, the other users point in
-    random directions. With `out`, tables and figures are written to that folder.
+    random directions. `where` picks one value of each further coordinate that varies, such as
+    `rx_polarization_deg`. With `out`, tables and figures are written to that folder.
     """
     powers = tuple(sorted(set(map(float, powers_dbm))))
     settings = StudySettings(
-        receiver.lower(), powers, float(peer_power_dbm), float(noise_figure_db), trials, seed
+        receiver.lower(),
+        powers,
+        float(peer_power_dbm),
+        float(noise_figure_db),
+        trials,
+        seed,
+        {name: float(value) for name, value in (where or {}).items()},
     )
     names = (_SUMMARY, *_TABLES, *_FIGURES)
     files = None if out is None else OwnFiles(Path(out), "multiuser", names, _unlisted)

@@ -33,6 +33,7 @@ def command(
     ] = None,
     frequency_unit: Annotated[str | None, _option("UNIT", "The unit of frequencies that state none.")] = None,
     frequency_axis: Annotated[int | None, _option("N", "The array's axis of frequency, from 1.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "One worksheet or block, by name or number.")] = None,
     manifest: Annotated[Path | None, _option("CSV", "A table with a file column, and pose columns.")] = None,
     pattern: Annotated[
         str | None, _option("TEXT", "Poses in names: '{distance}_{rx_azimuth_deg}.s2p'.")
@@ -49,6 +50,9 @@ def command(
     skip: Annotated[
         list[str] | None, _option("TEXT", "Leave out names that contain this. Repeatable.")
     ] = None,
+    average: Annotated[
+        bool, typer.Option("--average", help="Sweeps at one pose are repeats, however they differ.")
+    ] = False,
     link: Annotated[str | None, _option("NAME", "The link that the sweeps belong to.")] = None,
     distance: Annotated[
         str | None, _option("LENGTH", "The distance between the horns, such as 2.5m.")
@@ -59,6 +63,14 @@ def command(
     rx_gain: Annotated[str | None, _option("DBI", "The Rx antenna's gain.")] = None,
     tx_beamwidth: Annotated[str | None, _option("DEG", "The Tx half-power beamwidth, or omni.")] = None,
     rx_beamwidth: Annotated[str | None, _option("DEG", "The Rx half-power beamwidth, or omni.")] = None,
+    tx_pattern: Annotated[
+        Path | None, _option("FILE", "The Tx antenna's cuts, or gain against frequency.")
+    ] = None,
+    rx_pattern: Annotated[Path | None, _option("FILE", "The same for the Rx antenna.")] = None,
+    tx_arm: Annotated[str | None, _option("LENGTH", "How far the Tx antenna lies ahead of its axis.")] = None,
+    rx_arm: Annotated[str | None, _option("LENGTH", "The same for the Rx antenna.")] = None,
+    tx_cross_polar: Annotated[str | None, _option("DB", "The Tx antenna's cross-polar level.")] = None,
+    rx_cross_polar: Annotated[str | None, _option("DB", "The same for the Rx antenna.")] = None,
     thru: Annotated[Path | None, _option("FILE", "A thru sweep to divide by.")] = None,
     reference: Annotated[Path | None, _option("FILE", "An over-the-air sweep to calibrate with.")] = None,
     reference_distance: Annotated[str | None, _option("LENGTH", "The distance of that sweep.")] = None,
@@ -95,11 +107,15 @@ def _summary(recording: "Recording", out: Path) -> list[str]:
         "read": f"{', '.join(used['read'][:3])} of {_count(used['files'], 'file')}",
         "frequency": str(recording.grid),
     }
-    rows |= {name: used[name] for name in ("manifest", "background", "thru", "reference") if name in used}
-    for name in POSE_FIELDS:
-        column = getattr(recording, name)
+    rows |= {
+        name: used[name]
+        for name in ("manifest", "background", "thru", "reference", "tx_pattern", "rx_pattern")
+        if name in used
+    }
+    for name in (each.name for each in recording.coordinates):
+        column = recording.column(name)
         known = np.unique(column[~np.isnan(column)])
-        if known.any():
+        if known.any() or name not in POSE_FIELDS:
             rows[name] = f"{known[0]:g}" + (
                 f" to {known[-1]:g} ({len(known)} values)" if len(known) > 1 else ""
             )

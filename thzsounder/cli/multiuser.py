@@ -22,6 +22,10 @@ def command(
     receiver: Annotated[
         str, typer.Option(metavar="rx|tx", help="The end of the sounder at which the users are received.")
     ] = "rx",
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COORDINATE=VALUE", help="One value of a further coordinate. Repeatable."),
+    ] = None,
     power: Annotated[str, typer.Option(help="Uplink powers in dBm: one, or START:STOP:STEP.")] = "-20:30:5",
     peer_power: Annotated[str, typer.Option(metavar="DBM", help="The power of each peer.")] = "10",
     noise_figure: Annotated[str, typer.Option(metavar="DB", help="The receiver's noise figure.")] = "10",
@@ -38,6 +42,7 @@ def command(
         out,
         bearings_deg=[parse_quantity(each, "angle") for each in bearing] if bearing else None,
         receiver=receiver,
+        where=_settings(where or []),
         powers_dbm=_powers([parse_quantity(part, "power") for part in power.split(":")]),
         peer_power_dbm=parse_quantity(peer_power, "power"),
         noise_figure_db=parse_quantity(noise_figure, "ratio"),
@@ -46,6 +51,15 @@ def command(
     )
     typer.echo(_describe(study))
     typer.echo(f"\nTables and figures are in {out}" if out else "\nGive --out DIR for tables and figures.")
+
+
+def _settings(where: list[str]) -> dict[str, float]:
+    try:
+        return {name.strip(): float(value) for name, value in (each.split("=") for each in where)}
+    except ValueError:
+        raise typer.BadParameter(
+            "write COORDINATE=NUMBER, as in holder_deg=45.", param_hint="--where"
+        ) from None
 
 
 def _powers(parts: list[float]) -> list[float]:

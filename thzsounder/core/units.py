@@ -25,7 +25,7 @@ _UNITS: dict[Kind, dict[str, str]] = {
         "in": "0.0254",
         "ft": "0.3048",
     },
-    "angle": {"deg": "1", "°": "1", "degree": "1", "degrees": "1", "rad": repr(180 / math.pi)},
+    "angle": {"deg": "1", "°": "1", "rad": repr(180 / math.pi)},
     "time": {
         **{"s": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9", "ps": "1e-12"},
         **{"min": "60", "h": "3600", "day": "86400", "days": "86400"},
@@ -34,14 +34,46 @@ _UNITS: dict[Kind, dict[str, str]] = {
     "gain": {"dBi": "1", "dB": "1"},
     "ratio": {"dB": "1"},
 }
+_SPELT = {
+    **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
+    **dict.fromkeys(("kilometer", "kilometers", "kilometre", "kilometres"), "km"),
+    **dict.fromkeys(("°", "degree", "degrees", "degs"), "deg"),
+    **dict.fromkeys(("radian", "radians"), "rad"),
+    **{"sec": "s", "seconds": "s", "inch": "in", "inches": "in", "feet": "ft"},
+    **{"°c": "c", "degc": "c", "%": "percent"},
+}
+# Units that tables use, and that are never converted.
+_FIXED = {"c": "temperature", "percent": "share", "w": "watts", "mw": "watts", "ohm": "impedance"}
+_KINDS = _FIXED | {name.casefold(): kind for kind, names in reversed(_UNITS.items()) for name in names}
 # A bare 240 could be hertz or gigahertz. These kinds have one usual unit, so a bare number is safe.
 _UNIT_OPTIONAL = ("angle", "power", "gain", "ratio")
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
-def _factor(unit: str, kind: Kind) -> Decimal:
+def unit_name(unit: str) -> str:
+    """One spelling of a unit, in small letters.
+
+    >>> unit_name("Metres"), unit_name("µs"), unit_name("°")
+    ('m', 'us', 'deg')
+    """
     spelt = unit.strip().casefold().replace("μ", "u").replace("º", "°")
+    return _SPELT.get(spelt, spelt)
+
+
+def unit_kind(unit: str) -> str:
+    """What a unit measures, such as "length"; "" if it is not known. Decibels are a "gain"."""
+    return _KINDS.get(unit_name(unit), "")
+
+
+def unit_pattern(*kinds: str) -> str:
+    """A regular expression for any spelling of the units of these kinds, to match in any letter case."""
+    names = {name for name in (*_KINDS, *_SPELT, "µm", "µs") if unit_kind(name) in kinds}
+    return f"(?:{'|'.join(sorted(names, key=lambda name: (-len(name), name)))})(?![a-z])"
+
+
+def _factor(unit: str, kind: Kind) -> Decimal:
+    spelt = unit_name(unit)
     for name, factor in _UNITS[kind].items():
         if name.casefold() == spelt:
             return Decimal(factor)

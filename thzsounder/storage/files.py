@@ -1,4 +1,4 @@
-"""From files, folders and wildcards to a list of files. Windows shells expand nothing themselves."""
+"""Names of files: wildcards, which Windows shells do not expand, their order, and their checksums."""
 
 import glob
 import hashlib
@@ -9,25 +9,6 @@ from itertools import takewhile
 from pathlib import Path
 
 from thzsounder.core.errors import InputError
-from thzsounder.storage.formats.touchstone import SUFFIX
-
-_SUFFIXES = {".csv", ".tsv", ".prn", ".cti", ".citi", ".mat", ".npz", ".npy", ".nc"}
-_VAGUE_SUFFIXES = {".txt", ".dat", ".h5", ".hdf5"}
-
-
-def expand(arguments: Iterable[str | os.PathLike[str]], *, everything: bool = False) -> dict[Path, bool]:
-    """The files in natural order, each with whether it was only found in a folder.
-
-    A folder gives the sweep files in it and below it. Text and HDF5 files count only if there are no
-    others, or if `everything` is wanted, because a pattern or a manifest will choose among them.
-    """
-    files: dict[Path, tuple[Path, bool]] = {}
-    for argument in arguments:
-        for path in matches(os.fspath(argument)):
-            found = _in_folder(path, everything) if path.is_dir() else [path]
-            for each in found:
-                files.setdefault(each.resolve(), (each, path.is_dir()))
-    return dict(files.values())
 
 
 def matches(argument: str) -> list[Path]:
@@ -46,20 +27,6 @@ def matches(argument: str) -> list[Path]:
 def _any_case(wildcard: str) -> str:
     """Analyzers write .S2P as often as .s2p."""
     return re.sub(r"\.\w+$", lambda end: "".join(f"[{c.lower()}{c.upper()}]" for c in end[0]), wildcard)
-
-
-def _in_folder(folder: Path, everything: bool) -> list[Path]:
-    visible = [
-        path
-        for path in folder.rglob("*")
-        if path.is_file() and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
-    ]
-    sure = [path for path in visible if path.suffix.lower() in _SUFFIXES or SUFFIX.fullmatch(path.suffix)]
-    vague = [path for path in visible if path.suffix.lower() in _VAGUE_SUFFIXES]
-    if not sure and not vague:
-        raise InputError(f"{folder} holds no Touchstone, CSV, CITI, .mat or .npz files.")
-    only_manifest = all(path.name.casefold() == "manifest.csv" for path in sure)
-    return sorted(sure + vague if everything or only_manifest else sure, key=natural_order)
 
 
 def natural_order(path: Path) -> list[str | int]:

@@ -2,9 +2,10 @@
 
 import h5py
 import numpy as np
+import openpyxl
 
-from thzsounder.storage.formats.reading import read_sweeps
-from thzsounder.storage.formats.sweeps import ReadOptions
+from thzsounder.storage.formats.common.sweeps import ReadOptions
+from thzsounder.storage.importing.reading import read_sweeps
 
 FREQUENCY_HZ = np.linspace(140e9, 141e9, 21)
 
@@ -30,6 +31,25 @@ def s2p(s21=S21, frequency_hz=FREQUENCY_HZ):
 def save(path, text, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode(encoding))
+    return path
+
+
+def workbook(path, tables):
+    """A worksheet for each comma-separated text."""
+
+    def cell(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text or None
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, text in tables.items():
+        worksheet = book.create_sheet(name)
+        for line in text.splitlines():
+            worksheet.append([cell(each) for each in line.split(",")])
+    book.save(path)
     return path
 
 

@@ -13,8 +13,8 @@ import scipy.io
 
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, assert_sweep, read, save_v73
 from thzsounder.core.errors import InputError
-from thzsounder.storage.formats.hdf5_arrays import read_hdf5_arrays
-from thzsounder.storage.formats.matlab import read_matlab
+from thzsounder.storage.arrays.hdf5 import read_hdf5_arrays
+from thzsounder.storage.arrays.matlab import read_matlab
 
 F = FREQUENCY_HZ
 THREE = np.outer([1, 2, 3], S21)
@@ -84,7 +84,7 @@ def test_poses_along_the_axes_of_an_array(store):
     sweeps = read(path, pose={"distance_cm": "d"})
     assert sweeps.columns["rx_azimuth_deg"].tolist() == [0, 10, 20] * 2
     assert sweeps.columns["distance_m"] == pytest.approx([0.2] * 3 + [0.3] * 3)
-    assert "'d' looks like a pose" in read(path).notes[0]
+    assert read(path).tags["d"].tolist() == [20] * 3 + [30] * 3
 
 
 def test_axes_of_equal_length_follow_the_order_of_the_options(store):

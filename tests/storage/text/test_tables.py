@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from thzsounder.core.errors import InputError
 from thzsounder.storage.text.csv_out import write_csv
-from thzsounder.storage.text.tables import is_path_list, read_path_list, read_samples, read_sheet, table_of
+from thzsounder.storage.text.opening import read_sheet
+from thzsounder.storage.text.tables import is_path_list, read_path_list, read_samples, table_of
 
 NAMES = ["distance_m", "path_loss_db"]
 CLEAN = "distance_m,path_loss_db\n0.2,60.5\n0.3,64\n1.25,76.25\n"

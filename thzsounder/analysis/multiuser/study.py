@@ -1,25 +1,27 @@
 """Uplink and peer-to-peer capacity of several users, as tables."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.multiuser import receivers
+from thzsounder.analysis.multiuser.cautions import layout_warnings, noise_warnings
 from thzsounder.analysis.multiuser.users import (
     Direction,
     User,
+    check_alike,
     common_beams,
     pick_links,
     place_user,
-    sounder_noise,
 )
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warning_codes
 from thzsounder.core.physics import THERMAL_NOISE_DBM_PER_HZ
 from thzsounder.core.recording import Recording
-from thzsounder.core.units import from_db, to_db, wrap_degrees
+from thzsounder.core.units import from_db, to_db
 
 _MAX_POWERS = 1000
 _MAX_TRIALS = 100_000
@@ -35,6 +37,7 @@ class StudySettings:
     noise_figure_db: float
     trials: int
     seed: int
+    where: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.receiver not in ("rx", "tx"):
@@ -77,9 +80,10 @@ def study_users(
     if len(bearings) != len(links) or not np.isfinite(bearings).all():
         raise InputError(f"Give one bearing in degrees for each of the {len(links)} users, or none at all.")
     users = [
-        place_user(recording, name, link, settings.receiver, bearing)
+        place_user(recording, name, link, settings.receiver, bearing, settings.where)
         for (name, link), bearing in zip(links.items(), bearings, strict=True)
     ]
+    check_alike(recording, users, settings.receiver)
     beams = common_beams(users)
     channels = np.stack([recording.read_s21([user.beams[b] for b in beams]).T for user in users], axis=2)
     chosen = [beams[receivers.best_beam(channels, number)] for number in range(len(users))]
@@ -88,8 +92,8 @@ def study_users(
     )
     warnings = [
         *recording.warnings,
-        *_layout_warnings(users, beams, None if bearings_deg is None else bearings),
-        *_noise_warnings(users, channels, noise_dbm, settings),
+        *layout_warnings(users, beams, None if bearings_deg is None else bearings),
+        *noise_warnings(users, channels, noise_dbm, max(*settings.powers_dbm, settings.peer_power_dbm)),
     ]
     summary = {
         "simulated": recording.simulated,
@@ -100,6 +104,7 @@ def study_users(
         "beams": len(beams),
         "users": [_describe(user, beam) for user, beam in zip(users, chosen, strict=True)],
         "warnings": warnings,
+        "warning_codes": warning_codes(warnings),
     }
     uplink = _uplink(users, channels, noise_dbm, settings)
     peers = _peer_to_peer(recording, users, chosen, noise_dbm, settings)
@@ -166,45 +171,3 @@ def _peer_to_peer(
             columns | {"cdf": cdf, "sinr_db": to_db(sinr[order]), "capacity_bit_s_hz": efficiency[order]}
         )
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
-
-
-def _layout_warnings(
-    users: list[User], beams: list[Direction], bearings: list[float] | None
-) -> Iterator[str]:
-    if len(users) > len(beams):
-        yield (
-            f"There are more users ({len(users)}) than beams ({len(beams)}). ZF needs a beam for each user "
-            "that it separates, so it is left empty, and the other receivers level off as the power rises."
-        )
-    if bearings is None and len(users) > 1:
-        yield (
-            "No bearings were given. Azimuth 0° faces the other end of each link, so the users are taken "
-            "to stand in one line from the receiver. Give --bearing for each user to spread them out."
-        )
-    for user, bearing in zip(users, bearings or [0.0] * len(users), strict=True):
-        if abs(wrap_degrees(bearing - user.bearing_deg)) > 0.05:
-            yield f"The bearing of '{user.name}' is rounded to {user.bearing_deg:g}°, a step of the scan."
-        if user.best[1] not in beams:
-            yield f"The best beam for '{user.name}' was not measured for the others, so a weaker one is used."
-    if len({user.best[1] for user in users}) < len(users) <= len(beams):
-        yield (
-            "Some users share a beam. ZF and MMSE then rely on the phases between orientations, and any "
-            "drift during the scan makes those users look easier to separate than they are."
-        )
-    if len(users) > 1 and all(len(user.sweeps) == 1 for user in users):
-        yield "The users' end was measured in one direction only, so all peer-to-peer trials are the same."
-
-
-def _noise_warnings(
-    users: list[User], channels: np.ndarray, noise_dbm: float, settings: StudySettings
-) -> Iterator[str]:
-    noise = sounder_noise(channels)
-    for user, level, power in zip(users, noise, np.mean(np.abs(channels) ** 2, axis=(0, 1)), strict=True):
-        if level > power / 10:
-            yield f"The sounder's noise is over a tenth of the power of '{user.name}', which reads high."
-    limit_dbm = noise_dbm - float(to_db(noise.max()))
-    if len(users) > 1 and max(*settings.powers_dbm, settings.peer_power_dbm) > limit_dbm:
-        yield (
-            f"Above {limit_dbm:.0f} dBm the sounder's own noise, which passes for channel, exceeds the "
-            "receiver's. Results there describe the measurement more than the channel."
-        )

@@ -1,12 +1,13 @@
 """From the links of a recording to users around one receiver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from thzsounder.analysis.link.noise import noise_level
+from thzsounder.core.coordinates import BASIC
 from thzsounder.core.dsp.transform import Transform
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.pose import Link
@@ -67,9 +68,11 @@ def _find(text: str, known: dict[str, Link]) -> tuple[str, Link]:
     raise InputError(f"The recording has no link '{text}'. {suggest(text, list(known)[:200])}")
 
 
-def place_user(recording: Recording, name: str, link: Link, receiver: str, bearing_deg: float) -> User:
+def place_user(
+    recording: Recording, name: str, link: Link, receiver: str, bearing_deg: float, where: Mapping[str, float]
+) -> User:
     """Turn the receiver's azimuths by the user's bearing, to the nearest step of the scan."""
-    sweeps = recording.sweeps_of(link)
+    sweeps = _at_one_setting(recording, name, recording.sweeps_of(link), where)
     blocks = np.array_split(sweeps, len(sweeps) // _BLOCK_SWEEPS + 1) if len(sweeps) else []
     power = np.concatenate([[], *(np.sum(np.abs(recording.read_s21(rows)) ** 2, axis=1) for rows in blocks)])
     sweeps, power = sweeps[np.isfinite(power)], power[np.isfinite(power)]
@@ -84,6 +87,42 @@ def place_user(recording: Recording, name: str, link: Link, receiver: str, beari
         table.setdefault(direction, {}).setdefault(beam, sweep)
     strongest = int(np.argmax(power))
     return User(name, table, (own[strongest], beams[strongest]), turn_deg)
+
+
+def _at_one_setting(
+    recording: Recording, name: str, sweeps: np.ndarray, where: Mapping[str, float]
+) -> np.ndarray:
+    """The sweeps that `where` picks. Only the pointing may differ among them."""
+    for coordinate, value in where.items():
+        values = recording.column(coordinate)[sweeps]
+        sweeps = sweeps[np.isclose(values, value, rtol=1e-6, atol=1e-9)]
+        if values.size and not sweeps.size:
+            raise InputError(
+                f"Link '{name}' has no sweep at {coordinate} = {value:g}. It has: {_listed(values)}."
+            )
+    for each in recording.coordinates[len(BASIC) :]:
+        if len(np.unique((values := recording.column(each.name)[sweeps]).round(9))) > 1:
+            raise InputError(
+                f"Link '{name}' was measured at several values of {each.name} ({_listed(values)}), which are "
+                f"different channels. Pick one, as in --where {each.name}={values[0]:.9g}."
+            )
+    return sweeps
+
+
+def _listed(values: np.ndarray) -> str:
+    distinct = np.unique(values)
+    return ", ".join(f"{each:.9g}" for each in distinct[:12]) + ", ..." * (len(distinct) > 12)
+
+
+def check_alike(recording: Recording, users: Sequence[User], receiver: str) -> None:
+    """One receiver has one position and polarisation, whichever user it listens to."""
+    firsts = [next(iter(user.beams.values())) for user in users]
+    for each in recording.coordinates[len(BASIC) :]:
+        if each.end == receiver and np.ptp(values := recording.column(each.name)[firsts]) > 1e-9:
+            raise InputError(
+                f"These users were measured at different values of {each.name} ({_listed(values)}), so they "
+                "do not share one receiver. Pick links that do."
+            )
 
 
 def _nearest_step(bearing_deg: float, azimuth_deg: np.ndarray) -> float:

@@ -1,1 +1,1 @@
-"""Readers and writers of other programs' files."""
+"""Other programs' files of sweeps: one module a format, and their list in `registry`."""

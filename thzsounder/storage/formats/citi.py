@@ -9,19 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding
 from thzsounder.core.limits import MAX_POINTS, MAX_TABLE_CELLS, check_size
-from thzsounder.storage.formats.sweeps import (
-    ReadOptions,
-    Sweeps,
-    band_axis,
-    is_time_axis,
-    join_parts,
-    missing_trace,
-    time_domain,
-    trace_name,
-)
+from thzsounder.storage.formats.common.fields import set_fields
+from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.values import band_axis, join_parts, missing_trace, time_domain
+from thzsounder.storage.source import Source
+from thzsounder.storage.text.labels import trace_name
+from thzsounder.storage.text.names import is_time_axis
 from thzsounder.storage.text.numerals import tidy
+from thzsounder.storage.text.sheet import Sheet
 
+_MARK = re.compile(r"^\s*CITIFILE\b", re.IGNORECASE | re.MULTILINE)
 _FORMS = {
     "RI": ("real", "imag"),
     "MAGANGLE": ("magnitude", "deg"),
@@ -46,7 +45,13 @@ class _Package:
     blocks: list[list[Line]] = field(default_factory=list)
 
 
-def read_citi(text: str, path: Path, options: ReadOptions) -> Sweeps:
+def _claims(source: Source) -> bool:
+    named = source.path.suffix.lower() in (".cti", ".citi")
+    return not source.is_workbook and bool(named or _MARK.search(source.text[:2000]))
+
+
+def _read(source: Source, options: ReadOptions) -> Sweeps:
+    text, path = source.text, source.path
     if text.count("\n") > MAX_TABLE_CELLS:
         raise InputError(f"{path} has more than {MAX_TABLE_CELLS:,} lines, which is the limit.")
     package, index = _choose(_packages(text, path), path, options)
@@ -70,16 +75,28 @@ def read_citi(text: str, path: Path, options: ReadOptions) -> Sweeps:
             f"{path} declares {count * points} points of {name}, but has {len(package.blocks[index])}."
         )
     table = np.array([_numbers(line, len(_FORMS[form]), path) for line in package.blocks[index]])
-    notes: list[str] = []
+    notes: list[Finding] = []
     s21 = join_parts(dict(zip(_FORMS[form], table.T, strict=True)), f"{path}: {name}", notes)
     listed = len(package.axes) == len(package.variables)
-    return Sweeps(
+    sweeps = Sweeps(
         path=path,
         source=name,
         frequency_hz=_axis(package.axes[-1], points, path) if listed else band_axis(points, options, path),
         s21=s21.reshape(count, points),
+        taken={name: "the sweeps"},
+        left_out={other: "not asked for" for other, _ in package.traces if other != name},
         notes=notes,
     )
+    if listed and count > 1:
+        outer = package.variables[:-1]
+        steps = [_axis(lines, length, path) for lines, (_, length) in zip(package.axes, outer, strict=False)]
+        poses = zip(
+            *(each.ravel().astype(str).tolist() for each in np.meshgrid(*steps, indexing="ij")), strict=True
+        )
+        set_fields(
+            sweeps, Sheet(path, [each for each, _ in outer], list(map(list, poses)), [1] * count), options
+        )
+    return sweeps
 
 
 def _packages(text: str, path: Path) -> list[_Package]:
@@ -166,3 +183,6 @@ def _axis(lines: list[Line], points: int, path: Path) -> np.ndarray:
         return np.array([each[0] for each in segments])
     with np.errstate(all="ignore"):
         return np.concatenate([np.linspace(first, last, int(count)) for first, last, count in segments])
+
+
+FORMAT = Format("citi", _claims, _read, suffixes="ci?ti")

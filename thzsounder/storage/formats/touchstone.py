@@ -2,21 +2,40 @@
 
 import io
 import re
-from dataclasses import dataclass, field
+import secrets
+import shutil
+import unicodedata
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
-from thzsounder.core.units import unit_factor
-from thzsounder.storage.formats.about import COMMENT_MARK, About, parse_about
-from thzsounder.storage.formats.sweeps import ReadOptions, Sweeps, missing_trace, ports_of, trace_name
+from thzsounder.core.recording import Recording
+from thzsounder.core.units import unit_factor, unit_kind
+from thzsounder.core.version import VERSION
+from thzsounder.storage.atomic import new_file, refuse_existing
+from thzsounder.storage.formats.common.about import About, parse_about
+from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.values import missing_trace, option_line
+from thzsounder.storage.formats.common.writing import entries, marks, measured
+from thzsounder.storage.source import Source
+from thzsounder.storage.text.csv_out import write_csv
+from thzsounder.storage.text.labels import ports_of, trace_name
 from thzsounder.storage.text.numerals import tidy
 
-SUFFIX = re.compile(r"\.(?:[ghsyz](\d{1,4})p|ts)", re.IGNORECASE)
+TOUCHSTONE_DEFAULTS = Code(
+    "touchstone-defaults",
+    cause="A Touchstone file's option line lacks the frequency unit or the number format.",
+    cure="If GHz and magnitude with angle are wrong for it, complete the line, as in '# Hz S RI R 50'.",
+)
+_SUFFIX = re.compile(r"[ghsyz](\d{1,4})p|ts", re.IGNORECASE)
+_MARKS = re.compile(r"^[ \t]*(?:\[Version\]|#[ \t]*[kmg]?hz[ \t]+s[ \t])", re.IGNORECASE | re.MULTILINE)
 _ONE_TRACE = re.compile(r"^\s*!\s*S1P File:\s*Measurements?:\s*(S\d\d)", re.IGNORECASE | re.MULTILINE)
-_UNITS = ("hz", "khz", "mhz", "ghz", "thz")
+_ABOUT = "! thzsounder "
 
 Line = tuple[int, str]
 
@@ -28,12 +47,18 @@ class _Content:
     data: list[Line] = field(default_factory=list)
 
 
-def read_touchstone(text: str, path: Path, options: ReadOptions) -> Sweeps:
+def _claims(source: Source) -> bool:
+    named = _SUFFIX.fullmatch(source.path.suffix[1:])
+    return not source.is_workbook and bool(named or _MARKS.search(source.text[:4096]))
+
+
+def _read(source: Source, options: ReadOptions) -> Sweeps:
     from skrf.io.touchstone import Touchstone
 
+    text, path = source.text, source.path
     if text.count(".") + text.count(",") + text.count("\n") > 2 * MAX_TABLE_CELLS:
         raise InputError(f"{path} has more than {MAX_TABLE_CELLS:,} numbers, which is the limit.")
-    notes: list[str] = []
+    notes: list[Finding] = []
     content = _sort_lines(text)
     unit, form = _option_line(content, path, notes)
     ports = _port_count(content, path)
@@ -55,7 +80,7 @@ def read_touchstone(text: str, path: Path, options: ReadOptions) -> Sweeps:
             frequency_hz = parsed.f * unit_factor(unit, "frequency")
     except ValueError:
         raise _bad_number(content, path) from None
-    described = re.search(f"^{COMMENT_MARK}({{.*)", text, re.MULTILINE)
+    described = re.search(f"^{_ABOUT}({{.*)", text, re.MULTILINE)
     about = parse_about(described[1], path) if described else About()
     return Sweeps(
         path=path,
@@ -64,6 +89,8 @@ def read_touchstone(text: str, path: Path, options: ReadOptions) -> Sweeps:
         s21=parsed.s[None, :, row, column].copy(),
         columns={name: np.array([value], dtype=object) for name, value in about.sweep.items()},
         about=about,
+        taken={options.trace: "the sweep"},
+        left_out={"the other S-parameters": "not asked for"} if ports > 1 else {},
         notes=notes,
     )
 
@@ -87,10 +114,12 @@ def _sort_lines(text: str) -> _Content:
 
 
 def _is_option(line: str) -> bool:
-    return bool({*_UNITS, "ri", "ma", "db"} & set(line.casefold().split()))
+    return any(
+        unit_kind(word) == "frequency" or word in ("ri", "ma", "db") for word in line.casefold().split()
+    )
 
 
-def _option_line(content: _Content, path: Path, notes: list[str]) -> tuple[str, str]:
+def _option_line(content: _Content, path: Path, notes: list[Finding]) -> tuple[str, str]:
     """The frequency unit and the number format."""
     if content.option is None:
         raise InputError(
@@ -98,28 +127,20 @@ def _option_line(content: _Content, path: Path, notes: list[str]) -> tuple[str, 
             "data, such as '# GHz S DB R 50'."
         )
     number, line = content.option
-    words = re.sub(r"\br(?:\s*[\d.,e+-]+)+", " ", line.casefold().replace(";", " ")).replace(",", " ").split()
-    for word in words:
-        if word in ("ms", "us", "ns", "ps", "sec"):
-            raise InputError(f"{path} is a time-domain export. Turn the transform off and save it again.")
-        if word in ("y", "z", "g", "h"):
-            raise InputError(f"{path} holds {word.upper()}-parameters. Save S-parameters instead.")
-        if word not in (*_UNITS, "s", "ri", "ma", "db"):
-            raise InputError(
-                f"{path}, line {number}: '{word[:40]}' is an unknown unit or format. The option line takes "
-                "Hz, kHz, MHz, GHz or THz, and RI, MA or DB."
-            )
-    unit = next((word for word in words if word in _UNITS), "")
-    form = next((word for word in words if word in ("ri", "ma", "db")), "")
+    unit, form = option_line(line, path, number)
     if not unit or not form:
-        notes.append("The Touchstone option line is incomplete. The standard's defaults (GHz, MA) fill it.")
+        notes.append(
+            TOUCHSTONE_DEFAULTS(
+                "The Touchstone option line is incomplete. The standard's defaults (GHz, MA) fill it."
+            )
+        )
     # A title above the option line is not data.
     content.data = [each for each in content.data if each[0] > number or not each[1][0].isalpha()]
     return unit or "ghz", form or "ma"
 
 
 def _port_count(content: _Content, path: Path) -> int:
-    named = SUFFIX.fullmatch(path.suffix)
+    named = _SUFFIX.fullmatch(path.suffix[1:])
     stated = content.keywords.get("number of ports") or (named and named[1]) or ""
     if not re.fullmatch(r"0*[1-9][0-9]{0,3}", stated):
         raise InputError(
@@ -203,3 +224,73 @@ def _bad_number(content: _Content, path: Path) -> InputError:
             except ValueError:
                 return InputError(f"{path}, line {number}: '{word[:40]}' is not a number.")
     return InputError(f"{path} is not a valid Touchstone file.")
+
+
+def _write(path: Path, recording: Recording) -> None:
+    (_write_file if path.suffix.lower() == ".s2p" else _write_folder)(path, recording)
+
+
+def _safe_name(text: str) -> str:
+    """Text as part of a file name on any system.
+
+    >>> _safe_name("../Hall: Büro 2")
+    'Hall_Buro_2'
+    """
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9-]+", "_", plain).strip("_")[:60] or "link"
+
+
+def _write_folder(folder: Path, recording: Recording) -> None:
+    """A two-port file for each measured sweep, and manifest.csv. The folder appears whole or not at all."""
+    if not folder.is_dir() or any(folder.iterdir()):
+        refuse_existing(folder)
+    columns, about = recording._sweep_columns(), About.of(recording)
+    draft = folder.absolute().with_name(f".export.{secrets.token_hex(4)}.tmp")
+    names = {}
+    try:
+        draft.mkdir(parents=True)
+        for row, s21 in measured(recording):
+            names[row] = f"{row:0{len(str(len(recording)))}}_{_safe_name(recording.link[row])}.s2p"
+            text = _text(recording, replace(about, sweep=entries(columns, row)), s21)
+            (draft / names[row]).write_text(text, encoding="ascii", newline="")
+        listed = {"file": list(names.values())} | {name: each[list(names)] for name, each in columns.items()}
+        write_csv(draft / "manifest.csv", pd.DataFrame(listed | marks(recording)))
+        if folder.is_dir():
+            for file in draft.iterdir():
+                file.rename(folder / file.name)
+        else:
+            draft.rename(folder)
+    except OSError as error:
+        raise InputError(f"Cannot write {folder}: {error.strerror}.") from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _write_file(path: Path, recording: Recording) -> None:
+    if recording.done.sum() != 1:
+        raise InputError(
+            f"A Touchstone file holds one sweep, and the recording has {recording.done.sum()}. Give a folder "
+            "as --out, with --format touchstone."
+        )
+    row, s21 = next(measured(recording))
+    about = replace(About.of(recording), sweep=entries(recording._sweep_columns(), row))
+    with new_file(path) as draft:
+        draft.write_text(_text(recording, about, s21), encoding="ascii", newline="")
+
+
+def _text(recording: Recording, about: About, s21: np.ndarray) -> str:
+    head = [
+        f"! Written by thzsounder {VERSION}. Only S21 holds data; the other parameters are zero.",
+        *(["! SIMULATED data, not a measurement."] if recording.simulated else []),
+        *(["! From a PARTIAL recording."] if recording.partial else []),
+        *(["! Magnitude only: the phase was not measured."] if recording.magnitude_only else []),
+        _ABOUT + about.to_json(),
+        "# Hz S RI R 50",
+    ]
+    points = zip(recording.frequency_hz.tolist(), s21.tolist(), strict=True)
+    return "\n".join(
+        [*head, *(f"{hz!r} 0 0 {each.real:.9g} {each.imag:.9g} 0 0 0 0" for hz, each in points), ""]
+    )
+
+
+FORMAT = Format("touchstone", _claims, _read, _SUFFIX.pattern, write=_write, endings=(".s2p", ""))

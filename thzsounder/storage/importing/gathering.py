@@ -7,129 +7,138 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from thzsounder.core.antenna import Antenna
+from thzsounder.core.antenna import Antenna, with_pattern
+from thzsounder.core.coordinates import ENDS, KNOWN
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_IMPORT_VALUES, check_size
 from thzsounder.core.recording import Recording
-from thzsounder.storage.files import checksum, expand, short_names, some
-from thzsounder.storage.formats.reading import read_sweeps
-from thzsounder.storage.formats.sweeps import ReadOptions, Sweeps
-from thzsounder.storage.importing.correcting import (
-    check_same_grid,
-    read_reference,
-    sounder_response,
-    subtract_background,
-)
-from thzsounder.storage.importing.manifest import read_manifest
+from thzsounder.storage.files import checksum, short_names, some
+from thzsounder.storage.formats.common.fields import own_coordinate
+from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.importing.correcting import Corrections, check_same_grid, correct
+from thzsounder.storage.importing.finding import choose_files
+from thzsounder.storage.importing.manifest import UNUSED_COLUMN, read_manifest
 from thzsounder.storage.importing.pattern import Pattern
-from thzsounder.storage.importing.placing import Place, join_places, place_sweeps
+from thzsounder.storage.importing.placing import Place, Placed, describe_links, place_sweeps
+from thzsounder.storage.importing.plausibility import doubts, mean_level_db
+from thzsounder.storage.importing.reading import read_sweeps
+from thzsounder.storage.importing.separating import separate
+from thzsounder.storage.text.antenna_file import antenna_and_notes
+
+EMPTY_SWEEPS = Code(
+    "empty-sweeps",
+    cause="Some sweeps are zero, -200 dB or NaN at every point. They are marked as not measured.",
+    cure="Check that the analyzer measured the trace that was saved.",
+)
+MIXED_ORIGINS = Code(
+    "mixed-origins",
+    cause="Simulated and measured files were imported together.",
+    cure="Import them separately, so that the measured sweeps are not marked as simulated.",
+)
+ZERO_PHASE = Code(
+    "zero-phase",
+    cause="The phase is zero at every point, as when an analyzer fills the column of a scalar trace.",
+    cure="For delay results, save the trace as dB and phase, or as real and imaginary parts.",
+)
+_MOST_LISTED = 200
 
 
 @dataclass(frozen=True)
-class Corrections:
-    """The `reference` is a thru unless it has a distance."""
+class AntennaOptions:
+    """The fields of an `Antenna` that the user set, and its pattern file."""
 
-    background: Path | None = None
-    reference: Path | None = None
-    reference_distance_m: float | None = None
+    stated: Mapping[str, Any]
+    pattern: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """All that `import` was told, apart from how to read one file."""
+
+    files: Sequence[str | os.PathLike[str]]
+    manifest: Path | None
+    pattern: Pattern | None
+    defaults: Place
+    antennas: tuple[AntennaOptions, AntennaOptions]
+    corrections: Corrections
+    average: bool = False
 
     @property
-    def files(self) -> list[Path]:
-        return [path for path in (self.background, self.reference) if path]
+    def helpers(self) -> dict[str, Path]:
+        """The files that are not sweeps, by what they are for."""
+        roles = {
+            "manifest": self.manifest,
+            "background": self.corrections.background,
+            "reference" if self.corrections.reference_distance_m else "thru": self.corrections.reference,
+            **{f"{end}_pattern": each.pattern for end, each in zip(ENDS, self.antennas, strict=True)},
+        }
+        return {role: path for role, path in roles.items() if path}
 
 
-def gather(
-    arguments: Sequence[str | os.PathLike[str]],
-    options: ReadOptions,
-    *,
-    manifest: Path | None,
-    pattern: Pattern | None,
-    defaults: Place,
-    antennas: tuple[Mapping[str, Any], Mapping[str, Any]],
-    corrections: Corrections,
-) -> Recording:
-    """Read, place and correct the sweeps. `antennas` holds the fields that the user set for Tx and Rx."""
-    notes: list[str] = []
-    if not manifest and not pattern and len(arguments) == 1 and os.path.isdir(arguments[0]):  # noqa: PTH112
-        manifest = next(
-            (each for each in Path(arguments[0]).iterdir() if each.name.casefold() == "manifest.csv"), None
-        )
-    files = _choose_files(arguments, options, manifest, pattern, corrections, notes)
-    parts, names = _read_all(list(files), options), short_names(files)
+def gather(request: Request, options: ReadOptions) -> Recording:
+    """Read, place and correct the sweeps."""
+    notes: list[Finding] = []
+    request = replace(request, manifest=request.manifest or _manifest_inside(request))
+    manifest = read_manifest(request.manifest, options.pose, notes) if request.manifest else None
+    files = choose_files(request.files, options, manifest, request.pattern, request.helpers.values(), notes)
+    unpicked = {
+        given: name for given, name in options.pose.items() if not manifest or given not in manifest.picked
+    }
+    parts, names = _read_all(list(files), replace(options, pose=unpicked)), short_names(files)
     places = [
         place
         for part in parts
-        for place in place_sweeps(part, names[part.path], files[part.path], pattern, defaults)
+        for rows in [manifest.rows(files[part.path], names[part.path], len(part)) if manifest else []]
+        for place in place_sweeps(part, names[part.path], rows, request.pattern, request.defaults)
     ]
     magnitude_only = _lack_phase(parts, notes)
-    tx, rx = (_antenna(parts, end, stated) for end, stated in zip(("tx", "rx"), antennas, strict=True))
+    tx, rx = (_antenna(parts, end, given, notes) for end, given in zip(ENDS, request.antennas, strict=True))
     s21 = parts[0].s21 if len(parts) == 1 else np.concatenate([part.s21 for part in parts])
-    references = _correct(s21, parts[0], options, corrections, (tx, rx), magnitude_only, notes)
-    columns, links = join_places(places, notes)
-    done = ~np.isnan(s21[:, 0])
-    if not done.all():
-        empty = some(places[at]["alone"] for at in np.flatnonzero(~done))
-        notes.append(
-            f"{np.count_nonzero(~done)} sweep(s) are empty, and are marked as not measured: {empty}."
-        )
-    read = [*parts, *references]
+    read = [*parts, *correct(s21, parts[0], options, request.corrections, (tx, rx), magnitude_only, notes)]
+    # The repeats of one recording stay repeats. Its export is one file, or a folder with a file a sweep.
+    exported = (
+        all(part.about.ours for part in parts)
+        and len({part.path.parent if part.about.sweep and len(part) == 1 else part.path for part in parts})
+        == 1
+    )
+    trusted = request.average or exported
+    poses, adopted = separate(places, s21, parts[0].frequency_hz, notes, average=trusted)
+    unused = [name for name in (manifest.tags if manifest else ()) if name not in adopted]
+    notes += [UNUSED_COLUMN(f"The manifest's column '{name}' was not used.") for name in unused]
     if len({part.about.simulated for part in read}) > 1:
-        notes.append("Simulated and measured files are mixed, so the whole recording is marked as simulated.")
-    told = [note for part in read for note in (*part.about.warnings, *part.notes)]
-    return Recording.from_arrays(
+        notes.append(
+            MIXED_ORIGINS(
+                "Simulated and measured files are mixed, so the whole recording is marked as simulated."
+            )
+        )
+    table = KNOWN | {each.name: each for part in parts for each in part.about.coordinates}
+    told = [note for part in read for note in (*part.about.findings, *part.notes)]
+    recording = Recording.from_arrays(
         parts[0].frequency_hz,
         s21,
-        **columns,
-        links=links,
-        done=done,
+        link=[str(each.fields["link"]) for each in places],
+        coordinates={table.get(name) or own_coordinate(name): poses[name].to_numpy() for name in poses},
+        links=describe_links(places),
+        done=_measured(s21, places, notes),
         tx_antenna=tx,
         rx_antenna=rx,
         simulated=any(part.about.simulated for part in read),
         magnitude_only=magnitude_only,
         warnings=tuple(dict.fromkeys([*told, *notes])),
-        metadata=_metadata(parts, names, options, manifest, pattern, corrections),
+        metadata=_metadata(parts, names, options, request, adopted),
     )
+    found = [] if exported else doubts(recording, mean_level_db(s21), [each.alone for each in places])
+    return replace(recording, warnings=(*recording.warnings, *found))
 
 
-def _choose_files(
-    arguments: Sequence[str | os.PathLike[str]],
-    options: ReadOptions,
-    manifest: Path | None,
-    pattern: Pattern | None,
-    corrections: Corrections,
-    notes: list[str],
-) -> dict[Path, pd.DataFrame | None]:
-    """The files to read, each with its rows of the manifest."""
-    if not arguments and not manifest:
-        raise InputError("Name the files, a folder or a wildcard to import, or give a --manifest.")
-    found = expand(arguments, everything=bool(manifest or pattern))
-    helpers = {path.resolve() for path in [*corrections.files, *([manifest] if manifest else [])]}
-    # A reference among the files is not a sweep, unless the user spelt it out as one.
-    spelt_out = {Path(each) for each in arguments if len(arguments) == 1}
-    found = {
-        path: loose for path, loose in found.items() if path.resolve() not in helpers or path in spelt_out
-    }
-    names = short_names(found)
-    files: dict[Path, pd.DataFrame | None] = dict.fromkeys(found)
-    if manifest:
-        asked = {path: loose or options.skips(names[path]) for path, loose in found.items()}
-        files = dict(read_manifest(manifest, asked, notes))
-        names = short_names(files)
-    files = {path: rows for path, rows in files.items() if not options.skips(names[path])}
-    if pattern and not options.names:
-        strays = [
-            path for path in files if found.get(path) and pattern.match(path.absolute().as_posix()) is None
-        ]
-        if strays and len(strays) < len(files):
-            notes.append(
-                f"Left out, as they do not match the pattern: {some(names[path] for path in strays)}."
-            )
-            files = {path: files[path] for path in files if path not in set(strays)}
-    if not files:
-        raise InputError("No files are left to import once references and skipped names are left out.")
-    return files
+def _manifest_inside(request: Request) -> Path | None:
+    if request.pattern or len(request.files) != 1 or not os.path.isdir(request.files[0]):  # noqa: PTH112
+        return None
+    return next(
+        (each for each in Path(request.files[0]).iterdir() if each.name.casefold() == "manifest.csv"), None
+    )
 
 
 def _read_all(paths: list[Path], options: ReadOptions) -> list[Sweeps]:
@@ -154,11 +163,15 @@ def _without_skipped(part: Sweeps, options: ReadOptions) -> Sweeps:
         return part
     if not keep:
         raise InputError(f"--skip leaves no sweep of {part.path}.")
-    columns = {name: values[keep] for name, values in part.columns.items()}
-    return replace(part, s21=part.s21[keep], names=[part.names[index] for index in keep], columns=columns)
+    columns, tags = (
+        {name: values[keep] for name, values in each.items()} for each in (part.columns, part.tags)
+    )
+    return replace(
+        part, s21=part.s21[keep], names=[part.names[index] for index in keep], columns=columns, tags=tags
+    )
 
 
-def _lack_phase(parts: list[Sweeps], notes: list[str]) -> bool:
+def _lack_phase(parts: list[Sweeps], notes: list[Finding]) -> bool:
     stated = [part.about.magnitude_only for part in parts]
     if any(stated) and not all(stated):
         raise InputError(
@@ -169,12 +182,28 @@ def _lack_phase(parts: list[Sweeps], notes: list[str]) -> bool:
         return True
     if any((np.abs(part.s21.imag) > 0).any() or (part.s21.real < 0).any() for part in parts):
         return False
-    notes.append("The phase is zero at every point, so the sweeps are taken as magnitude only.")
+    notes.append(ZERO_PHASE("The phase is zero at every point, so the sweeps are taken as magnitude only."))
     return True
 
 
-def _antenna(parts: list[Sweeps], end: str, stated: Mapping[str, Any]) -> Antenna:
-    found = {replace(getattr(part.about, f"{end}_antenna"), **stated) for part in parts}
+def _antenna(parts: list[Sweeps], end: str, given: AntennaOptions, notes: list[Finding]) -> Antenna:
+    stored = {getattr(part.about, f"{end}_antenna") for part in parts}
+    found = {replace(each, **given.stated) for each in stored}
+    center_hz = float(parts[0].frequency_hz[[0, -1]].mean())
+    if given.pattern:
+        pattern, said = antenna_and_notes(given.pattern)
+        notes += said
+        # A new pattern file outranks what an export stored, but not what the options state.
+        outdated = (
+            {"gain_dbi": None, "gain_curve": ()} if pattern.gain_dbi is not None or pattern.gain_curve else {}
+        )
+        outdated |= {"beamwidth_deg": None, "sidelobe_db": None} if pattern.has_pattern else {}
+        found = {
+            with_pattern(replace(each, **outdated | dict(given.stated)), pattern, center_hz)
+            for each in stored
+        }
+    elif "gain_dbi" in given.stated:
+        found = {each.in_band(center_hz) for each in found}
     if len(found) > 1:
         raise InputError(
             f"The files do not all describe the same {end} antenna. Import them separately, or give "
@@ -183,54 +212,51 @@ def _antenna(parts: list[Sweeps], end: str, stated: Mapping[str, Any]) -> Antenn
     return found.pop()
 
 
-def _correct(
-    s21: np.ndarray,
-    first: Sweeps,
-    options: ReadOptions,
-    corrections: Corrections,
-    antennas: tuple[Antenna, Antenna],
-    magnitude_only: bool,
-    notes: list[str],
-) -> list[Sweeps]:
-    """Correct `s21` in place. Returns the references that were read."""
-    read = []
-    if corrections.background:
-        read.append(read_reference(corrections.background, options, first))
-        subtract_background(s21, read[-1], magnitude_only=magnitude_only)
-    if corrections.reference:
-        gains = [each.gain_dbi for each in antennas if each.gain_dbi is not None]
-        distance_m = corrections.reference_distance_m
-        if distance_m and len(gains) < 2:
-            raise InputError(
-                "An over-the-air reference needs --tx-gain and --rx-gain. If they are not known, give 0 for "
-                "both: path gains do not depend on them."
-            )
-        read.append(read_reference(corrections.reference, options, first))
-        s21 /= sounder_response(read[-1], distance_m, sum(gains), magnitude_only=magnitude_only, notes=notes)
-    return read
+def _measured(s21: np.ndarray, places: list[Placed], notes: list[Finding]) -> np.ndarray:
+    done = ~np.isnan(s21[:, 0])
+    if empty := [places[at].alone for at in np.flatnonzero(~done)]:
+        notes.append(
+            EMPTY_SWEEPS(f"{len(empty)} sweep(s) are empty, and are marked as not measured: {some(empty)}.")
+        )
+    return done
 
 
 def _metadata(
     parts: list[Sweeps],
     names: Mapping[Path, str],
     options: ReadOptions,
-    manifest: Path | None,
-    pattern: Pattern | None,
-    corrections: Corrections,
+    request: Request,
+    adopted: Mapping[str, str],
 ) -> dict[str, Any]:
-    helpers = short_names([*corrections.files, *([manifest] if manifest else [])])
-    distance_m = corrections.reference_distance_m
-    roles = {
-        "manifest": manifest,
-        "background": corrections.background,
-        "reference" if distance_m else "thru": corrections.reference,
+    helpers, corrections = short_names(request.helpers.values()), request.corrections
+    taken = {what: meaning for part in parts for what, meaning in part.taken.items()}
+    taken |= {f"'{name}'": meaning for name, meaning in adopted.items()}
+    left_out = {what: meaning for part in parts for what, meaning in part.left_out.items()}
+    left_out = {f"'{name}'": "a setting" for part in parts for name in part.tags} | left_out
+    settings = asdict(options) | {role: helpers[path] for role, path in request.helpers.items()}
+    settings |= {
+        "pattern": request.pattern and request.pattern.text,
+        "reference_distance_m": corrections.reference_distance_m,
+        "average": request.average,
+        "files": len(parts),
+        "read": list(dict.fromkeys(part.source for part in parts)),
+        "taken": dict(list(taken.items())[:_MOST_LISTED]),
+        "left_out": dict(
+            [
+                pair
+                for pair in left_out.items()
+                if pair[0] not in taken and f"column {pair[0]}" not in left_out
+            ][:_MOST_LISTED]
+        ),
     }
-    settings = asdict(options) | {role: helpers[path] for role, path in roles.items() if path}
-    settings |= {"pattern": pattern and pattern.text, "reference_distance_m": distance_m}
-    settings |= {"files": len(parts), "read": list(dict.fromkeys(part.source for part in parts))}
-    powers = {part.about.power_dbm for part in parts}
+    shared = {
+        name: value
+        for name, value in parts[0].about.metadata.items()
+        if all(part.about.metadata.get(name) == value for part in parts)
+    }
     return {
         "inputs": [{"name": name, "sha256": checksum(path)} for path, name in {**names, **helpers}.items()],
         "import": {name: value for name, value in settings.items() if value},
-        **({"power_dbm": powers.pop()} if len(powers) == 1 and None not in powers else {}),
+        **shared,
+        **({"calibration_method": corrections.method} if corrections.method else {}),
     }

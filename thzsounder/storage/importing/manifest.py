@@ -1,26 +1,142 @@
 """A manifest: a table that gives the pose and link of each file."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.pose import ANGLE_FIELDS
+from thzsounder.core.findings import Code, Finding
+from thzsounder.core.pose import LINK_DETAILS
 from thzsounder.storage.files import some
-from thzsounder.storage.formats.sweeps import FIELDS, looks_like_pose
-from thzsounder.storage.importing.placing import condition_name
-from thzsounder.storage.text.names import same_quantity, split_name
-from thzsounder.storage.text.tables import read_sheet, table_of
+from thzsounder.storage.formats.common.fields import (
+    FIELDS,
+    MARKS,
+    condition_name,
+    is_misspelt,
+    kept_apart,
+    own_coordinate,
+    picked_columns,
+    pose_advice,
+    read_fields,
+)
+from thzsounder.storage.text.names import kind_of, looks_like_pose, same_quantity
+from thzsounder.storage.text.opening import read_sheet
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.tables import find_column, table_of
 
-_COLUMNS = ("file", *FIELDS)
-_HARMLESS = ("sweep", "simulated", "partial", "")
+FILES_LEFT_OUT = Code(
+    "files-left-out",
+    cause="Some files do not match the pattern, or are in only one of the manifest and the files given.",
+    cure="Add them to the manifest or widen the pattern, or leave them out on purpose with --skip.",
+)
+UNUSED_COLUMN = Code(
+    "unused-column",
+    cause="A column of the manifest is not a field, and is not needed to tell sweeps apart.",
+    cure="To keep it as a coordinate, end its name in a unit of angle or length, or name it with --pose.",
+)
 
 
-def read_manifest(path: Path, files: dict[Path, bool], notes: list[str]) -> dict[Path, pd.DataFrame]:
-    """The rows of each file to import, in the manifest's order. With no `files`, it lists them itself."""
-    table = _table(path, notes)
+@dataclass(frozen=True)
+class Manifest:
+    """Both tables are indexed by the manifest's lines. `fields` also has the column `file`."""
+
+    path: Path
+    fields: pd.DataFrame
+    tags: pd.DataFrame
+    picked: frozenset[str]
+    """The fields of `--pose` that its columns gave."""
+
+    def rows(self, lines: list[int], name: str, sweeps: int) -> list[tuple[Mapping, Mapping]]:
+        """The fields and the tags on the lines of one file."""
+        if len(lines) not in (1, sweeps):
+            raise InputError(
+                f"The manifest has {len(lines)} rows for {name} (lines {some(lines)}), but the file holds "
+                f"{sweeps} sweep(s). Give it one row, or one for each sweep."
+            )
+        return [(self._rows[0][line], self._rows[1].get(line, {})) for line in lines]
+
+    @cached_property
+    def _rows(self) -> tuple[dict, dict]:
+        return self.fields.drop(columns="file").to_dict("index") or defaultdict(dict), self.tags.to_dict(
+            "index"
+        )
+
+
+def read_manifest(path: Path, pose: Mapping[str, str], notes: list[Finding]) -> Manifest:
+    sheet = read_sheet(path, ("file", *FIELDS))
+    files = table_of(sheet, ["file"])
+    ours = {
+        given: theirs
+        for given, theirs in pose.items()
+        if any(same_quantity(theirs, each) for each in sheet.names)
+    }
+    picks = picked_columns(sheet, ours)
+    others = [
+        at
+        for at, name in enumerate(sheet.names)
+        if name and at != find_column(sheet, "file") and any(sheet.cells(at))
+    ]
+    exact = _own_export(sheet)
+    _, columns, tags = read_fields(sheet, others, picks, exact, notes)
+    for at in set(others) - set(picks.values()):
+        name = sheet.names[at]
+        vague = name in tags and looks_like_pose(name) and not kind_of(name) and tags[name].dtype != object
+        if (
+            name not in exact
+            and not any(same_quantity(name, each) for each in FIELDS)
+            and (vague or (is_misspelt(name) and kind_of(name)))
+        ):
+            raise InputError(
+                f"{path}: rename the column '{name}', which is not a field, or add {pose_advice(name)}. "
+                f"{suggest(name, FIELDS)} A coordinate of your own ends in its unit, as holder_deg does."
+            )
+    # Whoever writes an angle or a length into a manifest means it as part of the pose.
+    for name in [
+        name for name in tags if kind_of(name) in ("angle", "length") and tags[name].dtype != object
+    ]:
+        notes.append(kept_apart(name, own_coordinate(name).name))
+        columns[own_coordinate(name).name] = tags.pop(name)
+    fields = files.assign(**columns).dropna(axis="columns", how="all")
+    _check(fields, path)
+    return Manifest(path, fields, pd.DataFrame(tags, index=fields.index), frozenset(ours))
+
+
+def _own_export(sheet: Sheet) -> list[str]:
+    """The further coordinates of a manifest that `export` wrote. They stand before the link's details."""
+    if not {"simulated", "partial", LINK_DETAILS[0]} <= set(sheet.names):
+        return []
+    return [
+        name
+        for name in sheet.names[: sheet.names.index(LINK_DETAILS[0])]
+        if name not in ("file", *FIELDS, *MARKS)
+    ]
+
+
+def _check(table: pd.DataFrame, path: Path) -> None:
+    for name in table.columns.difference(["file", "link", "distance_m", *LINK_DETAILS]):
+        if (missing := table.index[table[name].isna()]).size:
+            fix = (
+                "Write 0 for facing the other end."
+                if name.endswith(("azimuth_deg", "elevation_deg"))
+                else "Fill it in: every sweep needs every coordinate."
+            )
+            raise InputError(f"{path}, line {missing[0]}: {name} has no value. {fix}")
+    if "distance_m" in table and (wrong := table.index[table["distance_m"] <= 0]).size:
+        raise InputError(f"{path}, line {wrong[0]}: the distance must be above 0.")
+    for line, text in table.get("condition", {}).items():
+        try:
+            table.loc[line, "condition"] = text and condition_name(text)
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+
+
+def listed_files(manifest: Manifest, files: dict[Path, bool], notes: list[Finding]) -> dict[Path, list[int]]:
+    """The lines of each file to import, in the manifest's order. With no `files`, it lists them itself."""
+    path, table = manifest.path, manifest.fields
     by_name = defaultdict(list)
     for file in files:
         by_name[file.name.casefold()].append(file)
@@ -45,37 +161,14 @@ def read_manifest(path: Path, files: dict[Path, bool], notes: list[str]) -> dict
     if named := [file for file in unlisted if not files[file]]:
         raise InputError(f"{path} has no row for {some(named)}. Add the rows, or leave the files out.")
     if unlisted:
-        notes.append(f"Left out, as the manifest does not list them: {some(each.name for each in unlisted)}.")
+        notes.append(
+            FILES_LEFT_OUT(
+                f"Left out, as the manifest does not list them: {some(each.name for each in unlisted)}."
+            )
+        )
     if unasked:
-        notes.append(f"In the manifest, but not among the files given: {some(unasked)}.")
-    return {file: table.loc[rows].drop(columns="file") for file, rows in lines.items() if file}
-
-
-def _table(path: Path, notes: list[str]) -> pd.DataFrame:
-    sheet = read_sheet(path, _COLUMNS)
-    table = table_of(sheet, ["file"], FIELDS).dropna(axis="columns", how="all")
-    for name in sheet.header:
-        if any(same_quantity(name, ours) for ours in (*_COLUMNS, *_HARMLESS)):
-            continue
-        if looks_like_pose(name) or split_name(name).unit == "deg":
-            raise InputError(
-                f"{path}: rename the column '{name}', which is not a field. {suggest(name, FIELDS)}"
-            )
-        notes.append(f"The manifest's column '{name}' was not used.")
-    for name in table:
-        missing = table.index[table[name].isna()]
-        if name in ANGLE_FIELDS and missing.size:
-            raise InputError(
-                f"{path}, line {missing[0]}: {name} has no value. Write 0 for facing the other end."
-            )
-    if "distance_m" in table and (wrong := table.index[table["distance_m"] <= 0]).size:
-        raise InputError(f"{path}, line {wrong[0]}: the distance must be above 0.")
-    for line, text in table.get("condition", {}).items():
-        try:
-            table.loc[line, "condition"] = text and condition_name(text)
-        except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-    return table
+        notes.append(FILES_LEFT_OUT(f"In the manifest, but not among the files given: {some(unasked)}."))
+    return {file: rows for file, rows in lines.items() if file}
 
 
 def _beside(folder: Path, name: str) -> Path | None:

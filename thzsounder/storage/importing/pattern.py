@@ -2,25 +2,14 @@
 
 import re
 
-from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.pose import ANGLE_FIELDS
-from thzsounder.storage.formats.sweeps import FIELDS
-from thzsounder.storage.text.names import TEXT_NAMES, factor_to, needs_unit, same_quantity, split_name
+from thzsounder.core.errors import InputError
+from thzsounder.core.units import unit_pattern
+from thzsounder.storage.formats.common.fields import field_named
+from thzsounder.storage.text.names import TEXT_NAMES, factor_to, kind_of, needs_unit, split_name
+from thzsounder.storage.text.tables import POLARIZATIONS
 
 _DIGITS = r"[0-9]+(?:[.,p][0-9]+)?(?![0-9])"
-_LENGTH_UNIT = r"(?:[ _]?(?:km|cm|mm|um|µm|ft)| ?m|inch|in)(?![a-z])"
-_ANGLE_UNIT = r"[ _]?(?:degrees|degree|deg|°|rad)(?![a-z])"
 _MID_NUMBER = r"(?<![0-9])(?<![0-9][.,p])(?<![^a-z0-9]-)"
-
-
-def field_named(given: str) -> str:
-    """Our name for a field such as "distance_cm" or "RxAzimuth"."""
-    for name in FIELDS:
-        if same_quantity(given, name):
-            if unit := split_name(given).unit:
-                factor_to(name, unit)
-            return name
-    raise InputError(f"'{given}' is not a field of a pose or a link. {suggest(given, FIELDS)}")
 
 
 class Pattern:
@@ -62,7 +51,9 @@ class Pattern:
 
 
 def _unit_of(field: str) -> str:
-    return _LENGTH_UNIT if field == "distance_m" else _ANGLE_UNIT if field in ANGLE_FIELDS else "(?!)"
+    """In "5_m10" the m is a minus, and in "5_in_hall" the in is a word."""
+    kind = kind_of(field)
+    return f"(?!(?:_m|[ _]in)(?![a-z]))[ _]?{unit_pattern(kind)}" if kind in ("length", "angle") else "(?!)"
 
 
 def _compile(pieces: list[str], lazy: str) -> re.Pattern[str]:
@@ -79,16 +70,23 @@ def _compile(pieces: list[str], lazy: str) -> re.Pattern[str]:
         else:
             sign = "" if field == "distance_m" else "(?:[+−-]|minus|neg|m)?"
             guard = _MID_NUMBER if index > 1 and not pieces[index - 1] else ""
-            expression += f"{guard}({sign}{_DIGITS})(?:{_unit_of(field)})?"
+            words = "".join(
+                f"|{word}" for word in sorted(POLARIZATIONS, reverse=True) if "polarization" in field
+            )
+            expression += f"{guard}({sign}{_DIGITS}{words})(?:{_unit_of(field)})?"
     return re.compile(rf"(?:^|/){expression}(?:\.[a-z][a-z0-9]{{0,4}})?$", re.IGNORECASE)
 
 
 def _number(match: re.Match[str], group: int, given: str, field: str) -> float:
     text = match[group].casefold()
+    if text in POLARIZATIONS:
+        return POLARIZATIONS[text]
     value = float(re.sub("[,p]", ".", re.sub("^(?:−|minus|neg|m)", "-", text)))
     # A unit in the name itself wins: "20cm" is 0.2 m, whatever the field is called.
     written = re.match(_unit_of(field), match.string[match.end(group) :], re.IGNORECASE)
     unit = written[0].strip(" _") if written else split_name(given).unit
     if not unit and needs_unit(field):
-        raise InputError(f"{match.string} gives the distance no unit. Put one in the field: {{distance_cm}}.")
+        raise InputError(
+            f"{match.string} gives {given} no unit. Put one in the field: {{{field.removesuffix('_m')}_cm}}."
+        )
     return round(value * (factor_to(field, unit) if unit else 1), 12) + 0.0

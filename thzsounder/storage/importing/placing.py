@@ -1,63 +1,99 @@
 """Giving each imported sweep its link and pose, from all that was said about it."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import ANGLE_FIELDS, LINK_DETAILS, POSE_FIELDS, Link
+from thzsounder.core.findings import Code, Finding
+from thzsounder.core.pose import ANGLE_FIELDS, LINK_DETAILS, POSE_FIELDS, Link, link_key
 from thzsounder.storage.files import some
-from thzsounder.storage.formats.sweeps import FIELDS, Sweeps
+from thzsounder.storage.formats.common.fields import condition_name
+from thzsounder.storage.formats.common.sweeps import Sweeps
 from thzsounder.storage.importing.pattern import Pattern
 from thzsounder.storage.text.names import TEXT_NAMES
-from thzsounder.storage.text.numerals import tidy
+
+POSE_REPLACED = Code(
+    "pose-replaced",
+    cause="A file states a coordinate, and the manifest, the pattern or an option gives another value.",
+    cure="Leave out the one that is wrong. The value that was given is the one in use.",
+)
+ANGLE_MISSING = Code(
+    "angle-missing",
+    cause="Some sweeps of a link have an angle and others have none, which counts as 0°.",
+    cure="Give the angle for every sweep.",
+)
 
 Place = dict[str, str | float]
 
 
+@dataclass
+class Placed:
+    """What is known of one sweep. `scan` names its link if it has a pose, and `alone` if it has none."""
+
+    fields: Place
+    tags: dict[str, object]
+    scan: str
+    alone: str
+    file: str
+
+
+def is_coordinate(field: str) -> bool:
+    return field not in ("link", *LINK_DETAILS)
+
+
 def place_sweeps(
-    sweeps: Sweeps, name: str, rows: pd.DataFrame | None, pattern: Pattern | None, defaults: Place
-) -> list[Place]:
-    """What is known of each sweep of a file. The manifest and pattern come first, then the options."""
-    if rows is not None and len(rows) not in (1, len(sweeps)):
-        raise InputError(
-            f"The manifest has {len(rows)} rows for {name} (lines {some(rows.index)}), but the file holds "
-            f"{len(sweeps)} sweep(s). Give it one row, or one for each sweep."
-        )
-    listed = [] if rows is None else [_known(row) for row in rows.to_dict("records")]
+    sweeps: Sweeps,
+    name: str,
+    rows: Sequence[tuple[Mapping, Mapping]],
+    pattern: Pattern | None,
+    defaults: Place,
+) -> list[Placed]:
+    """`rows` are the fields and tags that a manifest has for the file. They and the pattern come first."""
     stem, places = str(PurePosixPath(name).with_suffix("")), []
+    columns = {field: values.tolist() for field, values in sweeps.columns.items()}
+    tags = {tag: values.tolist() for tag, values in sweeps.tags.items()}
+    replaced = set()
     for index in range(len(sweeps)):
         label = sweeps.label(index)
-        own = _known({field: sweeps.columns[field][index] for field in FIELDS if field in sweeps.columns})
+        own = _known({field: values[index] for field, values in columns.items()})
         told = _from_pattern(pattern, sweeps, label if sweeps.names else "") if pattern else {}
-        for field, value in (listed[index % len(listed)] if listed else {}).items():
+        listed, noted = rows[index % len(rows)] if rows else ({}, {})
+        for field, value in _known(listed).items():
             if told.setdefault(field, value) != value:
                 raise InputError(
                     f"{name}: the manifest gives {field} as {value}, the pattern as {told[field]}."
                 )
         place = own | defaults | told
-        for field in POSE_FIELDS:
-            if field in own and not math.isclose(float(own[field]), float(place[field]), abs_tol=1e-9):
-                sweeps.notes.append(f"The {field} stored in the files was replaced by the one given.")
+        replaced |= {
+            field
+            for field in filter(is_coordinate, own)
+            if not math.isclose(float(own[field]), float(place[field]), rel_tol=1e-11, abs_tol=1e-9)
+        }
         # A scan that spans files is one link. A file that holds a whole scan is a link of its own.
-        scan = stem if len(sweeps) > 1 and not told.keys() & set(ANGLE_FIELDS) else "link"
-        places.append(place | {"scan": scan, "alone": f"{stem}[{label}]" if label else stem})
+        spans = any(is_coordinate(field) and field != "distance_m" for field in told)
+        scan = stem if len(sweeps) > 1 and not spans else "link"
+        said = {tag: values[index] for tag, values in tags.items()} | dict(noted)
+        places.append(Placed(place, said, scan, f"{stem}[{label}]" if label else stem, name))
+    for field in sorted(replaced):
+        sweeps.notes.append(POSE_REPLACED(f"The {field} stored in the files was replaced by the one given."))
     return places
 
 
 def _known(place: Mapping[str, object]) -> Place:
+    """A coordinate that is NaN stays, to be refused. Only the distance may be unknown."""
     known: Place = {}
     for field, value in place.items():
-        if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
-            if field in ANGLE_FIELDS and value is not None and not isinstance(value, str):
-                known[field] = math.nan
-        elif field in TEXT_NAMES:
-            known[field] = str(value)
-        elif isinstance(value, int | float):
+        if field in TEXT_NAMES:
+            if value is not None and value != "":
+                known[field] = str(value)
+        elif isinstance(value, int | float) and (
+            not math.isnan(value) or field not in ("distance_m", *LINK_DETAILS)
+        ):
             known[field] = round(float(value), 12)
     return known
 
@@ -74,37 +110,69 @@ def _from_pattern(pattern: Pattern, sweeps: Sweeps, label: str) -> Place:
     )
 
 
-def join_places(places: list[Place], notes: list[str]) -> tuple[dict[str, np.ndarray], list[Link]]:
-    """The link and pose columns of a recording, and the description of each link."""
-    scans = pd.Series([(each["scan"], each.get("distance_m")) for each in places])
-    crowded = set(scans[scans.duplicated()])
-    for place, scan in zip(places, scans, strict=True):
-        posed = place.keys() & set(ANGLE_FIELDS) or ("distance_m" in place and scan not in crowded)
-        kind = [str(place[field]) for field in ("environment", "condition") if field in place]
-        shared = " ".join(kind) if kind and place["scan"] == "link" else place["scan"]
-        place.setdefault("link", shared if posed else place["alone"])
-    columns = {"link": np.array([each["link"] for each in places], dtype=object)}
-    for field in POSE_FIELDS:
-        unstated = math.nan if field == "distance_m" else 0.0
-        columns[field] = np.array([each.get(field, unstated) for each in places], dtype=float)
-        wrong = columns[field] <= 0 if field == "distance_m" else np.isnan(columns[field])
-        if (wrong := wrong | np.isinf(columns[field])).any():
-            at = int(np.argmax(wrong))
-            raise InputError(f"{places[at]['alone']}: {field} cannot be {columns[field][at]:g}.")
-    repeats = np.flatnonzero(pd.DataFrame(columns).duplicated())
-    if repeats.size:
-        notes.append(
-            f"{repeats.size} sweep(s) repeat the link and pose of another, and analysis averages them: "
-            f"{some(places[at]['alone'] for at in repeats)}. If they are other links, name the links."
+def coordinate_columns(places: list[Placed]) -> pd.DataFrame:
+    """Every coordinate of every sweep. An angle that is not given is 0°; a further one must be given."""
+    names = dict.fromkeys(
+        [*POSE_FIELDS, *filter(is_coordinate, (name for each in places for name in each.fields))]
+    )
+    columns = {}
+    for field in names:
+        unstated = 0.0 if field in ANGLE_FIELDS else math.nan
+        values = columns[field] = np.array([each.fields.get(field, unstated) for each in places], dtype=float)
+        wrong = values <= 0 if field == "distance_m" else np.isnan(values)
+        if not (wrong := wrong | np.isinf(values)).any():
+            continue
+        place = places[int(np.argmax(wrong))]
+        if field not in place.fields:
+            other = next(each for each in places if field in each.fields)
+            raise InputError(
+                f"{other.file} has the coordinate {field}, but {place.file} does not. Every sweep needs "
+                "every coordinate: give it with --manifest or --pattern, or import those files separately."
+            )
+        value = float(place.fields[field])
+        fault = "has no value, and every sweep needs one" if math.isnan(value) else f"cannot be {value:g}"
+        raise InputError(f"{place.alone}: {field} {fault}.")
+    return pd.DataFrame(columns)
+
+
+def name_links(places: list[Placed], poses: pd.DataFrame, notes: list[Finding]) -> None:
+    """Sweeps share a link if their poses tell them apart. Any other sweep is a link of its own."""
+    scans = pd.Series([each.scan for each in places])
+    crowded = poses.drop(columns=list(ANGLE_FIELDS)).assign(_scan=scans).duplicated(keep=False)
+    further = poses.drop(columns=list(POSE_FIELDS))
+    varied = (
+        (further.groupby(scans).transform("nunique") > 1).any(axis="columns")
+        if further.size
+        else crowded & False
+    )
+    angles: dict[tuple[str, float | None], list[Placed]] = {}
+    for place, is_crowded, is_varied in zip(places, crowded.tolist(), varied.tolist(), strict=True):
+        fields = place.fields
+        posed = fields.keys() & set(ANGLE_FIELDS) or (
+            not is_crowded and (is_varied or "distance_m" in fields)
         )
-    return columns, _links(places)
+        kind = [str(fields[field]) for field in ("environment", "condition") if field in fields]
+        shared = " ".join(kind) if kind and place.scan == "link" else place.scan
+        fields.setdefault("link", shared if posed else place.alone)
+        angles.setdefault(_key(fields), []).append(place)
+    for field in ANGLE_FIELDS:
+        mixed = (link for link in angles.values() if any(each.fields.get(field) for each in link))
+        if lacking := [each.alone for link in mixed for each in link if field not in each.fields]:
+            notes.append(
+                ANGLE_MISSING(
+                    f"{field} is given for some sweeps only. It was taken as 0° for {some(lacking)}."
+                )
+            )
 
 
-def _links(places: list[Place]) -> list[Link]:
+def _key(fields: Place) -> tuple[str, float | None]:
+    return link_key(str(fields["link"]), float(fields.get("distance_m", math.nan)))
+
+
+def describe_links(places: list[Placed]) -> list[Link]:
     details: dict[tuple[str, float | None], dict[str, list]] = {}
-    for place in places:
-        distance = round(float(place["distance_m"]), 9) if "distance_m" in place else None
-        stated = details.setdefault((str(place["link"]), distance), {field: [] for field in LINK_DETAILS})
+    for place in (each.fields for each in places):
+        stated = details.setdefault(_key(place), {field: [] for field in LINK_DETAILS})
         for field in place.keys() & set(LINK_DETAILS):
             stated[field].append(condition_name(str(place[field])) if field == "condition" else place[field])
     return [_link(name, distance, stated) for (name, distance), stated in details.items()]
@@ -122,10 +190,3 @@ def _link(name: str, distance_m: float | None, stated: dict[str, list]) -> Link:
     return Link(
         name, distance_m or math.nan, environment, condition, means[0], means[1], "; ".join(texts["note"])
     )
-
-
-def condition_name(text: str) -> str:
-    spelt = re.sub(r"[\W_]", "", tidy(text).casefold()).replace("lineofsight", "los").replace("non", "n")
-    if spelt not in ("los", "nlos"):
-        raise InputError(f"A link's condition is LoS or NLoS, not '{text}'.")
-    return "LoS" if spelt == "los" else "NLoS"

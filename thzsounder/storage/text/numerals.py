@@ -12,6 +12,7 @@ _PLAIN = re.compile(rf"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+){_EXPONENT}", re.ASCII
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([A-Za-zμ°%]{1,7})", re.ASCII)
+_COMPLEX = re.compile(r"\(?[\d.eE+ -]*\d[ij]\)?")
 _BLANKS = frozenset({"", "-", "--", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>"})
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "º": "°"})
 
@@ -29,6 +30,21 @@ def tidy(cell: str) -> str:
 def is_blank(cell: str) -> bool:
     """Whether the cell is empty or says that there is no value."""
     return tidy(cell).casefold() in _BLANKS
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell has no digit, as when "lost" stands for a reading, or is a spreadsheet's error."""
+    return cell == "#DIV/0!" or not any(each.isdigit() for each in cell)
+
+
+def is_complex(cell: str) -> bool:
+    """Whether the cell is like 1-2i, as MATLAB writes it, or (1-2j), as NumPy does."""
+    return len(cell) < 400 and bool(_COMPLEX.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number, with a unit or without."""
+    return is_number(cell) or is_number(split_unit(cell)[0]) or is_complex(cell)
 
 
 def is_number(cell: str) -> bool:

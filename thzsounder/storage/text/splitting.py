@@ -1,65 +1,83 @@
-"""Splitting a text table into cells: finding its separator, its header and where its data begins."""
+"""Splitting the text of a table into cells."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, pairwise, zip_longest
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
 from pathlib import Path
 
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code
 from thzsounder.core.limits import MAX_TABLE_CELLS
-from thzsounder.storage.text.names import split_name
-from thzsounder.storage.text.numerals import is_blank, is_number, split_unit, tidy
+from thzsounder.storage.text.blocks import Row, tables_in
+from thzsounder.storage.text.header import IsName, filled, find_head, is_comment, sample, uncomment
+from thzsounder.storage.text.numerals import is_number, is_value
 from thzsounder.storage.text.sheet import Sheet
 
+CUT_SHORT = Code(
+    "file-cut-short",
+    cause="A block of data begins but does not end, so the file may lack its last points.",
+    cure="Compare the last frequency with the sweep's, and copy the file again.",
+)
 _ONE_COLUMN, _SPACES = "", " "
 _SEPARATORS = ("\t", ";", "|", _ONE_COLUMN, _SPACES, ",")  # In order of preference, where several fit.
-_SAMPLE_ROWS = 300
-_COMMENT = re.compile(r"(?:[#%!]+|//)(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)\s*")
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*', re.IGNORECASE)
-_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\s)\]]*[)\]])?')
-_UNIT = re.compile(r"[(\[]?(?:[kmgt]?hz|[kcm]?m|[mnpuμ]?s|db[mi]?|deg|degrees|°|°c|rad|%|-|)[)\]]?", re.I)
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert):?", re.I)
+_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\s)\]]*[)\]]| / \S+)?')
+_RULE = re.compile(r"[\s|+:#!%]*(?:[-=_*~]{3}|─)[-=_*~─\s|+:,;]*")
+_BEGIN = re.compile(r'^[ \t"]*BEGIN(?:[ \t]+([^\s,;"]+))?[ \t,;"]*$', re.IGNORECASE | re.MULTILINE)
+_END = re.compile(r'^[ \t"]*END[ \t,;"]*$', re.IGNORECASE | re.MULTILINE)
 
-Row = tuple[int, list[str]]
 
-
-def split_sheet(
-    text: str,
-    path: Path,
-    *,
-    is_name: Callable[[str], bool] = lambda _: False,
-    several_columns: bool = False,
-    first_line: int = 1,
-) -> Sheet:
-    """Split a table's text. `is_name` knows the column names hoped for, which helps to find the header."""
+def split_text(text: str, path: Path, is_name: IsName, *, several: bool = False) -> list[Sheet]:
+    """The tables between BEGIN and END lines, or else in the whole text. `several` rules out one column."""
     if sum(map(text.count, "\n,;\t|")) > MAX_TABLE_CELLS or text.count(" ") > 8 * MAX_TABLE_CELLS:
         raise InputError(f"{path} has more than {MAX_TABLE_CELLS:,} cells, which is the limit. Split it.")
-    lines = text.split("\n")
+    starts = list(_BEGIN.finditer(text))
+    if not starts:
+        return _split(text, path, is_name, several, 1)
+    above = [uncomment([line]) for line in text[: starts[0].start()].split("\n") if line]
+    sheets: dict[str, Sheet] = {}
+    line, counted = 1, 0
+    for start, following in zip(starts, [*(each.start() for each in starts[1:]), len(text)], strict=True):
+        end = _END.search(text, start.end(), following)
+        notes = (
+            []
+            if end
+            else [CUT_SHORT("A block of data has no END line, so the file may have been cut short.")]
+        )
+        line, counted = line + text.count("\n", counted, start.end()), start.end()
+        for sheet in _split(
+            text[start.end() : end.start() if end else following], path, is_name, several, line
+        ):
+            name = (start[1] or "DATA").upper()
+            name = f"{name}_{len(sheets) + 1}" if name in sheets else name
+            sheets[name] = replace(sheet, name=name, above=above + sheet.above, notes=notes + sheet.notes)
+    return list(sheets.values())
+
+
+def _split(text: str, path: Path, is_name: IsName, several: bool, first_line: int) -> list[Sheet]:
+    lines = [
+        "" if line[-1:] not in "0123456789" and _RULE.fullmatch(line) else line for line in text.split("\n")
+    ]
     if declared := _DECLARED.fullmatch(lines[0].strip(" ")):
         separator, lines[0] = declared[1], ""
     else:
-        separator = _find_separator(lines, path, is_name, several_columns)
+        separator = _find_separator(lines, path, is_name, several)
     try:
         rows = [(line + first_line, cells) for line, cells in _rows(lines, separator, strict=True)]
     except csv.Error as error:
         raise InputError(f"{path} has a quotation mark that is never closed ({error}).") from error
-    header, start = _find_header([cells for _, cells in rows[:_SAMPLE_ROWS]], is_name)
-    body = [row for row in rows[start:] if row[1] != header and not _is_comment(row[1])]
-    if not body:
-        raise InputError(f"{path} has no rows of data.")
-    if len(body) > 2 and _TOTAL.fullmatch(next(cell for cell in body[-1][1] if cell)):
-        raise InputError(f"{path}, line {body[-1][0]}: the row looks like a total or a mean. Remove it.")
-    return _rectangle(path, header, body, ragged=separator != _SPACES)
+    return tables_in(rows, path, is_name, ragged=separator != _SPACES)
 
 
 def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iterator[Row]:
     """The rows that are not blank, each with the index of its first line."""
     if separator == _SPACES:
-        for index, line in enumerate(lines):
-            if words := _words(line):
-                yield index, words
+        counts = Counter(len(words) for words in islice(filter(None, map(str.split, lines)), 100))
+        usual = max(counts, key=lambda count: counts[count], default=0)
+        yield from ((index, words) for index, line in enumerate(lines) if (words := _words(line, usual)))
         return
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator or "\x1f", skipinitialspace=True)
     index = 0
@@ -72,46 +90,31 @@ def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iter
         index = reader.line_num
 
 
-def _words(line: str) -> list[str]:
-    words = line.split()
-    if '"' not in line and "(" not in line and "[" not in line:
+def _words(line: str, usual: int) -> list[str]:
+    """Names may have single spaces in them, where wider ones or quotation marks part the columns."""
+    words, plain = line.split(), not any(sign in line for sign in '"([/')
+    if not words or (plain and len(words) == usual):
         return words
-    if '"' not in line and "  " in line.strip() and not any(map(is_number, words)):
-        return re.split(r"\s{2,}", line.strip())
-    return [word.strip('"') for word in _WORD.findall(line)]
+    wide = re.split(r"\s{2,}|\t", line.strip())
+    fits = len(uncomment(wide)) == usual or (not plain and not any(map(is_number, words)))
+    if '"' not in line and len(wide) > 1 and fits:
+        return wide
+    return words if plain else [word.strip('"') for word in _WORD.findall(line)]
 
 
-def _filled(cells: list[str]) -> int:
-    """The number of cells up to the last that is not empty."""
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    return count
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(split_unit(cell)[0])
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A row that starts like a comment is data if it reads as such: a link may be called "#3"."""
-    if not _COMMENT.match(cells[0]):
-        return False
-    return bool(re.match(r"(?:[#%!]+|//)(?:\s|$)", cells[0])) or not any(map(_is_value, cells[1:]))
-
-
-def _find_separator(lines: list[str], path: Path, is_name: Callable[[str], bool], several: bool) -> str:
+def _find_separator(lines: list[str], path: Path, is_name: IsName, several: bool) -> str:
     scores = {}
     for separator in _SEPARATORS:
         try:
-            sample = [cells for _, cells in islice(_rows(lines, separator), _SAMPLE_ROWS)]
+            rows = sample(cells for _, cells in _rows(lines, separator))
         except csv.Error:
             continue
-        header, start = _find_header(sample, is_name)
-        body = [cells[: _filled(cells)] for cells in sample[start:] if not _is_comment(cells)][:40]
-        cells = [cell for row in body for cell in row]
-        split = any(len(row) > 1 for row in [header, *sample[start:]])
-        if not split and (separator != _ONE_COLUMN or several):
+        if all(len(row) == 1 for row in rows) and (separator != _ONE_COLUMN or several):
+            continue
+        head = find_head(rows, is_name)
+        header, data = head.header, [cells for cells in rows[head.start :] if not is_comment(cells)]
+        cells = [cell for row in data[:40] for cell in row[: filled(row)]]
+        if separator != _ONE_COLUMN and not any(len(row) > 1 for row in [header, *data]):
             continue
         if (
             separator == _SPACES
@@ -119,10 +122,11 @@ def _find_separator(lines: list[str], path: Path, is_name: Callable[[str], bool]
             and all(cell.endswith((",", ";")) for cell in header[:-1])
         ):
             continue
-        if separator == "\t" and header and {len(row) for row in sample[start:]} == {len(header)}:
+        if separator == "\t" and header and {len(row) for row in data} == {len(header)}:
             return separator
-        numbers = sum(map(_is_value, cells))
-        names = sum(map(is_name, header))
+        numbers = sum(map(is_value, cells))
+        # Cut at its spaces, a wordy header may have any name in it.
+        names = sum(map(is_name, header)) if separator != _SPACES or len(header) in map(len, data) else 0
         # Cutting at decimal commas doubles the count of numbers, which must not win.
         weight = 0.5 if separator == "," else 1
         scores[separator] = (names, numbers >= 0.9 * len(cells) > 0, bool(header), weight * numbers)
@@ -133,93 +137,9 @@ def _find_separator(lines: list[str], path: Path, is_name: Callable[[str], bool]
 
 
 def _refuse_numbered_pairs(lines: list[str], path: Path) -> None:
-    pairs = [re.fullmatch(r"\s*(\d{1,9}),\d+\s*", line) for line in lines[:_SAMPLE_ROWS] if line.strip()]
+    pairs = [re.fullmatch(r"\s*(\d{1,9}),\d+\s*", line) for line in lines[:300] if line.strip()]
     firsts = [int(pair[1]) for pair in pairs if pair]
     if len(firsts) == len(pairs) > 2 and all(a < b for a, b in pairwise(firsts)):
         raise InputError(
             f"{path} is ambiguous: its commas could mark decimals or separate two columns. Add a header line."
         )
-
-
-def _find_header(rows: list[list[str]], is_name: Callable[[str], bool]) -> tuple[list[str], int]:
-    """The header, and the index of the first row of data."""
-    values = [[_is_value(cell) for cell in cells] for cells in rows]
-    data = [index for index, cells in enumerate(rows) if any(values[index]) and not _is_comment(cells)]
-    counts = Counter(column for index in data for column, is_value in enumerate(values[index]) if is_value)
-    numeric = [column for column, count in counts.items() if 2 * count > len(data)]
-    clean = (
-        index
-        for index in data
-        if all(
-            each < len(rows[index]) and (values[index][each] or is_blank(rows[index][each]))
-            for each in numeric
-        )
-        and (len(numeric) < 2 or sum(values[index]) > 1)
-    )
-    first = next(clean, data[0] if data else len(rows))
-    width = Counter(_filled(rows[index]) for index in data).most_common(1)[0][0] if data else 0
-    # A header may hold numbers, such as angles, after the name of the first column.
-    above = {
-        index: _uncomment(rows[index])
-        for index in range(first)
-        if not any(values[index]) or (is_name(rows[index][0]) and len(rows[index]) >= width > 2)
-    }
-    named = {index: sum(map(is_name, cells)) for index, cells in above.items()}
-    fitting = [
-        index
-        for index, cells in above.items()
-        if _filled(cells) >= width > 0 and not _is_units(cells) and not re.match(r"[+-]?[.,]?\d", cells[0])
-    ]
-    if any(named.values()):
-        at = max(named, key=lambda index: (named[index], index in fitting, index if data else -index))
-    elif fitting:
-        at = fitting[-1]
-    else:
-        # A row above the first clean one is a title only if it could not be a row with a slip in it.
-        slips = (index for index in range(first) if _is_slip(rows[index], width))
-        return [], next(slips, first) if data else 0
-    if at + 1 in above and _is_units(above[at + 1]):
-        pairs = zip_longest(above[at], (cell.strip("()[]-") for cell in above[at + 1]), fillvalue="")
-        return [_with_unit(name, unit) for name, unit in pairs], at + 2
-    return above[at], at + 1
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return name if split_name(f"x ({unit})").unit in ("", split_name(name).unit) else f"{name} ({unit})"
-
-
-def _is_slip(cells: list[str], width: int) -> bool:
-    numbers = sum(map(is_number, cells))
-    if width == 1:
-        return not _is_comment(cells)
-    return numbers > 1 or (numbers == 1 and _filled(cells) == width)
-
-
-def _uncomment(cells: list[str]) -> list[str]:
-    mark = _COMMENT.match(cells[0])
-    if not mark:
-        return cells
-    rest = cells[0][mark.end() :]
-    return [rest, *cells[1:]] if rest or len(cells) == 1 else cells[1:]
-
-
-def _is_units(cells: list[str]) -> bool:
-    return all(_UNIT.fullmatch(tidy(cell)) for cell in cells)
-
-
-def _rectangle(path: Path, header: list[str], body: list[Row], *, ragged: bool) -> Sheet:
-    usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
-    width = _filled(header) or min(usual, max(_filled(cells) for _, cells in body))
-    rows = []
-    for line, cells in body:
-        if len(cells) != width:
-            count = _filled(cells)
-            if count > width or (len(cells) < width and not (ragged and header)):
-                other = "the header has" if header else "the other rows have"
-                raise InputError(
-                    f"{path}, line {line}: the row has {count} cells, but {other} {width}. Look for a "
-                    "missing value, a stray separator, or decimal commas in a comma-separated file."
-                )
-            cells = (cells + [""] * width)[:width]
-        rows.append(cells)
-    return Sheet(path, header[:width], rows, [line for line, _ in body])

@@ -10,7 +10,6 @@ import pandas as pd
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import ANGLE_FIELDS
-from thzsounder.core.text import read_text
 from thzsounder.storage.text.names import (
     TEXT_NAMES,
     factor_to,
@@ -20,24 +19,16 @@ from thzsounder.storage.text.names import (
     stated_unit,
 )
 from thzsounder.storage.text.numerals import is_blank, is_number, split_unit
+from thzsounder.storage.text.opening import read_sheet
 from thzsounder.storage.text.sheet import Sheet
-from thzsounder.storage.text.splitting import split_sheet
 
 Pick = str | int | None
 _GUARDED = ("'=", "'+", "'-", "'@", "'\t", "'\r", "'\n")
+_TRUTHS = {"true": 1.0, "false": 0.0}
+POLARIZATIONS = {"v": 0.0, "vertical": 0.0, "h": 90.0, "horizontal": 90.0}
 _NO = ("0", "false", "no", "falsch", "faux")
 _GAINS = ("path_gain_db", "gain_db", "power_db", "path_loss_db")
 _SAMPLES = ("amplitude", "amplitudes", "sample", "samples", "value", "envelope", "magnitude")
-
-
-def read_sheet(path: str | os.PathLike[str], names: Collection[str] = (), *, several: bool = False) -> Sheet:
-    """The cells of a file. `names` are columns hoped for; `several` says that one column will not do."""
-    return split_sheet(
-        read_text(Path(path)),
-        Path(path),
-        is_name=lambda cell: len(cell) < 200 and any(same_quantity(cell, name) for name in names),
-        several_columns=several,
-    )
 
 
 def table_of(
@@ -57,27 +48,28 @@ def table_of(
         pick = (picks or {}).get(name)
         column = find_column(sheet, name) if pick is None else pick_column(sheet, pick)
         if column is None and name in required:
-            raise InputError(f"{sheet.path} has no column '{name}'. {describe_columns(sheet)}")
+            raise InputError(f"{sheet.where} has no column '{name}'. {describe_columns(sheet)}")
         if column is not None:
             gaps = name in blanks or name not in required
-            table[name] = _values(sheet, column, name, picked=pick is not None, blanks=gaps)
+            unit = None if pick is None else split_name(name).unit
+            table[name] = column_values(sheet, column, name, unit=unit, blanks=gaps)
     return pd.DataFrame(table, index=pd.Index(sheet.lines, name="line"))
 
 
 def describe_columns(sheet: Sheet) -> str:
     if sheet.header:
-        return f"Its columns are: {', '.join(name[:40] for name in sheet.header[:30])}."
+        return f"Its columns are: {', '.join(name[:40] for name in sheet.names[:30])}."
     return f"It has {sheet.width} column(s) and no header: add a header line, or pick columns by number."
 
 
 def find_column(sheet: Sheet, name: str) -> int | None:
     """The column that holds one of our quantities."""
-    found = [column for column, theirs in enumerate(sheet.header) if same_quantity(theirs, name)]
-    exact = [column for column in found if stated_unit(sheet.header[column], name) == split_name(name).unit]
+    found = [column for column, theirs in enumerate(sheet.names) if same_quantity(theirs, name)]
+    exact = [column for column in found if stated_unit(sheet.names[column], name) == split_name(name).unit]
     found = exact or found
     if len(found) > 1:
         raise InputError(
-            f"{sheet.path} has more than one column for '{name}' (numbers {found[0] + 1} and "
+            f"{sheet.where} has more than one column for '{name}' (numbers {found[0] + 1} and "
             f"{found[1] + 1}). Remove or rename one."
         )
     return found[0] if found else None
@@ -87,39 +79,50 @@ def pick_column(sheet: Sheet, pick: str | int) -> int:
     """The column with this header, or this number counted from 1."""
     if isinstance(pick, int) or pick.strip().isdecimal():
         if not 1 <= int(pick) <= sheet.width:
-            raise InputError(f"{sheet.path} has no column {pick}: its columns are 1 to {sheet.width}.")
+            raise InputError(f"{sheet.where} has no column {pick}: its columns are 1 to {sheet.width}.")
         return int(pick) - 1
-    column = sheet.header.index(pick) if sheet.header.count(pick) == 1 else find_column(sheet, pick)
+    column = sheet.names.index(pick) if sheet.names.count(pick) == 1 else find_column(sheet, pick)
     if column is None:
-        raise InputError(f"{sheet.path} has no column '{pick}'. {describe_columns(sheet)}")
+        raise InputError(f"{sheet.where} has no column '{pick}'. {describe_columns(sheet)}")
     return column
 
 
-def _values(sheet: Sheet, column: int, name: str, *, picked: bool, blanks: bool) -> np.ndarray:
+def column_values(
+    sheet: Sheet,
+    column: int,
+    name: str,
+    *,
+    unit: str | None = None,
+    blanks: bool = False,
+    words: bool = False,
+) -> np.ndarray:
+    """A column as our quantity `name`. `unit` is that of numbers for which the table states none."""
     cells = sheet.cells(column)
     if name in TEXT_NAMES:
         if not blanks and "" in cells:
             raise sheet.fault(cells.index(""), column, "has no value. Fill it in, or remove the row")
         return np.array([cell[1:] if cell.startswith(_GUARDED) else cell for cell in cells], dtype=object)
-    if {cell.casefold() for cell in cells} - {""} in ({"true"}, {"false"}, {"true", "false"}):
-        return np.array([float(cell.casefold() == "true") if cell else math.nan for cell in cells])
-    header_unit = stated_unit(sheet.header[column], name) if sheet.header else ""
+    kinds = {cell.casefold() for cell in set(cells)} - {""}
+    spelt = POLARIZATIONS if "polarization" in name else _TRUTHS
+    if kinds and kinds <= spelt.keys():
+        return np.array([spelt.get(cell.casefold(), math.nan) for cell in cells])
+    bare_unit = stated_unit(sheet.names[column], name) or unit
 
-    def scale(unit: str) -> float:
-        if unit:
+    def scale(own: str) -> float:
+        if own:
             try:
-                return factor_to(name, unit)
+                return factor_to(name, own)
             except InputError as error:
                 raise InputError(f"is not a number in a known unit: {error}") from None
-        where = f"{sheet.path}, {sheet.label(column)}"
-        if not header_unit and needs_unit(name) and not picked:
+        where = f"{sheet.where}, {sheet.label(column)}"
+        if not bare_unit and needs_unit(name):
             raise InputError(f"{where} states no unit. Put it in the header, as in '{name}'.")
         try:
-            return factor_to(name, header_unit) if header_unit else 1.0
+            return factor_to(name, bare_unit) if bare_unit and split_name(name).unit else 1.0
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
-    values = sheet.numbers(column, scale, blanks=blanks)
+    values = sheet.numbers(column, scale, blanks=blanks, words=words)
     # "30 cm" and "0.3 m" must be the same float, or they would be two links.
     return np.round(values, 12) if name.endswith("_m") else values
 
@@ -153,7 +156,7 @@ def _sample_column(sheet: Sheet) -> int:
     ]
     if len(found) != 1:
         raise InputError(
-            f"{sheet.path} has {len(found)} columns of numbers, where one is needed: pick a column. "
+            f"{sheet.where} has {len(found)} columns of numbers, where one is needed: pick a column. "
             f"{describe_columns(sheet)}"
         )
     return found[0]

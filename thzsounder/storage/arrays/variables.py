@@ -1,12 +1,7 @@
-"""The named arrays of a file, and NumPy's own containers for them."""
+"""The named arrays of a file."""
 
-import math
-import zipfile
-import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from tokenize import TokenError
-from typing import IO
 
 import numpy as np
 
@@ -87,61 +82,7 @@ class Variables:
 
 
 _KINDS = {"c": "complex", "U": "text"}
-_DAMAGE = (
-    ValueError,
-    EOFError,
-    SyntaxError,
-    TypeError,
-    RuntimeError,
-    TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 def leaf(name: str) -> str:
     return name.rpartition(".")[2]
-
-
-def read_numpy(path: Path) -> Variables:
-    """The arrays of an .npz or .npy file. Python objects in it are never unpickled."""
-    variables = Variables(path)
-    try:
-        with path.open("rb") as stream:
-            if stream.read(2) != b"PK":
-                _read_npy(variables, "array", stream)
-                return variables
-            with zipfile.ZipFile(stream) as archive:
-                members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
-                if not members:
-                    raise InputError(f"{path} is a workbook or an archive. Save it as CSV, or unpack it.")
-                for member in members:
-                    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                        raise InputError(f"{path} was not written by NumPy: it uses another compression.")
-                    with archive.open(member) as inner:
-                        _read_npy(variables, member.filename.removesuffix(".npy"), inner)
-    except InputError:
-        raise
-    except (*_DAMAGE, OSError) as error:
-        raise InputError(f"{path} is damaged or cut short: {error}") from error
-    return variables
-
-
-def _read_npy(variables: Variables, name: str, stream: IO[bytes]) -> None:
-    npy = np.lib.format
-    stream.seek(0)
-    if (version := npy.read_magic(stream)) != (1, 0) and int.from_bytes(stream.read(4), "little") > 2**16:
-        raise ValueError("an array's header is too long")
-    stream.seek(8)
-    shape, _, dtype = (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(stream)
-    try:
-        if dtype.hasobject:
-            raise InputError(
-                "it holds pickled Python objects, which are never loaded. Save it as str or float."
-            )
-        variables.reserve(shape, math.prod(shape) * max(dtype.itemsize, 1))
-    except InputError as error:
-        variables.refused[name] = str(error)
-        return
-    stream.seek(0)
-    variables.add(name, npy.read_array(stream, allow_pickle=False))

@@ -71,7 +71,7 @@ def test_magnitude_only(tmp_path):
         (pna("Freq(Hz),S21(DB),S21 Phase(grad)", F, DB, DEG), {}, "unknown unit 'grad'"),
         (pna("Freq(rpm),S21(DB)", F, DB), {}, "unknown unit"),
         (pna("Freq(Hz),S21(DB)", np.geomspace(1e9, 9e9, 21), DB), {}, "uneven"),
-        (pna("Freq(Hz),S21(DB),S21(DB)", F, DB, DB), {}, "more than one trace"),
+        (pna("Freq(Hz),S21(DB),S21(DB)", F, DB, DB - 1), {}, "more than one trace"),
         (BOTH + BOTH.replace("CH1", "CH2"), {}, "CH1_DATA and CH2_DATA"),
         (BOTH.replace("140050000000,-15,30,-60", "140050000000,-15,30,x"), {}, r"line 7, column 'S21\(DB\)'"),
         (BOTH, {"values": "real-imag"}, "does not look like"),
@@ -92,7 +92,6 @@ def test_causes_are_named(tmp_path, text, options, message):
 def test_doubts_are_told(tmp_path):
     assert "cut short" in read(save(tmp_path / "a.csv", BOTH.replace("END", ""))).notes[0]
     assert "radians" in read(save(tmp_path / "a.csv", rows(F, DB, np.angle(S21))), values="db-deg").notes[0]
-    assert "losses" in read(save(tmp_path / "a.csv", rows(F, -DB)), values="db").notes[0]
 
 
 @pytest.mark.parametrize("interleaved", [False, True])
@@ -104,7 +103,7 @@ def test_a_long_table_gives_a_sweep_for_each_pose(tmp_path, interleaved):
     assert_sweep(sweeps, [S21, 2 * S21])
     assert sweeps.columns["distance_m"].tolist() == [0.2, 0.3]
     assert sweeps.columns["rx_azimuth_deg"].tolist() == [5, -5]
-    assert "'tilt'" in read(path).notes[0]
+    assert read(path).tags["tilt"].tolist() == [5, -5]
     with pytest.raises(InputError, match="mismatched frequency grid"):
         read(save(path, path.read_text().rpartition("\n")[0]))
 
@@ -118,5 +117,5 @@ def test_a_wide_table_gives_a_sweep_for_each_column(tmp_path):
 def test_an_angle_that_holds_still_is_not_a_phase(tmp_path):
     text = "Angle (deg),Freq (Hz),S21 (dB)\n" + rows(10, F, DB) + rows(20, F, DB)
     sweeps = read(save(tmp_path / "a.csv", text))
-    assert sweeps.about.magnitude_only and "looks like a pose" in sweeps.notes[0]
+    assert sweeps.about.magnitude_only and sweeps.tags["Angle (deg)"].tolist() == [10, 20]
     assert_sweep(read(save(tmp_path / "a.csv", "Freq (Hz),S21 (dB),Angle (deg)\n" + rows(F, DB, DEG))))

@@ -7,11 +7,16 @@ import h5py
 import numpy as np
 
 from thzsounder.core.errors import InputError
-from thzsounder.storage.formats.variables import Variables
+from thzsounder.storage.arrays.variables import Variables
 from thzsounder.storage.hdf5.opening import open_hdf5
+from thzsounder.storage.source import Source
 
 _MAX_DEPTH = 4
 _CELL_BYTES = 2000  # A cell counts as this much, which also bounds the time that many small ones take.
+
+
+def is_hdf5(source: Source) -> bool:
+    return h5py.is_hdf5(source.path) or source.head.startswith(b"MATLAB 7.3")
 
 
 def read_hdf5_arrays(path: Path) -> Variables:

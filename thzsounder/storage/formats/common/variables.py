@@ -6,61 +6,114 @@ import re
 import numpy as np
 
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import check_size
-from thzsounder.storage.formats.about import About, parse_about
-from thzsounder.storage.formats.array_poses import read_names, read_poses
-from thzsounder.storage.formats.labels import frequency_unit, is_frequency, read_label
-from thzsounder.storage.formats.sweeps import (
-    VALUE_FORMS,
-    VALUES_HINT,
-    ReadOptions,
-    Sweeps,
+from thzsounder.core.units import unit_kind
+from thzsounder.storage.arrays.opening import read_variables
+from thzsounder.storage.arrays.variables import Variables, leaf
+from thzsounder.storage.files import some
+from thzsounder.storage.formats.common.about import About, parse_about
+from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, VALUES_HINT, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.values import (
+    SECOND_CHANNEL,
     band_axis,
-    is_time_axis,
     join_parts,
-    ports_of,
+    level_part,
     time_domain,
     to_hertz,
-    trace_name,
 )
-from thzsounder.storage.formats.variables import Variables, leaf
+from thzsounder.storage.formats.common.variable_poses import place_by_variables, read_names
+from thzsounder.storage.source import Source
+from thzsounder.storage.text.labels import PHASES, ports_of, read_label, trace_name
+from thzsounder.storage.text.names import frequency_unit, is_frequency, is_time_axis
 
-_IMPULSE = re.compile(r"(?<![a-z])(?:cir|pdp|padp|impulse)(?![a-z])", re.IGNORECASE)
+ASSUMED_SHAPE = Code(
+    "assumed-shape",
+    cause="An array's shape or name leaves open which axis is frequency, or whether it holds S-matrices or "
+    "impulse responses.",
+    cure="Say it with --frequency-axis, --parameter or --center-frequency.",
+)
+_IMPULSE = re.compile(r"(?<![a-z])(?:cirs?|pdps?|padp|impulse)(?![a-z])", re.IGNORECASE)
+_OURS = {"about", "metadata", "done", "time_s", "flags", "simulated", "partial", "magnitude_only", "sweep"}
 
 
-def sweeps_from(variables: Variables, options: ReadOptions) -> Sweeps:
-    path, notes = variables.path, list[str]()
+def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
+    variables = read_variables(source)
+    assert variables, "the format claimed the file"
+    path, notes, about = variables.path, list[Finding](), _about(variables)
     chosen = [variables.find(name) for name in options.variables] or _find_values(variables, options)
-    source = " and ".join(f"'{name}'" for name in chosen)
-    values = _join(variables, chosen, options, notes)
+    named = " and ".join(f"'{name}'" for name in chosen)
+    values, where = _join(variables, chosen, options, notes), f"{path}: {named}"
     if _IMPULSE.search(chosen[0]) and not options.variables:
         raise InputError(
-            f"{path}: by its name, {source} is in the time domain, and import takes frequency responses. "
+            f"{path}: by its name, {named} is in the time domain, and import takes frequency responses. "
             "If it is one, name it with --variable."
         )
     if _IMPULSE.search(chosen[0]):
-        notes.append(f"{source} is named like time-domain data, but was read as a frequency response.")
-    frequency_hz = _frequencies(variables, options)
+        notes.append(
+            ASSUMED_SHAPE(f"{named} is named like time-domain data, but was read as a frequency response.")
+        )
+    axis_name, frequency_hz = _frequencies(variables, options)
     ours = trace_name(leaf(chosen[0])).startswith("S21") and "frequency_hz" in variables.arrays
-    axis = _frequency_axis(values.shape, frequency_hz, options, f"{path}: {source}", notes, ours=ours)
-    values = _one_parameter(np.moveaxis(values, axis, -1), chosen[0], options, f"{path}: {source}", notes)
+    axis = _frequency_axis(values.shape, frequency_hz, options, where, notes, ours=ours)
+    values = _one_parameter(np.moveaxis(values, axis, -1), chosen[0], options, where, notes)
     shape, points = tuple(length for length in values.shape[:-1] if length > 1), values.shape[-1]
-    check_size(math.prod(shape), points, f"{path}: {source}")
+    check_size(math.prod(shape), points, where)
     sweeps = Sweeps(
         path=path,
-        source=source,
+        source=named,
         frequency_hz=band_axis(points, options, path) if frequency_hz is None else frequency_hz,
         s21=values.reshape(-1, points),
         names=read_names(variables, shape, options),
         shape=shape,
-        columns=read_poses(variables, shape, options, notes),
-        about=_about(variables),
+        taken={f"'{name}'": "the sweeps" for name in chosen}
+        | ({f"'{axis_name}'": "frequency"} if axis_name else {}),
+        about=about,
         notes=notes,
+    )
+    read = {*chosen, axis_name, *_OURS, *([variables.find(options.names)] if options.names else [])}
+    others = [name for name in [*variables.arrays, *variables.refused] if name not in read]
+    place_by_variables(sweeps, variables, others, options)
+    _account_for(
+        sweeps, variables, [name for name in others if f"'{name}'" not in sweeps.taken], chosen[0], options
     )
     done = variables.arrays.get("done")
     if done is not None and done.size == len(sweeps) and done.dtype.kind in "biuf" and not done.all():
         sweeps.s21 = np.where(done.reshape(-1, 1) != 0, sweeps.s21, np.nan)
     return sweeps
+
+
+def _account_for(
+    sweeps: Sweeps, variables: Variables, others: list[str], read: str, options: ReadOptions
+) -> None:
+    like = [
+        name
+        for name in others
+        if name in variables.arrays and variables.arrays[name].shape == variables.arrays[read].shape
+        if not is_frequency(leaf(name)) and not is_time_axis(leaf(name))
+    ]
+    for name in others:
+        kind = (
+            "shaped like the sweeps"
+            if name in like
+            else "unreadable"
+            if name in variables.refused
+            else "not needed"
+        )
+        sweeps.left_out[f"'{name}'"] = kind
+    labels = {name: read_label(leaf(name)) for name in like}
+    rivals = [
+        name
+        for name, label in labels.items()
+        if label.trace == options.trace or not (ports_of(label.trace) or label.is_reflection)
+    ]
+    if rivals and not options.variables:
+        sweeps.notes.append(
+            SECOND_CHANNEL(
+                f"Left out, though shaped like the sweeps: {some(rivals)}. To read one, name it with "
+                "--variable."
+            )
+        )
 
 
 def _find_values(variables: Variables, options: ReadOptions) -> list[str]:
@@ -74,9 +127,13 @@ def _find_values(variables: Variables, options: ReadOptions) -> list[str]:
     labels = {name: read_label(leaf(name)) for name in arrays}
     parts = [name for name, label in labels.items() if label.trace == options.trace and label.part]
     if parts and len({labels[name].part for name in parts}) == len(parts) and not named:
-        return sorted(parts, key=lambda name: labels[name].part in ("imag", "deg", "rad", "phase"))
+        return sorted(parts, key=lambda name: labels[name].part in ("imag", *PHASES))
     axes = {name for name in arrays if is_frequency(leaf(name)) or name == options.frequency_name}
-    others = [name for name in arrays if name not in axes and not ports_of(labels[name].trace)]
+    others = [
+        name
+        for name in arrays
+        if name not in axes and not ports_of(labels[name].trace) and not labels[name].is_reflection
+    ]
     found = [name for name in others if arrays[name].dtype.kind == "c"] or others
     if len(found) != 1 or (variables.refused and arrays[found[0]].dtype.kind != "c"):
         raise InputError(
@@ -86,7 +143,7 @@ def _find_values(variables: Variables, options: ReadOptions) -> list[str]:
     return found
 
 
-def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: list[str]) -> np.ndarray:
+def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: list[Finding]) -> np.ndarray:
     arrays = [variables.arrays[name] for name in chosen]
     where = f"{variables.path}: '{chosen[0]}'"
     if any(
@@ -106,10 +163,11 @@ def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: 
         raise InputError(
             f"{where}: {'-'.join(parts)} needs a variable for each part, as in --variable level,phase."
         )
-    return join_parts(dict(zip(parts, arrays, strict=True)), where, notes)
+    found = zip(parts, chosen, arrays, strict=True)
+    return join_parts({level_part(part, name, each, notes): each for part, name, each in found}, where, notes)
 
 
-def _frequencies(variables: Variables, options: ReadOptions) -> np.ndarray | None:
+def _frequencies(variables: Variables, options: ReadOptions) -> tuple[str, np.ndarray | None]:
     path = variables.path
     if options.frequency_name:
         found = [variables.find(options.frequency_name)]
@@ -123,7 +181,7 @@ def _frequencies(variables: Variables, options: ReadOptions) -> np.ndarray | Non
             name for name, each in variables.arrays.items() if is_time_axis(leaf(name)) and each.size > 1
         ]
         if options.band_hz:
-            return None
+            return "", None
         if times and not found and times != ["time_s"]:
             raise time_domain(path, times[0])
         raise InputError(
@@ -136,9 +194,9 @@ def _frequencies(variables: Variables, options: ReadOptions) -> np.ndarray | Non
     if values.ndim != 1 or values.size < 2 or values.dtype.kind not in "iuf":
         raise InputError(f"{path}: '{name}' is not one list of frequencies. {variables.describe()}")
     unit = variables.units.get(name) or frequency_unit(leaf(name))
-    if is_time_axis(leaf(name)) or unit in ("s", "us", "ns", "ps"):
+    if is_time_axis(leaf(name)) or unit_kind(unit) == "time":
         raise time_domain(path, name)
-    return to_hertz(values, unit, options, f"{path}: '{name}'")
+    return name, to_hertz(values, unit, options, f"{path}: '{name}'")
 
 
 def _frequency_axis(
@@ -146,7 +204,7 @@ def _frequency_axis(
     frequency_hz: np.ndarray | None,
     options: ReadOptions,
     where: str,
-    notes: list[str],
+    notes: list[Finding],
     *,
     ours: bool,
 ) -> int:
@@ -170,7 +228,9 @@ def _frequency_axis(
         axes = [longest, *rivals]
         if rivals and longest == len(shape) - 1:
             notes.append(
-                f"The array is {sizes}. Its last axis was taken as frequency (see --frequency-axis)."
+                ASSUMED_SHAPE(
+                    f"The array is {sizes}. Its last axis was taken as frequency (see --frequency-axis)."
+                )
             )
             axes = [longest]
     if len(axes) > 1:
@@ -179,7 +239,7 @@ def _frequency_axis(
 
 
 def _one_parameter(
-    values: np.ndarray, name: str, options: ReadOptions, where: str, notes: list[str]
+    values: np.ndarray, name: str, options: ReadOptions, where: str, notes: list[Finding]
 ) -> np.ndarray:
     """One entry of an array of S-matrices, if the user asked for a parameter."""
     ports = ports_of(options.trace)
@@ -191,14 +251,16 @@ def _one_parameter(
             raise InputError(f"{where} is not an S-matrix that has {options.trace}. Leave out --parameter.")
         return values[..., ports[0] - 1, ports[1] - 1, :]
     if square and values.shape[-2] == 2:
-        notes.append("The array was read as sweeps. If it is a 2 x 2 S-matrix, add --parameter S21.")
+        notes.append(
+            ASSUMED_SHAPE("The array was read as sweeps. If it is a 2 x 2 S-matrix, add --parameter S21.")
+        )
     return values
 
 
 def _about(variables: Variables) -> About:
     arrays = variables.arrays
     text = "".join(arrays["about"].flat) if "about" in arrays and arrays["about"].dtype.kind == "U" else ""
-    about = parse_about(text, variables.path) if text.startswith("{") else About()
+    about = parse_about(text, variables.path)
     for name in ("simulated", "magnitude_only"):
         if name in arrays and arrays[name].dtype.kind in "biuf" and arrays[name].any():
             setattr(about, name, True)

@@ -1,0 +1,109 @@
+"""What our exports say about themselves, as JSON, so that importing them again loses nothing."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from thzsounder.core.antenna import Antenna
+from thzsounder.core.coordinates import BASIC, Coordinate
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import UNCODED, Code, Finding, Severity
+from thzsounder.core.recording import Recording
+
+PARTIAL_SOURCE = Code(
+    "partial-source",
+    cause="The recording that was exported or imported lacks some of its planned sweeps.",
+    cure="Finish it with run --resume, and export it again.",
+)
+_KEPT = ("power_dbm", "calibration_method")
+
+
+@dataclass
+class About:
+    simulated: bool = False
+    magnitude_only: bool = False
+    tx_antenna: Antenna = field(default_factory=Antenna)
+    rx_antenna: Antenna = field(default_factory=Antenna)
+    warnings: tuple[str, ...] = ()
+    warning_codes: tuple[str, ...] = ()
+    severities: tuple[Severity, ...] = ()
+    power_dbm: float | None = None
+    calibration_method: str = ""
+    coordinates: tuple[Coordinate, ...] = ()
+    """Those beyond the five that every recording has."""
+    sweep: dict[str, str | float] = field(default_factory=dict)
+    """The link and pose of one sweep, in formats that have no other place for them."""
+    ours: bool = False
+    """The file came from a recording, whose poses need no second look."""
+
+    @classmethod
+    def of(cls, recording: Recording) -> "About":
+        findings = (*recording.warnings, *partial_source(recording))
+        power = recording.metadata.get("power_dbm")
+        return cls(
+            recording.simulated,
+            recording.magnitude_only,
+            recording.tx_antenna,
+            recording.rx_antenna,
+            tuple(each.text for each in findings),
+            tuple(each.code for each in findings),
+            tuple(each.severity for each in findings),
+            float(power) if isinstance(power, int | float) else None,
+            str(recording.metadata.get("calibration_method", "")),
+            recording.coordinates[len(BASIC) :],
+            ours=True,
+        )
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The exports of the first release have no codes."""
+        if not len(self.warnings) == len(self.warning_codes) == len(self.severities):
+            return [UNCODED(text) for text in self.warnings]
+        return list(map(Finding, self.warnings, self.warning_codes, self.severities))
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _KEPT if getattr(self, name) not in (None, "")}
+
+    def to_json(self) -> str:
+        """One line of ASCII, without the entries that say nothing."""
+        return json.dumps(_stated(asdict(self)), allow_nan=False)
+
+
+_ADAPTER = TypeAdapter(About)
+
+
+def partial_source(recording: Recording) -> list[Finding]:
+    text = f"The source is partial: {recording.done.sum()} of {len(recording)} sweeps were measured."
+    return [PARTIAL_SOURCE(text)] * recording.partial
+
+
+def parse_about(text: str, path: Path) -> About:
+    """An empty one, unless the text is JSON."""
+    if not text.startswith("{"):
+        return About()
+    try:
+        about = _ADAPTER.validate_json(text)
+    except ValueError as error:
+        raise InputError(
+            f"{path} has a damaged description of itself, which begins {text[:40]!r}. Export it again."
+        ) from error
+    about.ours = True
+    return about
+
+
+def _stated(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_stated(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    nested = {name: _stated(each) for name, each in value.items()}
+    return {
+        name: each
+        for name, each in nested.items()
+        if (not math.isnan(each) if type(each) in (float, int) else each)
+    }

@@ -1,0 +1,28 @@
+"""netCDF-4, and any other HDF5 file."""
+
+from pathlib import Path
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.interop import to_xarray
+from thzsounder.core.recording import Recording
+from thzsounder.storage.arrays.hdf5 import is_hdf5
+from thzsounder.storage.atomic import new_file
+from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.sweeps import Format
+from thzsounder.storage.formats.common.variables import read_arrays
+
+
+def _write(path: Path, recording: Recording) -> None:
+    """netCDF has no complex type that all of its readers know, so S21 is split in two."""
+    dataset = to_xarray(recording)
+    s21 = dataset["s21"]
+    dataset = dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
+    dataset.attrs["about"] = About.of(recording).to_json()
+    with new_file(path) as draft:
+        try:
+            dataset.to_netcdf(draft, engine="h5netcdf")
+        except ImportError as error:
+            raise InputError("netCDF needs h5netcdf. Install it with: pip install xarray h5netcdf") from error
+
+
+FORMAT = Format("netcdf", is_hdf5, read_arrays, suffixes="nc", write=_write, endings=(".nc",))

@@ -1,0 +1,33 @@
+"""Our own recordings, which `import` can join, place anew or calibrate."""
+
+from thzsounder.core.limits import check_bytes
+from thzsounder.storage.arrays.hdf5 import is_hdf5
+from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.hdf5 import layout
+from thzsounder.storage.hdf5.opening import open_hdf5
+from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.source import Source
+
+
+def _claims(source: Source) -> bool:
+    if not is_hdf5(source):
+        return False
+    with open_hdf5(source.path) as file:
+        return str(file.attrs.get("format")) == layout.FORMAT
+
+
+def _read(source: Source, options: ReadOptions) -> Sweeps:
+    recording = open_recording(source.path)
+    check_bytes(8 * len(recording) * len(recording.frequency_hz), str(source.path))
+    return Sweeps(
+        path=source.path,
+        source="S21",
+        frequency_hz=recording.frequency_hz,
+        s21=recording.s21,
+        columns=recording._sweep_columns(),
+        about=About.of(recording),
+    )
+
+
+FORMAT = Format("recording", _claims, _read, vague_suffixes="h5|hdf5")

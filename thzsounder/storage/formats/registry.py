@@ -1,0 +1,14 @@
+"""The one list of formats, for reading and for export. A new format is a module and a line here."""
+
+from thzsounder.storage.formats import citi, matlab, netcdf, npz, recording, table, touchstone
+
+# The first that claims a file reads it. A table is whatever is left.
+FORMATS = (
+    recording.FORMAT,
+    npz.FORMAT,
+    matlab.FORMAT,
+    netcdf.FORMAT,
+    citi.FORMAT,
+    touchstone.FORMAT,
+    table.FORMAT,
+)

@@ -1,0 +1,218 @@
+"""Sweeps in a table: the CSV exports of analyzers, workbooks, and whatever people write themselves."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, warn
+from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
+from thzsounder.core.pose import LINK_DETAILS
+from thzsounder.core.recording import Recording
+from thzsounder.core.units import unit_kind
+from thzsounder.storage.atomic import new_file
+from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.long_tables import has_pose_rows, place_sweeps, sweep_rows, with_places
+from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.table_choice import (
+    account_for,
+    choose_tables,
+    is_header,
+    rows_of_trace,
+)
+from thzsounder.storage.formats.common.traces import Trace, column_numbers, find_traces, read_trace
+from thzsounder.storage.formats.common.values import band_axis, time_domain, to_hertz
+from thzsounder.storage.formats.common.writing import entries, marks, measured
+from thzsounder.storage.source import Source
+from thzsounder.storage.text.csv_out import csv_text
+from thzsounder.storage.text.names import frequency_unit, is_frequency
+from thzsounder.storage.text.numerals import split_unit
+from thzsounder.storage.text.opening import read_sheets
+from thzsounder.storage.text.roles import Column, Holds, columns_of
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.tables import column_values, describe_columns, pick_column
+
+EXPORT_TOO_LARGE = Code(
+    "export-too-large",
+    cause="The CSV file has more cells than import takes. Other programs can still read it.",
+    cure="Export to .mat or netCDF, which are much smaller.",
+)
+
+
+def _read(source: Source, options: ReadOptions) -> Sweeps:
+    several = not options.band_hz or len(VALUE_FORMS.get(options.values or "", ())) > 1
+    every = read_sheets(source, is_header, several=several)
+    sheets, options = choose_tables(every, options)
+    parts = [_sweeps_of(sheet if len(every) > 1 else replace(sheet, name=""), options) for sheet in sheets]
+    sweeps = parts[0] if len(parts) == 1 else _joined(parts, sheets)
+    sweeps.left_out |= {
+        f"'{each.name}'": "another table" for each in every if not any(each is one for one in sheets)
+    }
+    return sweeps
+
+
+def _sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
+    sheet, options = rows_of_trace(sheet, options)
+    columns = with_places(sheet, _columns(sheet, options), options)
+    if not any(each.holds in (Holds.FREQUENCY, Holds.TIME) for each in columns) and not options.band_hz:
+        raise InputError(
+            f"{sheet.where} has no frequency column. {describe_columns(sheet)} Pick it with --frequency, or "
+            "give the band, as in --frequency 55GHz:65GHz."
+        )
+    _refuse_time(sheet, columns, options)
+    posed = has_pose_rows(sheet)
+    traces = find_traces(sheet, columns, options, posed=posed)
+    axis = _axis(sheet, columns, traces, options)
+    frequency_hz = (
+        _frequencies(sheet, axis, options) if axis else band_axis(len(sheet.rows), options, sheet.path)
+    )
+    rows = sweep_rows(sheet, columns, frequency_hz)
+    if len(rows) > 1 and len(traces) > 1 and not (posed or options.variables or sheet.header):
+        raise InputError(f"{sheet.where} has sweeps both side by side and below one another. Use --variable.")
+    check_size(len(traces) * len(rows), 0, sheet.where)
+    notes = list(sheet.notes)
+    s21 = np.array([read_trace(sheet, trace, notes) for trace in traces])[:, rows].reshape(-1, rows.shape[1])
+    names = [next(iter(trace.values())).name for trace in traces]
+    sweeps = Sweeps(
+        path=sheet.path,
+        source=" and ".join(sheet.label(each.index) for each in traces[0].values())
+        if len(traces) == 1
+        else "columns",
+        frequency_hz=frequency_hz[rows[0]],
+        s21=s21,
+        lines=np.array(sheet.lines)[rows],
+        names=names if len(rows) == 1 and len(set(names)) == len(names) > 1 else [],
+        taken={sheet.label(axis.index): "frequency"} if axis else {},
+        notes=notes,
+    )
+    placing = place_sweeps(sweeps, sheet, columns, traces, rows, options)
+    account_for(sweeps, sheet, [each for each in columns if each not in (axis, *placing)], traces, options)
+    return sweeps
+
+
+def _columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
+    """With no name to go by, the frequencies are the first column that rises and is no counter."""
+    if options.frequency_name:
+        return columns_of(sheet, pick_column(sheet, options.frequency_name))
+    columns = columns_of(sheet)
+    axes = any(each.holds in (Holds.FREQUENCY, Holds.TIME) for each in columns)
+    if axes or options.band_hz or sheet.width == 1 or (sheet.header and not options.frequency_unit):
+        return columns
+    bare = [each for each in columns[:-1] if not each.unit and not each.label.part]
+    even = [each for each in bare if each.holds is not Holds.COUNTER and _steps_evenly(each.values)]
+    return columns if sheet.header and not even else columns_of(sheet, even[0].index if even else 0)
+
+
+def _steps_evenly(values: np.ndarray) -> bool:
+    steps = np.diff(np.unique(values))
+    return bool(
+        values.min() > 0 and steps.size and values[0] != values[1] and np.ptp(steps) < 0.05 * steps.mean()
+    )
+
+
+def _refuse_time(sheet: Sheet, columns: list[Column], options: ReadOptions) -> None:
+    axes = [each for each in columns if each.holds is Holds.FREQUENCY] or [
+        each for each in columns if each.holds is Holds.TIME
+    ]
+    if axes and (axes[0].holds is Holds.TIME or unit_kind(axes[0].unit) == "time"):
+        raise time_domain(sheet.where, axes[0].name)
+
+
+def _axis(sheet: Sheet, columns: list[Column], traces: list[Trace], options: ReadOptions) -> Column | None:
+    """Where each trace has frequencies of its own, they stand to its left."""
+    if options.frequency_name:
+        return columns[pick_column(sheet, options.frequency_name)]
+    axes = [each for each in columns if each.holds is Holds.FREQUENCY]
+    axes = [each for each in axes if is_frequency(each.name)] or axes
+    times = [each for each in columns if each.holds is Holds.TIME and re.search(r"\d", each.name)]
+    own = [
+        max(
+            (each for each in axes + times if each.index < column.index),
+            key=lambda each: each.index,
+            default=axes[0],
+        )
+        for trace in traces
+        for column in trace.values()
+        if axes
+    ]
+    if own and own[0].holds is Holds.TIME:
+        raise time_domain(sheet.where, own[0].name)
+    rivals = axes if own and own[0] is axes[-1] and axes[0].index + len(axes) > own[0].index else own
+    if any(not np.array_equal(each.values, own[0].values, equal_nan=True) for each in rivals):
+        raise InputError(
+            f"{sheet.where} has several frequency columns that differ. Pick one by number, as in --frequency "
+            f"{own[0].index + 1}, and if need be the values that go with it, with --variable."
+        )
+    return own[0] if own else None
+
+
+def _frequencies(sheet: Sheet, column: Column, options: ReadOptions) -> np.ndarray:
+    if split_unit(sheet.rows[0][column.index])[1]:
+        return column_values(sheet, column.index, "frequency_hz")
+    where = f"{sheet.where}, {sheet.label(column.index)},"
+    return to_hertz(column_numbers(sheet, column, ""), frequency_unit(column.name), options, where)
+
+
+def _joined(parts: list[Sweeps], sheets: list[Sheet]) -> Sweeps:
+    """The sweeps of several worksheets or tables, each named after its own."""
+    first = parts[0]
+    for part, sheet in zip(parts, sheets, strict=True):
+        alike = (
+            np.iscomplexobj(part.s21) == np.iscomplexobj(first.s21)
+            and part.columns.keys() == first.columns.keys()
+        )
+        if not alike or not np.array_equal(part.frequency_hz, first.frequency_hz):
+            raise InputError(
+                f"{first.path}: '{sheets[0].name}' and '{sheet.name}' differ in their frequencies or "
+                "columns. "
+                f'Read one at a time, as in --sheet "{sheet.name}".'
+            )
+    pairs = list(zip(parts, sheets, strict=True))
+    tags = [name for name in first.tags if all(name in part.tags for part in parts)]
+    return replace(
+        first,
+        lines=None,
+        s21=np.concatenate([part.s21 for part in parts]),
+        names=[f"{sheet.name} {part.label(at)}".strip() for part, sheet in pairs for at in range(len(part))],
+        columns={name: np.concatenate([part.columns[name] for part in parts]) for name in first.columns},
+        tags={name: np.concatenate([part.tags[name] for part in parts]) for name in tags}
+        | {"sheet": np.array([sheet.name for part, sheet in pairs for _ in range(len(part))], object)},
+        taken=first.taken | {f"'{sheet.name}'": "a table of sweeps" for sheet in sheets},
+        notes=[note for part in parts for note in part.notes],
+    )
+
+
+def _write(path: Path, recording: Recording) -> None:
+    """One row for each point of each measured sweep."""
+    columns, about = recording._sweep_columns(), About.of(recording)
+    details = {name: columns.pop(name) for name in LINK_DETAILS}
+    frequencies = [repr(hz) for hz in recording.frequency_hz.tolist()]
+    header = ["sweep", *columns, "frequency_hz", "s21_real", "s21_imag", *marks(recording), "about"]
+    marked = ",".join(map(str, marks(recording).values()))
+    if recording.done.sum() * len(frequencies) * len(header) > MAX_TABLE_CELLS:
+        warn(
+            EXPORT_TOO_LARGE(
+                "The CSV file is too large to be imported again. The .mat and netCDF forms are much smaller."
+            )
+        )
+    with new_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(",".join(header) + "\n")
+        for row, s21 in measured(recording):
+            place = _csv_row({"sweep": row} | entries(columns, row))
+            ends = [_csv_row({"about": replace(about, sweep=entries(details, row)).to_json()})]
+            ends += [""] * (len(s21) - 1)
+            stream.writelines(
+                f"{place},{hz},{each.real:.9g},{each.imag:.9g},{marked},{end}\n"
+                for hz, each, end in zip(frequencies, s21.tolist(), ends, strict=True)
+            )
+            about = About()
+
+
+def _csv_row(cells: dict) -> str:
+    return csv_text(pd.DataFrame([cells]), header=False).removesuffix("\n")
+
+
+FORMAT = Format("csv", lambda _: True, _read, "csv|tsv|prn", "txt|dat|xls[xm]", _write, (".csv",))

@@ -1,0 +1,74 @@
+"""Reading any one file of sweeps: telling its format by its content, and checking what came out."""
+
+from pathlib import Path
+
+import numpy as np
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.limits import check_size
+from thzsounder.storage.formats.common.fields import field_named, is_range, pose_range
+from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.registry import FORMATS
+from thzsounder.storage.importing.plausibility import doubts_of_file
+from thzsounder.storage.source import Source
+
+_NOT_MEASURED = 1.1e-10  # A PNA writes -200 dB for the parameters that it did not measure.
+
+
+def read_sweeps(path: Path, options: ReadOptions) -> Sweeps:
+    """The sweeps of a file, on an even and rising grid, as complex64. Sweeps not measured are NaN."""
+    source = Source(path)
+    sweeps = next(each for each in FORMATS if each.claims(source)).read(source, options)
+    check_size(len(sweeps), len(sweeps.frequency_hz), str(path))
+    for given, text in options.pose.items():
+        field = field_named(given)
+        if is_range(text) and f"'{text}'" not in sweeps.taken:
+            sweeps.columns[field] = pose_range(given, text, len(sweeps))
+        elif field not in sweeps.columns:
+            raise InputError(f"{path} has no variable or column '{text}' for --pose.")
+    _check_axis(sweeps, options)
+    _check_values(sweeps, options)
+    return sweeps
+
+
+def _check_axis(sweeps: Sweeps, options: ReadOptions) -> None:
+    axis, path = sweeps.frequency_hz, sweeps.path
+    if not np.isfinite(axis).all():
+        raise InputError(f"{path}: frequency {np.flatnonzero(~np.isfinite(axis))[0] + 1} is not a number.")
+    if axis[0] > axis[-1]:
+        sweeps.frequency_hz, sweeps.s21 = axis[::-1].copy(), sweeps.s21[:, ::-1]
+        sweeps.lines = None if sweeps.lines is None else sweeps.lines[:, ::-1]
+    if len(axis) > 1 and axis[0] == axis[-1]:
+        raise InputError(
+            f"{path} starts and ends at the same frequency: a CW sweep, or rounded by a spreadsheet."
+        )
+    try:
+        grid = FrequencyGrid.from_array(sweeps.frequency_hz)
+    except InputError as error:
+        rounded = " Some repeat, as when a spreadsheet rounds them." if (np.diff(axis) == 0).any() else ""
+        raise InputError(f"{path}: {error}{rounded}") from None
+    band = options.band_hz
+    if band and not grid.matches(np.linspace(min(band), max(band), grid.points)):
+        raise InputError(f"{path} has its own frequencies ({grid}), which differ from --frequency.")
+
+
+def _check_values(sweeps: Sweeps, options: ReadOptions) -> None:
+    where = f"{sweeps.path}: {sweeps.source}"
+    sweeps.about.magnitude_only |= not np.iscomplexobj(sweeps.s21)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = sweeps.s21 = np.ascontiguousarray(sweeps.s21, dtype=np.complex64)
+        level = np.abs(values)
+    constant = (level == level[:, :1]).all(axis=1) | np.isclose(level.min(axis=1), 1e-10, 1e-3, 0)
+    empty = np.isnan(level).all(axis=1) | (constant & (level.max(axis=1) < _NOT_MEASURED))
+    if empty.all():
+        raise InputError(
+            f"{where} was not measured: it is zero, -200 dB or NaN at every point. See --parameter."
+        )
+    wrong = np.argwhere(~np.isfinite(level) & ~empty[:, None])
+    if len(wrong):
+        sweep, point = wrong[0] + 1
+        raise InputError(f"{where} is not a finite number at point {point} of sweep {sweep}.")
+    values[empty] = complex(np.nan, np.nan)
+    if not sweeps.about.ours:
+        sweeps.notes += doubts_of_file(sweeps, level, options)
