@@ -59,13 +59,12 @@ def config_keys(kind, path=""):
 
 
 def interface():
-    tables = {"links": columns.LINKS, "sweeps": columns.SWEEPS, "paths": columns.PATHS}
     return {
         *python_names(thzsounder),
         *python_names(thzsounder.drivers),
         *flags(typer.main.get_command(app)),
         *config_keys(config_model()),
-        *(f"{name}.csv {column}" for name, table in tables.items() for column in table),
+        *(f"{name}.csv {column}" for name, table in columns.TABLES.items() for column in table),
     }
 
 

@@ -7,11 +7,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from thzsounder.analysis.link.columns import TABLES
+from thzsounder.analysis.link.stages.description import PARTIAL
+from thzsounder.core.findings import Code, Finding, reworded
+from thzsounder.core.recording import Recording
 
 FEW_RECORDINGS = 3
 """Up to this many recordings are each shown by name; more are grouped."""
 _NAMED_LINKS = 4
+_DRIFT_DB = 0.5
+
+DRIFT_LEFT_IN = Code(
+    "drift-uncorrected",
+    cause="A reference pose moved by over 0.5 dB during the run, and that is not corrected.",
+    cure="`thzsounder recalibrate --correct-drift`.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,12 +53,24 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
+def settings_apart(links: pd.DataFrame) -> list[str]:
+    """For each link, the values of the coordinates that are kept apart, as in `holder_deg = 30`."""
+    names = [name for name in links if name not in TABLES["links"]]
+    return [
+        ", ".join(
+            f"{name} = {value:.12g}" for name, value in zip(names, row, strict=True) if not math.isnan(value)
+        )
+        for row in links[names].to_numpy(float)
+    ]
+
+
 def link_labels(links: pd.DataFrame) -> dict[int, str]:
     """A name for each link id: the link's own, its distance, and its recording if it takes that."""
     names = [
         name if math.isnan(distance_m) else f"{name} at {distance_m:g} m"
         for name, distance_m in zip(links["link"], links["distance_m"], strict=True)
     ]
+    names = [", ".join(filter(None, both)) for both in zip(names, settings_apart(links), strict=True)]
     counts = Counter(names)
     return {
         link_id: f"{name} in {recording}" if counts[name] > 1 else name
@@ -53,15 +78,30 @@ def link_labels(links: pd.DataFrame) -> dict[int, str]:
     }
 
 
-def gather_warnings(by_link: Iterable[tuple[str, list[str]]]) -> Iterator[str]:
+def recording_warnings(recording: Recording) -> Iterator[Finding]:
+    """What puts every link of a recording in doubt."""
+    yield from recording.warnings
+    if recording.partial:
+        yield PARTIAL(
+            f"The recording is partial: {recording.done.sum()} of {len(recording)} sweeps were measured."
+        )
+    worst_db = float(np.nanmax(np.abs(recording.drift.amplitude_db), initial=0))
+    if worst_db > _DRIFT_DB and not recording.metadata.get("drift_corrected"):
+        yield DRIFT_LEFT_IN(
+            f"Drift: the reference pose moved by up to {worst_db:.1f} dB, and this is not corrected. "
+            "'thzsounder recalibrate' can correct it."
+        )
+
+
+def gather_warnings(by_link: Iterable[tuple[str, list[Finding]]]) -> Iterator[Finding]:
     """One sentence for each warning, which names the first few links that it fits."""
-    fitted: dict[str, list[str]] = {}
+    fitted: dict[Finding, list[str]] = {}
     for label, warnings in by_link:
-        for text in warnings:
-            fitted.setdefault(text, []).append(label)
-    for text, labels in fitted.items():
+        for each in warnings:
+            fitted.setdefault(each, []).append(label)
+    for each, labels in fitted.items():
         more = f" and {len(labels) - _NAMED_LINKS} more" if len(labels) > _NAMED_LINKS else ""
-        yield f"{text[0].upper()}{text[1:]} ({'; '.join(labels[:_NAMED_LINKS])}{more})."
+        yield reworded(each, f"{each[0].upper()}{each[1:]} ({'; '.join(labels[:_NAMED_LINKS])}{more}).")
 
 
 def link_findings(links: pd.DataFrame) -> Iterator[str]:

@@ -69,6 +69,11 @@ UNCODED = Code(
 )
 
 
+def note(text: str) -> Finding:
+    """A remark that only explains a value. No script need act on one, so they share a code."""
+    return Finding(text, "note", Severity.NOTE)
+
+
 def as_finding(text: str) -> Finding:
     return text if isinstance(text, Finding) else UNCODED(text)
 

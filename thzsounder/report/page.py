@@ -12,8 +12,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.analysis.results import Results, link_labels
+from thzsounder.core.findings import Finding
 from thzsounder.report.figure_files import Picture
 from thzsounder.storage.atomic import new_file
 
@@ -22,18 +24,12 @@ _MOST_LINKS = 1000
 _OPEN_LINKS = 3
 
 OVERVIEW = {
-    "link": "Link",
-    "distance_m": "Distance (m)",
-    "environment": "Environment",
-    "condition": "Condition",
-    "path_gain_omni_db": "Omni gain (dB)",
-    "path_gain_maxdir_db": "Max-dir gain (dB)",
-    "peak_delay_ns": "Peak delay (ns)",
-    "delay_spread_omni_ns": "Omni delay spread (ns)",
-    "angular_spread_tx": "Tx spread",
-    "angular_spread_rx": "Rx spread",
-    "snr_db": "SNR (dB)",
-    "path_count": "Paths",
+    name: TABLES["links"][name].title
+    for name in (
+        *("link", "distance_m", "environment", "condition", "path_gain_omni_db", "path_gain_maxdir_db"),
+        *("peak_delay_ns", "delay_spread_omni_ns", "angular_spread_tx", "angular_spread_rx", "snr_db"),
+        "path_count",
+    )
 }
 _TITLES = {
     "path_loss": "Path-loss models",
@@ -68,8 +64,8 @@ class LinkSection:
     """What the report shows of a link besides its row."""
 
     pictures: list[Picture]
-    notes: list[str]
-    warnings: list[str]
+    notes: Sequence[str]
+    warnings: Sequence[Finding]
 
 
 def write_report(

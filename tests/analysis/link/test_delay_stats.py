@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from thzsounder.analysis.link import delay_stats
-from thzsounder.analysis.link.noise import detection_ratio, noise_level
+from thzsounder.analysis.link.screening import detection_ratio
+from thzsounder.core.dsp.noise import noise_level
 from thzsounder.core.dsp.transform import Transform
 
 
@@ -78,7 +79,7 @@ def test_the_noise_level_ignores_dense_multipath(filled):
 
 @pytest.mark.parametrize("points", [21, 101, 1001])
 def test_noise_passes_the_detection_level_no_more_often_than_designed(points, monkeypatch):
-    monkeypatch.setattr("thzsounder.analysis.link.noise.FALSE_ALARMS_PER_LINK", 0.01)
+    monkeypatch.setattr("thzsounder.analysis.link.screening.FALSE_ALARMS_PER_LINK", 0.01)
     power = Transform(points, "hann", 1).power(white(np.random.default_rng(2), 5000, points))
     rate = np.mean(power.max(axis=1) >= noise_level(power) * detection_ratio(1, points, 1.0))
     assert 0.0002 < rate < 0.015

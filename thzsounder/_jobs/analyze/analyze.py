@@ -19,12 +19,19 @@ from thzsounder._jobs.analyze.link_work import LinkOutput, LinkTask, in_processe
 from thzsounder._jobs.analyze.result_folder import PER_SWEEP, ResultFolder
 from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign, sweeps_to_fit
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
-from thzsounder.analysis.link import cautions, columns
-from thzsounder.analysis.link.given import LinkInput, link_inputs
+from thzsounder.analysis.link.given import LinkInput, link_inputs, link_parts
 from thzsounder.analysis.link.settings import LinkSettings
-from thzsounder.analysis.results import Results, gather_warnings, link_findings, link_labels, stack
+from thzsounder.analysis.link.stages.description import PARTIAL
+from thzsounder.analysis.results import (
+    Results,
+    gather_warnings,
+    link_findings,
+    link_labels,
+    recording_warnings,
+    stack,
+)
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Finding, reworded, warn, warning_codes
 from thzsounder.core.recording import Recording
 from thzsounder.report.figure_files import VECTOR_FORMATS
 from thzsounder.report.figures.fading import sweeps_to_draw
@@ -85,7 +92,7 @@ def analyze(
     settings = asdict(per_link) | asdict(over_links) | {"fading": asdict(of_fading) if fading else None}
     described = [sources.describe(name, recording) for name, recording in named.items()]
 
-    count = sum(len(recording.links) for recording in named.values())
+    count = sum(1 for recording in named.values() for _ in link_parts(recording))
     drawn = set(np.linspace(1, count, min(drawn_links, count) if folder else 0).round().tolist())
     tasks = (
         LinkTask(
@@ -125,8 +132,9 @@ def _formats(asked: Sequence[str]) -> tuple[str, ...]:
 def _links(named: Mapping[str, Recording]) -> Iterator[LinkInput]:
     first_id = 1
     for name, recording in named.items():
-        yield from link_inputs(recording, name, first_id)
-        first_id += len(recording.links)
+        for given in link_inputs(recording, name, first_id):
+            first_id += 1
+            yield given
 
 
 def _collect(
@@ -151,13 +159,25 @@ def _collect(
     return outputs, {name: stack(parts) for name, parts in whole.items()}
 
 
+def _shared(warnings: Sequence[Finding]) -> list[Finding]:
+    """Those of a recording's warnings that hold for all its links. Each link knows if it is partial."""
+    return [each for each in warnings if each.code != PARTIAL.name]
+
+
 def _results(
     named: Mapping[str, Recording],
     outputs: Sequence[LinkOutput],
     settings: CampaignSettings,
     provenance: dict[str, Any],
 ) -> tuple[Results, CampaignFits]:
-    links = pd.DataFrame([each.result.row for each in outputs], columns=columns.LINKS)
+    of_recordings = {name: [*recording_warnings(recording)] for name, recording in named.items()}
+    links = pd.DataFrame([each.result.row for each in outputs])
+    links["warning_codes"] = [
+        ";".join(
+            warning_codes([*each.result.warnings, *_shared(of_recordings[each.result.row["recording"]])])
+        )
+        for each in outputs
+    ]
     sweeps, paths = (
         stack([each.result.sweeps for each in outputs]),
         stack([each.result.paths for each in outputs]),
@@ -170,11 +190,7 @@ def _results(
     }
     labels = link_labels(links).values()
     warnings = [
-        *(
-            f"{name}: {text}"
-            for name, recording in named.items()
-            for text in cautions.of_recording(recording)
-        ),
+        *(reworded(each, f"{name}: {each}") for name, found in of_recordings.items() for each in found),
         *gather_warnings(zip(labels, (each.result.warnings for each in outputs), strict=True)),
         *fits.warnings,
     ]
@@ -184,6 +200,7 @@ def _results(
         "partial": any(recording.partial for recording in named.values()),
         "findings": [*fits.findings, *link_findings(links)],
         "warnings": warnings,
+        "warning_codes": [each.code for each in warnings],
         "campaign": fits.summary,
         "fading": summarize(fading),
         **provenance,

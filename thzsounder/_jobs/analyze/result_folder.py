@@ -96,7 +96,7 @@ class ResultFolder:
             draft.write_text(json.dumps(results.summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
         sections = {
             each.result.row["link_id"]: LinkSection(
-                each.pictures, each.result.notes + each.fading_notes, each.result.warnings
+                each.pictures, [*each.result.notes, *each.fading_notes], each.result.warnings
             )
             for each in outputs
         }

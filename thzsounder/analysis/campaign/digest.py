@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.group_fits import GroupFits
-from thzsounder.analysis.campaign.groups import placed
 from thzsounder.analysis.campaign.pathloss import PathLossFits
 from thzsounder.analysis.campaign.spreads import GAMMA
 from thzsounder.analysis.stats.regression import Fit
 
 Across = Mapping[str, Mapping[str, PathLossFits]]
 _POINT_TABLES = ("exponent_per_frequency", "misalignment", "beamwidths", "humidity")
-_SHORT_RANGE = 2.0
-_SAME_BEAM = 1.25
 
 
 def tables(groups: Sequence[GroupFits], across: Across) -> dict[str, pd.DataFrame]:
@@ -105,7 +102,7 @@ def findings(fits: GroupFits) -> Iterator[str]:
     omni = fits.path_loss["omni"]
     if (line := omni.floating_intercept) and omni.distance_range_m:
         nearest, furthest = omni.distance_range_m
-        fit = omni.close_in if _anchored(omni) else None
+        fit = omni.close_in if omni._anchored else None
         close_in = f" The close-in exponent is {fit['exponent']:.2f}." if fit else ""
         yield (
             f"{name}: the omni path-loss exponent is {line.text('exponent')}, "
@@ -129,12 +126,6 @@ def findings(fits: GroupFits) -> Iterator[str]:
         yield f"{name}: a point of relative humidity adds {slope} dB/km."
 
 
-def _anchored(fits: PathLossFits) -> bool:
-    """False if tying the line to free space spoils the fit."""
-    free, tied = fits.floating_intercept, fits.close_in
-    return not (free and tied) or tied["sigma_db"] < 2 * free["sigma_db"] + 0.5
-
-
 def axis_label(axis: str) -> str:
     return axis.replace("_", " ").capitalize()
 
@@ -147,40 +138,3 @@ def tilt_series(fits: GroupFits) -> list[str]:
     inside = cuts[cuts.loss_db < 12].groupby(["axis", "link_id"]).size().groupby("axis").median()
     scanned = fits.group.links.sweeps.median() > 2 * cuts.groupby("link_id").size().median()
     return [] if scanned else [axis for axis, count in inside.items() if count >= 2]
-
-
-def cautions(fits: GroupFits) -> Iterator[str]:
-    """What a reader must know before quoting this group's fits."""
-    group, links, omni = fits.group, fits.group.links, fits.path_loss["omni"]
-    start = f"Fits of '{group.name}':"
-    if not (omni.models or fits.distributions):
-        return
-    if omni.models and not group.antenna_gains_removed:
-        yield f"{start} the antenna gains are not known, so the intercept includes them."
-    if not _anchored(omni) and group.condition.casefold() != "nlos":
-        yield (
-            f"{start} the losses do not meet free space at the reference distance, so the close-in exponent "
-            "misleads. Check the antenna gains and the calibration, or quote the floating intercept."
-        )
-    if omni.censored:
-        yield (
-            f"{start} {omni.censored} of {omni.links} links are below the noise floor. They enter the "
-            "path-loss fits as bounds and are missing from the other statistics."
-        )
-    if omni.models and (missing := len(links) - len(placed(links, "omni"))):
-        yield f"{start} {missing} of {len(links)} links lack a distance or a gain, so path loss omits them."
-    if omni.floating_intercept and (span := omni.distance_range_m) and span[1] < _SHORT_RANGE * span[0]:
-        yield f"{start} the exponent rests on a short range, {span[0]:.3g} m to {span[1]:.3g} m."
-    if (per_frequency := fits.others.get("exponent_per_frequency")) and per_frequency["left_out"]:
-        yield (
-            f"{start} the exponent per frequency leaves out {per_frequency['left_out']} link(s) too close "
-            "to the noise, so it may be too low."
-        )
-    for end in ("tx", "rx"):
-        widths = links.groupby("recording")[f"{end}_beamwidth_deg"].median().dropna()
-        if len(widths) and widths.max() > _SAME_BEAM * widths.min():
-            yield (
-                f"{start} the {end.capitalize()} beamwidths run from {widths.min():.3g}° "
-                f"to {widths.max():.3g}°. Max-dir values and angular spreads depend on the beam: give these "
-                "recordings different environments, or analyse them apart."
-            )

@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from thzsounder.analysis.campaign import digest
+from thzsounder.analysis.campaign.cautions import cautions
 from thzsounder.analysis.campaign.group_fits import GroupFits, fit_group
 from thzsounder.analysis.campaign.groups import KINDS, Group, link_losses, placed, split_groups
 from thzsounder.analysis.campaign.misalignment import on_a_cut
 from thzsounder.analysis.campaign.pathloss import PathLossFits, fit_models
 from thzsounder.analysis.campaign.spectrum import Responses
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class CampaignFits:
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     findings: list[str]
-    warnings: list[str]
+    warnings: list[Finding]
 
 
 def sweeps_to_fit(sweeps: pd.DataFrame) -> pd.DataFrame:
@@ -87,16 +89,16 @@ def fit_campaign(
         summary,
         digest.tables(fits, across),
         [sentence for each in fits for sentence in digest.findings(each)],
-        [sentence for each in fits for sentence in digest.cautions(each)],
+        [sentence for each in fits for sentence in cautions(each)],
     )
 
 
 def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[str, dict[str, PathLossFits]]:
     """ABG and CIF, the only models that may span bands, for groups that differ in nothing else."""
-    alike: dict[tuple[str, str, bool], list[Group]] = {}
+    alike: dict[tuple[str, str, bool, str], list[Group]] = {}
     for group in groups:
         if group.antenna_gains_removed:
-            key = group.environment.casefold(), group.condition.casefold(), group.simulated
+            key = group.environment.casefold(), group.condition.casefold(), group.simulated, group.setting
             alike.setdefault(key, []).append(group)
     refused = dict.fromkeys(
         ("floating_intercept", "close_in", "two_slope"), "It is fitted for each band apart."
@@ -112,6 +114,7 @@ def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[s
         if any(each.models for each in by_kind.values()):
             words = [
                 f"{first.environment} {first.condition}".strip(),
+                first.setting,
                 "all bands",
                 "simulated" * first.simulated,
             ]

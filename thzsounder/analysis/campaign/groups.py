@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.pathloss import Losses
+from thzsounder.analysis.results import settings_apart
 from thzsounder.core.units import format_frequency
 
 KINDS = {"omni": "omni", "maxdir": "max-dir"}
@@ -24,6 +25,8 @@ class Group:
     center_frequency_hz: float
     bandwidth_hz: float
     antenna_gains_removed: bool
+    setting: str
+    """The values of the coordinates that are kept apart, if there are any."""
     links: pd.DataFrame
 
     @property
@@ -31,7 +34,7 @@ class Group:
         """A short name, for a figure in which all groups share their band and origin."""
         if not self.antenna_gains_removed and len(self.name) <= 40:
             return self.name
-        return f"{self.environment} {self.condition}".strip() or "Links"
+        return f"{self.environment} {self.condition} {self.setting}".strip() or "Links"
 
     @property
     def band(self) -> str:
@@ -88,6 +91,7 @@ def split_groups(links: pd.DataFrame) -> list[Group]:
         links.antenna_gains_removed,
         source,
         _band_numbers(links),
+        pd.Series(settings_apart(links), links.index),
     ]
     parts = [part for _, part in links.groupby(keys, sort=False, dropna=False)]
     unnamed = [_group(part, "") for part in parts]
@@ -117,12 +121,13 @@ def _group(links: pd.DataFrame, name: str) -> Group:
         float(first.center_frequency_hz),
         float(first.bandwidth_hz),
         bool(first.antenna_gains_removed),
+        settings_apart(links[:1])[0],
         links,
     )
 
 
 def _name(group: Group, groups: Sequence[Group]) -> str:
-    words = [f"{group.environment} {group.condition}".strip()]
+    words = [f"{group.environment} {group.condition}".strip(), group.setting]
     # An environment's name is enough to tell its band, unless it was measured in several.
     rivals = [each for each in groups if not group.environment or each.environment == group.environment]
     if any(each.band != group.band for each in rivals):

@@ -75,6 +75,12 @@ class PathLossFits:
         return {name: getattr(self, name) for name in MODELS if getattr(self, name)}
 
     @property
+    def _anchored(self) -> bool:
+        """False if tying the line to free space spoils the fit."""
+        free, tied = self.floating_intercept, self.close_in
+        return not (free and tied) or tied["sigma_db"] < 2 * free["sigma_db"] + 0.5
+
+    @property
     def summary(self) -> dict[str, Any]:
         """What `thzsounder fit pathloss --json` prints."""
         return {

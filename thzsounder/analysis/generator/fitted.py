@@ -9,8 +9,13 @@ import numpy as np
 from thzsounder.analysis.campaign.spreads import CORRELATED
 from thzsounder.analysis.generator.model import ChannelModel, End, Line, Normal
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.findings import warn
+from thzsounder.core.findings import Code, warn
 
+WEAK_MODEL = Code(
+    "weak-model",
+    cause="A generator's model rests on under 10 links, leaves out links below the noise floor, or lacks a spread.",
+    cure="Measure more links, and scan both ends.",
+)
 _FEW_LINKS = 10
 _DEFAULT_POINTS = 1001
 
@@ -50,11 +55,17 @@ def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
             "Give the recording its antenna gains, and analyse it again."
         )
     if omni["links"] < _FEW_LINKS:
-        warn(f"The model of '{name}' rests on {omni['links']} links: its spreads and correlations are loose.")
+        warn(
+            WEAK_MODEL(
+                f"The model of '{name}' rests on {omni['links']} links: its spreads and correlations are loose."
+            )
+        )
     if omni["censored"]:
-        warn(f"The spreads of '{name}' lack its {omni['censored']} link(s) below the noise floor.")
+        warn(
+            WEAK_MODEL(f"The spreads of '{name}' lack its {omni['censored']} link(s) below the noise floor.")
+        )
     if "delay_spread_omni_dbs" not in laws:
-        warn(f"'{name}' has no fit of the delay spread, so each link gets a single path.")
+        warn(WEAK_MODEL(f"'{name}' has no fit of the delay spread, so each link gets a single path."))
     maxdir = group["path_loss"]["maxdir"]["floating_intercept"] or omni["floating_intercept"]
     nearest, furthest = map(_positive, omni["distance_range_m"])
     bandwidth_hz = _positive(group["bandwidth_hz"])
@@ -83,7 +94,11 @@ def _end(group: Mapping[str, Any], end: str) -> End:
     width = group[f"{end}_beamwidth_deg"]
     if spread is None or width is None:
         missing = "angular spread" if spread is None else "beamwidth"
-        warn(f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° at that end.")
+        warn(
+            WEAK_MODEL(
+                f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° at that end."
+            )
+        )
         return End()
     return End(spread, _positive(width), tuple(map(_number, group[f"{end}_azimuths_deg"])))
 

@@ -1,38 +1,41 @@
-"""The columns of the result tables, in order. docs/analysis.md defines each."""
+"""The columns of the result tables, in order: those of the stages, and those that name each row."""
 
-from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
+from collections.abc import Iterable
+
+from thzsounder.analysis.link.stage import Column
+from thzsounder.analysis.link.stages import STAGES, description
 from thzsounder.core.pose import ANGLE_FIELDS
 
-KINDS = ("omni", "maxdir")
-ENDS = ("tx", "rx")
+_NAMES = Column("link", "", "The link's name", "Link"), Column("distance_m", "m", "Its distance", "Distance")
+_SIMULATED = Column("simulated", "", "Whether the data were simulated")
+_ID = Column("link_id", "", "Joins the tables, the figures and `padp.h5` of one analysis")
+_NOTES = Column("notes", "", "Why a value is empty, what was corrected, and the text of each warning")
+_POSE = tuple(Column(name, "°", "The pose") for name in ANGLE_FIELDS)
+# These stood last in the first release. A program that counts columns still finds them there.
+_AFTER = STAGES.index(description.STAGE) + 1
 
 
-def _of_kind(kind: str) -> list[str]:
-    return [
-        f"path_gain_{kind}_db",
-        f"delay_spread_{kind}_ns",
-        f"delay_spread_{kind}_dbs",
-        *(f"q_window_{kind}_{level}db_ns" for level in Q_LEVELS_DB),
-        *(f"q_taps_{kind}_{level}db" for level in Q_LEVELS_DB),
-        *(f"coherence_bandwidth_{kind}_{percent}_mhz" for percent in COHERENCE_PERCENT),
-    ]
+def _around(table: str, first: Iterable[Column], middle: Iterable[Column]) -> dict[str, Column]:
+    own = [getattr(stage, table, None) or stage.tables.get(table, ()) for stage in STAGES]
+    parts = (*_NAMES, *first), *own[:_AFTER], middle, *own[_AFTER:]
+    return {column.name: column for part in parts for column in part}
 
 
-LINKS = [
-    *("link", "distance_m", "peak_delay_ns", "peak_power_db", "snr_db"),
-    *(name for kind in KINDS for name in _of_kind(kind)),
-    *(f"angular_spread_{end}" for end in ENDS),
-    *(f"angular_spread_{end}_3gpp_deg" for end in ENDS),
-    *(f"maxdir_{end}_azimuth_deg" for end in ENDS),
-    *(f"{end}_beamwidth_deg" for end in ENDS),
-    *("path_count", "explained_power", "below_noise_floor", "detection_limit_db"),
-    *("antenna_gains_removed", "elevation_overlap_db", "sweeps", "center_frequency_hz", "bandwidth_hz"),
-    *("environment", "condition", "temperature_c", "humidity_percent"),
-    *("simulated", "recording", "link_id", "notes"),
-]
-SWEEPS = [
-    *("link", "distance_m", *ANGLE_FIELDS),
-    *("path_gain_db", "peak_power_db", "peak_delay_ns", "delay_spread_ns", "snr_db"),
-    *("noise_db", "detection_limit_db", "below_noise_floor", "simulated", "link_id", "sweep", "notes"),
-]
-PATHS = ["link", "distance_m", "delay_ns", *ANGLE_FIELDS, "path_gain_db", "simulated", "link_id"]
+TABLES = {
+    "links": _around(
+        "links",
+        (),
+        (
+            _SIMULATED,
+            Column("recording", "", "The name of its recording"),
+            _ID,
+            _NOTES,
+            Column("warning_codes", "", "The [codes](warnings.md) of its warnings, separated by `;`"),
+        ),
+    ),
+    "sweeps": _around(
+        "sweeps", _POSE, (_SIMULATED, _ID, Column("sweep", "", "Its number in the recording"), _NOTES)
+    ),
+    **{name: _around(name, (), (_SIMULATED, _ID)) for stage in STAGES for name in stage.tables},
+}
+"""By the name of each table, its columns by name. A recording's further coordinates follow them."""

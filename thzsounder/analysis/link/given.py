@@ -1,15 +1,18 @@
 """One link of a recording, with all that a worker needs to analyse it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from thzsounder.core.antenna import Antenna
+from thzsounder.core.coordinates import BASIC, Coordinate
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import Recording
+
+_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,15 @@ class LinkInput:
     simulated: bool
     magnitude_only: bool
     sweeps: np.ndarray
-    """The numbers of the measured sweeps, which `angles_deg`, `flags` and `read()` have a row each for."""
+    """The numbers of the measured sweeps. The arrays below and `read()` have a row for each."""
     angles_deg: np.ndarray
+    further: Mapping[str, np.ndarray]
+    """The recording's other coordinates."""
     flags: np.ndarray
     read: Callable[[], np.ndarray]
     planned: int
+    apart: Mapping[str, float]
+    """The value of each coordinate that the analysis does not understand. All the sweeps share it."""
 
     @property
     def gains_db(self) -> float:
@@ -40,19 +47,48 @@ class LinkInput:
 
 def link_inputs(recording: Recording, name: str, first_id: int) -> Iterator[LinkInput]:
     """The links of a recording. Those of a file carry its path, and leave the reading to the worker."""
-    for link_id, link in enumerate(recording.links, first_id):
-        sweeps = recording.sweeps_of(link)
+    center_hz = recording.grid.center_hz
+    antennas = recording.tx_antenna.in_band(center_hz), recording.rx_antenna.in_band(center_hz)
+    further = {each.name: recording.column(each.name) for each in recording.coordinates[len(BASIC) :]}
+    for link_id, (link, planned, apart) in enumerate(link_parts(recording), first_id):
+        sweeps = planned[recording.done[planned]]
         yield LinkInput(
             link_id=link_id,
             link=link,
             recording=name,
             grid=recording.grid,
-            antennas=(recording.tx_antenna, recording.rx_antenna),
+            antennas=antennas,
             simulated=recording.simulated,
             magnitude_only=recording.magnitude_only,
             sweeps=sweeps,
-            angles_deg=np.column_stack([getattr(recording, field)[sweeps] for field in ANGLE_FIELDS]),
+            angles_deg=np.column_stack([recording.column(field)[sweeps] for field in ANGLE_FIELDS]),
+            further={field: values[sweeps] for field, values in further.items()},
             flags=recording.flags[sweeps],
             read=partial(recording._read, sweeps) if recording.path else recording._read(sweeps).copy,
-            planned=len(recording._planned(link)),
+            planned=len(planned),
+            apart=apart,
         )
+
+
+def kept_apart(recording: Recording) -> Sequence[Coordinate]:
+    """The coordinates that the analysis does not understand, and so never averages over."""
+    return recording.coordinates[len(BASIC) :]
+
+
+def link_parts(recording: Recording) -> Iterator[tuple[Link, np.ndarray, dict[str, float]]]:
+    """Each link with its planned sweeps, once for each setting of the coordinates that are kept apart."""
+    others = kept_apart(recording)
+    for link in recording.links:
+        planned = recording._planned(link)
+        if not others or not len(planned):
+            yield link, planned, {}
+            continue
+        values = np.column_stack([recording.column(each.name)[planned] for each in others])
+        keys = values.round(_DIGITS)
+        for column, each in enumerate(others):
+            if each.period:
+                keys[:, column] = (keys[:, column] % each.period).round(_DIGITS) % each.period
+        _, first, part = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        members = np.split(planned[np.argsort(part, kind="stable")], np.cumsum(np.bincount(part))[:-1])
+        for row, sweeps in zip(first, members, strict=True):
+            yield link, sweeps, dict(zip((each.name for each in others), values[row].tolist(), strict=True))

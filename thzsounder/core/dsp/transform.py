@@ -42,10 +42,14 @@ class Transform:
     def blocks(self, count: int) -> Iterator[slice]:
         return (slice(start, start + self.block_rows) for start in range(0, count, self.block_rows))
 
-    def response(self, s21: np.ndarray) -> np.ndarray:
-        padded = np.zeros((len(s21), self.size), np.complex64)
+    def response(self, s21: np.ndarray, zeros: np.ndarray | None = None) -> np.ndarray:
+        """h(τ) = Σ w·S21·exp(j2π(f − f_start)τ), as (sweeps, bins). It is written into `zeros` if given."""
+        padded = np.zeros((len(s21), self.size), np.complex64) if zeros is None else zeros
         np.multiply(s21, self.weights, out=padded[:, : len(self.weights)])
-        return scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+        response = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+        if not np.shares_memory(response, padded):  # scipy may work in place, but does not promise to
+            padded[:] = response
+        return padded
 
     def power(self, s21: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
         """A row of bins for each sweep: all of them, or those of `cells`, which may run past the range."""

@@ -1,10 +1,9 @@
-"""The noise level of each sweep, and which sweeps and delays hold more than noise."""
+"""The first look at a link: each sweep's impulse response and noise level, and what stands out of it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.core.dsp.noise import noise_level
 from thzsounder.core.dsp.transform import Transform
 
@@ -15,8 +14,12 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class Screening:
-    """A first look at every sweep of a link, at one bin a cell."""
+    """Every sweep of a link at one bin a cell."""
 
+    transform: Transform
+    response: np.ndarray
+    """The windowed impulse responses, (sweeps, cells). Their phases refer to the start of the band."""
+    power: np.ndarray
     noise: np.ndarray
     """The mean power of a noise bin, for each sweep."""
     detection: np.ndarray
@@ -38,20 +41,20 @@ def detection_ratio(sweeps: int, points: int, threshold_db: float) -> float:
     return max(10 ** (threshold_db / 10), values * (chance ** (-1 / values) - 1))
 
 
-def screen(s21: np.ndarray, settings: LinkSettings) -> Screening:
-    """Estimate the noise of each sweep, and find what stands out of it."""
+def screen(s21: np.ndarray, window: str, threshold_db: float) -> Screening:
+    """Transform the sweeps (rows), estimate the noise of each, and find what stands out of it."""
     count, points = s21.shape
-    transform = Transform(points, settings.window, 1)
-    ratio = detection_ratio(count, points, settings.threshold_db)
+    transform = Transform(points, window, 1)
+    ratio = detection_ratio(count, points, threshold_db)
+    response = np.zeros((count, transform.cells), np.complex64)
+    power = np.empty(response.shape, np.float32)
     noise, has_signal = np.empty(count), np.empty(count, dtype=bool)
     profile = np.zeros(transform.cells, np.float32)
     for block in transform.blocks(count):
-        power = transform.power(s21[block])
-        peak = power.max(axis=1)
-        level = np.maximum(noise_level(power), np.maximum(peak * _ROUNDING, _TINY)).astype(np.float32)
-        noise[block] = level
-        has_signal[block] = peak >= level * ratio
+        rows = np.abs(transform.response(s21[block], response[block]), out=power[block])
+        peak = np.square(rows, out=rows).max(axis=1)
+        level = np.maximum(noise_level(rows), np.maximum(peak * _ROUNDING, _TINY)).astype(np.float32)
+        noise[block], has_signal[block] = level, peak >= level * ratio
         if has_signal[block].any():
-            power *= power >= level[:, None] * ratio
-            np.maximum(profile, power.max(axis=0), out=profile)
-    return Screening(noise, noise * ratio, has_signal, profile)
+            np.maximum(profile, (rows * (rows >= level[:, None] * ratio)).max(axis=0), out=profile)
+    return Screening(transform, response, power, noise, noise * ratio, has_signal, profile)

@@ -1,0 +1,13 @@
+"""The stages of a link's analysis. Their order here is that of the columns, so a new one goes last."""
+
+from thzsounder.analysis.link.stage import Stage
+from thzsounder.analysis.link.stages import angles, delays, description, detection, paths, peaks
+
+STAGES: tuple[Stage, ...] = (
+    peaks.STAGE,
+    delays.STAGE,
+    angles.STAGE,
+    paths.STAGE,
+    detection.STAGE,
+    description.STAGE,
+)
