@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import thzsounder
+from scripts import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,6 +34,12 @@ def test_links_between_pages_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("name", reference.BLOCKS)
+def test_the_reference_tables_are_those_of_the_code(name):
+    page = ROOT / "docs" / name
+    assert page.read_text(encoding="utf-8") == reference.filled(page), "run: python scripts/reference.py"
 
 
 def test_the_docstring_examples_hold():

@@ -168,6 +168,46 @@ def test_a_recording_is_neither_counted_twice_nor_overwritten(cli, stored, tmp_p
     assert (tmp_path / "padp.h5").read_bytes() == stored.read_bytes()
 
 
+@pytest.mark.parametrize("name", ["links.csv", "report.html", "summary.json", "tables/path_loss.csv"])
+def test_a_file_of_the_user_is_not_replaced(cli, stored, tmp_path, name):
+    mine = tmp_path / "out" / name
+    mine.parent.mkdir(parents=True)
+    mine.write_text("my own notes")
+    assert name in cli("analyze", stored, "--out", tmp_path / "out", *QUICK, fails=True).err
+    assert mine.read_text() == "my own notes"
+
+
+def test_a_folder_that_the_first_release_filled_is_filled_again(cli, stored, tmp_path):
+    cli("analyze", stored, "--out", tmp_path / "out", *QUICK)
+    (tmp_path / "out" / ".thzsounder-analyze.sha256").unlink()
+    cli("analyze", stored, "--out", tmp_path / "out", *QUICK, "--max-paths", 0)
+    assert pd.read_csv(tmp_path / "out" / "paths.csv").empty
+
+
+def test_a_coordinate_that_is_not_understood_is_kept_apart():
+    one = campaign(["a"], [2])
+    both = Recording.from_arrays(
+        one.frequency_hz,
+        np.vstack([one.s21, one.s21 / 10]),
+        rx_azimuth_deg=np.tile(one.rx_azimuth_deg, 2),
+        coordinates={"holder_deg": np.repeat([0, 30], len(one))},
+    )
+    results = thzsounder.analyze(both, fading=False)
+    assert list(results.links["holder_deg"]) == [0, 30] == sorted({*results.sweeps["holder_deg"]})
+    assert np.diff(results.links["path_gain_omni_db"]) == pytest.approx([-20], abs=0.01)
+    assert len(results.summary["campaign"]["groups"]) == 2
+
+
+def test_a_warning_has_one_code_everywhere(tmp_path):
+    partial = dataclasses.replace(campaign(["a"], [2]), done=np.arange(36) < 30)
+    with pytest.warns(thzsounder.SounderWarning) as caught:
+        results = thzsounder.analyze(partial, tmp_path, fading=False, drawn_links=0)
+    assert "partial" in {getattr(each.message, "code", None) for each in caught}
+    assert "partial" in pd.read_csv(tmp_path / "links.csv")["warning_codes"][0].split(";")
+    assert "partial" in json.loads((tmp_path / "summary.json").read_bytes())["warning_codes"]
+    assert "<code>partial</code>" in results.report.read_text(encoding="utf-8")
+
+
 def test_names_stay_text_and_simulated_links_are_marked(tmp_path, page):
     hostile = ['<img src=x onerror="document.title=1">', "=1+1", r"$\frac$ 50% _a_", "../x", "Zürich"]
     measured, simulated = campaign(hostile, [2, 2, 8, 16, 24]), campaign(["s"], [3], simulated=True)

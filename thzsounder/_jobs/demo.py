@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from thzsounder._jobs.analyze.analyze import analyze
+from thzsounder._jobs.analyze.result_folder import check_folder
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import shipped_config
 from thzsounder.analysis.results import Results
@@ -20,8 +21,7 @@ def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Res
     earlier demo left there are finished and used again.
     """
     folder = Path(out)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. --out takes a folder.")
+    check_folder(folder)
     recordings = []
     for name, preset in _CAMPAIGNS.items():
         path = folder / f"{name}.h5"

@@ -4,9 +4,10 @@ A `Code` stands beside the check that raises it. docs/warnings.md is written fro
 """
 
 import enum
+import sys
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from thzsounder.core.errors import SounderWarning
@@ -53,6 +54,8 @@ class Code:
     cause: str
     cure: str
     severity: Severity = Severity.WARNING
+    module: str = field(default_factory=lambda: sys._getframe(2).f_globals["__name__"], compare=False)
+    """Where it is declared, which places it in the manual."""
 
     def __post_init__(self) -> None:
         if CODES.setdefault(self.name, self) != self:

@@ -104,8 +104,7 @@ def write_report(
         by_end=_BY_END,
         settings={name: json.dumps(value) for name, value in results.summary["settings"].items()},
     )
-    with new_file(path, replace=True) as draft:
-        stream.dump(str(draft), encoding="utf-8", errors="replace")
+    stream.dump(str(path), encoding="utf-8", errors="replace")
 
 
 def _cell(value: Any) -> str:

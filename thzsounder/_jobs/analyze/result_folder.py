@@ -1,12 +1,11 @@
 """The folder that `analyze` fills."""
 
 import json
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 
@@ -22,13 +21,24 @@ from thzsounder.report.style import Plot, styled
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.hdf5 import padp
 from thzsounder.storage.hdf5.opening import open_hdf5
-from thzsounder.storage.text.csv_out import csv_in_parts, write_csv
+from thzsounder.storage.text.csv_out import csv_text
+from thzsounder.storage.own_files import OwnFiles
 from thzsounder.storage.text.latex import latex_text
 
-_OWN_FILE = re.compile(r"(figures|tables)/[\w-]+\.(png|pdf|svg|csv|tex)")
+_FIXED = ("report.html", "summary.json", "links.csv", "sweeps.csv", "paths.csv", "padp.h5")
 _LATEX_ROWS = 500
 PER_SWEEP = "capacity_sweeps"
 """The one of the `tables` that has a row for each sweep."""
+
+
+def check_folder(path: Path) -> OwnFiles:
+    """Refuse a folder that holds someone else's file under one of the fixed names."""
+    return OwnFiles(path, "analyze", _FIXED, _listed_in_summary)
+
+
+def _listed_in_summary(folder: Path) -> list[str]:
+    summary = json.loads((folder / "summary.json").read_bytes())
+    return [*_FIXED, *summary["files"]] if "thzsounder" in summary["versions"] else []
 
 
 class ResultFolder:
@@ -36,21 +46,15 @@ class ResultFolder:
 
     def __init__(self, path: Path, formats: tuple[str, ...], latex: bool) -> None:
         self.path, self.formats, self._latex = path, formats, latex
-        self._padp = path / "padp.h5"
-        self._written: list[str] = []
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path} is a file. --out takes a folder.")
-        if self._padp.exists():
-            with open_hdf5(self._padp) as file:
-                if file.attrs.get("format") != padp.FORMAT:
-                    raise InputError(f"{self._padp} is not a PADP file and is never overwritten. Rename it.")
+        self._files = check_folder(path)
 
     @contextmanager
     def adding_links(self, settings: Mapping[str, Any]) -> Iterator[Callable[[LinkOutput], None]]:
         """Gives a function that writes all that is large of a link: its sweeps, profiles and figures."""
         with ExitStack() as stack:
-            file = stack.enter_context(padp.padp_file(self._padp, settings))
-            adders: dict[str, Callable[[pd.DataFrame], object]] = {}
+            draft = stack.enter_context(self._files.new("padp.h5"))
+            file = stack.enter_context(padp.padp_file(draft, settings))
+            streams: dict[str, TextIO] = {}
 
             def add(output: LinkOutput) -> None:
                 padp.add_link(file, output.result.row, output.result.profiles)
@@ -59,25 +63,24 @@ class ResultFolder:
                 if PER_SWEEP in output.fading_tables:
                     tables[f"tables/{PER_SWEEP}.csv"] = output.fading_tables[PER_SWEEP]
                 for name, rows in tables.items():
-                    if name not in adders:
-                        adders[name] = stack.enter_context(csv_in_parts(self.path / name))
-                    adders[name](rows)
+                    if first := name not in streams:
+                        draft = stack.enter_context(self._files.new(name))
+                        streams[name] = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
+                    streams[name].write(csv_text(rows, header=first))
 
             yield add
-        self._written += [name for name in adders if _OWN_FILE.fullmatch(name)]
 
     def _add_figures(self, files: Mapping[str, bytes]) -> None:
         for name, content in files.items():
-            self._write(f"figures/{name}", content)
+            self._files.write(f"figures/{name}", content)
 
     def finish(self, results: Results, fits: CampaignFits, outputs: Sequence[LinkOutput]) -> Results:
         """Write the tables, the campaign's figures, the summary and last the report."""
         tables = {name: table for name, table in results.tables.items() if name != PER_SWEEP}
         for name in ("links", "paths"):
-            write_csv(self.path / f"{name}.csv", getattr(results, name))
+            self._files.write(f"{name}.csv", csv_text(getattr(results, name)).encode())
         for name, table in tables.items():
-            write_csv(self.path / "tables" / f"{name}.csv", table)
-            self._written.append(f"tables/{name}.csv")
+            self._files.write(f"tables/{name}.csv", csv_text(table).encode())
         if self._latex:
             self._write_latex(
                 {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results
@@ -88,29 +91,20 @@ class ResultFolder:
                 drawn, files = render_all(plots, prefix, self.formats, simulated=simulated)
                 self._add_figures(files)
                 pictures += drawn
-        self._remove_stale()
-        results = replace(
-            results, summary=results.summary | {"files": self._written}, report=self.path / "report.html"
-        )
-        with new_file(self.path / "summary.json", replace=True) as draft:
-            draft.write_text(json.dumps(results.summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        listed = [name for name in self._files.written if name not in _FIXED]
+        summary = results.summary | {"files": listed}
+        results = replace(results, summary=summary, report=self.path / "report.html")
+        self._files.write("summary.json", (json.dumps(summary, indent=1, allow_nan=False) + "\n").encode())
         sections = {
             each.result.row["link_id"]: LinkSection(
                 each.pictures, [*each.result.notes, *each.fading_notes], each.result.warnings
             )
             for each in outputs
         }
-        write_report(self.path / "report.html", results, pictures, sections)
+        with self._files.new("report.html") as draft:
+            write_report(draft, results, pictures, sections)
+        self._files.finish()
         return results
-
-    def _write(self, name: str, content: bytes) -> None:
-        target = self.path / name
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(content)
-        except OSError as error:
-            raise InputError(f"Cannot write {target}: {error.strerror}.") from error
-        self._written.append(name)
 
     def _write_latex(self, tables: Mapping[str, pd.DataFrame], results: Results) -> None:
         simulated = results.links["simulated"]
@@ -118,14 +112,7 @@ class ResultFolder:
         for name, table in tables.items():
             if len(table) <= _LATEX_ROWS or name == "links":
                 caption = name.replace("_", " ").capitalize() + origin
-                self._write(f"tables/{name}.tex", latex_text(table, caption).encode())
-
-    def _remove_stale(self) -> None:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            earlier = json.loads((self.path / "summary.json").read_text(encoding="utf-8"))["files"]
-            for name in set(earlier) - set(self._written):
-                if _OWN_FILE.fullmatch(name):
-                    (self.path / name).unlink(missing_ok=True)
+                self._files.write(f"tables/{name}.tex", latex_text(table, caption).encode())
 
 
 def _campaign_plots(

@@ -19,7 +19,7 @@ NOT_ANCHORED = Code(
 )
 CENSORED = Code(
     "censored-links",
-    cause="Some links are below the noise floor. They are bounds in the path-loss fits, and missing elsewhere.",
+    cause="Some links are below the noise floor. They are bounds in path-loss fits, and missing elsewhere.",
     cure="Say so beside the spreads, or measure those links with more dynamic range.",
 )
 LEFT_OUT = Code(

@@ -13,7 +13,7 @@ from thzsounder.core.findings import Code, warn
 
 WEAK_MODEL = Code(
     "weak-model",
-    cause="A generator's model rests on under 10 links, leaves out links below the noise floor, or lacks a spread.",
+    cause="A generator's model rests on under 10 links, omits links below the noise floor, or lacks a spread.",
     cure="Measure more links, and scan both ends.",
 )
 _FEW_LINKS = 10
@@ -57,7 +57,7 @@ def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
     if omni["links"] < _FEW_LINKS:
         warn(
             WEAK_MODEL(
-                f"The model of '{name}' rests on {omni['links']} links: its spreads and correlations are loose."
+                f"The model of '{name}' rests on {omni['links']} links, so its spreads are loose."
             )
         )
     if omni["censored"]:
@@ -96,7 +96,7 @@ def _end(group: Mapping[str, Any], end: str) -> End:
         missing = "angular spread" if spread is None else "beamwidth"
         warn(
             WEAK_MODEL(
-                f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° at that end."
+                f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° there."
             )
         )
         return End()

@@ -62,7 +62,9 @@ class LinkData:
 
     @cached_property
     def channel(self) -> Channel | None:
-        return self.screening and resolve(self.s21, self.given, self.scan, self.screening, self.settings)
+        if not self.screening:
+            return None
+        return resolve(self.s21, self.given, self.scan, self.screening, self.settings)
 
     @cached_property
     def beams(self) -> tuple[Beam, Beam] | None:

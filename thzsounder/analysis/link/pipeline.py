@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +70,8 @@ def analyze_link(given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> L
 def _checked(stage: Stage, outcome: Outcome) -> Outcome:
     """A column that its stage has not declared would be dropped without a word."""
     declared = {"links": stage.links, "sweeps": stage.sweeps, **stage.tables}
-    for table, columns in {"links": outcome.values, "sweeps": outcome.sweeps, **outcome.tables}.items():
+    filled: dict[str, Iterable[str]] = {"links": outcome.values, "sweeps": outcome.sweeps, **outcome.tables}
+    for table, columns in filled.items():
         if unknown := {*columns} - {each.name for each in declared[table]} - {"notes"}:
             raise KeyError(f"{stage.run.__name__} has not declared {unknown} for {table}.")
     return outcome

@@ -31,8 +31,8 @@ _KEPT_BITS = np.uint32(0xFFFFF000)  # 11 bits of mantissa, which is 0.001 dB
 
 @contextmanager
 def padp_file(path: Path, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
-    """A new file for `add_link`, which replaces any earlier one once the block ends well."""
-    with new_file(path, replace=True) as draft, h5py.File(draft, "x") as file:
+    """A new file for `add_link`."""
+    with h5py.File(path, "x") as file:
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,

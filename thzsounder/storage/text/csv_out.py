@@ -25,12 +25,5 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write the table as UTF-8, replacing an earlier one."""
-    with csv_in_parts(path) as add:
-        add(table)
-
-
-@contextmanager
-def csv_in_parts(path: Path) -> Iterator[Callable[[pd.DataFrame], object]]:
-    """Gives a function that adds rows. The file replaces an earlier one once the block ends well."""
-    with new_file(path, replace=True) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
-        yield lambda rows: stream.write(csv_text(rows, header=not stream.tell()))
+    with new_file(path, replace=True) as draft:
+        draft.write_bytes(csv_text(table).encode())
