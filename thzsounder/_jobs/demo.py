@@ -8,7 +8,6 @@ from thzsounder._jobs.analyze.result_folder import check_folder
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import shipped_config
 from thzsounder.analysis.results import Results
-from thzsounder.core.errors import InputError
 
 _CAMPAIGNS = {"chamber": "chamber-300ghz", "d2d": "demo-d2d"}
 _DRAWN_LINKS = 6

@@ -17,7 +17,6 @@ from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.analysis.results import Results, link_labels
 from thzsounder.core.findings import Finding
 from thzsounder.report.figure_files import Picture
-from thzsounder.storage.atomic import new_file
 
 _MOST_ROWS = 300
 _MOST_LINKS = 1000

@@ -12,17 +12,14 @@ import pandas as pd
 from thzsounder._jobs.analyze.link_work import LinkOutput
 from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.analysis.results import FEW_RECORDINGS, Results
-from thzsounder.core.errors import InputError
 from thzsounder.report.figure_files import Picture, render_all
 from thzsounder.report.figures import campaign, fading
 from thzsounder.report.figures.responses import LinkCurves, response_plots
 from thzsounder.report.page import OVERVIEW, LinkSection, write_report
 from thzsounder.report.style import Plot, styled
-from thzsounder.storage.atomic import new_file
 from thzsounder.storage.hdf5 import padp
-from thzsounder.storage.hdf5.opening import open_hdf5
-from thzsounder.storage.text.csv_out import csv_text
 from thzsounder.storage.own_files import OwnFiles
+from thzsounder.storage.text.csv_out import csv_text
 from thzsounder.storage.text.latex import latex_text
 
 _FIXED = ("report.html", "summary.json", "links.csv", "sweeps.csv", "paths.csv", "padp.h5")

@@ -13,7 +13,7 @@ from thzsounder.core.findings import Code, warn
 
 WEAK_MODEL = Code(
     "weak-model",
-    cause="A generator's model rests on under 10 links, omits links below the noise floor, or lacks a spread.",
+    cause="A fitted model rests on under 10 links, omits those below the noise floor, or lacks a spread.",
     cure="Measure more links, and scan both ends.",
 )
 _FEW_LINKS = 10
@@ -55,11 +55,7 @@ def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
             "Give the recording its antenna gains, and analyse it again."
         )
     if omni["links"] < _FEW_LINKS:
-        warn(
-            WEAK_MODEL(
-                f"The model of '{name}' rests on {omni['links']} links, so its spreads are loose."
-            )
-        )
+        warn(WEAK_MODEL(f"The model of '{name}' rests on {omni['links']} links, so its spreads are loose."))
     if omni["censored"]:
         warn(
             WEAK_MODEL(f"The spreads of '{name}' lack its {omni['censored']} link(s) below the noise floor.")

@@ -11,7 +11,6 @@ import numpy as np
 
 from thzsounder.core.profiles import Profiles
 from thzsounder.core.version import VERSION
-from thzsounder.storage.atomic import new_file
 from thzsounder.storage.hdf5.writer import add_array, add_scale
 
 FORMAT = "thzsounder padp"

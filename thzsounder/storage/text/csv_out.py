@@ -1,7 +1,5 @@
 """Result tables as CSV that a spreadsheet opens safely."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
