@@ -104,3 +104,13 @@ def test_a_trace_of_format_1_plays(stored):
 def test_results_of_format_1_give_a_channel_model(stored):
     assert json.loads((stored / "results" / "summary.json").read_bytes())["format_version"] == 1
     assert len(thzsounder.generate(stored / "results", links=2).links) == 2
+
+
+def test_a_recording_of_format_2_opens_whole():
+    recording = thzsounder.open(DATA / "format-2" / "coordinates.h5")
+    assert recording.holder_deg.tolist() == [0, 0, 30, 30]
+    assert recording.rx_polarization_deg.tolist() == [0, 90, 0, 90]
+    assert abs(recording.s21[:, 0]) == pytest.approx([1e-3, 2e-3, 3e-3, 4e-3])
+    horn = recording.rx_antenna
+    assert (horn.gain_dbi, horn.arm_m) == (21, 0.05) and horn.relative_power(0, 12) == pytest.approx(10**-1.3)
+    assert [each.code for each in recording.warnings] == ["partial"]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.core.dsp.noise import noise_level
 from thzsounder.core.coordinates import BASIC
+from thzsounder.core.dsp.noise import noise_level
 from thzsounder.core.dsp.transform import Transform
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.pose import Link
