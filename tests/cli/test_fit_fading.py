@@ -114,7 +114,7 @@ def test_mixture_json_and_text(cli, fit, saved, family, components, keys):
         ("1\n2\n3\n", [], "at least 20"),
         ("2.5\n" * 50, [], "constant"),
         (-AMPLITUDES, [], "not decibels"),
-        (np.append(AMPLITUDES, np.nan), [], "5001"),
+        (np.append(AMPLITUDES, 0), [], "5001"),
         (PATHS, [], "0: hall at 5 m; 1: hall at 9 m"),
         (PATHS, ["--link", "hall"], "several links"),
         (PATHS, ["--link", "roof"], "no link 'roof'"),

@@ -86,7 +86,7 @@ def test_gains_under_a_loss_header_are_said(fit):
     ("text", "options", "message"),
     [
         (CLEAN + "0,50\n", (), "line 6: the distance is 0 m"),
-        (CLEAN + "20,lost\n", (), "line 6"),
+        (CLEAN + "20,9o.5\n", (), "line 6"),
         ("distance_m,path_loss_db\n1,70\n2,76\n", (), "3 or more links"),
         ("distance_m,rssi\n1,70\n", (), "no column 'path_loss_db'"),
         (CLEAN, ("--frequency", "145"), "has no unit"),

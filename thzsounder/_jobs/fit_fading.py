@@ -1,7 +1,6 @@
 """`fit fading` and `fit mixture`: fits of samples given as an array, a column of a file, or a path list."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from thzsounder._jobs.fit_samples import convert, form_named
 from thzsounder.analysis.fading.families import fit_families
 from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.result import FadingFit
-from thzsounder.analysis.fading.samples import draw_fading
+from thzsounder.analysis.fading.samples import draw_fading, real_column
 from thzsounder.core.errors import InputError
-from thzsounder.storage.text.tables import is_path_list, read_path_list, read_samples
+from thzsounder.storage.text.samples import Samples as Column
+from thzsounder.storage.text.samples import open_samples, samples_of
+from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.tables import is_path_list, read_path_list
 
 Samples = ArrayLike | str | os.PathLike[str]
 _Loaded = tuple[ArrayLike, tuple[str, ...]]
@@ -29,6 +32,8 @@ def fit_fading(
     bins: int = 100,
     ks_level: float = 0.05,
     column: str | int | None = None,
+    values: str | None = None,
+    sheet: str | None = None,
     link: str | int | None = None,
     realizations: int = 100_000,
     unit_power: bool = False,
@@ -36,9 +41,11 @@ def fit_fading(
 ) -> dict[str, FadingFit]:
     """Fit `alpha_mu`, `rice`, `nakagami`, `rayleigh`, `lognormal` and `weibull`. The best fit comes first.
 
-    `samples` is an array of linear amplitudes, or a file. Of a table, `column` picks the amplitudes by header
-    or number. Of a path list, `link` picks the paths by name or `link_id`, and `draw_fading` makes the
-    samples from `realizations`, `unit_power` and `seed`.
+    `samples` is an array of amplitudes, linear or complex, or a file. `column` picks a table's column by
+    header or number, or a variable by name, and `sheet` a worksheet. `values` says what the numbers are,
+    where the file does not: "magnitude", "power", "db", "loss" or "real-imag". Of a path list, `link` picks
+    the paths by name or `link_id`, and `draw_fading` makes the samples from `realizations`, `unit_power`
+    and `seed`.
 
     `method` is "ml" (maximum likelihood) or "pdf" (least squares on a histogram of `bins` bins).
     Samples that cannot be fitted raise `InputError` with the reason.
@@ -47,8 +54,8 @@ def fit_fading(
     >>> round(fits["weibull"].parameters["shape"], 1)
     3.0
     """
-    values, notes = _load(samples, "amplitude", column, link, realizations, unit_power, seed)
-    fits = fit_families(values, method=method, families=families, bins=bins, ks_level=ks_level)
+    loaded, notes = _load(samples, "amplitude", column, values, sheet, link, realizations, unit_power, seed)
+    fits = fit_families(loaded, method=method, families=families, bins=bins, ks_level=ks_level)
     return {name: replace(fit, notes=notes + fit.notes) for name, fit in fits.items()}
 
 
@@ -61,6 +68,8 @@ def fit_mixture(
     bins: int = 100,
     ks_level: float | None = None,
     column: str | int | None = None,
+    values: str | None = None,
+    sheet: str | None = None,
     link: str | int | None = None,
     realizations: int = 100_000,
     unit_power: bool = False,
@@ -76,10 +85,10 @@ def fit_mixture(
     >>> fit_mixture(values, family="gaussian").parameters["means"].round()[1].item()
     9.0
     """
-    decibels = "power" if family == "gamma" else None
-    values, notes = _load(samples, decibels, column, link, realizations, unit_power, seed)
+    wanted = "power" if family == "gamma" else None
+    loaded, notes = _load(samples, wanted, column, values, sheet, link, realizations, unit_power, seed)
     fit = fit_components(
-        values,
+        loaded,
         family=family,
         components=components,
         criterion=criterion,
@@ -92,17 +101,21 @@ def fit_mixture(
 
 def _load(
     samples: Samples,
-    decibels: str | None,
+    wanted: str | None,
     column: str | int | None,
+    values: str | None,
+    sheet: str | None,
     link: str | int | None,
     realizations: int,
     unit_power: bool,
     seed: int,
 ) -> _Loaded:
-    """The samples, and notes on how they were made. `decibels` is what a column in dB is turned into."""
+    """The samples, and notes on how they were made. `wanted` is "amplitude" or "power", if it matters."""
+    form = form_named(values)
     path = Path(samples) if isinstance(samples, str | os.PathLike) else None
-    if path and column is None and is_path_list(path):
-        paths = read_path_list(path)
+    opened = open_samples(path, column, sheet) if path else None
+    if path and isinstance(opened, Sheet) and column is None and form is None and is_path_list(opened):
+        paths = read_path_list(opened)
         gain_db, kind = _pick_link(paths, link, path)["path_gain_db"], "simulated " * paths.attrs["simulated"]
         channel = draw_fading(gain_db, realizations, seed=seed, unit_power=unit_power)
         return np.abs(channel), (
@@ -111,23 +124,15 @@ def _load(
         )
     if link is not None or unit_power:
         raise InputError("link and unit power apply only to a path list: a file with a path_gain_db column.")
-    return _read_column(path, column, decibels) if path else (np.asanyarray(samples), ())
-
-
-def _read_column(path: Path, column: str | int | None, decibels: str | None) -> _Loaded:
-    series = read_samples(path, column)
-    values = series.to_numpy()
-    if series.attrs["unit"] in ("db", "dbm"):
-        if decibels is None:
-            return values, ("The column is in decibels, and was fitted in decibels.",)
-        divisor = 20 if decibels == "amplitude" else 10
-        linear = 10 ** (np.clip(values, -3000, 3000) / divisor)
-        return linear, (f"The column is in decibels. The fit is of the {decibels} 10^(dB/{divisor}).",)
-    if decibels == "amplitude" and re.search("power|snr", str(series.name), re.IGNORECASE):
-        return values, (
-            "The column is named like a power, but was fitted as amplitudes: take its root first.",
-        )
-    return values, ()
+    if opened is None:
+        array = np.asanyarray(samples)
+        if form is None and not np.iscomplexobj(array):
+            return array, ()
+        flat = np.ma.compressed(array) if np.iscomplexobj(array) else real_column(array, "samples")
+        opened = Column(flat, "The array", "", "")
+    if isinstance(opened, Sheet):
+        opened = samples_of(opened, column, pair=form == "real-imag")
+    return convert(opened, form, wanted)
 
 
 def _pick_link(paths: pd.DataFrame, link: str | int | None, path: Path) -> pd.DataFrame:

@@ -3,44 +3,36 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from thzsounder._jobs.fit_samples import form_named
 from thzsounder.analysis.campaign.fits import CampaignSettings
 from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_models
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.units import format_frequency
+from thzsounder.storage.files import some
+from thzsounder.storage.formats.common.values import POWER_LEVELS, SECOND_CHANNEL
+from thzsounder.storage.text import loss_table
+from thzsounder.storage.text.loss_checks import (
+    FREE_SPACE,
+    ROWS_LEFT_OUT,
+    ROWS_POOLED,
+    doubts_of_losses,
+    missing_words,
+    pooled_columns,
+)
 from thzsounder.storage.text.opening import read_sheet
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import find_column, is_simulated, pick_column, table_of
 
-LOSS_SIGN = Code(
-    "loss-sign",
-    cause="Losses are negative, all of them or a few. A gain or a power was taken as a loss, or a sign "
-    "slipped.",
-    cure="Pick gains and powers with --gain-column and losses with --loss-column. Mend a single row in the "
-    "table.",
-)
-ROWS_LEFT_OUT = Code(
-    "rows-left-out",
-    cause="Rows have an empty cell, or a word where a number belongs. They were left out of the fit.",
-    cure="If they were too weak to measure, leaving them out biases the fit. For path loss, give --max-loss.",
-)
-ROWS_POOLED = Code(
-    "rows-pooled",
-    cause="Rows of different kinds, such as LoS and NLoS or several frequencies, are fitted together.",
-    cure="Fit one kind at a time with --where.",
-)
 SIMULATED_ROWS = Code(
     "simulated-rows",
     cause="The table marks some of its rows as simulated.",
     cure="Do not report the fit as a measurement, or keep the others with --where simulated=False.",
 )
-_GAINS = ("path_gain_db", "path_gain_omni_db")
-_FREQUENCIES = ("frequency_hz", "center_frequency_hz")
 _LABELS = ("environment", "condition", "simulated", "antenna_gains_removed")
 _CENSORING = ("below_noise_floor", "detection_limit_db")
 
@@ -53,6 +45,10 @@ def fit_pathloss(
     loss_column: str | int | None = None,
     gain_column: str | int | None = None,
     frequency_column: str | int | None = None,
+    distance_unit: str | None = None,
+    frequency_unit: str | None = None,
+    values: str | None = None,
+    sheet: str | None = None,
     where: Mapping[str, str] | None = None,
     max_loss_db: float | None = None,
     reference_distance_m: float = 1.0,
@@ -62,6 +58,8 @@ def fit_pathloss(
 
     A `links.csv` from `analyze` is such a table. The `*_column` options pick other columns, by header or by
     number from 1; a gain is a negated loss. `where` keeps the rows whose columns hold these texts.
+    The `*_unit` options serve where the table states none. `values` says what the levels are: "loss", or
+    gains as "db", "power" or "magnitude". `sheet` picks a worksheet.
     A loss that is empty or reaches `max_loss_db` is censored: it is only known to be at least that.
     Raises `InputError` if no model can be fitted.
     """
@@ -75,20 +73,43 @@ def fit_pathloss(
     if frequency_hz is not None and frequency_column is not None:
         raise InputError("Give one frequency or pick a frequency column, not both.")
     picks = [distance_column, loss_column, gain_column, frequency_column, *(where or {})]
-    hoped = ["distance_m", "path_loss_db", *_GAINS, *(pick for pick in picks if isinstance(pick, str))]
-    sheet = _select(read_sheet(table, hoped, several=True), where or {})
-    rows = table_of(sheet, ["distance_m"], _CENSORING, {"distance_m": distance_column}, ["distance_m"])
-    rows["loss_db"] = _loss_db(sheet, loss_column, gain_column)
-    rows["frequency_hz"] = _frequency_hz(sheet, frequency_hz, frequency_column)
-    rows = _usable(_censor(rows, max_loss_db), sheet)
-    _warn_of_pooling(sheet, rows)
+    hoped = [*loss_table.NAMES, *(pick for pick in picks if isinstance(pick, str))]
+    form = form_named(values, loss_table.FORMS)
+    cells = _select(read_sheet(table, hoped, several=True, pick=sheet), where or {})
+    distance = loss_table.distances(cells, distance_column, distance_unit)
+    level = loss_table.losses(cells, loss_column, gain_column, form)
+    rows = table_of(cells, [], _CENSORING).assign(distance_m=distance.values, loss_db=level.values)
+    rows["frequency_hz"] = _frequency_hz(cells, frequency_hz, frequency_column, frequency_unit)
+    rows = _usable(_censor(rows, max_loss_db), cells, level.index)
+    _warn_of_pooling(cells, rows, distance.index, level.index)
+    if loss_column is None and gain_column is None and (others := loss_table.rivals(cells, level.index)):
+        warn(
+            SECOND_CHANNEL(
+                f"{cells.label(level.index)} was fitted. Left out: {some(others)}. Name the one to fit with "
+                "--loss-column or --gain-column."
+            )
+        )
+    if level.unit == "dbm":
+        warn(
+            POWER_LEVELS(
+                "The levels are in dBm, and were taken as gains. Unless 0 dBm was sent, the intercepts "
+                "and the "
+                "close-in and CIF models are off."
+            )
+        )
+    refusals, swap = _refusals(cells), "--loss-column" if level.negated else "--gain-column"
+    for doubt in doubts_of_losses(
+        rows[~rows.censored], cells.where, unit_stated=bool(distance.unit), swap=swap
+    ):
+        if not (refusals and doubt.code == FREE_SPACE.name):
+            warn(doubt)
     frequency = rows.frequency_hz.to_numpy() if rows.frequency_hz.notna().all() else None
     losses = Losses(
         rows.distance_m.to_numpy(), rows.loss_db.to_numpy(), rows.censored.to_numpy(), frequency, even_weights
     )
-    fits = fit_models(losses, reference_distance_m, _refusals(sheet))
+    fits = fit_models(losses, reference_distance_m, refusals)
     if not fits.models:
-        raise InputError(f"No path-loss model fits {sheet.path}. {fits.not_fitted['floating_intercept']}")
+        raise InputError(f"No path-loss model fits {cells.path}. {fits.not_fitted['floating_intercept']}")
     return fits
 
 
@@ -101,9 +122,7 @@ def _select(sheet: Sheet, where: Mapping[str, str]) -> Sheet:
             raise InputError(
                 f"No row of {sheet.path} has {name} = '{wanted}'. {suggest(str(wanted), choices)}"
             )
-        sheet = replace(
-            sheet, rows=[sheet.rows[row] for row in kept], lines=[sheet.lines[row] for row in kept]
-        )
+        sheet = sheet.take(kept)
     return sheet
 
 
@@ -114,52 +133,18 @@ def _same(cell: str, wanted: str) -> bool:
         return cell.strip().casefold() == wanted.strip().casefold()
 
 
-def _column(sheet: Sheet, name: str, pick: str | int | None = None) -> pd.Series:
-    return table_of(sheet, [name], picks={name: pick}, blanks=[name])[name]
-
-
-def _first_present(sheet: Sheet, names: tuple[str, ...]) -> str | None:
-    return next((name for name in names if find_column(sheet, name) is not None), None)
-
-
-def _loss_db(sheet: Sheet, loss_column: str | int | None, gain_column: str | int | None) -> pd.Series:
-    name = "path_gain_db" if gain_column is not None else "path_loss_db"
-    if loss_column is None and gain_column is None:
-        name = _first_present(sheet, (name, *_GAINS)) or name
-    values = _column(sheet, name, gain_column if loss_column is None else loss_column)
-    if name in _GAINS:
-        values = -values
-    if (values < 0).sum() > (values > 0).sum():
-        warn(
-            LOSS_SIGN(
-                f"Most losses in {sheet.path} are negative. If their sign is reversed, pick the column "
-                f"with {'--loss-column' if name in _GAINS else '--gain-column'}: the exponent changes sign."
-            )
-        )
-    return values
-
-
-def _frequency_hz(sheet: Sheet, given_hz: float | None, pick: str | int | None) -> pd.Series | float:
-    name = _FREQUENCIES[0] if pick is not None else _first_present(sheet, _FREQUENCIES)
-    if name is None:
+def _frequency_hz(
+    sheet: Sheet, given_hz: float | None, pick: str | int | None, unit: str | None
+) -> np.ndarray | float:
+    column = loss_table.frequency_column(sheet) if pick is None else pick_column(sheet, pick)
+    if column is None:
         return math.nan if given_hz is None else given_hz
-    if given_hz is not None:
-        if len(set(sheet.cells(pick_column(sheet, name)))) > 1:
-            warn(
-                ROWS_POOLED(
-                    f"{sheet.path} has several frequencies, but all are taken as "
-                    f"{format_frequency(given_hz)}."
-                )
-            )
-        return given_hz
-    values = _column(sheet, name, pick)
-    # A bare "145" in a picked column would otherwise pass as 145 Hz.
-    if len(low := values[values < 1e6]):
-        raise InputError(
-            f"{sheet.path}, line {low.index[0]}: the frequency is {low.iloc[0]:g} Hz. "
-            "Put the unit in the header, as in 'frequency_ghz'."
-        )
-    return values
+    if given_hz is None:
+        return loss_table.frequencies(sheet, column, unit)
+    if len(set(sheet.cells(column))) > 1:
+        taken = format_frequency(given_hz)
+        warn(ROWS_POOLED(f"{sheet.path} has several frequencies, but all are taken as {taken}."))
+    return given_hz
 
 
 def _censor(rows: pd.DataFrame, max_loss_db: float | None) -> pd.DataFrame:
@@ -173,7 +158,7 @@ def _censor(rows: pd.DataFrame, max_loss_db: float | None) -> pd.DataFrame:
     return rows.assign(loss_db=loss_db, censored=censored)
 
 
-def _usable(rows: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+def _usable(rows: pd.DataFrame, sheet: Sheet, level: int) -> pd.DataFrame:
     if len(wrong := rows.distance_m[rows.distance_m <= 0]):
         raise InputError(
             f"{sheet.path}, line {wrong.index[0]}: the distance is {wrong.iloc[0]:g} m. It must be above 0."
@@ -189,7 +174,8 @@ def _usable(rows: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
         )
         warn(
             ROWS_LEFT_OUT(
-                f"{(~known).sum()} row(s) of {sheet.path} have an empty cell and are left out, "
+                f"{(~known).sum()} row(s) of {sheet.path} have an empty cell{missing_words(sheet, level)} "
+                "and are left out, "
                 f"the first on line {known.idxmin()}.{hint}"
             )
         )
@@ -208,15 +194,18 @@ def _refusals(sheet: Sheet) -> dict[str, str]:
     return dict.fromkeys(("close_in", "cif"), reason)
 
 
-def _warn_of_pooling(sheet: Sheet, rows: pd.DataFrame) -> None:
-    for name in _LABELS:
-        if len(_labels(sheet, name)) > 1:
-            warn(
-                ROWS_POOLED(
-                    f"Rows that differ in '{name}' are fitted together. Fit one kind with --where "
-                    f"{name}=VALUE."
-                )
+def _warn_of_pooling(sheet: Sheet, rows: pd.DataFrame, *used: int) -> None:
+    pooled = [f"'{name}'" for name in _LABELS if len(_labels(sheet, name)) > 1]
+    if find_column(sheet, "link_id") is None:  # The angles in our own tables are results.
+        known = [find_column(sheet, name) for name in _LABELS] + [loss_table.frequency_column(sheet)]
+        pooled += pooled_columns(sheet, [*used, *(each for each in known if each is not None)])
+    for name in pooled:
+        pick = name.strip("'").removeprefix("column ")
+        warn(
+            ROWS_POOLED(
+                f'Rows that differ in {name} are fitted together. Fit one kind with --where "{pick}=VALUE".'
             )
+        )
     if is_simulated(sheet):
         warn(SIMULATED_ROWS(f"{sheet.path} holds simulated links."))
     if rows.frequency_hz.max() > 1.01 * rows.frequency_hz.min():

@@ -10,7 +10,7 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
-from thzsounder.core.units import parse_quantity
+from thzsounder.core.units import Kind, parse_quantity
 from thzsounder.storage.atomic import refuse_existing
 from thzsounder.storage.formats.common.fields import condition_name, field_named
 from thzsounder.storage.formats.common.sweeps import ReadOptions
@@ -34,6 +34,8 @@ def import_sweeps(
     frequency: str | None = None,
     frequency_unit: str | None = None,
     frequency_axis: int | None = None,
+    center_frequency: str | float | None = None,
+    delay_step: str | float | None = None,
     manifest: File | None = None,
     pattern: str | None = None,
     pose: Mapping[str, str] | None = None,
@@ -61,11 +63,11 @@ def import_sweeps(
     reference_distance: str | float | None = None,
     background: File | None = None,
 ) -> Recording:
-    """Read Touchstone, PNA CSV, CITI, .mat, .npz, netCDF or plain tables as one recording.
+    """Read Touchstone, CITI, MDIF, .mat, .npz, netCDF, workbooks or text tables as one recording.
 
     `files` are files, folders or wildcards. With `out` the recording is also written there. The options are
     those of `thzsounder import` (see docs/importing.md). A quantity is text with a unit, such as "20 cm",
-    or a number in m, dB or degrees. A beamwidth can also be "omni".
+    or a number in m, Hz, s, dB or degrees. A beamwidth can also be "omni".
     """
     if out is not None:
         refuse_existing(Path(out))
@@ -78,6 +80,8 @@ def import_sweeps(
         frequency=frequency,
         frequency_unit=frequency_unit,
         frequency_axis=frequency_axis,
+        center_hz=None if center_frequency is None else _quantity(center_frequency, "frequency", "Hz"),
+        delay_step_s=None if delay_step is None else _quantity(delay_step, "time", "s"),
         sheet=sheet,
         names=names,
         sort_names=sort_names,
@@ -114,12 +118,12 @@ def import_sweeps(
     return open_recording(out)
 
 
-def _length(length: str | float) -> float:
-    return parse_quantity(length, "length", bare_unit=None if isinstance(length, str) else "m")
+def _quantity(value: str | float, kind: Kind, base: str) -> float:
+    return parse_quantity(value, kind, bare_unit=None if isinstance(value, str) else base)
 
 
 def _metres(distance: str | float) -> float:
-    metres = _length(distance)
+    metres = _quantity(distance, "length", "m")
     if metres <= 0:
         raise InputError(f"A distance must be above 0, not {distance}.")
     return metres
@@ -150,7 +154,7 @@ def _antenna(
         width = None if omni else parse_quantity(beamwidth, "angle")
         stated |= {"omni": omni, "beamwidth_deg": width, "pattern_deg": (), "pattern_db": (), "cuts": ()}
     if arm is not None:
-        stated["arm_m"] = _length(arm)
+        stated["arm_m"] = _quantity(arm, "length", "m")
     if cross_polar is not None:  # Data sheets give it as an isolation, above 0.
         stated["cross_polar_db"] = -abs(parse_quantity(cross_polar, "ratio"))
     replace(Antenna(), **stated)  # Checks the values before any file is read.

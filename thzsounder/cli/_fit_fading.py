@@ -8,7 +8,14 @@ from typing import Annotated, Any
 import typer
 
 Samples = Annotated[Path, typer.Argument(help="A file with a column of samples, or a path list.")]
-Column = Annotated[str | None, typer.Option(help="The column of samples, by header or number from 1.")]
+Column = Annotated[
+    str | None, typer.Option(help="The column or variable of samples, by name or number from 1.")
+]
+Values = Annotated[
+    str | None,
+    typer.Option(metavar="FORM", help="What the numbers are: magnitude, power, db, loss or real-imag."),
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="One worksheet or table, by name or number.")]
 Link = Annotated[str | None, typer.Option(help="Of a path list: the link, by name or link_id.")]
 Realizations = Annotated[int, typer.Option(help="Of a path list: how many random-phase samples to draw.")]
 UnitPower = Annotated[
@@ -23,6 +30,8 @@ def fading(
     samples: Samples,
     method: Annotated[str, typer.Option(help="ml (maximum likelihood) or pdf (histogram density).")] = "ml",
     column: Column = None,
+    values: Values = None,
+    sheet: Sheet = None,
     link: Link = None,
     realizations: Realizations = 100_000,
     unit_power: UnitPower = False,
@@ -38,6 +47,8 @@ def fading(
         samples,
         method=method.casefold(),
         column=column,
+        values=values,
+        sheet=sheet,
         link=link,
         realizations=realizations,
         unit_power=unit_power,
@@ -74,6 +85,8 @@ def mixture(
     ] = None,
     criterion: Annotated[str, typer.Option(help="What auto chooses by: bic or kl.")] = "bic",
     column: Column = None,
+    values: Values = None,
+    sheet: Sheet = None,
     link: Link = None,
     realizations: Realizations = 100_000,
     unit_power: UnitPower = False,
@@ -95,6 +108,8 @@ def mixture(
         else components and components.lower(),
         criterion=criterion.casefold(),
         column=column,
+        values=values,
+        sheet=sheet,
         link=link,
         realizations=realizations,
         unit_power=unit_power,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from thzsounder.cli._fit_fading import fading, mixture
+from thzsounder.cli._fit_fading import Sheet, fading, mixture
 
 if TYPE_CHECKING:
     from thzsounder.analysis.campaign.pathloss import PathLossFits
@@ -32,6 +32,17 @@ def pathloss(
     loss_column: Annotated[str | None, _column("the losses in dB")] = None,
     gain_column: Annotated[str | None, _column("gains or powers in dB, in place of losses")] = None,
     frequency_column: Annotated[str | None, _column("each row's frequency")] = None,
+    distance_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The unit of distances that state none, such as km.")
+    ] = None,
+    frequency_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The unit of frequencies that state none.")
+    ] = None,
+    values: Annotated[
+        str | None,
+        typer.Option(metavar="FORM", help="What the levels are: loss, or gains as db, power or magnitude."),
+    ] = None,
+    sheet: Sheet = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. Can be repeated.")
     ] = None,
@@ -50,11 +61,17 @@ def pathloss(
 
     fits = fit_pathloss(
         table,
-        frequency_hz=None if frequency is None else parse_quantity(frequency, "frequency"),
+        frequency_hz=None
+        if frequency is None
+        else parse_quantity(frequency, "frequency", bare_unit=frequency_unit),
         distance_column=distance_column,
         loss_column=loss_column,
         gain_column=gain_column,
         frequency_column=frequency_column,
+        distance_unit=distance_unit,
+        frequency_unit=frequency_unit,
+        values=values,
+        sheet=sheet,
         where=_conditions(where or []),
         max_loss_db=None if max_loss is None else parse_quantity(max_loss, "ratio"),
         reference_distance_m=parse_quantity(reference_distance, "length"),

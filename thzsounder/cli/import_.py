@@ -8,14 +8,19 @@ import typer
 if TYPE_CHECKING:
     from thzsounder.core.recording import Recording
 
+_SHOWN = 8
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
 def command(
-    out: Annotated[Path, _option("FILE.h5", "The recording to write.")],
     files: Annotated[list[str] | None, typer.Argument(help="Files, folders or wildcards.")] = None,
+    out: Annotated[Path | None, _option("FILE.h5", "The recording to write.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be read, and write nothing.")
+    ] = False,
     parameter: Annotated[str | None, _option("S21", "The trace to read. S21 by default.")] = None,
     variable: Annotated[
         str | None, _option("NAME", "The variable or column of the sweeps, or a pair A,B.")
@@ -25,7 +30,7 @@ def command(
         _option(
             "FORM",
             "What real numbers are: db, magnitude, power, real-imag, db-deg, db-rad, "
-            "magnitude-deg or magnitude-rad.",
+            "magnitude-deg, magnitude-rad, loss, loss-deg or loss-rad.",
         ),
     ] = None,
     frequency: Annotated[
@@ -33,6 +38,10 @@ def command(
     ] = None,
     frequency_unit: Annotated[str | None, _option("UNIT", "The unit of frequencies that state none.")] = None,
     frequency_axis: Annotated[int | None, _option("N", "The array's axis of frequency, from 1.")] = None,
+    center_frequency: Annotated[
+        str | None, _option("FREQUENCY", "The files hold impulse responses about this frequency.")
+    ] = None,
+    delay_step: Annotated[str | None, _option("TIME", "Their taps' spacing, if they state none.")] = None,
     sheet: Annotated[str | None, _option("NAME", "One worksheet or block, by name or number.")] = None,
     manifest: Annotated[Path | None, _option("CSV", "A table with a file column, and pose columns.")] = None,
     pattern: Annotated[
@@ -76,10 +85,14 @@ def command(
     reference_distance: Annotated[str | None, _option("LENGTH", "The distance of that sweep.")] = None,
     background: Annotated[Path | None, _option("FILE", "A sweep to subtract first.")] = None,
 ) -> None:
-    """Turn Touchstone, PNA CSV, CITI, .mat, .npz or plain tables into a recording."""
+    """Turn Touchstone, CITI, MDIF, .mat, .npz, .xlsx or CSV files into a recording."""
     options = dict(locals())
     from thzsounder._jobs.import_ import import_sweeps
 
+    if options.pop("dry_run"):
+        out = options["out"] = None
+    elif out is None:
+        raise typer.BadParameter("name the recording to write, or add --dry-run.", param_hint="--out")
     pairs = [each.partition("=") for each in pose or []]
     if not all(field and name for field, _, name in pairs):
         raise typer.BadParameter("write FIELD=NAME, as in rx_azimuth_deg=angles.", param_hint="--pose")
@@ -95,7 +108,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def _summary(recording: "Recording", out: Path) -> list[str]:
+def _summary(recording: "Recording", out: Path | None) -> list[str]:
     """What was read, so that a wrong option shows at once."""
     import numpy as np
 
@@ -127,7 +140,22 @@ def _summary(recording: "Recording", out: Path) -> list[str]:
     )
     if recording.magnitude_only:
         rows["magnitude only"] = "there is no phase, so there will be no delay results"
+    done = "Nothing was written. Read" if out is None else f"Wrote {out}:"
     return [
-        f"Wrote {out}: {sweeps} in {_count(len(recording.links), 'link')}.",
+        f"{done} {sweeps} in {_count(len(recording.links), 'link')}.",
         *(f"  {name:<17} {text}" for name, text in rows.items()),
+        *_account("Taken", used.get("taken", {})),
+        *_account("Left out", used.get("left_out", {})),
     ]
+
+
+def _account(title: str, meanings: dict[str, str]) -> list[str]:
+    """A line for each meaning, with the columns, rows or variables that have it."""
+    by_meaning: dict[str, list[str]] = {}
+    for what, meaning in meanings.items():
+        by_meaning.setdefault(meaning, []).append(what)
+    lines = [
+        f"  {meaning:<17} {', '.join(names[:_SHOWN])}{', ...' * (len(names) > _SHOWN)}"
+        for meaning, names in by_meaning.items()
+    ]
+    return [f"{title}:", *lines] if lines else []

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import openpyxl
+import scipy.io
 
 from thzsounder.storage.formats.common.sweeps import ReadOptions
 from thzsounder.storage.importing.reading import read_sweeps
@@ -26,6 +27,14 @@ def rows(*columns, separator=","):
 def s2p(s21=S21, frequency_hz=FREQUENCY_HZ):
     numbers = rows(frequency_hz / 1e9, 0.1, 0, s21.real, s21.imag, 0.2, 0, 0.3, 0, separator=" ")
     return "! made up\n# GHz S RI R 50\n" + numbers
+
+
+def save_any(path, content):
+    """Text, or the variables of a .mat file, or the worksheets of a workbook."""
+    if isinstance(content, str):
+        return save(path, content)
+    (workbook if path.suffix == ".xlsx" else scipy.io.savemat)(path, content)
+    return path
 
 
 def save(path, text, encoding="utf-8"):

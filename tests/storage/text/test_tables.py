@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from thzsounder.core.errors import InputError
 from thzsounder.storage.text.csv_out import write_csv
 from thzsounder.storage.text.opening import read_sheet
-from thzsounder.storage.text.tables import is_path_list, read_path_list, read_samples, table_of
+from thzsounder.storage.text.samples import read_samples
+from thzsounder.storage.text.tables import is_path_list, read_path_list, table_of
 
 NAMES = ["distance_m", "path_loss_db"]
 CLEAN = "distance_m,path_loss_db\n0.2,60.5\n0.3,64\n1.25,76.25\n"
@@ -118,7 +119,7 @@ def test_other_cells_settle_an_ambiguous_mark(save):
     ],
 )
 def test_samples(save, text):
-    assert read_samples(save(text)).tolist() == [0.52, 1.5, 1]
+    assert read_samples(save(text)).values.tolist() == [0.52, 1.5, 1]
 
 
 @pytest.mark.parametrize(
@@ -126,14 +127,22 @@ def test_samples(save, text):
     [
         ("1,5\n2,7\n3,4\n", "ambiguous"),
         ("a,b\n0.5,0.1\n0.7,0.2\n", "pick a column"),
-        ("0.5\n0.6\noops\n0.7\n", "line 3"),
-        ("amplitude\noops\n0.6\n0.7\n", "line 2"),
+        ("0.5\n0.6\n0.6.1\n0.7\n", "line 3"),
         ("0.5x\n0.6\n0.7\n", "line 1"),
     ],
 )
 def test_bad_samples(save, text, message):
     with pytest.raises(InputError, match=message):
         read_samples(save(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "line"), [("0.5\n0.6\noops\n0.7\n", 3), ("level\noops\n0.5\n0.6\n0.7\n", 2)]
+)
+def test_a_word_among_samples_is_a_missing_reading(save, text, line):
+    samples = read_samples(save(text))
+    assert samples.values.tolist() == [0.5, 0.6, 0.7]
+    assert "'oops'" in samples.doubts[0] and f"line {line}" in samples.doubts[0]
 
 
 def test_our_own_paths_table_is_a_path_list(tmp_path):
@@ -146,7 +155,7 @@ def test_our_own_paths_table_is_a_path_list(tmp_path):
         | {"delay_ns": [3.3, 9.0, 4.0, 5.0], "path_gain_db": [-80.0, -95.5, -70.0, -71.0]}
     )
     write_csv(tmp_path / "paths.csv", paths)
-    assert is_path_list(tmp_path / "paths.csv")
+    assert is_path_list(read_sheet(tmp_path / "paths.csv"))
     read = read_path_list(tmp_path / "paths.csv").reset_index(drop=True)
     pd.testing.assert_frame_equal(read[list(paths)], paths, check_dtype=False)
 
@@ -156,7 +165,7 @@ def test_a_path_list_in_other_units(save):
     assert paths["delay_ns"].tolist() == pytest.approx([10, 20])
     assert paths["path_gain_db"].tolist() == [-80, -90]
     assert paths["link"].tolist() == ["table"] * 2
-    assert not is_path_list(save("amplitude\n1\n2"))
+    assert not is_path_list(read_sheet(save("amplitude\n1\n2")))
 
 
 @given(
@@ -180,6 +189,6 @@ def test_any_text_gives_a_table_or_an_input_error(tmp_path_factory, pieces):
     path.write_text("".join(pieces), encoding="utf-8")
     for read in (read_samples, lambda path: read_table(path, ["distance_m"])):
         try:
-            assert np.isfinite(read(path).to_numpy()).all()
+            assert np.isfinite(read(path).values).all()
         except InputError as error:
             assert "any.csv" in str(error)

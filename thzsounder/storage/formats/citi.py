@@ -12,6 +12,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.limits import MAX_POINTS, MAX_TABLE_CELLS, check_size
 from thzsounder.storage.formats.common.fields import set_fields
+from thzsounder.storage.formats.common.impulses import transform
 from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
 from thzsounder.storage.formats.common.values import band_axis, join_parts, missing_trace, time_domain
 from thzsounder.storage.source import Source
@@ -62,9 +63,9 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
             f"{len(package.blocks)} blocks of data. Was it cut short?"
         )
     axis, points = package.variables[-1]
-    if is_time_axis(axis):
+    if is_time_axis(axis) and not options.center_hz:
         raise time_domain(path, axis)
-    if not axis.casefold().startswith("freq"):
+    if not axis.casefold().startswith("freq") and not is_time_axis(axis):
         raise InputError(f"{path} sweeps '{axis}', not frequency.")
     if form not in _FORMS:
         raise InputError(f"{path} gives {name} in the unknown format '{form}'. Use RI, MAGANGLE or DBANGLE.")
@@ -96,6 +97,8 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
         set_fields(
             sweeps, Sheet(path, [each for each, _ in outer], list(map(list, poses)), [1] * count), options
         )
+    if is_time_axis(axis):
+        return transform(sweeps, sweeps.frequency_hz if listed else None, options)
     return sweeps
 
 

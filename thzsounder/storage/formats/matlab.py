@@ -10,7 +10,7 @@ from thzsounder.storage.arrays.matlab import is_matlab
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.formats.common.about import About
 from thzsounder.storage.formats.common.sweeps import Format
-from thzsounder.storage.formats.common.variables import read_arrays
+from thzsounder.storage.formats.table import read_arrays
 
 
 def _write(path: Path, recording: Recording) -> None:

@@ -2,6 +2,6 @@
 
 from thzsounder.storage.arrays.npz import is_numpy
 from thzsounder.storage.formats.common.sweeps import Format
-from thzsounder.storage.formats.common.variables import read_arrays
+from thzsounder.storage.formats.table import read_arrays
 
 FORMAT = Format("npz", is_numpy, read_arrays, suffixes="np[yz]")

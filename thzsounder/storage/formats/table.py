@@ -13,9 +13,12 @@ from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.pose import LINK_DETAILS
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import unit_kind
+from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.impulses import delays_s, transform
 from thzsounder.storage.formats.common.long_tables import has_pose_rows, place_sweeps, sweep_rows, with_places
+from thzsounder.storage.formats.common.reshaping import holds_table, upright
 from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, Format, ReadOptions, Sweeps
 from thzsounder.storage.formats.common.table_choice import (
     account_for,
@@ -25,6 +28,7 @@ from thzsounder.storage.formats.common.table_choice import (
 )
 from thzsounder.storage.formats.common.traces import Trace, column_numbers, find_traces, read_trace
 from thzsounder.storage.formats.common.values import band_axis, time_domain, to_hertz
+from thzsounder.storage.formats.common.variables import sweeps_of_variables
 from thzsounder.storage.formats.common.writing import entries, marks, measured
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.csv_out import csv_text
@@ -43,10 +47,12 @@ EXPORT_TOO_LARGE = Code(
 
 
 def _read(source: Source, options: ReadOptions) -> Sweeps:
-    several = not options.band_hz or len(VALUE_FORMS.get(options.values or "", ())) > 1
+    several = (
+        not (options.band_hz or options.delay_step_s) or len(VALUE_FORMS.get(options.values or "", ())) > 1
+    )
     every = read_sheets(source, is_header, several=several)
     sheets, options = choose_tables(every, options)
-    parts = [_sweeps_of(sheet if len(every) > 1 else replace(sheet, name=""), options) for sheet in sheets]
+    parts = [sweeps_of(sheet if len(every) > 1 else replace(sheet, name=""), options) for sheet in sheets]
     sweeps = parts[0] if len(parts) == 1 else _joined(parts, sheets)
     sweeps.left_out |= {
         f"'{each.name}'": "another table" for each in every if not any(each is one for one in sheets)
@@ -54,21 +60,35 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
     return sweeps
 
 
-def _sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
-    sheet, options = rows_of_trace(sheet, options)
+def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
+    """The variables of a .mat, .npz or netCDF file, which may be a table's columns."""
+    variables = read_variables(source)
+    assert variables, "the format claimed the file"
+    return (
+        _read(source, options) if holds_table(variables, options) else sweeps_of_variables(variables, options)
+    )
+
+
+def sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
+    sheet, options = rows_of_trace(upright(sheet), options)
     columns = with_places(sheet, _columns(sheet, options), options)
-    if not any(each.holds in (Holds.FREQUENCY, Holds.TIME) for each in columns) and not options.band_hz:
+    delays = _delay_column(sheet, columns, options)
+    axes = any(each.holds is Holds.FREQUENCY for each in columns)
+    taps = bool(delays or (options.center_hz and not axes))
+    if not (axes or taps or options.band_hz):
         raise InputError(
             f"{sheet.where} has no frequency column. {describe_columns(sheet)} Pick it with --frequency, or "
             "give the band, as in --frequency 55GHz:65GHz."
         )
-    _refuse_time(sheet, columns, options)
     posed = has_pose_rows(sheet)
     traces = find_traces(sheet, columns, options, posed=posed)
-    axis = _axis(sheet, columns, traces, options)
-    frequency_hz = (
-        _frequencies(sheet, axis, options) if axis else band_axis(len(sheet.rows), options, sheet.path)
-    )
+    axis = delays if taps else _axis(sheet, columns, traces, options)
+    if taps:
+        frequency_hz = column_numbers(sheet, axis, "") if axis else np.arange(len(sheet.rows), dtype=float)
+    elif axis:
+        frequency_hz = _frequencies(sheet, axis, options)
+    else:
+        frequency_hz = band_axis(len(sheet.rows), options, sheet.path)
     rows = sweep_rows(sheet, columns, frequency_hz)
     if len(rows) > 1 and len(traces) > 1 and not (posed or options.variables or sheet.header):
         raise InputError(f"{sheet.where} has sweeps both side by side and below one another. Use --variable.")
@@ -85,12 +105,16 @@ def _sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
         s21=s21,
         lines=np.array(sheet.lines)[rows],
         names=names if len(rows) == 1 and len(set(names)) == len(names) > 1 else [],
-        taken={sheet.label(axis.index): "frequency"} if axis else {},
+        taken={sheet.label(axis.index): "delay" if taps else "frequency"} if axis else {},
         notes=notes,
     )
     placing = place_sweeps(sweeps, sheet, columns, traces, rows, options)
     account_for(sweeps, sheet, [each for each in columns if each not in (axis, *placing)], traces, options)
-    return sweeps
+    if not taps:
+        return sweeps
+    where = f"{sheet.where}, {sheet.label(axis.index)}," if axis else ""
+    delay_s = delays_s(sweeps.frequency_hz, axis.unit, options, where) if axis else None
+    return transform(sweeps, delay_s, options)
 
 
 def _columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
@@ -99,7 +123,13 @@ def _columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
         return columns_of(sheet, pick_column(sheet, options.frequency_name))
     columns = columns_of(sheet)
     axes = any(each.holds in (Holds.FREQUENCY, Holds.TIME) for each in columns)
-    if axes or options.band_hz or sheet.width == 1 or (sheet.header and not options.frequency_unit):
+    if (
+        axes
+        or options.band_hz
+        or options.center_hz
+        or sheet.width == 1
+        or (sheet.header and not options.frequency_unit)
+    ):
         return columns
     bare = [each for each in columns[:-1] if not each.unit and not each.label.part]
     even = [each for each in bare if each.holds is not Holds.COUNTER and _steps_evenly(each.values)]
@@ -113,12 +143,20 @@ def _steps_evenly(values: np.ndarray) -> bool:
     )
 
 
-def _refuse_time(sheet: Sheet, columns: list[Column], options: ReadOptions) -> None:
+def _delay_column(sheet: Sheet, columns: list[Column], options: ReadOptions) -> Column | None:
+    """The axis, if it is time. With --center-frequency, --frequency picks that too."""
     axes = [each for each in columns if each.holds is Holds.FREQUENCY] or [
         each for each in columns if each.holds is Holds.TIME
     ]
-    if axes and (axes[0].holds is Holds.TIME or unit_kind(axes[0].unit) == "time"):
+    if not axes:
+        return None
+    picked = options.center_hz and options.frequency_name and not is_frequency(axes[0].name)
+    if not (axes[0].holds is Holds.TIME or unit_kind(axes[0].unit) == "time" or picked):
+        return None
+    if not options.center_hz:
         raise time_domain(sheet.where, axes[0].name)
+    # A time stamp may stand beside the delays. It is the delays that change from row to row.
+    return max(axes, key=lambda each: np.count_nonzero(np.diff(each.values)))
 
 
 def _axis(sheet: Sheet, columns: list[Column], traces: list[Trace], options: ReadOptions) -> Column | None:

@@ -161,7 +161,7 @@ def _position(text: str, ports: int, path: Path, options: ReadOptions) -> tuple[
     return wanted[0] - 1, wanted[1] - 1
 
 
-def _numbers(line: str) -> list[str]:
+def split_numbers(line: str) -> list[str]:
     if "," in line or ";" in line:
         decimal_commas = "." not in line and re.search(r"[^,][\s;]", line)
         line = line.replace(",", "." if decimal_commas else " ").replace(";", " ")
@@ -176,7 +176,7 @@ def _records(content: _Content, width: int, ports: int, path: Path) -> list[str]
     held: list[str] = []
     start = 0
     for index, (number, line) in enumerate(content.data):
-        words = _numbers(line)
+        words = split_numbers(line)
         if not held:
             start = number
             if first_version and ports == 2 and records and _is_noise(records[-1], content.data, index):
@@ -201,12 +201,12 @@ def _records(content: _Content, width: int, ports: int, path: Path) -> list[str]
 
 def _is_noise(last_record: str, data: list[Line], index: int) -> bool:
     """Noise parameters follow a two-port's data, five to a line, and start again from a low frequency."""
-    words = _numbers(data[index][1])
+    words = split_numbers(data[index][1])
     try:
         restarts = len(words) == 5 and float(words[0]) <= float(last_record.partition(" ")[0])
     except ValueError:
         return False
-    return restarts and all(len(_numbers(line)) == 5 for _, line in data[index:])
+    return restarts and all(len(split_numbers(line)) == 5 for _, line in data[index:])
 
 
 def _bad_count(path: Path, line: int, count: int, width: int) -> InputError:
@@ -218,7 +218,7 @@ def _bad_count(path: Path, line: int, count: int, width: int) -> InputError:
 
 def _bad_number(content: _Content, path: Path) -> InputError:
     for number, line in content.data:
-        for word in _numbers(line):
+        for word in split_numbers(line):
             try:
                 float(word.replace("_", "?"))
             except ValueError:

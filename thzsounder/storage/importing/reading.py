@@ -20,6 +20,8 @@ def read_sweeps(path: Path, options: ReadOptions) -> Sweeps:
     """The sweeps of a file, on an even and rising grid, as complex64. Sweeps not measured are NaN."""
     source = Source(path)
     sweeps = next(each for each in FORMATS if each.claims(source)).read(source, options)
+    if options.center_hz and not sweeps.from_taps:
+        raise InputError(f"{path} holds sweeps, not impulse responses. Leave out --center-frequency.")
     check_size(len(sweeps), len(sweeps.frequency_hz), str(path))
     for given, text in options.pose.items():
         field = field_named(given)

@@ -113,7 +113,8 @@ def _is_data(cells: list[str], head: Head) -> bool:
 def _is_legend(cells: list[str], under: list[str]) -> bool:
     """Whether the row names the cells under it, as "X,Y,Z" does over "0,0,0"."""
     wordy = filled(cells) > 1 and not any(map(is_value, cells)) and not is_comment(cells)
-    return wordy and filled(under) == filled(cells) and any(map(is_value, under))
+    values = any(map(is_value, under)) and "=" not in under and not under[0].endswith((":", "="))
+    return wordy and filled(under) == filled(cells) and values
 
 
 def _is_title(cells: list[str], before_header: bool, head: Head) -> bool:
@@ -194,7 +195,9 @@ def _rectangle(
     usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     widest = max(filled(cells) for _, cells in body)
     width = filled(header) or min(usual, widest)
-    if header and widest > width:
+    if width == 1 and len(header) == widest > 2:  # Only the axis is named, and the row over it has the poses.
+        width = widest
+    elif header and widest > width:
         header = _widened(header[:width], widest, body)
         width = len(header)
     rows = []

@@ -52,7 +52,11 @@ def read_label(header: str) -> Label:
     text = tidy(header[:400])
     ports = find_ports(text)
     rest = _without_ports(text).replace(setting(text, "angle") or "\0", " ").strip()
-    spaced = re.sub(r"(?<=[a-z])(?=dB|Db|Deg)|_", " ", rest).casefold().replace("°", " deg ")
+    spaced = (
+        re.sub(r"(?<=[a-z])(?=dB|Db|Deg|Trc|Mem)|(?<=[A-Z])(?=dB)|_", " ", rest)
+        .casefold()
+        .replace("°", " deg ")
+    )
     # An analyzer may number its traces, as in "LOGMAG2".
     found = {word.rstrip("0123456789") for word in re.findall(r"[^\W_]+", spaced)}
     part = next((name for name, spellings in _PARTS.items() if spellings & found), "")

@@ -81,6 +81,9 @@ def _label(name: str, unit: str, first: str, traces: list[str], before: Column |
     number = re.fullmatch(r"[a-z]+\.?(\d{1,2})(?:\.[a-z]+)?", name, re.IGNORECASE)
     if number and not find_ports(name) and 0 < int(number[1]) <= len(traces):
         return Label(traces[int(number[1]) - 1], label.part)
+    # Copper Mountain's analyzers name both numbers of a trace in one cell.
+    if before and not name and (second := re.search(r"(?i)re(?:al)?\W(im)|\Wang", before.name)):
+        return Label(before.label.trace, "imag" if second[1] else "deg")
     # In "S11 (dB), Phase (deg)" the phase is that of S11.
     follows = label.part in (*PHASES, "imag") or not name
     if before and follows and not label.trace and before.label.part not in (*PHASES, "imag", ""):

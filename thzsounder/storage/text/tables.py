@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from thzsounder.storage.text.names import (
     split_name,
     stated_unit,
 )
-from thzsounder.storage.text.numerals import is_blank, is_number, split_unit
+from thzsounder.storage.text.numerals import is_blank
 from thzsounder.storage.text.opening import read_sheet
 from thzsounder.storage.text.sheet import Sheet
 
@@ -28,7 +27,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 POLARIZATIONS = {"v": 0.0, "vertical": 0.0, "h": 90.0, "horizontal": 90.0}
 _NO = ("0", "false", "no", "falsch", "faux")
 _GAINS = ("path_gain_db", "gain_db", "power_db", "path_loss_db")
-_SAMPLES = ("amplitude", "amplitudes", "sample", "samples", "value", "envelope", "magnitude")
+PATH_NAMES = (*_GAINS, "delay_ns")
 
 
 def table_of(
@@ -127,73 +126,31 @@ def column_values(
     return np.round(values, 12) if name.endswith("_m") else values
 
 
-def read_samples(path: str | os.PathLike[str], column: Pick = None) -> pd.Series:
-    """One column of numbers, as written. The series has the header as its name; `attrs["unit"]` is its unit.
-
-    Without `column`, the file must have one column of numbers, apart from any that only counts the rows.
-    """
-    several = str(column).isdecimal() and int(str(column)) > 1
-    sheet = read_sheet(path, [column] if isinstance(column, str) else _SAMPLES, several=several)
-    if column is None and not sheet.header and len(sheet.rows) == 1:
-        sheet = Sheet(sheet.path, [], [[cell] for cell in sheet.rows[0]], sheet.lines * sheet.width)
-    index = _sample_column(sheet) if column is None else pick_column(sheet, column)
-    name = sheet.header[index] if sheet.header else ""
-    unit = split_name(name).unit or split_unit(sheet.rows[0][index])[1].casefold()
-
-    def scale(own: str) -> float:
-        if own and (own.casefold() != unit or unit not in ("db", "dbm")):
-            raise InputError("is not a number")
-        return 1.0
-
-    samples = pd.Series(sheet.numbers(index, scale), index=pd.Index(sheet.lines, name="line"), name=name)
-    samples.attrs["unit"] = unit
-    return samples
-
-
-def _sample_column(sheet: Sheet) -> int:
-    found = [
-        column for column in range(sheet.width) if sheet.width == 1 or _holds_samples(sheet.cells(column))
-    ]
-    if len(found) != 1:
-        raise InputError(
-            f"{sheet.where} has {len(found)} columns of numbers, where one is needed: pick a column. "
-            f"{describe_columns(sheet)}"
-        )
-    return found[0]
-
-
-def _holds_samples(cells: list[str]) -> bool:
-    head = [cell for cell in cells[:200] if not is_blank(cell)]
-    counting = any(head == [str(start + row) for row in range(len(head))] for start in (0, 1))
-    return not counting and 2 * sum(is_number(split_unit(cell)[0]) for cell in head) > len(head)
-
-
-def is_path_list(path: str | os.PathLike[str]) -> bool:
-    """Whether the file has `path_gain_db`, or another gain column beside a delay or an angle."""
-    sheet = read_sheet(path, [*_GAINS, "delay_ns"])
+def is_path_list(sheet: Sheet) -> bool:
+    """Whether the table has `path_gain_db`, or another gain column beside a delay or an angle."""
     gains = [name for name in _GAINS if find_column(sheet, name) is not None]
     placed = any(find_column(sheet, name) is not None for name in ("delay_ns", "azimuth_deg", *ANGLE_FIELDS))
     return "path_gain_db" in gains or (bool(gains) and placed)
 
 
-def read_path_list(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_path_list(table: str | os.PathLike[str] | Sheet) -> pd.DataFrame:
     """Paths, with the columns of `paths.csv`. Only a gain is required; other numbers are NaN if not given.
 
     A file with no `link` column is one link, named after the file. `link_id` counts the links from 0
     unless the file has its own.
     """
     numbers = ["distance_m", "delay_ns", *ANGLE_FIELDS]
-    sheet = read_sheet(path, [*_GAINS, "link", *numbers])
+    sheet = table if isinstance(table, Sheet) else read_sheet(table, [*PATH_NAMES, "link", *numbers])
     gain = next((name for name in _GAINS if find_column(sheet, name) is not None), _GAINS[0])
-    table = table_of(sheet, [gain], ["link_id", "link", *numbers])
-    table["path_gain_db"] = -table[gain] if gain == "path_loss_db" else table[gain]
-    if "link" not in table:
-        table["link"] = Path(path).stem
-    table = table.reindex(columns=["link_id", "link", *numbers, "path_gain_db"])
-    if table["link_id"].isna().any():
-        table["link_id"] = table.groupby(["link", "distance_m"], dropna=False, sort=False).ngroup()
-    table.attrs["simulated"] = is_simulated(sheet)
-    return table.astype({"link_id": int})
+    paths = table_of(sheet, [gain], ["link_id", "link", *numbers])
+    paths["path_gain_db"] = -paths[gain] if gain == "path_loss_db" else paths[gain]
+    if "link" not in paths:
+        paths["link"] = sheet.path.stem
+    paths = paths.reindex(columns=["link_id", "link", *numbers, "path_gain_db"])
+    if paths["link_id"].isna().any():
+        paths["link_id"] = paths.groupby(["link", "distance_m"], dropna=False, sort=False).ngroup()
+    paths.attrs["simulated"] = is_simulated(sheet)
+    return paths.astype({"link_id": int})
 
 
 def is_simulated(sheet: Sheet) -> bool:

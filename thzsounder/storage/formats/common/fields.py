@@ -49,7 +49,7 @@ MARKS = ("sweep", "simulated", "partial", "about")
 """Further columns of our own exports."""
 # Such a name may be one of ours, or a second reading of one, as well as a coordinate of the user's own.
 _VAGUE = re.compile(
-    r"(?:[tr]x)?(?:angles?|ang|theta|phi|tilt|turn|turntable|rotation|position|pos|range|d|r|azimuths?|elevations?)?"
+    r"(?:[tr]x)?(?:angles?|ang|theta|phi|tilt|turn|turntable|rotation|position|pos|range|header|d|r|azimuths?|elevations?)?"
     r"|.*(?:readback|encoder|actual|measured|commanded|error|phase|wavelength|lambda|beamwidth|hpbw|step).*"
 )
 
@@ -117,6 +117,7 @@ def field_of(name: str, beside: Iterable[str], taken: Collection[str], notes: li
 def pose_advice(name: str) -> str:
     """The option that makes a field of a column or variable that looks like one."""
     unit, theirs = split_name(name).unit, re.sub(r"^column (?=\d+$)", "", name)
+    theirs = theirs.replace("(°)", "(deg)")  # Easier to type, and the same name.
     if kind_of(name) == "length" or re.search("dist|^d$|range", split_name(name).stem):
         return f'--pose "distance_{unit or "m"}={theirs}"'
     return f'--pose "rx_{"elevation" if "elev" in split_name(name).stem else "azimuth"}_deg={theirs}"'

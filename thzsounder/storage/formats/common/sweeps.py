@@ -42,6 +42,9 @@ class ReadOptions:
     frequency: str | None = None
     frequency_unit: str | None = None
     frequency_axis: int | None = None
+    center_hz: float | None = None
+    """Says that the file holds impulse responses."""
+    delay_step_s: float | None = None
     sheet: str | None = None
     names: str | None = None
     sort_names: bool = False
@@ -53,6 +56,10 @@ class ReadOptions:
             raise InputError(f"--values cannot be '{self.values}'. Choose from: {', '.join(VALUE_FORMS)}.")
         if self.frequency_unit:
             unit_factor(self.frequency_unit, "frequency")
+        if any(each is not None and not each > 0 for each in (self.center_hz, self.delay_step_s)):
+            raise InputError("--center-frequency and --delay-step must be above 0.")
+        if self.delay_step_s and not self.center_hz:
+            raise InputError("--delay-step is for impulse responses, which need --center-frequency too.")
 
     @property
     def trace(self) -> str:
@@ -108,6 +115,8 @@ class Sweeps:
     """The others, each with what it seems to be."""
     lines: np.ndarray | None = None
     """The line of each point, with a row for each of the sweeps that stand below one another."""
+    from_taps: bool = False
+    """The file held impulse responses."""
     about: About = field(default_factory=About)
     notes: list[Finding] = field(default_factory=list)
     """What the user must be told. They name no file, so that a thousand files make one warning."""

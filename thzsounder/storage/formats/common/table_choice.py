@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code
 from thzsounder.storage.files import some
@@ -22,6 +24,7 @@ MAYBE_REFLECTION = Code(
     cause="The columns of a table name no S-parameter, and its title or its shape suggests a reflection.",
     cure="Export S21, or pick its columns with --variable.",
 )
+_MATCH, _APART = 0.05, 10.0  # An antenna's match is seldom better than -26 dB. A channel is 20 dB under it.
 _MEANINGS = {
     "db": "level in dB",
     "loss": "loss in dB",
@@ -102,7 +105,12 @@ def account_for(
         elif column.name not in MARKS:
             other = column.holds is Holds.READINGS and ported and column.label.trace != options.trace
             sweeps.left_out[label] = "another S-parameter" if other else column.holds.value
-            if column.holds is Holds.READINGS and not ported and not _repeats(column, traces):
+            if (
+                column.holds is Holds.READINGS
+                and not (ported and column.name)
+                and not other
+                and not _repeats(column, traces)
+            ):
                 spare.append(column)
     if options.variables:
         return
@@ -126,6 +134,12 @@ def _repeats(column: Column, traces: list[Trace]) -> bool:
     return any((column.values == each.values).all() for each in traces[0].values())
 
 
+def _like_reflection(sweeps: Sweeps) -> str:
+    level = np.median(np.abs(sweeps.s21), axis=1)
+    strong = level.max() > max(_MATCH, _APART * level.min()) and len(sweeps) < 4
+    return sweeps.label(int(level.argmax())) if strong else ""
+
+
 def _doubt_reflection(sweeps: Sweeps, sheet: Sheet, traces: list[Trace]) -> None:
     if any(ports_of(column.label.trace) for column in traces[0].values()):
         return
@@ -134,6 +148,11 @@ def _doubt_reflection(sweeps: Sweeps, sheet: Sheet, traces: list[Trace]) -> None
     reflections = [each.trace for each in said if each.is_reflection]
     if reflections and (len(reflections) == len(said) or len(traces) > 1):
         text = f"The text over the table names {reflections[0]}, which may have been read as a channel."
+        sweeps.notes.append(MAYBE_REFLECTION(text))
+    elif len(traces) > 1 and not (sweeps.columns or sweeps.tags) and (name := _like_reflection(sweeps)):
+        text = (
+            f"Sweep {name} is as strong as a reflection, and far over another. If it is one, see --variable."
+        )
         sweeps.notes.append(MAYBE_REFLECTION(text))
     elif not sheet.header and len(traces) == 4 and len(traces[0]) == 2:
         text = (

@@ -44,8 +44,8 @@ def missing_trace(path: Path | str, wanted: str, held: Sequence[str]) -> InputEr
 
 def time_domain(path: Path | str, axis: str) -> InputError:
     return InputError(
-        f"{path} is a time-domain export: its axis is '{axis}'. Turn the transform off and save the sweep "
-        "against frequency."
+        f"{path} is a time-domain export: its axis is '{axis}'. If it is an impulse response with its phase, "
+        "give the middle of its band, as in --center-frequency 140GHz. Else save the sweep against frequency."
     )
 
 

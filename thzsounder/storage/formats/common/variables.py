@@ -9,10 +9,10 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import check_size
 from thzsounder.core.units import unit_kind
-from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.arrays.variables import Variables, leaf
 from thzsounder.storage.files import some
 from thzsounder.storage.formats.common.about import About, parse_about
+from thzsounder.storage.formats.common.impulses import delays_s, no_phase, transform
 from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, VALUES_HINT, ReadOptions, Sweeps
 from thzsounder.storage.formats.common.values import (
     SECOND_CHANNEL,
@@ -23,9 +23,14 @@ from thzsounder.storage.formats.common.values import (
     to_hertz,
 )
 from thzsounder.storage.formats.common.variable_poses import place_by_variables, read_names
-from thzsounder.storage.source import Source
 from thzsounder.storage.text.labels import PHASES, ports_of, read_label, trace_name
-from thzsounder.storage.text.names import frequency_unit, is_frequency, is_time_axis
+from thzsounder.storage.text.names import (
+    frequency_unit,
+    is_frequency,
+    is_time_axis,
+    looks_like_pose,
+    split_name,
+)
 
 ASSUMED_SHAPE = Code(
     "assumed-shape",
@@ -37,23 +42,27 @@ _IMPULSE = re.compile(r"(?<![a-z])(?:cirs?|pdps?|padp|impulse)(?![a-z])", re.IGN
 _OURS = {"about", "metadata", "done", "time_s", "flags", "simulated", "partial", "magnitude_only", "sweep"}
 
 
-def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
-    variables = read_variables(source)
-    assert variables, "the format claimed the file"
+def sweeps_of_variables(variables: Variables, options: ReadOptions) -> Sweeps:
     path, notes, about = variables.path, list[Finding](), _about(variables)
     chosen = [variables.find(name) for name in options.variables] or _find_values(variables, options)
     named = " and ".join(f"'{name}'" for name in chosen)
-    values, where = _join(variables, chosen, options, notes), f"{path}: {named}"
-    if _IMPULSE.search(chosen[0]) and not options.variables:
+    where, taps = f"{path}: {named}", bool(options.center_hz)
+    if taps and len(chosen) == 1 and variables.arrays[chosen[0]].dtype.kind != "c":
+        raise no_phase(where)
+    if _IMPULSE.search(chosen[0]) and not options.variables and not taps:
         raise InputError(
-            f"{path}: by its name, {named} is in the time domain, and import takes frequency responses. "
-            "If it is one, name it with --variable."
+            f"{path}: by its name, {named} is in the time domain. If it is an impulse response, give the "
+            "middle of its band, as in --center-frequency 140GHz. If it is a sweep, name it with --variable."
         )
-    if _IMPULSE.search(chosen[0]):
+    values = _join(variables, chosen, options, notes)
+    if _IMPULSE.search(chosen[0]) and not taps:
         notes.append(
-            ASSUMED_SHAPE(f"{named} is named like time-domain data, but was read as a frequency response.")
+            ASSUMED_SHAPE(
+                f"{named} is named like time-domain data, but was read as a frequency response. For an "
+                "impulse response, add --center-frequency."
+            )
         )
-    axis_name, frequency_hz = _frequencies(variables, options)
+    axis_name, frequency_hz = (_delays if taps else _frequencies)(variables, options)
     ours = trace_name(leaf(chosen[0])).startswith("S21") and "frequency_hz" in variables.arrays
     axis = _frequency_axis(values.shape, frequency_hz, options, where, notes, ours=ours)
     values = _one_parameter(np.moveaxis(values, axis, -1), chosen[0], options, where, notes)
@@ -62,12 +71,16 @@ def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
     sweeps = Sweeps(
         path=path,
         source=named,
-        frequency_hz=band_axis(points, options, path) if frequency_hz is None else frequency_hz,
+        frequency_hz=frequency_hz
+        if frequency_hz is not None
+        else np.empty(0)
+        if taps
+        else band_axis(points, options, path),
         s21=values.reshape(-1, points),
         names=read_names(variables, shape, options),
         shape=shape,
         taken={f"'{name}'": "the sweeps" for name in chosen}
-        | ({f"'{axis_name}'": "frequency"} if axis_name else {}),
+        | ({f"'{axis_name}'": "delay" if taps else "frequency"} if axis_name else {}),
         about=about,
         notes=notes,
     )
@@ -77,6 +90,8 @@ def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
     _account_for(
         sweeps, variables, [name for name in others if f"'{name}'" not in sweeps.taken], chosen[0], options
     )
+    if taps:
+        transform(sweeps, frequency_hz, options)
     done = variables.arrays.get("done")
     if done is not None and done.size == len(sweeps) and done.dtype.kind in "biuf" and not done.all():
         sweeps.s21 = np.where(done.reshape(-1, 1) != 0, sweeps.s21, np.nan)
@@ -129,18 +144,31 @@ def _find_values(variables: Variables, options: ReadOptions) -> list[str]:
     if parts and len({labels[name].part for name in parts}) == len(parts) and not named:
         return sorted(parts, key=lambda name: labels[name].part in ("imag", *PHASES))
     axes = {name for name in arrays if is_frequency(leaf(name)) or name == options.frequency_name}
+    if options.center_hz:
+        axes |= {name for name in arrays if is_time_axis(leaf(name))}
     others = [
         name
         for name in arrays
         if name not in axes and not ports_of(labels[name].trace) and not labels[name].is_reflection
     ]
-    found = [name for name in others if arrays[name].dtype.kind == "c"] or others
+    found = [name for name in others if arrays[name].dtype.kind == "c"]
+    found = found or [name for name in others if not _is_pose(leaf(name))] or others
+    if [labels[name].part in ("imag", *PHASES) for name in found] in ([False, True], [True, False]):
+        pair = sorted(found, key=lambda name: labels[name].part in ("imag", *PHASES))
+        if labels[pair[0]].part and labels[pair[0]].trace == labels[pair[1]].trace:
+            return pair
+    if options.center_hz:
+        found = [name for name in found if _IMPULSE.search(name)] or found
     if len(found) != 1 or (variables.refused and arrays[found[0]].dtype.kind != "c"):
         raise InputError(
             f"{variables.path} has no variable named {options.trace}. Choose the one that holds the sweeps "
             f"with --variable. {variables.describe()}"
         )
     return found
+
+
+def _is_pose(name: str) -> bool:
+    return looks_like_pose(name) and not re.search("(?i)phase|^ang(?:_|$)", name)
 
 
 def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: list[Finding]) -> np.ndarray:
@@ -165,6 +193,29 @@ def _join(variables: Variables, chosen: list[str], options: ReadOptions, notes: 
         )
     found = zip(parts, chosen, arrays, strict=True)
     return join_parts({level_part(part, name, each, notes): each for part, name, each in found}, where, notes)
+
+
+def _delays(variables: Variables, options: ReadOptions) -> tuple[str, np.ndarray | None]:
+    """The delay axis of impulse responses in seconds, if the file has one."""
+    lists = [name for name, each in variables.arrays.items() if each.size > 1]
+    found = [name for name in lists if is_time_axis(leaf(name))]
+    found = [name for name in found if not re.match(r"(?i)t(?:ime|$|_)", leaf(name))] or found
+    if options.frequency_name:
+        found = [variables.find(options.frequency_name)]
+    if not found:
+        named = any(map(_IMPULSE.search, (*lists, *options.variables)))
+        if any(is_frequency(leaf(name)) for name in lists) and not named:
+            raise InputError(
+                f"{variables.path} holds sweeps, not impulse responses. Leave out --center-frequency."
+            )
+        return "", None
+    values = variables.arrays[found[0]].squeeze()
+    if len(found) > 1 or values.ndim != 1 or values.dtype.kind not in "iuf":
+        raise InputError(
+            f"{variables.path} has no single list of delays. Name it with --frequency. {variables.describe()}"
+        )
+    unit = variables.units.get(found[0]) or split_name(leaf(found[0])).unit
+    return found[0], delays_s(values, unit, options, f"{variables.path}: '{found[0]}'")
 
 
 def _frequencies(variables: Variables, options: ReadOptions) -> tuple[str, np.ndarray | None]:
