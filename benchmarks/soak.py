@@ -1,10 +1,13 @@
 """Kills runs and injects faults, and checks every stored sweep against the scene's truth.
 
+The faults include stops by hand, overloads and changes at the panel, on benches that somebody left behind.
+
 Each kill is a real SIGKILL (TerminateProcess on Windows) at a seeded random moment of a simulated run.
 It shows what survives the death of the process; it cannot show what a disk does when its power is cut.
 """
 
 import argparse
+import copy
 import json
 import multiprocessing
 import random
@@ -25,6 +28,7 @@ from thzsounder._jobs.bench import _bench
 from thzsounder._jobs.bench.run import run
 from thzsounder.config.scene import PASSING_FAULTS
 from thzsounder.core.errors import InstrumentError
+from thzsounder.simulators.motion.grbl import Grbl
 from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
 TOLERANCE = 0.01
@@ -35,6 +39,22 @@ CONTROLLERS = {
     "newport": {"step": None},
     "grbl": {"step": None},
 }
+ENDING_FAULTS = ("stall", "limit-hit", "overload", "stop-button", "open-door")
+"""These must end the run."""
+CEILING_DBM = 5
+LEFT_BEHIND = (
+    "SOUR:POW 15",
+    "SOUR:POW:SLOP 0.7;SLOP:STAT ON",
+    "SOUR:POW1:CORR:OFFS 9",
+    "SOUR:POW1:CORR ON",
+    "SOUR:POW2:MODE ON",
+    "CALC:FSIM:STAT ON",
+    "SENS:CORR:EXT ON",
+    "SENS:OFFS:OFFS 1e6;STAT ON",
+)
+LABS_LIMITS = ("SYST:POW1:LIM 4;LIM:STAT ON", "SYST:POW2:LIM 12;LIM:STAT ON")
+HOMING_DEG = 10
+"""How far beyond its limits a table may turn to find its home."""
 
 
 def campaign(number: int) -> dict:
@@ -45,6 +65,9 @@ def campaign(number: int) -> dict:
         **{f"axes.{name}.{key}": value for name in ("distance", "rx_azimuth") for key, value in axis.items()},
         "axes.rx_azimuth.offset": -45 if driver == "grbl" else 0,
         "analyzer.timeout": "0.1 s",
+        "analyzer.model": "N5247A" if number % 3 == 2 else "E8361A",
+        "analyzer.max_power": CEILING_DBM,
+        "sweep.power": CEILING_DBM - 1,
         "scan.rx_azimuth": [0, 2, 4, 6, 8, 10],
         "links": [{"name": "near"}, {"name": "far", "distance": ["40 cm", "50 cm"], "calibrate": True}],
         "drift.every": 5,
@@ -117,31 +140,68 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
     return tally
 
 
+def leave_behind(bench, chance: random.Random) -> dict:
+    """Put the bench in a state that its last user might have. Returns the lab's power limits."""
+    pna = bench.analyzer.instrument
+    others = LABS_LIMITS if pna.version >= (9, 0) else ("CALC2:PAR:DEF 'theirs',S11;:SOUR2:POW 15",)
+    for message in (*LEFT_BEHIND, *others):
+        if chance.random() < 0.3:
+            bench.analyzer.press(message)
+    bench.analyzer.spaced = chance.random() < 0.3
+    for controller in bench.controllers:
+        if isinstance(controller, Grbl):
+            controller.hal, controller.eeprom[21] = chance.random() < 0.5, chance.randrange(2)
+    return copy.deepcopy(pna.limits)
+
+
+def unsafe(bench, limits) -> list[str]:
+    """All that a finished run did, or left, that it must not."""
+    table, axis = bench.stages["rx_azimuth_deg"], bench.axes_settings.rx_azimuth_deg
+    (lowest, highest), (low, high) = (end * table.unit for end in table.visited), axis.travel_range
+    harms = {
+        "the RF left on": bench.rf_on,
+        "a stage left moving": bench.moving,
+        "a stop undone": bench.defied,
+        "power over the ceiling": bench.peak_power_dbm > CEILING_DBM,
+        "the lab's limit changed": bench.analyzer.instrument.limits != limits,
+        "a cable wound up": lowest < low - HOMING_DEG or highest > high + HOMING_DEG,
+    }
+    return [harm for harm, done in harms.items() if done]
+
+
 def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counter]:
     chance, tally, kinds, benches = random.Random(seed), Counter(), Counter(), []
     build = _bench.simulated_bench
-    with mock.patch.object(
-        _bench, "simulated_bench", lambda *args: benches.append(build(*args)) or benches[-1]
-    ):
+
+    def build_left_behind(*arguments):
+        bench = build(*arguments)
+        benches.append((bench, leave_behind(bench, chance)))
+        return bench
+
+    with mock.patch.object(_bench, "simulated_bench", build_left_behind):
         while kinds.total() < faults:
-            changes = campaign(seed + tally["campaigns"])
+            number = seed + tally["campaigns"]
+            changes = campaign(number)
             # Flat out, a move is over before the driver looks. At a finite speed, faults meet it half way.
-            speed = 200 if tally["campaigns"] // len(CONTROLLERS) % 2 else None
+            speed = 200 if number // len(CONTROLLERS) % 2 else None
             config = write_config(folder / "bench.toml", changes)
-            auditor = Auditor(config, folder / f"faults-{tally['campaigns']}.h5", tally)
+            auditor = Auditor(config, folder / f"faults-{number}.h5", tally)
             while not auditor.finished():
-                every = [*PASSING_FAULTS, *PASSING_FAULTS, "stall", "limit-hit"]
+                every = [*(*PASSING_FAULTS, "panel-change", "emergency-stop") * 3, *ENDING_FAULTS]
                 faulty = {"rate": 0.15, "kinds": every, "seed": chance.randrange(2**31)}
+                error = None
                 try:
                     resume(write_config(config, changes | {"scene.faults": faulty}), auditor.out, speed=speed)
-                except InstrumentError as error:
-                    fatal = {"stall", "limit-hit"} & set(benches[-1].injected)
-                    tally["stops" if fatal else "other stops"] += 1
-                    if not fatal:
-                        print(f"Stopped with no stall or limit: {error}", file=sys.stderr)
-                    assert tally["other stops"] < 10 + faults / 10, "passing faults keep ending the run"
-                bench = benches.pop()
-                tally["left unsafe"] += bench.rf_on or bench.moving
+                except InstrumentError as raised:
+                    error = raised
+                bench, limits = benches.pop()
+                ending = set(ENDING_FAULTS) & set(bench.injected)
+                tally["stops" if ending else "other stops"] += error is not None
+                harms = unsafe(bench, limits) + ["a stop ignored"] * bool(ending and not error)
+                tally["unsafe"] += bool(harms)
+                if harms or (error and not ending):
+                    print(f"Campaign {number}, {bench.injected[-3:]}: {harms} {error}", file=sys.stderr)
+                assert tally["other stops"] < 10 + faults / 10, "passing faults keep ending the run"
                 kinds.update(bench.injected)
             auditor.out.unlink()
             tally["campaigns"] += 1
@@ -150,8 +210,8 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=1000)
-    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--kills", type=int, default=5000)
+    parser.add_argument("--faults", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -163,11 +223,11 @@ def main() -> int:
         print(f"{title}: {tally['sweeps']} sweeps in {tally['campaigns']} campaigns, {harm} (target 0)")
     print("Faults:", ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items())))
     print(
-        f"Runs stopped and resumed: {faulted['stops']} for a stall or limit, "
+        f"Runs stopped and resumed: {faulted['stops']} for a stop, stall, limit or overload, "
         f"{faulted['other stops']} otherwise; "
-        f"{faulted['left unsafe']} left the RF on or a stage moving (target 0)"
+        f"{faulted['unsafe']} did anything unsafe (target 0)"
     )
-    return int(any((killed + faulted)[name] for name in (*harms, "left unsafe")))
+    return int(any((killed + faulted)[name] for name in (*harms, "unsafe")))
 
 
 if __name__ == "__main__":

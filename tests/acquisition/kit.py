@@ -7,6 +7,7 @@ import numpy as np
 
 from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import load_campaign
+from thzsounder.config.fields import config_key
 
 SMALL = {
     "analyzer": {
@@ -92,7 +93,9 @@ def events(recording: Path, *kinds: str) -> list[dict]:
 
 def served(config, bench, changes):
     """The small config, pointed at a served bench as if that were real."""
-    ports = {f"axes.{name}.port": port for name, port in bench.addresses.items() if name != "analyzer"}
+    ports = {
+        f"axes.{config_key(name)}.port": port for name, port in bench.addresses.items() if name != "analyzer"
+    }
     return config(changes | ports | {"analyzer.address": bench.addresses["analyzer"]}, "served.toml")
 
 

@@ -22,6 +22,7 @@ def test_a_partial_recording_with_a_pattern_file_resumes(released):
     assert errors(recording.s21 * 10 ** (25 / 20), true_s21(released / "pattern.toml")).max() < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:.*Its stages home again")
 @pytest.mark.parametrize("name", ["zaber", "newport", "grbl", "velmex"])
 def test_a_trace_with_faults_plays(released, out, name):
     config = released / f"{name}.toml"

@@ -122,6 +122,7 @@ def test_the_disk_estimate_covers_the_file(config, out):
 
 
 @pytest.mark.parametrize("fault", PASSING_FAULTS)
+@pytest.mark.filterwarnings("ignore:.*Its stages home again")
 def test_a_passing_fault_costs_no_sweep(config, out, watch, fault):
     watch.after_sweep[1] = lambda: watch.bench.inject(fault)
     recording = run(config(QUICK), out, simulate=True)

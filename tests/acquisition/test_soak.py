@@ -1,3 +1,4 @@
+import copy
 import re
 import subprocess
 import sys
@@ -34,6 +35,20 @@ def test_the_soak_would_notice_harm(config, out):
     assert not auditor.finished() and (tally["lost"], tally["changed"]) == (1, 1)
     Auditor(config(), out, tally).finished()
     assert tally["mislabelled"] == 1
+
+
+def test_the_soak_would_notice_what_is_unsafe(serve):
+    from benchmarks.soak import unsafe
+
+    bench, _ = serve()
+    bench.press("OUTP OFF")
+    limits = copy.deepcopy(bench.analyzer.instrument.limits)
+    assert unsafe(bench, limits) == []
+    bench.strike("stop-button", "rx_azimuth_deg")
+    bench.stages["rx_azimuth_deg"].put(-360 / 0.0125)
+    bench.stages["rx_azimuth_deg"].go(1, 1e9, 1e9)
+    bench.analyzer.instrument.limits[1].on = True
+    assert {"a stop undone", "a cable wound up", "the lab's limit changed"} <= set(unsafe(bench, limits))
 
 
 def test_a_bench_that_outlives_a_killed_run_is_taken_over(config, out, tmp_path, simulated_bench):

@@ -9,9 +9,10 @@ from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.motion import grbl, newport, velmex, zaber
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.session import Session
+from thzsounder.drivers.transport import Transport
 
 
-class Canned:
+class Canned(Transport):
     """A connection on which these bytes, and no more, arrive."""
 
     def __init__(self, data):
@@ -28,6 +29,9 @@ class Canned:
             raise PassingFault("No reply.")
         taken, self.data = self.data[:count], self.data[count:]
         return taken
+
+    def read_until(self, end):
+        return self.read(self.data.find(end) + 1 or len(self.data) + 1)
 
 
 def read_block(data, values=2):

@@ -36,6 +36,7 @@ def describe_bench(bench: Bench) -> dict[str, Any]:
     return {
         "instruments": {"analyzer": bench.state.identity, **bench.axes.identities},
         "settings": dict(bench.state.settings),
+        "guards": dict(bench.state.guards),
     }
 
 

@@ -3,12 +3,14 @@
 import json
 import os
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, warn
+from thzsounder.storage.atomic import cannot_write
 
 NO_LOG = Code(
     "log-not-written",
@@ -41,7 +43,7 @@ class EventLog:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self.path.open("a+b", buffering=0)
         except OSError as error:
-            raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
+            raise cannot_write(self.path, error) from error
         if not _lock(self._file.fileno()):
             self._file.close()
             raise InputError(f"Another run is writing {recording}. Let it finish, or choose another name.")
@@ -70,7 +72,8 @@ class EventLog:
         empty = self._file.seek(0, os.SEEK_END) == 0
         self._file.close()
         if empty:
-            self.path.unlink(missing_ok=True)
+            with suppress(OSError):
+                self.path.unlink()
 
 
 def _lock(handle: int) -> bool:

@@ -122,6 +122,8 @@ class SafetySettings(Settings):
 class RecoverySettings(Settings):
     retries: int = Field(default=6, ge=0, le=100, strict=True)
     pause_s: Time = Field(default=2.0, ge=0, le=3600)
+    home_after_reset: Flag = False
+    """Home and go on after a controller's reset without asking. Never for a bench whose stop resets it."""
 
 
 class Config(Settings):

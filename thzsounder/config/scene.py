@@ -8,14 +8,20 @@ from thzsounder.config.fields import Angle, Flag, Number, Ratio, Settings, Time
 from thzsounder.core.antenna import Antenna
 
 AnalyzerFault = Literal[
-    "dropped-connection", "late-reply", "truncated-block", "analyzer-restart", "unleveled", "unlocked"
-]
+    "dropped-connection", "late-reply", "truncated-block", "analyzer-restart", "unleveled", "unlocked",
+    "panel-change", "overload",
+]  # fmt: skip
 MotionFault = Literal[
-    "serial-noise", "unplugged-port", "controller-reset", "stall", "limit-hit", "lost-steps"
-]
+    "serial-noise", "unplugged-port", "controller-reset", "stall", "limit-hit", "lost-steps",
+    "stop-button", "open-door", "emergency-stop",
+]  # fmt: skip
 Fault = Literal[AnalyzerFault, MotionFault]
 FAULTS: tuple[Fault, ...] = get_args(Fault)
-PASSING_FAULTS = tuple(kind for kind in FAULTS if kind not in ("stall", "limit-hit", "lost-steps"))
+PASSING_FAULTS: tuple[Fault, ...] = (
+    "dropped-connection", "late-reply", "truncated-block", "analyzer-restart", "unleveled", "unlocked",
+    "serial-noise", "unplugged-port", "controller-reset",
+)  # fmt: skip
+"""What `[scene.faults]` draws from by default."""
 
 
 class PathSettings(Settings):

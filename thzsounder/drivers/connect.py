@@ -9,9 +9,9 @@ from thzsounder.core.errors import InputError
 from thzsounder.drivers.motion.port import Port, time_on_port_s
 from thzsounder.drivers.motion.positioner import Positioner
 from thzsounder.drivers.pace import Pace
-from thzsounder.drivers.protocols import Analyzer, Axes, Operator
+from thzsounder.drivers.protocols import Analyzer, Axes, GoAhead, Operator
 from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS
-from thzsounder.drivers.trace import Wire
+from thzsounder.drivers.trace import TracePlayer, Wire
 from thzsounder.drivers.transport import SerialTransport, Transport, VisaTransport
 
 
@@ -24,7 +24,10 @@ def open_analyzer(
 ) -> Analyzer:
     """Connect to the analyzer, identify it and turn its RF off. `speed` is that of a simulated bench."""
     transport: Transport = VisaTransport(analyzer.address, analyzer.visa_library, analyzer.timeout_s)
-    driver = ANALYZERS.driver(analyzer.driver)(
+    kind = ANALYZERS.driver(analyzer.driver)
+    if isinstance(wire, TracePlayer) and kind._once_sent:
+        wire.retire("analyzer", *kind._once_sent)
+    driver = kind(
         wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _pace(speed, wire)
     )
     try:
@@ -36,9 +39,14 @@ def open_analyzer(
 
 
 def open_axes(
-    axes: AxesSettings, operator: Operator, *, speed: float = 1.0, wire: Wire | None = None
+    axes: AxesSettings,
+    operator: Operator,
+    *,
+    go_ahead: GoAhead | None = None,
+    speed: float = 1.0,
+    wire: Wire | None = None,
 ) -> Axes:
-    """Connect to every controller. Nothing moves."""
+    """Connect to every controller. Nothing moves. With no `go_ahead`, a controller's reset is final."""
     pace = _pace(speed, wire)
     ports = [_port(group, pace, wire) for group in axes.by_port.values()]
     try:
@@ -48,7 +56,7 @@ def open_axes(
         for port in ports:
             port.close()
         raise
-    return Positioner(axes, ports, operator, pace)
+    return Positioner(axes, ports, operator, go_ahead, pace)
 
 
 def check_bench(config: Config) -> None:

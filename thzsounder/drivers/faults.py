@@ -8,8 +8,15 @@ class PassingFault(InstrumentError):
 
 
 class PositionLost(PassingFault):
-    """A controller no longer knows where its stages are. `recover()` homes them."""
+    """A controller no longer knows where its stages are.
+
+    A reset may be somebody's emergency stop, so `recover()` homes them only once that is allowed.
+    """
+
+
+class CountLost(PositionLost):
+    """The driver itself lost the position, by stopping abruptly. No person is behind that."""
 
 
 class FatalFault(InstrumentError):
-    """A stall, a limit switch or a refused command. Trying again would not help, and might do harm."""
+    """A stop by hand, a stall, a limit switch or a refusal. Trying again might do harm."""

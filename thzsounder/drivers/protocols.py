@@ -1,9 +1,10 @@
 """What the runner needs of an analyzer and of the axes. Real and replayed benches both fit."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -22,6 +23,8 @@ RF_STILL_ON = Code(
 )
 Operator = Callable[[str, float], float]
 """Has a person set an axis, named like a `Pose` attribute, to a position. Returns the position reached."""
+GoAhead = Callable[[str], None]
+"""Is told of a controller's reset. It returns once the stages may home again, or raises."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class AnalyzerState:
     """Every setting that shapes the data, as read back. Equal on an unchanged bench."""
     notes: tuple[str, ...] = ()
     """Where that differs from what was asked."""
+    guards: Mapping[str, str | float | int | bool] = field(default_factory=dict)
+    """What else was verified, such as power limits. It may differ from run to run without harm."""
 
 
 class Analyzer(ABC):
@@ -44,6 +49,9 @@ class Analyzer(ABC):
     It talks through `self.line`: `open()`, `write(data)`, `read(count)` and `read_until(end)`, all in bytes.
     It raises `PassingFault` for what a new connection may cure, and `FatalFault` for anything else.
     """
+
+    _once_sent: ClassVar[tuple[re.Pattern[bytes], int] | None] = None
+    """A safe setting that wire traces of earlier releases hold unmarked, and how many calls it took."""
 
     def __init__(
         self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Pace
@@ -68,7 +76,10 @@ class Analyzer(ABC):
 
     @abstractmethod
     def trigger(self) -> Quality:
-        """Measure afresh, with all averages, and return when that is done. The stages may then move."""
+        """Measure afresh, with all averages, and return when that is done. The stages may then move.
+
+        Raises `FatalFault` if an overload or a person has turned the RF off, and leaves it off.
+        """
 
     @abstractmethod
     def fetch(self) -> np.ndarray:
@@ -91,8 +102,13 @@ class Analyzer(ABC):
             self.rf_off()
         except SounderError as error:
             warn(RF_STILL_ON(f"The RF may still be on. Turn it off at the analyzer. {error}"))
+        else:
+            self._hand_back()
         finally:
             self.line.close()
+
+    def _hand_back(self) -> None:  # noqa: B027
+        """With the RF off, restore what belongs to the lab. Never raises."""
 
 
 class Axes(Protocol):
@@ -115,7 +131,10 @@ class Axes(Protocol):
         """Stop every axis. Warns if it cannot, and never raises."""
 
     def recover(self) -> None:
-        """After a `PassingFault`: connect again, and home what lost its position. Then repeat the move."""
+        """After a `PassingFault`: connect again, and home what lost its position. Then repeat the move.
+
+        It never undoes a stop, and homes after a reset only with a `GoAhead`.
+        """
 
     def close(self) -> None:
         """Stop and disconnect. Never raises."""

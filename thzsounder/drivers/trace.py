@@ -1,18 +1,21 @@
-"""Wire traces: all traffic recorded to a file, and played back as a strict test.
+"""Wire traces: all traffic recorded to a file, and played back as a test.
 
 A trace is JSON Lines. The first line names the format and its version. Each other line is one call
-on one connection: `t` (seconds), `channel`, `call`, then the bytes as `text` or `base64`, and `fault`
-if the call failed.
+on one connection: `t` (seconds), `channel`, `call`, then the bytes as `text` or `base64`, `fault` if the
+call failed, and `precaution` if it was a safety query or a safe setting. The player is strict about all but
+precautions: it passes over those that only the driver makes, and those that only the trace holds.
 """
 
 import base64
 import json
 import os
+import re
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Protocol, Self
 
@@ -21,7 +24,7 @@ from thzsounder.core.findings import Code, warn
 from thzsounder.core.text import read_text
 from thzsounder.core.version import VERSION
 from thzsounder.drivers.faults import PassingFault
-from thzsounder.drivers.transport import Transport
+from thzsounder.drivers.transport import Transport, Unrecorded
 
 TRACE_CUT_SHORT = Code(
     "trace-cut-short",
@@ -64,13 +67,13 @@ class TraceRecorder:
     def wrap(self, channel: str, transport: Transport) -> Transport:
         return _Recorded(self, channel, transport)
 
-    def note(self, channel: str, call: str, data: bytes, fault: str = "") -> None:
+    def note(self, channel: str, call: str, data: bytes, fault: str = "", *, precaution: bool) -> None:
         event = {"t": round(time.monotonic() - self._start, 4), "channel": channel, "call": call}
         if data.isascii() and data:
             event["text"] = data.decode("ascii")
         elif data:
             event["base64"] = base64.b64encode(data).decode("ascii")
-        self._put(event | ({"fault": fault} if fault else {}))
+        self._put(event | ({"fault": fault} if fault else {}) | ({"precaution": True} if precaution else {}))
 
     def _put(self, entry: dict[str, Any]) -> None:
         if self._file.closed:
@@ -96,7 +99,7 @@ class TraceRecorder:
         self.close()
 
 
-class _Recorded:
+class _Recorded(Transport):
     def __init__(self, recorder: TraceRecorder, channel: str, transport: Transport) -> None:
         self._recorder, self._channel, self._transport = recorder, channel, transport
 
@@ -104,10 +107,10 @@ class _Recorded:
         try:
             received = action() or b""
         except PassingFault as fault:
-            self._recorder.note(self._channel, call, sent, str(fault))
+            self._recorder.note(self._channel, call, sent, str(fault), precaution=self.precautions > 0)
             raise
         if received or call != "read_waiting":
-            self._recorder.note(self._channel, call, sent or received)
+            self._recorder.note(self._channel, call, sent or received, precaution=self.precautions > 0)
         return received
 
     def open(self) -> None:
@@ -128,6 +131,9 @@ class _Recorded:
     def read_waiting(self) -> bytes:
         return self._call("read_waiting", self._transport.read_waiting)
 
+    def allowing(self, seconds: float) -> AbstractContextManager[None]:
+        return self._transport.allowing(seconds)
+
 
 @dataclass(frozen=True)
 class _Event:
@@ -135,6 +141,7 @@ class _Event:
     call: str
     data: bytes
     fault: str
+    precaution: bool
 
 
 class TracePlayer:
@@ -147,6 +154,14 @@ class TracePlayer:
         self._events = _load(self._path)
         self._mismatches: list[str] = []
 
+    def retire(self, channel: str, message: re.Pattern[bytes], calls: int) -> None:
+        """Count a message that no driver sends any more as a precaution, with the calls that belong to it."""
+        events, left = [], 0
+        for event in self._events.get(channel, ()):
+            left = calls if event.call == "write" and message.fullmatch(event.data) else left - 1
+            events.append(replace(event, precaution=True) if left > 0 else event)
+        self._events[channel] = deque(events)
+
     def wrap(self, channel: str, transport: Transport) -> Transport:
         return _Played(self._events.setdefault(channel, deque()), channel, self._mismatch)
 
@@ -157,9 +172,9 @@ class TracePlayer:
     def finish(self) -> None:
         """Raise `TraceMismatch` unless the drivers did everything in the trace, and nothing else."""
         for channel, events in self._events.items():
-            if events:
+            if left := [event for event in events if not event.precaution]:
                 raise self._mismatch(
-                    f"{len(events)} calls on {channel} were never made, from line {events[0].line}."
+                    f"{len(left)} calls on {channel} were never made, from line {left[0].line}."
                 )
         if self._mismatches:
             raise TraceMismatch(self._mismatches[0])
@@ -172,11 +187,12 @@ class TracePlayer:
             self.finish()
 
 
-class _Played:
+class _Played(Transport):
     def __init__(self, events: deque[_Event], channel: str, mismatch: Callable[[str], TraceMismatch]) -> None:
         self._events, self._channel, self._mismatch = events, channel, mismatch
 
     def _next(self, call: str, fits: Callable[[bytes], bool], sent: bytes = b"") -> bytes:
+        self._pass_over_precautions(call, sent)
         did = f"the driver's next call on {self._channel} is {call}" + (f" {sent!r}" if sent else "")
         if not self._events:
             raise self._mismatch(f"the trace has ended, but {did}.")
@@ -188,6 +204,21 @@ class _Played:
             raise PassingFault(event.fault)
         return event.data
 
+    def _pass_over_precautions(self, call: str, sent: bytes) -> None:
+        """Drop the recorded ones that come before this call. Raises if the call is one that is not there."""
+        ahead = list(takewhile(lambda event: event.precaution, self._events))
+        skipped = len(ahead)
+        if self.precautions:
+            places = (
+                place
+                for place, event in enumerate(ahead if sent else ahead[:1])
+                if event.call == call and (event.data == sent or not sent)
+            )
+            if (skipped := next(places, -1)) < 0:
+                raise Unrecorded
+        for _ in range(skipped):
+            self._events.popleft()
+
     def open(self) -> None:
         self._next("open", lambda _: True)
 
@@ -198,13 +229,18 @@ class _Played:
         self._next("write", lambda recorded: recorded == data, data)
 
     def read(self, count: int) -> bytes:
+        self._pass_over_precautions("read", b"")
+        if self._events and (event := self._events[0]).call == "read" and len(event.data) > count:
+            self._events[0] = replace(event, data=event.data[count:])
+            return event.data[:count]
         return self._next("read", lambda recorded: len(recorded) == count)
 
     def read_until(self, end: bytes) -> bytes:
         return self._next("read_until", lambda recorded: recorded.endswith(end))
 
     def read_waiting(self) -> bytes:
-        if self._events and self._events[0].call == "read_waiting":
+        event = self._events[0] if self._events else None
+        if event and event.call == "read_waiting" and event.precaution == (self.precautions > 0):
             return self._next("read_waiting", lambda _: True)
         return b""
 
@@ -219,7 +255,8 @@ def _load(path: Path) -> dict[str, deque[_Event]]:
             data = base64.b64decode(entry.get("base64", ""), validate=True) or entry.get("text", "").encode(
                 "ascii"
             )
-            event = _Event(number, _CALLS[_CALLS.index(entry["call"])], data, str(entry.get("fault", "")))
+            call, fault = _CALLS[_CALLS.index(entry["call"])], str(entry.get("fault", ""))
+            event = _Event(number, call, data, fault, entry.get("precaution") is True)
             events.setdefault(entry["channel"], deque()).append(event)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(

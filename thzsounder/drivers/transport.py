@@ -3,7 +3,7 @@
 import socket
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, Protocol
 
 import serial
@@ -17,6 +17,9 @@ MAX_LINE_BYTES = 65536
 
 class Transport(Protocol):
     """A connection. Calls raise `PassingFault` if it is lost, or if a reply does not come in time."""
+
+    precautions: int = 0
+    """How many `precaution` blocks are open."""
 
     def open(self) -> None:
         """Connect, or connect afresh, with no old reply left to read."""
@@ -36,8 +39,31 @@ class Transport(Protocol):
     def read_waiting(self) -> bytes:
         """What has already arrived, perhaps nothing."""
 
+    def allowing(self, seconds: float) -> AbstractContextManager[None]:
+        """A block in which a reply may take this long, on a connection whose timeout can change."""
+        return nullcontext()
 
-class VisaTransport:
+
+class Unrecorded(Exception):
+    """The wire trace that is being played was recorded without this precaution."""
+
+
+@contextmanager
+def precaution(line: Transport) -> Iterator[None]:
+    """Mark queries and safe settings that a wire trace need not hold, so that a driver may gain more.
+
+    On a bench the block always runs. Played from a trace, it ends at the first call that the trace lacks.
+    Nothing that sets the sweep, raises the power or moves a stage belongs in it.
+    """
+    line.precautions += 1
+    try:
+        with suppress(Unrecorded):
+            yield
+    finally:
+        line.precautions -= 1
+
+
+class VisaTransport(Transport):
     def __init__(self, address: str, library: str, timeout_s: float) -> None:
         self._address, self._library, self._timeout_s = address, library, timeout_s
         self._resource: Any = None
@@ -111,6 +137,20 @@ class VisaTransport:
         return b""
 
     @contextmanager
+    def allowing(self, seconds: float) -> Iterator[None]:
+        usual_s = self._timeout_s
+        try:
+            self._set_timeout(seconds)
+            yield
+        finally:
+            self._set_timeout(usual_s)
+
+    def _set_timeout(self, seconds: float) -> None:
+        self._timeout_s = seconds
+        with suppress(PassingFault), self._guard() as resource:
+            resource.timeout = max(round(seconds * 1000), 1)
+
+    @contextmanager
     def _guard(self) -> Iterator[Any]:
         if self._resource is None:
             raise PassingFault(f"The analyzer at {self._address} is not connected.")
@@ -154,7 +194,7 @@ class _SocketSerial(protocol_socket.Serial):
             self._socket.close()
 
 
-class SerialTransport:
+class SerialTransport(Transport):
     def __init__(self, port: str, baud: int, rtscts: bool, stop_bits: int, timeout_s: float) -> None:
         self._name, self._timeout_s = port, timeout_s
         self._options = {

@@ -130,7 +130,7 @@ class SimulatedBench:
 
     @property
     def peak_power_dbm(self) -> float:
-        """The highest source power at which a client has left the RF on."""
+        """The highest level that a client has brought about at any port."""
         return self.analyzer.instrument.peak_power_dbm
 
     @property
@@ -140,6 +140,30 @@ class SimulatedBench:
     def inject(self, fault: Fault, *, after: int = 0) -> None:
         with self._still():
             self._faults.cue(fault, after)
+
+    @property
+    def defied(self) -> int:
+        """How often a stage or the RF was started again after a stop, before `release`."""
+        return self.analyzer.instrument.defied + sum(stage.defied for stage in self.stages.values())
+
+    def release(self) -> None:
+        """A person has cleared the cause of every stop."""
+        with self._still():
+            self.analyzer.instrument.tripped = False
+            for controller in self.controllers:
+                controller.release()
+
+    def strike(self, fault: Fault, name: str) -> None:
+        """Stop or reset an axis's controller now, and not in its next move."""
+        with self._still():
+            next(each for each in self.controllers if name in each.stages).strike(fault, self.stages[name])
+        if self._server:
+            self._server.wake()
+
+    def press(self, message: str) -> None:
+        """Do at the analyzer's front panel what these commands do."""
+        with self._still():
+            self.analyzer.press(message)
 
     def select_link(self, link: Link) -> None:
         with self._still():

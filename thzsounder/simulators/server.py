@@ -93,7 +93,7 @@ class Server:
         # Unlike epoll, select wakes to within a fraction of a millisecond.
         self._selector = self._resources.enter_context(selectors.SelectSelector())
         self._bell, alarm = map(self._resources.enter_context, socket.socketpair())
-        self._selector.register(alarm, selectors.EVENT_READ, lambda: None)
+        self._selector.register(alarm, selectors.EVENT_READ, partial(alarm.recv, _CHUNK))
         self._thread = threading.Thread(target=self._serve, name="simulated bench", daemon=True)
         self._running = True
         self._failure: Exception | None = None
@@ -168,9 +168,13 @@ class Server:
     def start(self) -> None:
         self._thread.start()
 
+    def wake(self) -> None:
+        """Have the devices run, after a change from outside."""
+        self._bell.send(b"!")
+
     def close(self) -> None:
         self._running = False
-        self._bell.send(b"!")
+        self.wake()
         if self._thread.is_alive():
             self._thread.join()
         self._resources.close()

@@ -2,11 +2,43 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+import sys
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from thzsounder.core.errors import InputError
+
+_WINDOWS = sys.platform == "win32"
+_PAUSES_S = (0.01, 0.05, 0.2, 0.5, 1.0, 1.0, 2.0)
+"""A virus scanner or an indexer holds a new file for a moment, and Windows refuses it to others meanwhile."""
+_LONGEST_PATH = 259
+"""On Windows, unless long paths are enabled."""
+_Result = TypeVar("_Result")
+
+
+def patiently(action: Callable[[], _Result]) -> _Result:
+    """Open, rename or remove a file, waiting a few seconds if another program on Windows holds it."""
+    for pause_s in _PAUSES_S if _WINDOWS else ():
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause_s)
+    return action()
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    """The error for a file that could not be written, with the likely cure."""
+    reason = os.strerror(error.errno) if error.errno else error
+    advice = ""
+    if _WINDOWS and isinstance(error, PermissionError):
+        advice = " If it is open in Excel or a viewer, close it there. If not, choose a folder of your own."
+    # A draft has a longer name than its file, and a folder must leave room for a name.
+    elif _WINDOWS and len(str(path.absolute())) > _LONGEST_PATH - 20:
+        advice = " The path may be too long for Windows. Choose a shorter one, or enable long paths."
+    return InputError(f"Cannot write {path}: {reason}.{advice}")
 
 
 def refuse_existing(path: Path) -> None:
@@ -26,19 +58,18 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        with draft.open("r+b") as stream:
+        with patiently(partial(draft.open, "r+b")) as stream:
             os.fsync(stream.fileno())
         if replace:
-            draft.replace(path)
+            patiently(partial(draft.replace, path))
         else:
             _publish(draft, path)
         _sync_folder(path.parent)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"Cannot write {path}: {reason}.") from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
-            draft.unlink()
+            patiently(draft.unlink)
 
 
 def _publish(draft: Path, path: Path) -> None:
@@ -47,7 +78,7 @@ def _publish(draft: Path, path: Path) -> None:
         os.link(draft, path)
     except OSError:
         refuse_existing(path)
-        draft.rename(path)
+        patiently(partial(draft.rename, path))
 
 
 def _sync_folder(folder: Path) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.recording import Quality
-from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.registry import ANALYZERS
 
 
@@ -93,3 +93,25 @@ def test_a_change_at_the_front_panel_turns_the_rf_off(lab):
 def test_an_address_that_is_no_resource_is_named(lab):
     with pytest.raises(InputError, match="not a VISA resource"):
         lab().connect(address="127.0.0.1:5025")
+
+
+def test_an_overload_that_turned_the_rf_off_is_final(lab):
+    bench = lab().connect()
+    bench.configure()
+    bench.bench.inject("overload")
+    for attempt in (bench.sweep, bench.analyzer.recover, bench.sweep):
+        with pytest.raises(FatalFault, match="receiver overload"):
+            attempt()
+    assert not bench.bench.rf_on and not bench.bench.defied
+
+
+@pytest.mark.parametrize("meanwhile", ["nothing", "recover", "rf_off"])
+def test_an_rf_that_went_off_between_sweeps_stays_off(lab, meanwhile):
+    bench = lab().connect()
+    bench.configure()
+    bench.sweep()
+    bench.press("OUTP OFF")
+    with pytest.raises(FatalFault, match="RF went off"):
+        getattr(bench.analyzer, meanwhile, lambda: None)()
+        bench.sweep()
+    assert not bench.bench.rf_on

@@ -11,7 +11,7 @@ STORED = PNA_X | {"extenders": VDI | {"setup": "configuration", "configuration":
 BARE = {"extenders": None, "sweep.start": "10 GHz", "sweep.stop": "20 GHz"}
 BENCHES = {
     "E8361A": {},
-    "E8361A preset": {"analyzer.preset": True},
+    "E8361A preset": {"analyzer.preset": True, "analyzer.max_power": 11},
     "frequency offset": OFFSET,
     "frequency offset, preset": OFFSET | {"analyzer.preset": True},
     "LO below": OFFSET | {"extenders.lo_side": "below", "analyzer.preset": True},
@@ -30,7 +30,7 @@ def test_each_bench_measures_the_scene(lab, changes):
     assert bench.configure().grid == bench.config.sweep.grid and not bench.bench.rf_on
     assert bench.error(bench.calibrated()) < 1e-3
     bench.analyzer.close()
-    assert not bench.bench.rf_on and bench.bench.peak_power_dbm <= 10
+    assert not bench.bench.rf_on and bench.bench.peak_power_dbm <= bench.config.analyzer.max_power_dbm
     assert bench.panel.query("SYST:ERR?").startswith("+0")
 
 

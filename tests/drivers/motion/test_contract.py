@@ -7,7 +7,8 @@ import time
 import pytest
 
 from tests.acquisition.kit import both
-from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.core.errors import InputError, InstrumentError, SafetyError
+from thzsounder.drivers import Controller
 from thzsounder.drivers.connect import move_time_s, open_axes
 from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.registry import CONTROLLERS
@@ -24,15 +25,23 @@ def driver(request):
 def homed(driver, serve, stack):
     """Returns the bench and its homed axes: a rail and a table on one port."""
 
-    def start(changes=None, speed=None, pty=False):
+    def start(changes=None, speed=None, pty=False, allowed=False):
         offset = {"axes.rx_azimuth.offset": -45}  # Some controllers can home only at an end.
         bench, _ = serve(both(driver=driver) | offset | (changes or {}), speed=speed, pty=pty)
-        axes = open_axes(bench.axes_settings, bench.operator, speed=speed or math.inf)
+        go_ahead = (lambda reason: bench.release()) if allowed else None
+        axes = open_axes(bench.axes_settings, bench.operator, go_ahead=go_ahead, speed=speed or math.inf)
         stack.callback(axes.close)
         axes.home()
         return bench, axes
 
     return start
+
+
+def until(true):
+    deadline = time.monotonic() + 30
+    while not true():
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
 
 
 def go(bench, axes, distance_m, angle_deg):
@@ -80,8 +89,7 @@ def test_a_target_beyond_the_limits_moves_nothing(homed):
 def test_stop_halts_a_move_and_keeps_the_position(homed):
     bench, axes = homed({"axes.distance.speed": "5 mm/s"}, speed=50)
     axes.start_move({RAIL: 1.1})
-    while bench.pose.distance_m < 0.16:
-        time.sleep(0.001)
+    until(lambda: bench.pose.distance_m > 0.16)
     axes.stop()
     assert not bench.moving and bench.pose.distance_m < 1.0
     go(bench, axes, 0.2, 3)
@@ -109,7 +117,7 @@ def test_a_stall_or_a_limit_is_fatal(homed, fault, word):
 @pytest.mark.parametrize("fault", ["serial-noise", "unplugged-port", "controller-reset"])
 @pytest.mark.filterwarnings("ignore:The axes on")
 def test_a_passing_fault_is_recovered_from(homed, fault):
-    bench, axes = homed(both(timeout="0.5 s"))
+    bench, axes = homed(both(timeout="0.5 s"), allowed=fault == "controller-reset")
     go(bench, axes, 0.2, 5)
     bench.inject(fault)
     with pytest.raises(PassingFault):
@@ -121,10 +129,7 @@ def test_a_passing_fault_is_recovered_from(homed, fault):
 def test_axes_on_two_ports_both_set_off_at_once(homed):
     bench, axes = homed({"axes.rx_azimuth.port": "another"})
     axes.start_move({RAIL: 0.65, TABLE: 40})
-    deadline = time.monotonic() + 30
-    while (bench.pose.distance_m, bench.pose.rx_azimuth_deg) != pytest.approx((0.65, 40)):
-        assert time.monotonic() < deadline, "one of them waits for the other"
-        time.sleep(0.001)
+    until(lambda: (bench.pose.distance_m, bench.pose.rx_azimuth_deg) == pytest.approx((0.65, 40)))
 
 
 def test_homing_by_hand_is_refused_or_takes_the_place_where_the_stage_is_put(homed):
@@ -134,3 +139,46 @@ def test_homing_by_hand_is_refused_or_takes_the_place_where_the_stage_is_put(hom
         assert "Remove 'homing'" in str(error)
     else:
         go(bench, axes, 0.3, 12)
+
+
+def test_a_stop_on_one_axis_starts_no_other(homed):
+    bench, axes = homed()
+    bench.inject("stop-button")
+    with pytest.raises(FatalFault):
+        go(bench, axes, 0.5, 20)
+    assert not bench.defied
+
+
+def test_a_stop_that_is_found_while_recovering_is_not_undone(homed):
+    bench, axes = homed()
+    bench.inject("stop-button")
+    with pytest.raises(FatalFault):
+        axes.start_move({RAIL: 0.5})
+        until(lambda: bench.stages[RAIL].halted)
+        time.sleep(0.02)  # for what the controller then sends
+        axes.recover()
+    assert not bench.defied
+
+
+@pytest.mark.parametrize("fault", ["stop-button", "emergency-stop"])
+def test_a_stop_while_homing_is_not_undone(homed, mocker, fault):
+    bench, axes = homed(both(timeout="0.5 s"))
+    go(bench, axes, 0.5, 0)
+    rail, set_off = bench.stages[RAIL], bench.stages[RAIL].go
+
+    def stopped_half_way(distance, *profile):
+        set_off(math.copysign(min(abs(distance), abs(rail.travel)), distance), *profile, "stopped")
+        bench.controllers[0]._coming = rail.end_s, fault, rail
+
+    mocker.patch.object(rail, "go", stopped_half_way)
+    mocker.patch.object(Controller, "wait_until", briefly(Controller.wait_until))
+    with pytest.raises(InstrumentError):
+        axes.home()
+    with pytest.raises(InstrumentError):
+        axes.recover()
+    assert not bench.defied
+
+
+def briefly(wait_until):
+    """A controller that has been reset never says that it is home, and the wait for that is long."""
+    return lambda controller, done, limit_s: wait_until(controller, done, 0)

@@ -1,13 +1,15 @@
 import math
+import time
 
 import pytest
+import serial
 
 from tests.acquisition.kit import both
 from tests.drivers.motion.test_contract import RAIL, TABLE, go
 from thzsounder.config.axes import AxesSettings
-from thzsounder.core.errors import InputError
+from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.drivers import connect
-from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers.faults import FatalFault, PassingFault
 
 ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185]} | both(timeout="0.5 s")
 
@@ -18,7 +20,10 @@ def opened(stack):
         settings = bench.axes_settings
         changed = {name: getattr(settings, name).model_copy(update=each) for name, each in changes.items()}
         axes = connect.open_axes(
-            settings.model_copy(update=changed), operator or bench.operator, speed=math.inf
+            settings.model_copy(update=changed),
+            operator or bench.operator,
+            go_ahead=lambda reason: bench.release(),
+            speed=math.inf,
         )
         stack.callback(axes.close)
         return axes
@@ -118,3 +123,108 @@ def test_a_manual_axis_is_asked_for_only_when_it_changes(mocker):
         axes.start_move({RAIL: distance_m, TABLE: 0})
         assert axes.wait() == {RAIL: distance_m + 0.001}
     assert operator.call_count == 2
+
+
+GRBL = both(driver="grbl") | {"axes.rx_azimuth.offset": -45}
+ZABER = both(driver="zaber") | ALL_ROUND
+
+
+def test_a_velmex_rail_whose_limit_switches_are_off_is_refused(serve, opened):
+    bench, _ = serve()
+    with serial.serial_for_url(bench.addresses[RAIL], timeout=5) as port:
+        port.write(b"FsetL1M-2,V")
+        assert port.read(1) == b"R"
+    with pytest.raises(SafetyError, match=r"distance axis.*limit switches.*setL1M"):
+        opened(bench)
+
+
+def test_a_velmex_stopped_as_it_backs_off_its_switch_goes_no_further(serve, opened, mocker):
+    bench, _ = serve()
+    rail, set_off = bench.stages[RAIL], bench.stages[RAIL].go
+
+    def stopped_going_out(distance, *profile):
+        set_off(distance, *profile, "stopped" if distance > 0 else None)
+        if distance > 0:
+            bench.controllers[0]._coming = rail.end_s, "stop-button", rail
+
+    mocker.patch.object(rail, "go", stopped_going_out)
+    with pytest.raises(FatalFault, match="stopped"):
+        opened(bench).home()
+    assert not bench.defied
+
+
+@pytest.mark.parametrize("angle", [-90, 0, 170])
+def test_a_zaber_table_at_a_known_angle_turns_back_before_it_homes(serve, opened, angle):
+    bench, _ = serve(ZABER)
+    axes = opened(bench)
+    axes.home()
+    go(bench, axes, 0.2, angle)
+    axes.close()
+    axes = opened(bench, pytest.fail)
+    axes.home()
+    go(bench, axes, 0.2, -5)
+    assert turned_deg(bench)[0] > -90.1
+
+
+@pytest.mark.parametrize(("limits", "asks"), [([-185, 185], 1), ([0, 350], 0)])
+def test_a_zaber_table_at_an_unknown_angle_is_put_on_the_near_side_by_hand(
+    serve, opened, mocker, limits, asks
+):
+    bench, _ = serve(ZABER | {"axes.rx_azimuth.limits": limits})
+    table = bench.stages[TABLE]
+    table.put((limits[0] + 95) / table.unit)
+    operator = mocker.Mock(side_effect=lambda name, target: bench.operator(name, target - 4))
+    axes = opened(bench, operator)
+    axes.home()
+    go(bench, axes, 0.2, 5)
+    assert operator.call_count == asks and turned_deg(bench)[0] > -90.1
+
+
+@pytest.mark.parametrize("speed", [None, 20])
+def test_grbl_with_hard_limits_off_stops_at_a_closed_switch(serve, stack, speed):
+    bench, _ = serve(GRBL | both(homing="by-hand"), speed=speed)
+    bench.controllers[0].eeprom[21] = 0
+    axes = connect.open_axes(bench.axes_settings, bench.operator, speed=speed or math.inf)
+    stack.callback(axes.close)
+    axes.home()
+    bench.inject("limit-hit")
+    with pytest.raises(FatalFault, match=r"distance axis.*limit switch"):
+        go(bench, axes, 0.75, -45)
+    assert not bench.moving and (speed is None or bench.pose.distance_m < 0.74)
+
+
+@pytest.mark.parametrize(("hal", "fault"), [(True, "stop-button"), (True, "open-door"), (False, "open-door")])
+def test_grbl_that_is_still_stopped_is_not_taken_over(serve, opened, hal, fault):
+    bench, _ = serve(GRBL)
+    bench.controllers[0].hal = hal
+    axes = opened(bench)
+    axes.home()
+    go(bench, axes, 0.3, 4)
+    bench.strike(fault, RAIL)
+    with pytest.raises(FatalFault, match=r"feed hold|door"):
+        go(bench, axes, 0.4, 4)
+    axes.close()
+    with pytest.raises(FatalFault, match=r"feed hold|door"):
+        opened(bench).home()
+    assert not bench.defied
+
+
+def test_a_grbl_banner_before_the_first_homing_is_a_stop(serve, stack):
+    bench, _ = serve(GRBL)
+    axes = connect.open_axes(bench.axes_settings, bench.operator, speed=math.inf)
+    stack.callback(axes.close)
+    bench.strike("emergency-stop", RAIL)
+    time.sleep(0.05)  # for the banner
+    with pytest.raises(FatalFault, match="emergency stop"):
+        axes.home()
+    assert not bench.defied
+
+
+def test_a_newport_stopped_at_rest_does_not_start_the_next_move(serve, opened):
+    bench, _ = serve(both(driver="newport"))
+    axes = opened(bench)
+    axes.home()
+    bench.strike("stop-button", RAIL)
+    with pytest.raises(FatalFault, match="stopped"):
+        go(bench, axes, 0.4, 4)
+    assert not bench.defied

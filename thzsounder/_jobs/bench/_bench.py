@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from thzsounder._jobs.bench._console import Terminal
+from thzsounder.acquisition.awake import staying_awake
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.interrupts import Interrupts
 from thzsounder.acquisition.rig import Bench
@@ -20,6 +21,7 @@ from thzsounder.drivers.connect import open_analyzer, open_axes
 from thzsounder.drivers.protocols import Analyzer, Axes
 from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS, Registry
 from thzsounder.drivers.trace import TracePlayer, TraceRecorder
+from thzsounder.drivers.transport import precaution
 
 if TYPE_CHECKING:
     from thzsounder.simulators.bench import SimulatedBench
@@ -28,6 +30,12 @@ NO_SIMULATOR = Code(
     "no-simulator",
     cause="A driver from another package has no simulator, so one of ours stands in for it.",
     cure="None is needed. The rehearsal tries the plan, but not that driver.",
+    severity=Severity.NOTE,
+)
+CONTROLLER_RESET = Code(
+    "controller-reset",
+    cause="A motion controller was reset, and its stages homed again once that was allowed.",
+    cure="If nobody pressed an emergency stop, check the controller's power supply and cable.",
     severity=Severity.NOTE,
 )
 
@@ -42,6 +50,9 @@ class Nobody:
         pass
 
     def face(self, distance_m: float, *, ask: bool) -> None:
+        pass
+
+    def allow_homing(self, reason: str) -> None:
         pass
 
     def set_axis(self, axis: Coordinate, target: float) -> float:
@@ -60,6 +71,9 @@ class SimulatedCrew:
 
     def face(self, distance_m: float, *, ask: bool) -> None:
         self.bench.connect_reference(distance_m)
+
+    def allow_homing(self, reason: str) -> None:
+        self.bench.release()
 
     def set_axis(self, axis: Coordinate, target: float) -> float:
         return self.bench.operator(axis.name, target)
@@ -128,6 +142,8 @@ class Session:
         self._analyzer_settings, self._axes_settings = self._config.analyzer, self._config.axes
         self._crew: Terminal | SimulatedCrew | Nobody = connection.terminal
         self._speed = 1.0
+        self._analyzer: Analyzer | None = None
+        stack.enter_context(staying_awake())
         self._simulator: SimulatedBench | None = None
         self.wire: TraceRecorder | TracePlayer | None = None
         if connection.simulate:
@@ -145,7 +161,16 @@ class Session:
             self._analyzer_settings, self._config.extenders, speed=self._speed, wire=self.wire
         )
         self._stack.callback(analyzer.close)
+        self._analyzer = analyzer
         return analyzer
+
+    def _go_ahead(self, reason: str) -> None:
+        if not self._config.recovery.home_after_reset:
+            if self._analyzer:
+                with precaution(self._analyzer.line):
+                    self._analyzer.rf_off()
+            self._crew.allow_homing(reason)
+        warn(CONTROLLER_RESET(f"{reason} Its stages home again."))
 
     def axes(self, only: list[str] | None = None) -> Axes:
         """All axes, or only those named."""
@@ -156,6 +181,7 @@ class Session:
         axes = open_axes(
             self._axes_settings.with_only(chosen),
             lambda name, target: self._crew.set_axis(coordinates[name], target),
+            go_ahead=self._go_ahead,
             speed=self._speed,
             wire=self.wire,
         )

@@ -73,6 +73,12 @@ class Terminal:
                 f"The RF is off. Place the horns {distance_m:g} m apart, facing each other, stand clear"
             )
 
+    def allow_homing(self, reason: str) -> None:
+        self._ask(
+            f"{reason} That may be an emergency stop, so nothing moves or radiates. To home and go on, "
+            "make sure that the bench is safe, stand clear"
+        )
+
     def set_axis(self, axis: Coordinate, target: float) -> float:
         position = f"{target:g} {axis.unit}".strip()
         while True:

@@ -23,7 +23,7 @@ class Controller(ABC):
 
     It talks through `self.line`: `write(data)`, `read(count)`, `read_until(end)` and `read_waiting()`,
     all in bytes. It raises `PassingFault` for a garbled reply, `PositionLost` on any sign of a reset,
-    and `FatalFault` for a stall, a limit switch or a refusal.
+    and `FatalFault` for a stop by hand, a stall, a limit switch or a refusal. It never clears a stop.
     """
 
     baud: ClassVar[int] = 9600
@@ -60,6 +60,13 @@ class Controller(ABC):
         It is called again before every homing.
         """
 
+    def check_stops(self) -> None:  # noqa: B027
+        """At rest, homed or not: raise on any sign of a stop or a reset since the last exchange."""
+
+    def _near_home(self, name: str) -> float:
+        """The travel at which the operator is to put an axis that cannot home."""
+        return 0.0
+
     def can_home(self, name: str, known: Span | None) -> bool:
         """Whether homing is safe from wherever the axis may stand. If not, the operator puts it near home."""
         return True
@@ -85,7 +92,10 @@ class Controller(ABC):
 
     @abstractmethod
     def stop(self) -> None:
-        """Bring all axes to rest, whatever was going on, and leave no reply unread."""
+        """Bring all axes to rest, whatever was going on, and leave no reply unread.
+
+        If it finds that something else had already cut the move short, it then raises `FatalFault`.
+        """
 
     def wait_until(self, done: Callable[[], bool], limit_s: float) -> bool:
         """Poll `done` for `limit_s` and the reply timeout. Returns whether it came true."""
@@ -98,6 +108,12 @@ class Controller(ABC):
             raise FatalFault(
                 f"{self._label(name)} did not find its home switch. Check the switch and its cable."
             )
+
+    def _cut_short(self, name: str) -> FatalFault:
+        return FatalFault(
+            f"{self._label(name)} was stopped, or has stalled, short of its target. Find out why before you "
+            "go on: look for an obstacle or a tight cable, and try a lower speed."
+        )
 
     def _label(self, name: str = "") -> str:
         first = next(iter(self.axes.values()))

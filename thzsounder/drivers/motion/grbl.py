@@ -2,31 +2,36 @@
 
 import math
 import re
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from thzsounder.core.errors import InputError
-from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.core.errors import InputError, InstrumentError
+from thzsounder.drivers.faults import CountLost, FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
+from thzsounder.drivers.transport import precaution
 
 _RESET = b"\x18"
 _BOOT_S = 3.0
+_STATUS_PERIOD_S = 0.2
+"""GRBL's documentation allows five status reports a second."""
 _MOST_LINES = 200
+_BANNER = re.compile(rb"Grbl(?:HAL)? [ -~]*\r\n")
 _NUMBER = rb"-?\d{1,9}\.\d{1,6}"
 _TRIPLE = rb"(%s),(%s),(%s)(?:,%s)*" % (_NUMBER, _NUMBER, _NUMBER, _NUMBER)
 _STATUS = re.compile(
-    rb"<(Idle|Run|Hold:[01]|Jog|Alarm|Door:\d|Check|Home|Sleep)\|([MW])Pos:%s(\|[ -~]*)?>" % _TRIPLE
+    rb"<(Idle|Run(?::\d)?|Hold:[01]|Jog|Alarm(?::\d{1,3})?|Door:\d|Check|Home|Sleep)"
+    rb"\|([MW])Pos:%s(\|[ -~]*)?>" % _TRIPLE
 )
-_LINE = re.compile(
-    rb"ok|(error|ALARM):(\d{1,3})|Grbl [ -~]*|\[[ -~]*\]|\$\d{1,3}=-?\d{1,9}(\.\d{1,6})?|>[ -~]*|"
-)
+_LINE = re.compile(rb"ok|(error|ALARM):(\d{1,3})|Grbl(?:HAL)? [ -~]*|\[[ -~]*\]|\$\d{1,3}=[ -~]*|>[ -~]*|")
 _ALARMS = {
     1: "hit a limit switch. Check the 'limits' and 'offset' of its axes",
     2: "refused a move beyond its soft limits. Check the 'limits' and 'offset' of its axes",
     8: "could not pull off its home switch",
     9: "did not find its home switch",
 }
+_RESET_IN_MOTION = (3, 6)
 _GARBLED_COMMAND = (1, 2, 3, 11, 20)
 
 
@@ -36,6 +41,8 @@ class Status:
     position: tuple[float, ...]
     in_work_coordinates: bool
     work_offset: tuple[float, ...] | None
+    pins: str
+    """The inputs that are active: X, Y and Z for limit switches, D for the door, H for feed hold."""
 
 
 def parse_line(line: bytes) -> Status | str:
@@ -49,7 +56,9 @@ def parse_line(line: bytes) -> Status | str:
         offset = re.search(rb"\|WCO:" + _TRIPLE, status[6] or b"")
         position = tuple(map(float, status.group(3, 4, 5)))
         work_offset = tuple(map(float, offset.groups())) if offset else None
-        return Status(status[1].decode("ascii"), position, status[2] == b"W", work_offset)
+        pins = re.search(rb"\|Pn:([A-Z]+)", status[6] or b"")
+        state, active = status[1].decode("ascii"), pins[1].decode("ascii") if pins else ""
+        return Status(state, position, status[2] == b"W", work_offset, active)
     if not _LINE.fullmatch(text):
         raise garbled(line, "a line from GRBL")
     return text.decode("ascii")
@@ -64,6 +73,9 @@ class Grbl(Controller):
     _version = ""
     _deaf = False
     """While homing and after an alarm, nothing but a reset is heard."""
+    _holding = False
+    """The feed hold is our own."""
+    _looked_s = -math.inf
     _work_offset: tuple[float, ...] | None = None
     _settings: dict[int, float]
     _here: dict[str, float]
@@ -84,15 +96,22 @@ class Grbl(Controller):
             return line
         kind, _, code = line.partition(":")
         self._pending -= kind in ("ok", "error") and self._pending > 0
-        if line.startswith("Grbl "):
-            raise PositionLost(f"{self._label()} was reset.")
-        if kind == "ALARM":
-            self._deaf = True
-            raise FatalFault(f"{self._label()} {_ALARMS.get(int(code), 'raised an alarm')} (alarm {code}).")
+        self._deaf |= kind == "ALARM"
+        if trouble := self._fault_in(line):
+            raise trouble
         if kind == "error":
             fault = PassingFault if int(code) in _GARBLED_COMMAND else FatalFault
             raise fault(f"{self._label()} refused a command (error {code}).")
         return line
+
+    def _fault_in(self, line: str) -> InstrumentError | None:
+        """A banner that we did not cause is a reset, and many rigs wire their emergency stop to that pin."""
+        kind, _, code = line.partition(":")
+        if line.startswith("Grbl") or (kind == "ALARM" and int(code) in _RESET_IN_MOTION):
+            return PositionLost(f"{self._label()} was reset.")
+        if kind == "ALARM":
+            return FatalFault(f"{self._label()} {_ALARMS.get(int(code), 'raised an alarm')} (alarm {code}).")
+        return None
 
     def _send(self, *commands: str) -> None:
         self._pending += len(commands)
@@ -114,11 +133,54 @@ class Grbl(Controller):
 
     def _status(self) -> Status:
         self.line.write(b"?")
+        return self._await_status()
+
+    def _await_status(self) -> Status:
         for _ in range(_MOST_LINES):
             if isinstance(line := self._next_line(), Status):
                 self._work_offset = line.work_offset or self._work_offset
                 return line
         raise PassingFault(f"{self._label()} sends no status report.")
+
+    def _refuse_if_stopped(self, status: Status) -> None:
+        if status.state.startswith("Door") or "D" in status.pins:
+            cause, fix = "its safety door", "Close the door"
+        elif (status.state.startswith("Hold") and not self._holding) or "H" in status.pins:
+            cause, fix = "a feed hold", "Find out why"
+        else:
+            return
+        raise FatalFault(
+            f"{self._label()} was stopped by {cause}. {fix}, and reset the controller before you go on."
+        )
+
+    def _check(self, status: Status) -> None:
+        """With hard limits off ($21=0), the status report is the only sign of a closed switch."""
+        self._refuse_if_stopped(status)
+        for name, axis in self.axes.items():
+            if "XYZ"[axis.channel - 1] in status.pins:
+                raise FatalFault(
+                    f"{self._label(name)} has closed a limit switch. Move it clear, and check its "
+                    "'limits' and 'offset'. If the switch is open, check $5."
+                )
+
+    def check_stops(self) -> None:
+        if not self._deaf:
+            self._refuse_if_stopped(self._status())
+
+    def _look_before_reset(self) -> None:
+        """A reset would clear a feed hold. A board that boots when its port opens answers with its banner."""
+        heard = b""
+
+        def answered() -> bool:
+            nonlocal heard
+            heard = (heard + self.line.read_waiting())[-4096:]
+            return b">\r\n" in heard or bool(_BANNER.search(heard))
+
+        self.line.write(b"?")
+        self.wait_until(answered, _BOOT_S)
+        for report in re.findall(rb"<[ -~]*>", heard):
+            if isinstance(status := parse_line(report), Status):
+                self._refuse_if_stopped(status)
 
     def _restart(self) -> bytes:
         """Reset, and return all that came up to the banner. A board that is still booting hears nothing."""
@@ -127,13 +189,13 @@ class Grbl(Controller):
         def greeted() -> bool:
             nonlocal heard
             heard = (heard + self.line.read_waiting())[-4096:]
-            return bool(re.search(rb"Grbl [ -~]*\r\n", heard))
+            return bool(_BANNER.search(heard))
 
         self.line.write(_RESET)
         if not self.wait_until(greeted, _BOOT_S):
             raise PassingFault(f"{self._label()} sent no GRBL banner. Check its power, port and baud.")
         self._pace.sleep(0.1)
-        self._pending, self._deaf = 0, False
+        self._pending, self._deaf, self._holding = 0, False, False
         self._identify()
         return heard
 
@@ -150,9 +212,15 @@ class Grbl(Controller):
         self.line.read_waiting()
         self._buffer, self._work_offset, self._here = b"", None, {}
         self._home = dict.fromkeys(self.axes, 0.0)
+        with precaution(self.line):
+            if not self._deaf:
+                self._look_before_reset()
         self._restart()
-        pairs = (line[1:].split("=") for line in self._ask("$$") if line.startswith("$"))
-        self._settings = {int(key): float(value) for key, value in pairs}
+        with precaution(self.line):
+            self.check_stops()
+        # grblHAL also has settings that are text.
+        pairs = (re.fullmatch(r"\$(\d+)=(-?\d+\.?\d*)", line) for line in self._ask("$$"))
+        self._settings = {int(pair[1]): float(pair[2]) for pair in pairs if pair}
         for name, axis in self.axes.items():
             top = self._settings.get(109 + axis.channel, math.inf)
             if axis.speed * self._scale(name) * 60 > top * 1.001:
@@ -201,17 +269,24 @@ class Grbl(Controller):
         self._send(f"G21 G90 G53 G1 {' '.join(words)} F{math.sqrt(squares) / minutes:.3f}", "G4 P0.01")
 
     def moving(self) -> bool:
-        return not self._acknowledged()
+        if self._acknowledged():
+            return False
+        if not (time.monotonic() - self._looked_s) * self._pace.speed < _STATUS_PERIOD_S:
+            self._looked_s = time.monotonic()
+            with precaution(self.line):
+                self._check(self._status())
+        return self._pending > 0
 
     def travel(self, name: str) -> float:
         status = self._status()
         for _ in range(_MOST_LINES):
             if not status.in_work_coordinates or self._work_offset:
                 break
-            self._pace.sleep(0.2)
+            self._pace.sleep(_STATUS_PERIOD_S)
             status = self._status()
         else:
             raise PassingFault(f"{self._label()} never reports its work offset. Set $10=1.")
+        self._check(status)
         if status.state != "Idle":
             raise PositionLost(f"{self._label()} is in the state {status.state}, and not idle.")
         index = self.axes[name].channel - 1
@@ -222,15 +297,45 @@ class Grbl(Controller):
 
     def stop(self) -> None:
         # A reset drops the queue. It keeps the position only once a feed hold has brought all to rest.
-        self.line.write(b"!")
+        faults = self._hold()
         self._buffer += self.line.read_waiting()
         held = False
         if b"ALARM" not in self._buffer and not self._deaf:
-            with suppress(FatalFault, PositionLost):
+            try:
                 held = self.wait_until(self._held, 5.0)
-        if b"ALARM" in self._restart() or not held:
-            raise PositionLost(f"{self._label()} was reset while it moved.")
+            except (FatalFault, PositionLost) as fault:
+                faults.append(fault)
+        # What was never read may tell of an alarm or a reset, too.
+        for line in self._buffer.splitlines():
+            with suppress(PassingFault):
+                faults += filter(None, [self._fault_in(str(parse_line(line)))])
+        alarmed = b"ALARM" in self._restart()
+        if faults:
+            raise next((fault for fault in faults if isinstance(fault, FatalFault)), faults[0])
+        if alarmed or not held:
+            raise CountLost(f"{self._label()} had to be reset while it moved.")
+
+    def _hold(self) -> list[InstrumentError]:
+        """Start a feed hold, and return the faults that come to light. Somebody else's is left as it is."""
+        asked, faults = False, list[InstrumentError]()
+        with precaution(self.line):
+            if not self._deaf:
+                self.line.write(b"?")
+                asked = True
+        self.line.write(b"!")
+        status = None
+        try:
+            with precaution(self.line):
+                status = self._await_status() if asked else None
+        except (FatalFault, PositionLost) as fault:
+            faults.append(fault)
+        except PassingFault:
+            pass  # The stop goes on, and fails by itself if the line is dead.
+        if status:
+            self._refuse_if_stopped(status)
+        self._holding = True
+        return faults
 
     def _held(self) -> bool:
-        self._pace.sleep(0.2)
-        return self._status().state in ("Hold:0", "Idle", "Alarm")
+        self._pace.sleep(_STATUS_PERIOD_S)
+        return self._status().state.startswith(("Hold:0", "Idle", "Alarm", "Door:0", "Door:1"))

@@ -8,6 +8,7 @@ from functools import partial
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
+from thzsounder.drivers.transport import precaution
 
 _DEGREES = 180 / math.pi
 _LINEAR_UNITS = {2: 1e-3, 3: 1e-6, 4: 0.0254, 5: 25.4e-6, 6: 25.4e-9}
@@ -15,6 +16,7 @@ _ROTARY_UNITS = {7: 1.0, 8: 0.9, 9: _DEGREES, 10: _DEGREES / 1e3, 11: _DEGREES /
 _COUNTS = (0, 1)
 _GARBLED_COMMAND = (6, 37, 38)
 _MOTOR_OFF = 13
+_STOPS = {4: "its emergency stop", 8: "its interlock"}
 _LIMIT = "Check its 'limits' and 'offset'"
 _AXIS_ERRORS = {
     3: "stalled (following error). Look for an obstacle or a tight cable, and try a lower speed",
@@ -78,14 +80,29 @@ class Newport(Controller):
         self.line.write(";".join(commands).encode("ascii") + b"\r")
         self._check_errors()
 
-    def _check_errors(self) -> None:
+    def check_stops(self) -> None:
+        # TE? is much shorter than TB?, and this comes before every move.
+        if code := int(parse_number(self._ask("TE?"))):
+            self._check_errors((code, "queued at rest"))
+
+    def _check_errors(self, *taken: tuple[int, str]) -> None:
         errors = sorted(
-            self._errors(), key=lambda error: error[0] in _GARBLED_COMMAND or error[0] % 100 == _MOTOR_OFF
+            [*taken, *self._errors()],
+            key=lambda error: (
+                error[0] in _GARBLED_COMMAND,
+                error[0] % 100 == _MOTOR_OFF,
+                error[0] not in _STOPS,
+            ),
         )
         if not errors:
             return
         code, text = errors[0]
         name = next((name for name, axis in self.axes.items() if axis.channel == code // 100), "")
+        if code in _STOPS:
+            raise FatalFault(
+                f"{self._label()} was stopped by {_STOPS[code]} (error {code}). "
+                "Find out why before you go on."
+            )
         if code in _GARBLED_COMMAND:
             raise PassingFault(f"{self._label()} received a garbled command (error {code}, {text}).")
         if name and code % 100 == _MOTOR_OFF:
@@ -132,6 +149,8 @@ class Newport(Controller):
         return parse_flag(self._ask(f"{self.axes[name].channel}MD?"))
 
     def start(self, travel: Mapping[str, float]) -> None:
+        with precaution(self.line):
+            self.check_stops()
         self._send(*(f"{self.axes[name].channel}PA{self._value(name, to)}" for name, to in travel.items()))
 
     def moving(self) -> bool:

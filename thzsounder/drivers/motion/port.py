@@ -2,15 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.config.fields import config_key
-from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.drivers.faults import CountLost, FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span
 from thzsounder.drivers.protocols import Operator
+from thzsounder.drivers.transport import precaution
 
 # A switch does not trip at the very same step each time.
 _SWITCH_REPEATABILITY = {"m": 100e-6, "deg": 0.1}
@@ -44,6 +45,13 @@ class Port:
         self.in_step = False
         """False from a failed or interrupted exchange until the port is opened again."""
         self.may_be_moving = False
+        self.fatal: FatalFault | None = None
+        """The first stop, stall or limit. It is kept, since it may come to light while stopping."""
+        self.reset: PositionLost | None = None
+        """The sign of a reset that nobody has yet allowed the stages to home after."""
+        self._in_control = False
+        """Nothing has reset or stopped the controller since it was last set up."""
+        self._cut_by_us = False
         self._targets: dict[str, float] = {}
         self._origins: dict[str, float] = {}
         self._slack: set[str] = set()
@@ -58,10 +66,26 @@ class Port:
         self.in_step = False
         try:
             yield self._controller
-        except (PositionLost, FatalFault):
-            self.homed, self.in_step = False, True
+        except (PositionLost, FatalFault) as fault:
+            self.in_step = True
+            self._note(fault)
             raise
         self.in_step = True
+
+    def _note(self, fault: PositionLost | FatalFault) -> None:
+        self.homed = self._in_control = False
+        if isinstance(fault, FatalFault):
+            self.fatal = self.fatal or fault
+        elif not isinstance(fault, CountLost):
+            self.reset = self.reset or fault
+
+    def check_stops(self) -> None:
+        """Raise if the controller, which is at rest, was stopped or reset."""
+        if self._in_control and self.in_step:
+            with self._talking() as controller, precaution(controller.line):
+                controller.check_stops()
+                if self.homed:
+                    controller.travel(next(iter(self.axes)))
 
     def _reopen(self) -> None:
         self.in_step = False
@@ -73,19 +97,22 @@ class Port:
         self._reopen()
         with self._talking() as controller:
             self.identity = controller.connect()
+        self._in_control = True
 
-    def home(self, operator: Operator) -> dict[str, float]:
-        """Returns the error of each axis that had lost steps."""
+    def home(self, operator: Operator, heed_stops: Callable[[], None]) -> dict[str, float]:
+        """Returns the error of each axis that had lost steps. Nothing moves unless `heed_stops` returns."""
         trusted = self.homed and self._still_referenced()
+        heed_stops()
+        trusted &= self.homed
         self.homed = False
         if not self.in_step:
             self._reopen()
         on_switch = {name: self._span(name) for name, axis in self.axes.items() if axis.homing == "switch"}
         with self._talking() as controller:
-            self.identity = controller.connect()
+            self.identity, self._in_control = controller.connect(), True
             astray = [name for name, known in on_switch.items() if not controller.can_home(name, known)]
         for name in astray:
-            operator(name, self.axes[name].offset)
+            operator(name, self.axes[name].to_position(controller._near_home(name)))
             on_switch[name] = None
         with self._talking() as controller:
             self.may_be_moving = True
@@ -108,6 +135,7 @@ class Port:
 
     def _take_as_found(self) -> None:
         self._origins, self._targets = dict(self.positions), dict(self.positions)
+        self._cut_by_us = False
         self._slack = {name for name, axis in self.axes.items() if axis.backlash}
 
     def _still_referenced(self) -> bool:
@@ -143,6 +171,10 @@ class Port:
         )
         return list(routes)
 
+    @property
+    def has_to_move(self) -> bool:
+        return bool(self._legs)
+
     def time_to_s(self, targets: Mapping[str, float]) -> float:
         return time_on_port_s(type(self._controller), self.axes, self.positions, targets)
 
@@ -172,19 +204,22 @@ class Port:
             raise PositionLost(f"The axes on {self.name} have not been homed.")
         for _ in range(2):
             self._read_positions()
-            missed = [
-                n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error
-            ]
-            if not missed:
+            if not (missed := self._missed()):
                 self._origins = dict(self._targets)
                 return
-        self.homed = False
         name, axis = missed[0], self.axes[missed[0]]
-        raise FatalFault(
+        fault = FatalFault(
             f"The {config_key(name)} axis stands at {axis.show(self.positions[name])} and not at "
             f"{axis.show(self._targets[name])}. It has stalled, or was stopped or pushed. Look for an "
             "obstacle or a tight cable, and try a lower speed."
         )
+        self._note(fault)
+        raise fault
+
+    def _missed(self) -> list[str]:
+        return [
+            n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error
+        ]
 
     def _read_positions(self) -> None:
         with self._talking() as controller:
@@ -204,22 +239,26 @@ class Port:
             self._halt()
         except PassingFault:
             if self._controller.resets_on_open:
-                self.connect()
+                with suppress(FatalFault):
+                    self.connect()
             else:
                 self._reopen()
             self._halt()
 
     def _halt(self) -> None:
+        # A move that had ended by itself must be on its target. One that we cut short is taken as found.
+        self._cut_by_us |= self.may_be_moving
         try:
             with self._talking() as controller:
                 controller.stop()
             self.may_be_moving = False
             if self.homed:
                 self._read_positions()
-                self._take_as_found()
+                if self._cut_by_us or not self._missed():
+                    self._take_as_found()
                 self.verify()
         except (PositionLost, FatalFault):
-            # A controller that was reset or has tripped is at rest. It will home before its next move.
+            # A controller that was reset or has tripped is at rest. `reset` or `fatal` holds why.
             self.may_be_moving = False
 
     def close(self) -> None:

@@ -3,15 +3,15 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from thzsounder.config.axes import AxesSettings
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, warn
-from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.port import Port
 from thzsounder.drivers.pace import Pace
-from thzsounder.drivers.protocols import Operator
+from thzsounder.drivers.protocols import GoAhead, Operator
 
 STILL_MOVING = Code(
     "axes-may-be-moving",
@@ -25,13 +25,23 @@ _MOVE_MARGIN_S = 2.0
 class Positioner:
     """It needs no thread: each controller runs its own move, and `wait` looks at them in turn."""
 
-    def __init__(self, settings: AxesSettings, ports: Sequence[Port], operator: Operator, pace: Pace) -> None:
+    def __init__(
+        self,
+        settings: AxesSettings,
+        ports: Sequence[Port],
+        operator: Operator,
+        go_ahead: GoAhead | None,
+        pace: Pace,
+    ) -> None:
+        self._go_ahead = go_ahead
         self._settings, self._ports, self._operator, self._pace = settings, ports, operator, pace
         self._manual = {name: axis for name, axis in settings.by_name.items() if axis.manual}
         self._asked: dict[str, float] = {}
         self._reached: dict[str, float] = {}
         self._by_hand: dict[str, float] = {}
         self._under_way = self._closed = False
+        self._gave_up = False
+        """The caller has had a `FatalFault`, so a call of `home` is a decision to go on."""
         self._started = self._expected_s = self._settle_s = 0.0
 
     @property
@@ -46,21 +56,44 @@ class Positioner:
         except PassingFault:
             self._halt([port for port in self._ports if port.in_step])
             raise
-        except BaseException:
+        except BaseException as error:
+            self._gave_up |= isinstance(error, FatalFault)
             self.stop()
             raise
 
     def home(self) -> dict[str, float]:
         with self._stopping_on_error():
             self._come_to_rest()
-            return {name: error for port in self._ports for name, error in port.home(self._ask).items()}
+            if self._gave_up:
+                self._gave_up = False
+                for port in self._ports:
+                    port.fatal = None
+            lost = [port.home(self._ask, self._heed_stops) for port in self._ports]
+            return {name: error for errors in lost for name, error in errors.items()}
 
     def recover(self) -> None:
         with self._stopping_on_error():
             self._come_to_rest()
+            self._heed_stops()
             for port in self._ports:
                 if not port.homed:
-                    port.home(self._ask)
+                    port.home(self._ask, self._heed_stops)
+
+    def _heed_stops(self) -> None:
+        """A stop on one port holds for all. A reset may be an emergency stop, so it takes a go-ahead."""
+        for port in self._ports:
+            with suppress(PositionLost):
+                port.check_stops()
+            if port.fatal:
+                raise port.fatal
+        if resets := " ".join(str(port.reset) for port in self._ports if port.reset):
+            if self._go_ahead is None:
+                raise FatalFault(
+                    f"{resets} That may be an emergency stop, so nothing moves. Check the bench."
+                )
+            self._go_ahead(resets)
+            for port in self._ports:
+                port.reset = None
 
     def _come_to_rest(self) -> None:
         self._under_way, self._by_hand = False, {}
@@ -85,6 +118,11 @@ class Positioner:
 
     def _start_motors(self) -> None:
         self._under_way, self._started = True, time.monotonic()
+        # The first to move checks itself. No other may have been stopped either.
+        first = next((port for port in self._ports if port.has_to_move), None)
+        for port in self._ports:
+            if first not in (None, port):
+                port.check_stops()
         for port in self._ports:
             port.advance()
 

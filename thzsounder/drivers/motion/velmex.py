@@ -5,9 +5,10 @@ from collections import deque
 from collections.abc import Mapping
 
 from thzsounder.config.axes import ROUNDING, AxisSettings
-from thzsounder.core.errors import InputError
-from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.drivers.faults import CountLost, FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
+from thzsounder.drivers.transport import precaution
 
 _SEEK_STEPS_S = 1000
 _BACK_OFF_STEPS = 400
@@ -60,6 +61,8 @@ class Velmex(Controller):
     _queue: deque[tuple[str, int]]
     _running = ""
     _received = b""
+    _goal: int | None = None
+    """The count at which the last program is to end, if that is known."""
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
@@ -95,7 +98,38 @@ class Velmex(Controller):
             self._wait_until_quiet()
             if motors == b"2":
                 raise FatalFault(f"{self._label()} has 2 motors. Channels 3 and 4 need a second, linked VXM.")
+        for name in [name for name, axis in self.axes.items() if not axis.rotary]:
+            self._check_switches(name)
         return f"Velmex VXM {version.decode('ascii')}"
+
+    def _check_switches(self, name: str) -> None:
+        """A negative mode is for a table's home switch. It turns the limit switches off, and stays set."""
+        motor = self.axes[name].channel
+        with precaution(self.line):
+            self.line.write(f"getL{motor}M\r".encode("ascii"))
+            reply = self.line.read_until(b"\r")
+            reply = (self.line.read_until(b"\r") if reply == b"\r" else reply).strip()
+            if not re.fullmatch(rb"[+-]?\d{1,7}", reply):
+                raise garbled(reply, "a limit-switch mode")
+            if int(reply) < 0:
+                raise SafetyError(
+                    f"{self._label(name)} has its limit switches turned off (setL{motor}M{int(reply)}), "
+                    "as for a rotary table. Check its 'channel'. If that is right, set the rail's own mode "
+                    f"with setL{motor}M in the vendor's tool."
+                )
+
+    def check_stops(self) -> None:
+        self._check_ready()
+
+    def _count(self, name: str) -> int | None:
+        with precaution(self.line):
+            return _steps(self.axes[name], self.travel(name))
+        return None
+
+    def _check_goal(self, name: str) -> None:
+        """A program that was stopped ends as if it had finished. Noise can change a digit, so look twice."""
+        if self._goal is not None and all(self._count(name) not in (None, self._goal) for _ in range(2)):
+            raise self._cut_short(name)
 
     def _wait_until_quiet(self) -> None:
         # Sending while a VXM transmits can hang it until it is switched off.
@@ -178,13 +212,20 @@ class Velmex(Controller):
     def _homing_move(self, name: str, command: str, furthest: float) -> None:
         axis, seeking = self.axes[name], re.fullmatch(r"I\dM-0", command)
         steps_s = min(_SEEK_STEPS_S, _steps(axis, axis.speed))
+        by = None if seeking else re.fullmatch(r"I\dM(\d+)", command)
+        count = self._count(name) if by else None
+        self._goal = count + int(by[1]) if by and count is not None else None
         self._run(name, "O1", command, steps_s=steps_s)
         if not self.wait_until(self._ended, 1.1 * _steps(axis, furthest) / steps_s + 2):
             self.stop()
             self._check_ready()
         elif not seeking or b"O" in self._received:
+            self._check_goal(name)
             return
-        raise FatalFault(f"{self._label(name)} did not find its home switch. Check the switch and its cable.")
+        raise FatalFault(
+            f"{self._label(name)} did not find its home switch, or was stopped. "
+            "Check the switch and its cable."
+        )
 
     def start(self, travel: Mapping[str, float]) -> None:
         self._queue = deque((name, _steps(self.axes[name], to)) for name, to in travel.items())
@@ -193,6 +234,7 @@ class Velmex(Controller):
     def _start_next(self) -> None:
         # An int is never written as "-0", which would redefine zero.
         name, steps = self._queue.popleft()
+        self._goal = steps
         self._run(name, "O3", f"IA{self.axes[name].channel}M{steps}")
 
     def moving(self) -> bool:
@@ -204,6 +246,7 @@ class Velmex(Controller):
         if not self._queue:
             return False
         self._check_ready()
+        self._check_goal(name)
         self._start_next()
         return True
 
@@ -217,6 +260,8 @@ class Velmex(Controller):
     def stop(self) -> None:
         # D ramps down and keeps the count. K would lose steps.
         self._queue, was_running, self._running = deque(), self._running, ""
+        with precaution(self.line):
+            self._received += self.line.read_waiting()
         self.line.write(b"D")
         if was_running:
             self._pace.sleep(self.axes[was_running].ramp_s)
@@ -227,4 +272,6 @@ class Velmex(Controller):
 
         if not self.wait_until(at_rest, 2.0):
             self.line.write(b"K")
-            raise PositionLost(f"{self._label()} had to be stopped abruptly.")
+            raise CountLost(f"{self._label()} had to be stopped abruptly.")
+        if was_running and b"^" in self._received:
+            self._check_goal(was_running)

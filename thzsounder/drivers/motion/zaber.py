@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,9 +10,14 @@ from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
+from thzsounder.drivers.transport import precaution
 
 _SPEED_UNIT = 1.6384
 _MOST_OTHER_LINES = 50
+_PAST_HOME_DEG = 2.0
+_BY_HAND_DEG = 10.0
+"""Far enough from the sensor that a table which is set by eye is on the right side of it."""
+_INTERRUPTED = ("NI", "NC")
 _REPLY = re.compile(
     rb"@(\d\d) (\d) (?:(\d\d) )?(OK|RJ) (IDLE|BUSY) +(--|[A-Z]{2}) ([ -9;-~]+)(?::([0-9A-Fa-f]{2}))?"
 )
@@ -72,6 +78,9 @@ class Zaber(Controller):
     most_channels = 9
     needs_step = chained = True
     _message_id = 0
+    _homing = False
+    _under_way: frozenset[str] = frozenset()
+    """The axes that were set going, and have not been seen to arrive or been told to stop."""
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
@@ -81,8 +90,10 @@ class Zaber(Controller):
 
     def _exchange(self, name: str, words: str, *, whole_device: bool = False) -> Reply:
         axis = self.axes[name]
-        self._message_id = (self._message_id + 1) % 100
-        address = (axis.device, 0 if whole_device else axis.channel, self._message_id)
+        # A precaution leaves the numbering alone, which wire traces hold.
+        aside = self.line.precautions > 0
+        self._message_id = (self._message_id + (not aside)) % 100
+        address = (axis.device, 0 if whole_device else axis.channel, (self._message_id + 50 * aside) % 100)
         self.line.write(format_command(*address, words))
         for _ in range(_MOST_OTHER_LINES):
             reply = parse_reply(self.line.read_until(b"\n"))
@@ -135,18 +146,51 @@ class Zaber(Controller):
                 "than its 'limits'. Correct 'limits', 'offset' or 'step'."
             )
 
+    def _may_wind_up(self, name: str) -> bool:
+        """Homing only retracts, so a table at a negative angle would go on round, and gain a turn."""
+        return self.axes[name].rotary and self.axes[name].travel_range[0] < 0
+
+    def _near_home(self, name: str) -> float:
+        return _BY_HAND_DEG
+
+    def can_home(self, name: str, known: Span | None) -> bool:
+        """With no reference, it makes no move but homing. So it can turn back only while it has one."""
+        if self._may_wind_up(name) and not (known and known[0] >= 0):
+            with precaution(self.line):
+                return bool(self._ask(name, "get limit.home.triggered").number)
+        return True
+
     def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:
         for name in axes:
-            self._ask(name, "home")
+            if self._behind_sensor(name):
+                self.start({name: min(max(self.axes[name].travel_range[1], 0.0), _PAST_HOME_DEG)})
+                self._await_homing(partial(self._idle, name), name)
+            self._set_going(name, "home")
             self._await_homing(partial(self._idle, name), name)
         return {}
 
+    def _behind_sensor(self, name: str) -> bool:
+        with precaution(self.line), suppress(PositionLost):
+            return self._may_wind_up(name) and self.travel(name) < 0
+        return False
+
+    def _set_going(self, name: str, words: str) -> None:
+        self._ask(name, words)
+        self._under_way, self._homing = self._under_way | {name}, words == "home"
+
     def _idle(self, name: str) -> bool:
-        return not self._ask(name).busy
+        reply = self._ask(name)
+        if not reply.busy and name in self._under_way:
+            self._under_way -= {name}
+            if reply.flag in _INTERRUPTED:
+                raise self._cut_short(name)
+            if reply.flag == "WR" and self._homing:
+                raise PositionLost(f"{self._label(name)} was stopped or reset before it reached home.")
+        return not reply.busy
 
     def start(self, travel: Mapping[str, float]) -> None:
         for name, to in travel.items():
-            self._ask(name, f"move abs {round(self._steps(name, to))}")
+            self._set_going(name, f"move abs {round(self._steps(name, to))}")
 
     def moving(self) -> bool:
         return any([not self._idle(name) for name in self.axes])  # noqa: C419 - each may have a fault to tell
@@ -162,7 +206,12 @@ class Zaber(Controller):
 
     def stop(self) -> None:
         self.line.read_waiting()
+        under_way, self._under_way, cut_short = self._under_way, frozenset(), []
+        with precaution(self.line), suppress(PassingFault):
+            cut_short = [name for name in sorted(under_way) if self._exchange(name, "").flag in _INTERRUPTED]
         for name in self.axes:
             self._exchange(name, "stop")
         if not self.wait_until(lambda: not any(self._exchange(name, "").busy for name in self.axes), 5.0):
             raise PassingFault(f"{self._label()} does not come to rest.")
+        if cut_short:
+            raise self._cut_short(cut_short[0])

@@ -48,6 +48,10 @@ class ScpiAnalyzer(Analyzer):
         self._identity: wire.Identity | None = None
         self._configured: tuple[SweepSettings, AnalyzerState] | None = None
         self._fresh = False
+        self._rf_on = False
+        """As it was last seen or set."""
+        self._stopped = ""
+        """Why the RF must stay off for good."""
 
     @abstractmethod
     def _is_ours(self, identity: wire.Identity) -> bool:
@@ -80,7 +84,42 @@ class ScpiAnalyzer(Analyzer):
         except SounderError:
             self._session.close()
             raise
-        self._session.ask_all("OUTP OFF", "OUTP?")
+        self._turn_rf_off()
+
+    def _turn_rf_off(self) -> bool:
+        """Returns whether that worked. It looks first, or it would hide a stop."""
+        if self._rf_on:
+            with self._session.precaution():
+                events, rf_on = map(wire.parse_integer, self._session.ask_all("*ESR?", "OUTP?"))
+                if events & _POWER_ON:
+                    self._panel = None
+                else:
+                    self._see_rf(bool(rf_on))
+        self._rf_on = False
+        return not wire.parse_integer(self._session.ask_all("OUTP OFF", "OUTP?")[0])
+
+    def _see_rf(self, on: bool) -> None:
+        """An RF that went off by another hand than ours is a stop."""
+        was_on, self._rf_on = self._rf_on, on
+        if on:
+            self._session.complaints.clear()
+        if on or not was_on:
+            return
+        self._stopped = (
+            "The analyzer's RF went off, and stays off. Somebody turned it off, or the analyzer did after an "
+            "overload. Find out which before you go on."
+        )
+        with self._session.precaution():
+            self._session.errors()
+        if any(self.hardware_errors[code] & Quality.OVERLOAD for code in self._session.complaints):
+            self._stopped = (
+                "The analyzer's RF went off after a receiver overload, and stays off. Lower the power, move "
+                "the horns apart or add attenuation before you go on."
+            )
+
+    def _refuse_if_stopped(self) -> None:
+        if self._stopped:
+            raise FatalFault(self._stopped)
 
     def _identify(self) -> None:
         identity, settings = wire.parse_identity(self._session.ask("*IDN?")), self.settings
@@ -110,12 +149,14 @@ class ScpiAnalyzer(Analyzer):
         if not self._session.in_step:
             self.connect()
         assert self._identity
+        self._rf_on = False
         state = self._set_up(panel, self._identity, sweep)
         self._panel = panel
         return state
 
     def recover(self) -> None:
         self.connect()
+        self._refuse_if_stopped()
         if self._configured:
             sweep, before = self._configured
             if changed := changes(before.settings, self._apply(sweep).settings):
@@ -125,15 +166,19 @@ class ScpiAnalyzer(Analyzer):
     def trigger(self) -> Quality:
         sweep, state = self._state()
         self._fresh = False
-        if not self._check_unchanged():
+        self._refuse_if_stopped()
+        self._check_unchanged()
+        self._refuse_if_stopped()
+        if not self._rf_on:
             self._session.command("OUTP ON")
+            self._rf_on = True
         start = ["*CLS", *self._starting(sweep), "*OPC"]
         limit_s = _SWEEP_TIME_FACTOR * state.sweep_time_s + _RETRACE_S * sweep.averages
         for _ in self._pace.polls(state.sweep_time_s, limit_s, self.settings.timeout_s):
-            if _events(self._session.ask_all(*start, "*ESR?")[0]) & _COMPLETE:
+            if self._events(self._session.ask_all(*start, "*ESR?")[0]) & _COMPLETE:
                 quality, rf_on = self._judge_sweep()
-                if not rf_on:
-                    raise PassingFault("The analyzer's RF went off during the sweep.")
+                self._see_rf(rf_on)
+                self._refuse_if_stopped()
                 self._fresh = True
                 return quality
             start = []
@@ -155,25 +200,34 @@ class ScpiAnalyzer(Analyzer):
             raise FatalFault("The analyzer must be configured before it measures.")
         return self._configured
 
-    def _check_unchanged(self) -> bool:
-        """Raise `PassingFault` after a restart or a change at the front panel. Returns whether RF is on."""
+    def _check_unchanged(self) -> None:
+        """Raise `PassingFault` after a restart or a change at the front panel, and look at the RF."""
         panel, self._panel = self._panel, None
         if panel is None:
             raise PassingFault("The analyzer has not been set up again since its last fault.")
-        events, rf_on, *replies = self._session.ask_all("*ESR?", "OUTP?", *panel.queries)
-        _events(events)
-        if changed := changes(panel.verified, panel.values(replies)):
+
+        def heed(events: str, rf_on: str) -> None:
+            self._events(events)
+            self._see_rf(bool(wire.parse_integer(rf_on)))
+
+        if changed := panel.compare("*ESR?", "OUTP?", heed=heed):
             self.rf_off()
             raise PassingFault(f"The analyzer's settings were changed from outside: {changed}.")
         self._panel = panel
-        return bool(wire.parse_integer(rf_on))
+
+    def _events(self, reply: str) -> int:
+        events = wire.parse_integer(reply)
+        if events & _POWER_ON:
+            self._rf_on = False
+            raise PassingFault("The analyzer restarted, and lost its settings.")
+        return events
 
     def rf_off(self) -> None:
         for last_try in (False, True):
             try:
                 if not self._session.in_step:
                     self.connect()
-                if wire.parse_integer(self._session.ask_all("OUTP OFF", "OUTP?")[0]):
+                if not self._turn_rf_off():
                     raise FatalFault("The analyzer does not turn its RF off.")
                 self._hold()
                 return
@@ -191,10 +245,3 @@ def differences(sweep: SweepSettings, if_bandwidth_hz: float, dwell_s: float) ->
     if dwell_s < sweep.point_dwell_s * 0.99:
         notes.append(f"The analyzer shortened the dwell time to {dwell_s} s.")
     return list(map(SETTING_ADJUSTED, notes))
-
-
-def _events(reply: str) -> int:
-    events = wire.parse_integer(reply)
-    if events & _POWER_ON:
-        raise PassingFault("The analyzer restarted, and lost its settings.")
-    return events

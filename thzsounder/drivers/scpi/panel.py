@@ -1,13 +1,22 @@
 """Settings that are sent, read back, and then watched for change."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from thzsounder.core.findings import Code, Finding, Severity
 from thzsounder.drivers.faults import FatalFault
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.session import Session
 
+LEFT_BEHIND = Code(
+    "left-behind",
+    cause="The analyzer had a setting that changes its power or its data, such as fixturing or a power "
+    "slope. It was put back to neutral before the RF came on.",
+    cure="None is needed. Tell the analyzer's other users, since it is not restored.",
+    severity=Severity.NOTE,
+)
 Value = str | float | int | bool
 
 
@@ -20,7 +29,7 @@ class _Setting:
 
     def read(self, reply: str) -> Value:
         if isinstance(self.asked, str):
-            return wire.unquote(reply).replace(",+", ",")
+            return wire.unquote(reply) if reply[0] in "\"'" else re.sub(r", *\+?", ",", reply)
         number = wire.parse_number(reply)
         return type(self.asked)(number)
 
@@ -38,8 +47,10 @@ class Panel:
     def __init__(self, session: Session) -> None:
         self.session = session
         self._settings: dict[str, _Setting] = {}
-        self.verified: dict[str, Value] = {}
-        """What `read_back` found."""
+        self._guards: dict[str, _Setting] = {}
+        """The settings that are asked for as a precaution, in a message of their own."""
+        self._left_behind: list[str] = []
+        self._verified: dict[str, Value] = {}
 
     def put(
         self,
@@ -52,35 +63,72 @@ class Panel:
         advice: str = "",
     ) -> None:
         """Send a setting. An infinite `tolerance` accepts whatever the analyzer makes of it."""
-        text = ("ON" if value else "OFF") if isinstance(value, bool) else str(value)
+        text = _spelt(value)
         self.session.command(f"{header} {wire.quote(text) if quoted else text}", advice=advice)
         self.watch(name, f"{header}?", value, tolerance=tolerance, advice=advice)
 
     def watch(self, name: str, query: str, value: Value, *, tolerance: float = 0, advice: str = "") -> None:
         self._settings[name] = _Setting(query, value, tolerance, advice)
 
-    @property
-    def queries(self) -> list[str]:
-        return [setting.query for setting in self._settings.values()]
+    def neutralise(self, name: str, header: str, neutral: Value) -> None:
+        """Undo a setting that the last user may have left on, and watch it, if the analyzer has it."""
+        advice = "Turn that off at the analyzer's front panel, or preset it."
+        setting = _Setting(f"{header}?", neutral, 1e-6, advice)
+        with self.session.precaution():
+            if (reply := self.session.probe(setting.query)) is None:
+                return
+            if not setting.accepts(found := setting.read(reply)):
+                self.session.command(f"{header} {_spelt(neutral)}", advice=advice)
+                self._left_behind.append(f"{name} = {_spelt(found)}")
+            self._guards[name] = setting
 
-    def values(self, replies: list[str]) -> dict[str, Value]:
-        """The answers to `queries`, by name."""
-        return {
-            name: each.read(reply)
-            for (name, each), reply in zip(self._settings.items(), replies, strict=True)
-        }
+    def guard(self, name: str, query: str, like: Value) -> None:
+        """Watch, as a precaution, a value of the type of `like` that need only stay as it is."""
+        self._guards[name] = _Setting(query, like, math.inf, "")
+
+    @property
+    def notes(self) -> list[Finding]:
+        found = ", ".join(self._left_behind)
+        return [LEFT_BEHIND(f"The analyzer was left with {found}. That was undone.")] if found else []
+
+    def _read(self, *first: str) -> tuple[list[str], dict[str, Value]]:
+        """The answers to the queries `first`, and every setting."""
+        replies = self.session.ask_all(*first, *(each.query for each in self._settings.values()))
+        values = _by_name(self._settings, replies[len(first) :])
+        return replies[: len(first)], values
+
+    def _read_guards(self) -> dict[str, Value]:
+        with self.session.precaution():
+            if queries := [each.query for each in self._guards.values()]:
+                return _by_name(self._guards, self.session.ask_all(*queries))
+        return {name: value for name, value in self._verified.items() if name in self._guards}
 
     def read_back(self) -> dict[str, Value]:
         """Every setting as the analyzer has it. Raises `FatalFault` for one that it did not take."""
-        values = self.values(self.session.ask_all(*self.queries))
-        for name, setting in self._settings.items():
-            if not setting.accepts(values[name]):
+        values, settings = self._read()[1] | self._read_guards(), self._settings | self._guards
+        for name, value in values.items():
+            if not settings[name].accepts(value):
                 raise FatalFault(
-                    f"The analyzer was asked for {name} = {setting.asked}, but has {values[name]}. "
-                    f"{setting.advice}".strip()
+                    f"The analyzer was asked for {name} = {settings[name].asked}, but has {value}. "
+                    f"{settings[name].advice}".strip()
                 )
-        self.verified = values
+        self._verified = values
         return values
+
+    def compare(self, *first: str, heed: Callable[..., None]) -> str:
+        """What has changed since `read_back`, in words. The answers to `first` go to `heed` before that."""
+        replies, values = self._read(*first)
+        heed(*replies)
+        before = {name: self._verified[name] for name in values}
+        return changes(before, values) or changes(self._verified, values | self._read_guards())
+
+
+def _spelt(value: Value) -> str:
+    return ("ON" if value else "OFF") if isinstance(value, bool) else str(value)
+
+
+def _by_name(settings: Mapping[str, _Setting], replies: list[str]) -> dict[str, Value]:
+    return {name: each.read(reply) for (name, each), reply in zip(settings.items(), replies, strict=True)}
 
 
 def changes(before: Mapping[str, Value], after: Mapping[str, Value]) -> str:

@@ -30,10 +30,10 @@ def unquote(field: str) -> str:
     return field
 
 
-def parse_reply(line: bytes, count: int) -> list[str]:
-    """The answers to `count` queries sent in one message.
+def parse_reply(line: bytes, count: int, optional: int = 0) -> list[str]:
+    """The answers to `count` queries sent in one message, of which the last `optional` may be missing.
 
-    >>> parse_reply(b'+201;"a;b"\\n', 2)
+    >>> parse_reply(b'+201; "a;b"\\n', 2)
     ['+201', '"a;b"']
     """
     fields = [""]
@@ -41,7 +41,8 @@ def parse_reply(line: bytes, count: int) -> list[str]:
         first, *others = [f'"{part}"'] if index % 2 else part.split(";")
         fields[-1] += first
         fields += others
-    if len(fields) != count or not all(fields):
+    fields = [field.strip() for field in fields]
+    if not count - optional <= len(fields) <= count or not all(fields):
         raise garbled(line, f"{count} answers" if count > 1 else "an answer")
     return fields
 
@@ -106,10 +107,11 @@ def parse_block_length(digits: bytes, values: int) -> int:
 
 
 def parse_block_body(body: bytes) -> np.ndarray:
-    """Little-endian 64-bit values, followed by the line feed that ends the reply."""
-    if len(body) % 8 != 1 or not body.endswith(b"\n"):
+    """Little-endian 64-bit values, and the line feed that ends the reply, if one came."""
+    body, end = body[: len(body) // 8 * 8], body[len(body) // 8 * 8 :]
+    if end not in (b"\n", b""):
         raise PassingFault("A data block from the analyzer does not end where its header said.")
-    values = np.frombuffer(body[:-1], dtype="<f8")
+    values = np.frombuffer(body, dtype="<f8")
     if not (np.isfinite(values).all() and (np.abs(values) < _NOT_A_VALUE).all()):
         raise PassingFault("A data block from the analyzer holds values that are not numbers.")
     return values.astype(float)

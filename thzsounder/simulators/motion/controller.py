@@ -11,7 +11,9 @@ from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.motion.stage import Ending, Stage
 from thzsounder.simulators.server import Line
 
-_CUTS: dict[str | None, Ending] = {"stall": "stall", "limit-hit": "limit", "controller-reset": "stopped"}
+_STOPS = ("controller-reset", "stop-button", "open-door")
+_CUTS: dict[str | None, Ending] = {"stall": "stall", "limit-hit": "limit", **dict.fromkeys(_STOPS, "stopped")}
+_AFTER_ARRIVAL_S = 0.02
 _LOST_SHARE = 0.2
 
 
@@ -26,7 +28,8 @@ class Controller(ABC):
         self.stages = {name: self._fit(axis) for name, axis in axes.items()}
         self._line: Line | None = None
         self._noisy = False
-        self._reset_s = math.inf
+        self._coming: tuple[float, str, Stage] | None = None
+        """When which fault is to strike."""
 
     @abstractmethod
     def _fit(self, axis: AxisSettings) -> Stage:
@@ -42,6 +45,14 @@ class Controller(ABC):
     def _work(self) -> Iterable[float]:
         """Do what has fallen due. Gives the times at which there will be more to do."""
 
+    @abstractmethod
+    def _stop_by_hand(self, stage: Stage, *, door: bool) -> None:
+        """A person has stopped a move with the stop button, or by opening an interlocked door."""
+
+    def _emergency_stop(self) -> None:
+        """On most rigs it cuts the power, which then comes back."""
+        self._restart()
+
     def _stage(self, axis: AxisSettings, unit: float, switches: tuple[float, float], start: float) -> Stage:
         """From metres or degrees. Its gears have half the play that the config allows for."""
         play = axis.backlash / 2 * (-1 if axis.reverse else 1)
@@ -55,13 +66,31 @@ class Controller(ABC):
     def received(self, line: Line, data: bytes) -> None:
         self._hear(data)
 
+    def release(self) -> None:
+        """A person has cleared the cause of a stop, and lets the stages go on."""
+        for stage in self.stages.values():
+            stage.halted = False
+
     def advance(self) -> float:
-        if self._clock.now_s >= self._reset_s:
+        if self._coming and self._clock.now_s >= self._coming[0]:
+            self.strike(*self._coming[1:])
+        due = [*self._work(), *(stage.end_s for stage in self.stages.values() if stage.moving)]
+        return min([*due, self._coming[0] if self._coming else math.inf])
+
+    def strike(self, fault: str, stage: Stage) -> None:
+        """Have one of the faults happen now that a person may be behind."""
+        self._coming = None
+        for each in self.stages.values():
+            each.halted = True
+        if fault == "controller-reset":
             self._restart()
-        return min([*self._work(), self._reset_s, *(s.end_s for s in self.stages.values() if s.moving)])
+        elif fault == "emergency-stop":
+            self._emergency_stop()
+        else:
+            self._stop_by_hand(stage, door=fault == "open-door")
 
     def _restart(self) -> None:
-        self._reset_s = math.inf
+        self._coming = None
         for stage in self.stages.values():
             stage.stop(ramp=False)
             stage.count = 0
@@ -75,18 +104,29 @@ class Controller(ABC):
         if self._line:
             self._line.send(data)
 
+    @property
+    def _troubled(self) -> bool:
+        """It has one fault at a time."""
+        return bool(self._coming or self._noisy or (self._line and self._line.dropped))
+
+    def _pass_switch(self, stage: Stage) -> None:  # noqa: B027
+        """A stage whose switches are not heeded closes one half way through its move."""
+
     def _move(self, stage: Stage, to: float, speed: float, acceleration: float) -> None:
         """An ordinary move to a count, which may go wrong."""
         distance = to - stage.count
-        fault: str | None = self._faults.for_move() if distance else None
+        fault: str | None = self._faults.for_move() if distance and not self._troubled else None
         if fault == "lost-steps" and self.closed_loop:
             fault = "stall"
         if fault == "lost-steps":
             stage.count += distance * _LOST_SHARE
-        stage.go(to - stage.count, speed, acceleration, _CUTS.get(fault))
+        unheeded = fault == "limit-hit" and not stage.guarded
+        stage.go(to - stage.count, speed, acceleration, None if unheeded else _CUTS.get(fault))
         self._noisy |= fault == "serial-noise"
-        if fault == "controller-reset":
-            self._reset_s = stage.end_s
+        if unheeded:
+            self._pass_switch(stage)
+        if fault in (*_STOPS, "emergency-stop"):
+            self._coming = stage.end_s + _AFTER_ARRIVAL_S * (fault == "emergency-stop"), str(fault), stage
         if fault == "unplugged-port" and self._line:
             self._line.dropped = True
 

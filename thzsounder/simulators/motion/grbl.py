@@ -25,11 +25,16 @@ class Grbl(Controller):
     """Its firmware is one that homes only the axes that are fitted. Machine positions run up to 0."""
 
     baud = 115200
+    hal = False
+    """It is grblHAL, on a board that does not restart when its port is opened."""
 
     def __init__(self, axes: Mapping[str, AxisSettings], clock: Clock, faults: Faults) -> None:
         super().__init__(axes, clock, faults)
         self._motors = [Stage(clock) for _ in "XYZ"]
-        self._eeprom = {
+        self._door_open = False
+        self._closes_s: dict[int, float] = {}
+        """When a switch in mid-travel closes, by the index of its axis."""
+        self.eeprom = {
             1: 255.0,
             10: 1.0,
             13: 0.0,
@@ -41,15 +46,15 @@ class Grbl(Controller):
             27: _PULL_OFF,
         }
         for base, value in ((100, _STEPS), (110, 500.0), (120, 10.0), (130, 200.0)):
-            self._eeprom |= dict.fromkeys(range(base, base + 3), value)
+            self.eeprom |= dict.fromkeys(range(base, base + 3), value)
         for name, axis in axes.items():
             index, stage = axis.channel - 1, self.stages[name]
             self._motors[index] = stage
-            self._eeprom[110 + index] = 2 * 60 * axis.speed / stage.unit
-            self._eeprom[120 + index] = axis.acceleration / stage.unit
-            self._eeprom[130 + index] = round(stage.switches[1] - stage.switches[0])
-            self._eeprom[22] = max(self._eeprom[22], axis.homing == "switch")
-            self._eeprom[23] += (axis.travel_range[1] > 0) << index
+            self.eeprom[110 + index] = 2 * 60 * axis.speed / stage.unit
+            self.eeprom[120 + index] = axis.acceleration / stage.unit
+            self.eeprom[130 + index] = round(stage.switches[1] - stage.switches[0])
+            self.eeprom[22] = max(self.eeprom[22], axis.homing == "switch")
+            self.eeprom[23] += (axis.travel_range[1] > 0) << index
         self._power_up()
 
     def _fit(self, axis: AxisSettings) -> Stage:
@@ -60,10 +65,26 @@ class Grbl(Controller):
 
     def connected(self, line: Line) -> None:
         super().connected(line)
-        self._restart()
+        if not self.hal:
+            self._restart()
+
+    def _stop_by_hand(self, stage: Stage, *, door: bool) -> None:
+        self._door_open |= door
+        self._feed_hold(jog_only=False)
+
+    def _emergency_stop(self) -> None:
+        """It is wired to the reset pin."""
+        self._soft_reset()
+
+    def release(self) -> None:
+        super().release()
+        self._door_open = False
+
+    def _pass_switch(self, stage: Stage) -> None:
+        self._closes_s[self._motors.index(stage)] = (self._clock.now_s + stage.end_s) / 2
 
     def _power_up(self) -> None:
-        self._locked = bool(self._eeprom[22])
+        self._locked = bool(self.eeprom[22])
         self._forget()
         self._boot_s = self._clock.now_s + _BOOT_S
 
@@ -81,7 +102,8 @@ class Grbl(Controller):
         self._send("".join(f"{line}\r\n" for line in lines).encode("ascii"))
 
     def _greet(self) -> None:
-        self._say("", "Grbl 1.1h ['$' for help]", *["[MSG:'$H'|'$X' to unlock]"] * self._locked)
+        banner = "GrblHAL 1.1f ['$' or '$HELP' for help]" if self.hal else "Grbl 1.1h ['$' for help]"
+        self._say("", banner, *["[MSG:'$H'|'$X' to unlock]"] * self._locked)
 
     @property
     def _moving(self) -> bool:
@@ -98,7 +120,7 @@ class Grbl(Controller):
             elif byte in (ord("!"), _CANCEL_JOG):
                 self._feed_hold(jog_only=byte == _CANCEL_JOG)
             elif byte == ord("~"):
-                self._hold &= self._moving
+                self._hold &= self._moving or self._door_open
             elif byte in b"\r\n":
                 self._lines.append(self._typed.decode("latin-1").upper())
                 self._typed = b""
@@ -128,14 +150,22 @@ class Grbl(Controller):
 
     def _report(self) -> None:
         if self._locked or self._hold:
-            state = "Alarm" if self._locked else f"Hold:{int(self._moving)}"
+            state = "Alarm" if self._locked else "Door:1" if self._door_open else f"Hold:{int(self._moving)}"
+            state += ":11" * (self.hal and self._locked)
         else:
             state = ("Jog" if self._blocks and self._blocks[0].jog else "Run") if self._moving else "Idle"
-        inch, digits = (25.4, 4) if self._eeprom[13] else (1.0, 3)
+        inch, digits = (25.4, 4) if self.eeprom[13] else (1.0, 3)
         position = ",".join(f"{motor.count / inch:.{digits}f}" for motor in self._motors)
         offset = "|WCO:0.000,0.000,0.000" * (self._reports % 10 == 0)
+        closed = "".join(letter for index, letter in enumerate("XYZ") if self._on_switch(index))
+        pins = f"|Pn:{closed}{'D' * self._door_open}" if closed or self._door_open else ""
         self._reports += 1
-        self._say(f"<{state}|{'M' if int(self._eeprom[10]) & 1 else 'W'}Pos:{position}|FS:0,0{offset}>")
+        self._say(f"<{state}|{'M' if int(self.eeprom[10]) & 1 else 'W'}Pos:{position}|FS:0,0{pins}{offset}>")
+
+    def _on_switch(self, index: int) -> bool:
+        motor = self._motors[index]
+        beyond = not motor.switches[0] < motor.travel < motor.switches[1]
+        return beyond or self._clock.now_s >= self._closes_s.get(index, math.inf)
 
     def _work(self) -> Iterable[float]:
         if self._clock.now_s >= self._boot_s:
@@ -154,9 +184,10 @@ class Grbl(Controller):
         """Whether homing or a dwell still holds up the next line. Each is acknowledged when it ends."""
         if self._homing and not self._moving:
             self._homing = self._locked = False
+            self._closes_s = {}
             for index, motor in enumerate(self._motors):
-                reversed_ = int(self._eeprom[23]) >> index & 1
-                motor.count = _PULL_OFF - self._eeprom[130 + index] if reversed_ else -_PULL_OFF
+                reversed_ = int(self.eeprom[23]) >> index & 1
+                motor.count = _PULL_OFF - self.eeprom[130 + index] if reversed_ else -_PULL_OFF
             self._say("ok")
         if self._dwell_s is not None and not (self._blocks or self._hold):
             self._dwell_ends_s = min(self._dwell_ends_s, self._clock.now_s + self._dwell_s)
@@ -171,7 +202,7 @@ class Grbl(Controller):
                 self._start(self._blocks[0])
                 continue
             block, self._started = self._blocks.popleft(), False
-            if self._eeprom[21] and any(self._motors[index].ending == "limit" for index in block.targets):
+            if self.eeprom[21] and any(self._motors[index].ending == "limit" for index in block.targets):
                 self._alarm(1)
 
     def _start(self, block: Block) -> None:
@@ -181,10 +212,11 @@ class Grbl(Controller):
         self._started = True
         if shares:
             speed = (
-                min(block.feed, *(self._eeprom[110 + index] / share for index, share in shares.items())) / 60
+                min(block.feed, *(self.eeprom[110 + index] / share for index, share in shares.items())) / 60
             )
-            ramp = min(self._eeprom[120 + index] / share for index, share in shares.items())
+            ramp = min(self.eeprom[120 + index] / share for index, share in shares.items())
             for index, share in shares.items():
+                self._motors[index].guarded = bool(self.eeprom[21])
                 self._move(self._motors[index], block.targets[index], speed * share, ramp * share)
 
     def _alarm(self, code: int) -> None:
@@ -212,11 +244,9 @@ class Grbl(Controller):
             planned |= queued.targets
         block, self._dwell_s = self._gcode.read(line, planned, jog=jog)
         targets = {
-            i: round(to * self._eeprom[100 + i]) / self._eeprom[100 + i] for i, to in block.targets.items()
+            i: round(to * self.eeprom[100 + i]) / self.eeprom[100 + i] for i, to in block.targets.items()
         }
-        if self._eeprom[20] and not all(
-            -self._eeprom[130 + index] <= to <= 0 for index, to in targets.items()
-        ):
+        if self.eeprom[20] and not all(-self.eeprom[130 + index] <= to <= 0 for index, to in targets.items()):
             if jog:
                 raise Refused(15)
             self._alarm(2)
@@ -225,7 +255,7 @@ class Grbl(Controller):
 
     def _system(self, order: str) -> None:
         setting = re.fullmatch(r"(\d{1,3})=(\d{1,9}\.?\d*)", order)
-        if order not in ("$", "I", "H", "X") and not (setting and int(setting[1]) in self._eeprom):
+        if order not in ("$", "I", "H", "X") and not (setting and int(setting[1]) in self.eeprom):
             raise Refused(3)
         if self._blocks:
             raise Refused(8)
@@ -233,22 +263,23 @@ class Grbl(Controller):
             key, value = int(setting[1]), float(setting[2])
             if key not in _FLAGS and not value:
                 raise Refused(4)
-            self._eeprom[key] = value
+            self.eeprom[key] = value
         elif order == "$":
             self._say(
                 *(
                     f"${key}={value:.{0 if key in _FLAGS else 3}f}"
-                    for key, value in sorted(self._eeprom.items())
-                )
+                    for key, value in sorted(self.eeprom.items())
+                ),
+                *["$300=grblHAL", "$302=192.168.5.1", "$303="] * self.hal,
             )
         elif order == "I":
-            self._say("[VER:1.1h.20190830:]", "[OPT:V,15,128]")
+            self._say("[VER:1.1h.20190830:]", "[OPT:V,15,128]", *["[FIRMWARE:grblHAL]"] * self.hal)
         elif order == "X" and self._locked:
             self._locked = False
             self._say("[MSG:Caution: Unlocked]")
         elif order == "H":
-            if not self._eeprom[22]:
+            if not self.eeprom[22]:
                 raise Refused(5)
             self._homing = True
             for index, motor in enumerate(self._motors):
-                motor.go(-motor.travel, self._eeprom[25] / 60, self._eeprom[120 + index])
+                motor.go(-motor.travel, self.eeprom[25] / 60, self.eeprom[120 + index])

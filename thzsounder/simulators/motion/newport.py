@@ -19,7 +19,9 @@ _QUEUE_LENGTH = 10
 _SILENCE_AFTER_LIMIT_S = 3.0
 _GENERAL = {
     0: "NO ERROR DETECTED",
+    4: "EMERGENCY STOP ACTIVATED",
     6: "COMMAND DOES NOT EXIST",
+    8: "CABLE INTERLOCK ERROR",
     9: "AXIS NUMBER OUT OF RANGE",
     37: "AXIS NUMBER MISSING",
     38: "COMMAND PARAMETER MISSING",
@@ -83,6 +85,13 @@ class Newport(Controller):
             values = {"VA": speed / 2, "AC": ramp, "AG": ramp, "VU": 2 * speed, "AU": 4 * ramp, "SU": 1e-4}
             values |= {"SL": -span, "SR": span, "SN": _DEGREES if axis.rotary else _MILLIMETRES}
             self._axes[axis.channel] = _Axis(axis.channel, stage, values)
+
+    def _stop_by_hand(self, stage: Stage, *, door: bool) -> None:
+        """The interlock cuts the motors' power. The button may leave it on."""
+        self._queue_error(8 if door else 4)
+        for axis in self._axes.values():
+            axis.stage.stop(ramp=False)
+            axis.motor_on &= not door
 
     def _hear(self, data: bytes) -> None:
         *lines, rest = (self._typed + data).split(b"\r")

@@ -69,6 +69,12 @@ class Stage:
         self._acceleration = 1.0
         self._visited = (start, start)
         self.ending: Ending = "arrived"
+        self.guarded = True
+        """The controller heeds the limit switches."""
+        self.halted = False
+        """A person has stopped it, and has not yet said that it may go on."""
+        self.defied = 0
+        """How often it was set going all the same."""
 
     @property
     def travel(self) -> float:
@@ -110,6 +116,7 @@ class Stage:
     def go(self, distance: float, speed: float, acceleration: float, cut: Ending | None = None) -> None:
         """Move by a distance. With `cut`, the move ends half way for that reason."""
         length, self._acceleration = abs(distance), acceleration
+        self.defied += self.halted and length > 0
         top = min(speed, math.sqrt(length * acceleration))
         ramp_s = top / acceleration
         cruise = (max(length / top - ramp_s, 0.0) if top else 0.0, top, 0.0)
@@ -134,6 +141,7 @@ class Stage:
         now_s, here = self._clock.now_s, self.travel
         self._visited, self._lag = self.visited, self._current_lag()
         room = max(self.switches[1] - here if direction > 0 else here - self.switches[0], 0.0)
+        room = room if self.guarded else math.inf
         self.ending = "limit" if reach > room + 1e-9 else ending
         reach = min(reach, room)
         self._motion = _Motion(now_s, here, direction, pieces, reach, now_s + _time_to(pieces, reach))

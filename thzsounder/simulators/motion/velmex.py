@@ -56,6 +56,14 @@ class Velmex(Controller):
         self._speed, self._ramp = dict.fromkeys(range(1, 5), 2000), dict.fromkeys(range(1, 5), 2)
         self._home_switches: set[int] = set()
         self._on_limit = 0
+        for stage in self.stages.values():
+            stage.guarded = True
+
+    def _stop_by_hand(self, stage: Stage, *, door: bool) -> None:
+        """The program ends as if it had finished."""
+        self._halt(abruptly=False)
+        if self._queue:
+            self._queue.clear()
 
     def _hear(self, data: bytes) -> None:
         for letter in data.decode("latin-1"):
@@ -126,6 +134,8 @@ class Velmex(Controller):
             self._on_limit = int(text[1])
         elif mode := re.fullmatch(r"setL([1-4])M(-?\d)", text):
             (self._home_switches.add if mode[2] == "-2" else self._home_switches.discard)(int(mode[1]))
+        elif mode := re.fullmatch(r"getL([1-4])M", text):
+            self._send(b"-2\r" if int(mode[1]) in self._home_switches else b"1\r")
         elif text in ("getD0", "getD1", "getD2"):
             self._send((b"1.20\r", b"01-01-26\r", b"%d\r" % len(self._motors))[int(text[-1])])
 
@@ -174,6 +184,7 @@ class Velmex(Controller):
         self._running_speed, ramp = self._speed[motor], 4000 * self._ramp[motor]
         self._seeking = kind == "I" and int(value) == 0
         self._home_ahead = self._seeking and motor in self._rotary & self._home_switches
+        stage.guarded = self._seeking or motor not in self._home_switches
         direction = -1 if value.startswith("-") else 1
         if self._home_ahead:
             edge_deg = 0.0 if direction < 0 else -_HOME_SWITCH_DEG

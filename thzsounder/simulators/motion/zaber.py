@@ -1,5 +1,6 @@
 """A chain of Zaber devices that speak the ASCII protocol."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ class _Rejected(Exception):
 class _Axis:
     stage: Stage
     reach: tuple[int, int]
+    rotary: bool
     settings: dict[str, int] = field(default_factory=lambda: {"maxspeed": 153_600, "accel": 205})
     flags: set[str] = field(default_factory=set)
     doing: str = ""
@@ -58,11 +60,20 @@ class Zaber(Controller):
         for name, axis in axes.items():
             stage, (low, high) = self.stages[name], axis.travel_range
             reach = round(min(low, 0) / stage.unit), round(max(high, 0) / stage.unit)
-            self._devices.setdefault(axis.device, {})[axis.channel] = _Axis(stage, reach)
+            self._devices.setdefault(axis.device, {})[axis.channel] = _Axis(stage, reach, axis.rotary)
         self._power_up()
 
     def _fit(self, axis: AxisSettings) -> Stage:
-        return self._stage(axis, axis.step or 1.0, with_margin(axis), resting_place(axis))
+        switches = (-math.inf, math.inf) if axis.rotary else with_margin(axis)
+        return self._stage(axis, axis.step or 1.0, switches, resting_place(axis))
+
+    def _stop_by_hand(self, stage: Stage, *, door: bool) -> None:
+        """Each axis has its own knob, which stops it when pushed."""
+        for axis in (axis for device in self._devices.values() for axis in device.values()):
+            axis.stage.halted = axis.stage is stage
+            if axis.stage is stage:
+                stage.stop()
+                axis.flags.add("NI")
 
     def _power_up(self) -> None:
         self._typed = b""
@@ -129,7 +140,10 @@ class Zaber(Controller):
                 axis.settings[name] = _number(value, int(name == "maxspeed"), 2**31)
             case ["home"]:
                 axis.doing = "home"
-                stage.go(-stage.travel, *axis.profile)
+                axis.flags.discard("NI")
+                # It retracts until it meets its sensor, so a table at a negative angle goes on round.
+                way = (stage.travel + 0.5) % (360 / stage.unit) - 0.5 if axis.rotary else stage.travel
+                stage.go(-way, *axis.profile)
             case ["move", "abs" | "rel" as kind, value]:
                 target = _number(value, -(2**40), 2**40) + (round(stage.count) if kind == "rel" else 0)
                 if "WR" in axis.flags or not axis.reach[0] <= target <= axis.reach[1]:

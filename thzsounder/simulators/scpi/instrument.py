@@ -55,7 +55,13 @@ class Instrument(ABC):
         self.line_fault: Fault | None = None
         """What is about to go wrong with the connection."""
         self.peak_power_dbm = -math.inf
-        """The highest level that any port has had."""
+        """The highest level to which a client has raised a port, for however short a time, or swept at."""
+        self.tripped = False
+        """Its protection has turned the RF off, and nobody has looked into that."""
+        self.defied = 0
+        """How often a client turned the RF on all the same."""
+        self.deaf_until_s = 0.0
+        """It takes no command while it presets or recalls."""
         self._running: Sweeps | None = None
 
     @property
@@ -84,8 +90,16 @@ class Instrument(ABC):
     def busy(self) -> bool:
         return self._running is not None
 
+    @property
+    def deaf(self) -> bool:
+        return self._clock.now_s < self.deaf_until_s
+
+    def take_time(self, seconds: float) -> None:
+        self.deaf_until_s = self._clock.now_s + seconds
+
     def _start(self, count: int) -> None:
         fault, now_s = self._faults.for_sweep(), self._clock.now_s
+        self.peak_power_dbm = max(self.peak_power_dbm, self.power_dbm)
         share = 0.5 if fault == "analyzer-restart" else 1.0
         end_s = now_s + share * count * (self.sweep_time_s + RETRACE_S)
         self._running = Sweeps(count, now_s, end_s, self.scene.pose(), fault)
@@ -103,7 +117,9 @@ class Instrument(ABC):
                 self._finish(running)
         if self.status.completion_wanted and not self.busy:
             self.status.events, self.status.completion_wanted = self.status.events | _COMPLETE, False
-        return self._running.end_s if self._running else math.inf
+        return min(
+            self._running.end_s if self._running else math.inf, self.deaf_until_s if self.deaf else math.inf
+        )
 
 
 def average(held: int, count: int, averages: int) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """The analyzer's socket: messages in, replies out, and what goes wrong in between."""
 
+import math
+import re
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +26,10 @@ class _Client:
 
 class ScpiPort:
     byte_time_s = 8 / 100e6
+    spaced = False
+    """A space follows each `;` and `,` of a reply."""
+    bare_blocks = False
+    """No line feed follows a binary block."""
 
     def __init__(self, instrument: Instrument, tree: Tree[Any]) -> None:
         self.instrument, self._tree = instrument, tree
@@ -45,7 +51,7 @@ class ScpiPort:
     def advance(self) -> float:
         self.instrument.advance()
         for line, client in self._clients.items():
-            while client.units and not (self.instrument.busy and client.units[0] in _WAITING):
+            while client.units and not self._waits(client.units[0]):
                 self._take(line, client, client.units.popleft())
         if self.instrument.line_fault == "dropped-connection":
             self.instrument.line_fault = None
@@ -53,21 +59,36 @@ class ScpiPort:
                 line.dropped = True
         return self.instrument.advance()
 
+    def _waits(self, unit: Unit | None) -> bool:
+        return self.instrument.deaf or (self.instrument.busy and unit in _WAITING)
+
+    def press(self, message: str) -> None:
+        """Do at the front panel what these commands do."""
+        for unit in parse_message(message):
+            self._tree.execute(self.instrument, unit)
+
     def _take(self, line: Line, client: _Client, unit: Unit | None) -> None:
         instrument = self.instrument
         if unit is None:
-            instrument.peak_power_dbm = max(instrument.peak_power_dbm, instrument.power_dbm)
             if client.answers:
                 self._reply(line, client)
             return
+        before_dbm = -math.inf if unit.query else instrument.power_dbm
         try:
             if (answer := self._tree.execute(instrument, unit)) is not None:
                 client.answers.append(answer)
         except ScpiError as error:
             instrument.status.queue(error.args[0])
+        if not unit.query and instrument.power_dbm > before_dbm:
+            instrument.peak_power_dbm = max(instrument.peak_power_dbm, instrument.power_dbm)
+            instrument.defied += instrument.tripped
 
     def _reply(self, line: Line, client: _Client) -> None:
         reply, client.answers = b";".join(client.answers) + b"\n", []
+        if reply.startswith(b"#"):
+            reply = reply[:-1] if self.bare_blocks else reply
+        elif self.spaced:
+            reply = re.sub(rb'("[^"]*")|([;,])', lambda part: part[1] or part[2] + b" ", reply)
         fault = self.instrument.line_fault if reply.startswith(b"#") else None
         if fault in ("late-reply", "truncated-block"):
             self.instrument.line_fault = None

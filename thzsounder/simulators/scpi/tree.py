@@ -22,6 +22,7 @@ class Call(Generic[_Instrument]):
 
     instrument: _Instrument
     query: bool
+    channel: int
     numbers: tuple[int, ...]
     arguments: tuple[str, ...]
 
@@ -62,19 +63,22 @@ class Tree(Generic[_Call]):
         self, call: type[_Call], show: Callable[[float], str], error_texts: Mapping[int, str]
     ) -> None:
         self._call, self.show, self.error_texts = call, show, {**syntax.ERROR_TEXTS, **error_texts}
-        self._entries: list[tuple[re.Pattern[str], bool, bool, Version, Callable[[_Call], Reply]]] = []
+        self._entries: list[tuple[re.Pattern[str], bool, bool, bool, Version, Callable[[_Call], Reply]]] = []
         self._found = lru_cache(maxsize=1024)(self._find)
 
     def command(
-        self, *specs: str, since: Version = (0, 0)
+        self, *specs: str, since: Version = (0, 0), any_channel: bool = False
     ) -> Callable[[Callable[[_Call], Reply]], Callable[[_Call], Reply]]:
-        """Register a handler. A spec that ends in `?` is a query, and one that ends in `!` is both kinds."""
+        """Register a handler. A spec that ends in `?` is a query, and one that ends in `!` is both kinds.
+
+        Unless it takes `any_channel`, it refuses all but the first.
+        """
 
         def register(handler: Callable[[_Call], Reply]) -> Callable[[_Call], Reply]:
             for spec in specs:
                 pattern, per_channel = syntax.header_pattern(spec.rstrip("?!")), spec.startswith(_PER_CHANNEL)
                 for query in {"?": [True], "!": [True, False]}.get(spec[-1], [False]):
-                    self._entries.append((pattern, query, per_channel, since, handler))
+                    self._entries.append((pattern, query, per_channel, any_channel, since, handler))
             return handler
 
         return register
@@ -103,17 +107,17 @@ class Tree(Generic[_Call]):
     def _find(
         self, header: str, query: bool, version: Version
     ) -> tuple[Callable[[_Call], Reply], tuple[int, ...]]:
-        for pattern, is_query, per_channel, since, handler in self._entries:
+        for pattern, is_query, per_channel, any_channel, since, handler in self._entries:
             if is_query == query and since <= version and (match := pattern.fullmatch(header)):
                 numbers = tuple(int(suffix or 1) for suffix in match.groups())
-                if per_channel and numbers[0] != 1:
+                if per_channel and numbers[0] != 1 and not any_channel:
                     raise ScpiError(-114)
-                return handler, numbers[per_channel:]
+                return handler, numbers if per_channel else (1, *numbers)
         raise ScpiError(-113)
 
     def execute(self, instrument: Instrument, unit: Unit) -> bytes | None:
-        handler, numbers = self._found(unit.header, unit.query, instrument.version)
-        reply = handler(self._call(instrument, unit.query, numbers, unit.arguments))
+        handler, (channel, *numbers) = self._found(unit.header, unit.query, instrument.version)
+        reply = handler(self._call(instrument, unit.query, channel, tuple(numbers), unit.arguments))
         if reply is None or isinstance(reply, bytes):
             return reply
         if not isinstance(reply, str):

@@ -1,7 +1,8 @@
 """Opening HDF5 files that came from anywhere."""
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
@@ -18,12 +19,20 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is not an HDF5 file. 'thzsounder import' converts other formats.")
         with _open_unlocked(path) as file:
+            keep_from_children(file)
             refuse_external(file, path)
             yield file
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged, or another program has locked it: {error}") from error
+
+
+def keep_from_children(file: h5py.File) -> None:
+    """HDF5 lets new processes inherit its files, and Windows cannot rename one that a worker still holds."""
+    # An HDF5 built against another C runtime has descriptors of its own.
+    with suppress(OSError):
+        os.set_inheritable(file.id.get_vfd_handle(), False)
 
 
 def _open_unlocked(path: Path) -> h5py.File:

@@ -11,6 +11,7 @@ import numpy as np
 
 from thzsounder.core.profiles import Profiles
 from thzsounder.core.version import VERSION
+from thzsounder.storage.hdf5.opening import keep_from_children
 from thzsounder.storage.hdf5.writer import add_array, add_scale
 
 FORMAT = "thzsounder padp"
@@ -32,6 +33,7 @@ _KEPT_BITS = np.uint32(0xFFFFF000)  # 11 bits of mantissa, which is 0.001 dB
 def padp_file(path: Path, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
     """A new file for `add_link`."""
     with h5py.File(path, "x") as file:
+        keep_from_children(file)
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,

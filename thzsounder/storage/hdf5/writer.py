@@ -22,7 +22,7 @@ from thzsounder.core.limits import check_size
 from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
-from thzsounder.storage.atomic import new_file
+from thzsounder.storage.atomic import new_file, patiently
 from thzsounder.storage.hdf5.layout import (
     CALIBRATIONS,
     DRIFT,
@@ -33,6 +33,7 @@ from thzsounder.storage.hdf5.layout import (
     Column,
     columns_of,
 )
+from thzsounder.storage.hdf5.opening import keep_from_children
 
 _BLOCK_VALUES = 2**22
 
@@ -158,12 +159,13 @@ class RecordingWriter:
 
     def __init__(self, path: Path) -> None:
         try:
-            self._file = h5py.File(path, "r+")
+            self._file = patiently(lambda: h5py.File(path, "r+"))
         except OSError as error:
             raise InputError(
                 f"Cannot open {path} for writing. The likely cause is another run, or a viewer (HDFView, "
                 f"MATLAB, a notebook) that holds it open: close that and try again. HDF5 said: {error}"
             ) from error
+        keep_from_children(self._file)
         # h5py's flush() never reaches the disk by itself; any handle on the file can ask for that.
         self._handle = os.open(path, os.O_RDWR)
         self._tables = {table: dict(self._file[table]) for table in TABLES if table in self._file}

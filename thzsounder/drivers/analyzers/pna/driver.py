@@ -1,14 +1,17 @@
 """The PNA as an `Analyzer`."""
 
 import re
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings, check_sweep
-from thzsounder.core.errors import InputError
+from thzsounder.core.errors import InputError, SounderError
+from thzsounder.core.findings import Code, Severity, warn
 from thzsounder.core.recording import Quality
 from thzsounder.drivers.analyzers.pna.extenders import check_preset, own_range_hz
+from thzsounder.drivers.analyzers.pna.power import Limits
 from thzsounder.drivers.analyzers.pna.setup import Setup
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.protocols import AnalyzerState
@@ -16,6 +19,12 @@ from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.analyzer import ScpiAnalyzer
 from thzsounder.drivers.scpi.panel import Panel
 
+LIMIT_LEFT_LOW = Code(
+    "power-limit-left-low",
+    cause="The analyzer's own power limit was lowered to analyzer.max_power, and could not be restored.",
+    cure="Set it back at the analyzer.",
+    severity=Severity.NOTE,
+)
 _HARDWARE_BITS = {2: Quality.UNLOCKED, 4: Quality.UNLEVELED}
 _QUEUE_OVERFLOW = -350
 _MOST_POINTS = 100_003
@@ -31,6 +40,9 @@ class Pna(ScpiAnalyzer):
         332: Quality.OVERLOAD,
         383: Quality.OVERLOAD,
     }
+
+    # Release 0.1 set the limits blindly, and then read the error queue.
+    _once_sent = re.compile(rb"SYST:POW\d:LIM [^;]+;:SYST:POW\d:LIM:STAT ON\n"), 3
 
     @classmethod
     def check_settings(
@@ -56,7 +68,17 @@ class Pna(ScpiAnalyzer):
         return bool(re.search(r",[A-Z]\.[^,]+$", identity.text))
 
     def _set_up(self, panel: Panel, identity: wire.Identity, sweep: SweepSettings) -> AnalyzerState:
-        return Setup(panel, identity, self.settings, self.extenders, sweep).apply()
+        return Setup(panel, identity, self.settings, self.extenders, sweep, self._limits).apply()
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self._session, self.settings)
+
+    def _hand_back(self) -> None:
+        try:
+            self._limits.hand_back()
+        except SounderError as error:
+            warn(LIMIT_LEFT_LOW(f"The analyzer's power limit may still be at the config's ceiling. {error}"))
 
     def _starting(self, sweep: SweepSettings) -> list[str]:
         return [*(["SENS1:AVER:CLE"] if sweep.averages > 1 else []), "SENS1:SWE:MODE GRO"]

@@ -8,6 +8,7 @@ from thzsounder.config.analyzer import (
 )
 from thzsounder.core.errors import InputError, SafetyError, suggest
 from thzsounder.core.findings import Code, Finding
+from thzsounder.drivers.analyzers.pna.power import FACTORY_POWER_DBM, TEST_SET_POWER_DBM, Limits
 from thzsounder.drivers.faults import FatalFault
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.panel import Panel
@@ -19,8 +20,8 @@ DRIVE_NOT_CHECKED = Code(
     "against it.",
     cure="Give analyzer.frequency_range.",
 )
-_FACTORY_POWER_DBM = 0.0
-"""A preset turns the RF on at the factory level, which is taken to be no higher than this."""
+_PARKED_HZ = 1e9
+"""A primary frequency that is in range both undivided and divided by any usual multiplier."""
 _NOMINAL_RANGE_HZ = {"E8361A": (10e6, 67e9), "N5247A": (10e6, 67e9)}
 _CONFIGURATIONS = "SYST:CONF:MWAV"
 _FRONT_PANEL = (
@@ -35,7 +36,7 @@ def own_range_hz(analyzer: AnalyzerSettings, model: str) -> tuple[float, float] 
 
 def check_preset(analyzer: AnalyzerSettings, fix: str) -> None:
     """Refuse a preset whose factory power could be above the ceiling."""
-    if analyzer.max_power_dbm < _FACTORY_POWER_DBM:
+    if analyzer.max_power_dbm < FACTORY_POWER_DBM:
         raise SafetyError(
             "A preset turns the RF on at the factory level, which may be above the ceiling of "
             f"{analyzer.max_power_dbm:g} dBm. {fix}"
@@ -43,7 +44,11 @@ def check_preset(analyzer: AnalyzerSettings, fix: str) -> None:
 
 
 def activate_configuration(
-    session: Session, identity: wire.Identity, analyzer: AnalyzerSettings, extenders: ExtenderSettings
+    session: Session,
+    identity: wire.Identity,
+    analyzer: AnalyzerSettings,
+    extenders: ExtenderSettings,
+    limits: Limits,
 ) -> None:
     """Make the named millimetre-wave configuration the active one. That presets, so it comes first."""
     if identity.firmware < (10, 45):
@@ -65,8 +70,10 @@ def activate_configuration(
                 f"extenders.{kind.lower()}_multiplier is {stated}. Make both match the extender's label."
             )
     if wire.unquote(session.ask(f"{_CONFIGURATIONS}:CONF:ACT?")) != name:
-        check_preset(analyzer, f"Activating '{name}' presets, so do that on the analyzer first.")
-        session.command(f"{_CONFIGURATIONS}:CONF:ACT {wire.quote(name)}", "OUTP OFF")
+        fix = f"Activating '{name}' presets, so do that on the analyzer first."
+        check_preset(analyzer, fix)
+        with limits.presetting(TEST_SET_POWER_DBM, fix):
+            session.command(f"{_CONFIGURATIONS}:CONF:ACT {wire.quote(name)}", "OUTP OFF")
 
 
 def set_band(
@@ -77,6 +84,7 @@ def set_band(
     sweep: SweepSettings,
 ) -> list[Finding]:
     """Set the start and stop, after checking that the sources can reach them. Returns notes."""
+    offset_mode = "SENS1:FOM" if identity.firmware >= (8, 0) else "SENS1:OFFS:STAT"
     if extenders is None or extenders.setup == "frequency-offset":
         has_offset = "080" in wire.parse_list(panel.session.ask("*OPT?"))
         if extenders and not (has_offset and identity.firmware >= (9, 0)):
@@ -85,9 +93,7 @@ def set_band(
                 'two sources and firmware A.09.00. With a test-set controller, use setup = "front-panel".'
             )
         if has_offset:
-            panel.put(
-                "frequency_offset", "SENS1:FOM" if identity.firmware >= (8, 0) else "SENS1:OFFS:STAT", False
-            )
+            panel.put("frequency_offset", offset_mode, False)
         low, high = map(
             wire.parse_number, panel.session.ask_all("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX")
         )
@@ -102,6 +108,7 @@ def set_band(
         check_drive(extenders, sweep, own_range)
     if extenders.setup == "configuration":
         panel.watch("configuration", f"{_CONFIGURATIONS}:CONF:ACT?", extenders.configuration)
+    panel.neutralise("frequency_offset", offset_mode, False)
     _set_ends(panel, "SENS1", sweep, _FRONT_PANEL)
     return (
         []
@@ -120,6 +127,11 @@ def _set_offset_ranges(panel: Panel, extenders: ExtenderSettings, sweep: SweepSe
     for port in (3, 4):
         advice = "The LO comes from ports 3 and 4, so this mode takes a four-port analyzer with two sources."
         panel.put(f"port{port}_mode", f"SOUR1:POW{port}:MODE", "ON", advice=advice)
+    with panel.session.precaution():
+        # Each command must leave every range within the analyzer's own, even with the mode off.
+        receivers = _range(panel.session, "Receivers")
+        panel.session.command(f"SENS1:FREQ:STAR {_PARKED_HZ}", f"SENS1:FREQ:STOP {2 * _PARKED_HZ}")
+        panel.session.command(f"{receivers}:COUP ON", f"{receivers}:FREQ:OFFS {extenders.if_frequency_hz}")
     ranges = {
         "Source": (1.0, extenders.rf_multiplier, 0.0),
         "Receivers": (0.0, 1, extenders.if_frequency_hz or 0.0),

@@ -2,13 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.units import format_frequency
 from thzsounder.drivers.analyzers.pna.extenders import activate_configuration, set_band
-from thzsounder.drivers.faults import FatalFault
+from thzsounder.drivers.analyzers.pna.power import (
+    FACTORY_POWER_DBM,
+    LIMITS_SINCE,
+    PORTS,
+    TEST_SET_POWER_DBM,
+    Limits,
+)
+from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.protocols import AnalyzerState
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.analyzer import differences
@@ -16,6 +24,10 @@ from thzsounder.drivers.scpi.panel import Panel, Value
 
 # The new measurement is made before the old one goes, so that the channel is never empty.
 _NAMES = ("thzsounder_a", "thzsounder_b")
+_MOST_CHANNELS = 32
+"""Of firmware that cannot list them."""
+_GUARDS = ("catalogue", "channel", "limit")
+"""A watched value with one of these in its name does not shape the data."""
 _CORRECTION = "The calibration does not cover this sweep. Calibrate the analyzer on exactly this grid."
 
 
@@ -26,16 +38,18 @@ class Setup:
     analyzer: AnalyzerSettings
     extenders: ExtenderSettings | None
     sweep: SweepSettings
+    limits: Limits
 
     def apply(self) -> AnalyzerState:
         panel = self.panel
         self._start_from_known_state()
-        self._define_measurement()
+        name = self._define_measurement()
         corrected = bool(self.analyzer.state_file and panel.session.number("SENS1:CORR:STAT?"))
         panel.put("sweep_type", "SENS1:SWE:TYPE", "LIN")
         notes = set_band(panel, self.identity, self.analyzer, self.extenders, self.sweep)
         self._set_sweep()
         self._set_power()
+        self._neutralise()
         self._set_correction(corrected)
         panel.put("format", "FORM:DATA", "REAL,64")
         panel.put("byte_order", "FORM:BORD", "SWAP")
@@ -43,41 +57,66 @@ class Setup:
         self._check_ceiling(
             {key: float(value) for key, value in watched.items() if key.endswith("power_dbm")}
         )
-        settings = {key: value for key, value in watched.items() if key != "measurement"}
+        self._check_parameter(name, watched.get("catalogue"))
+        guards = {key: value for key, value in watched.items() if any(word in key for word in _GUARDS)}
+        settings = {key: value for key, value in watched.items() if key not in ("measurement", *guards)}
         settings["parameter"] = self.analyzer.parameter
         time_s = panel.session.number("SENS1:SWE:TIME?") * self.sweep.averages
         notes += differences(self.sweep, float(watched["if_bandwidth_hz"]), float(watched["dwell_s"]))
-        return AnalyzerState(self.identity.text, self._grid(watched), time_s, settings, tuple(notes))
+        return AnalyzerState(
+            self.identity.text, self._grid(watched), time_s, settings, (*notes, *panel.notes), guards
+        )
 
     def _start_from_known_state(self) -> None:
         session = self.panel.session
         session.command("*CLS", "OUTP OFF")
+        if self.identity.firmware >= LIMITS_SINCE:
+            self.limits.take_over(self._driven_dbm())
+            self.limits.watch(self.panel)
         if self.extenders and self.extenders.setup == "configuration":
-            activate_configuration(session, self.identity, self.analyzer, self.extenders)
+            activate_configuration(session, self.identity, self.analyzer, self.extenders, self.limits)
         if self.analyzer.preset:
-            session.command("SYST:PRES", "OUTP OFF")
+            test_set = self.extenders and self.extenders.setup != "frequency-offset"
+            fix = "Remove analyzer.preset, or recall a state with analyzer.state_file."
+            with self.limits.presetting(TEST_SET_POWER_DBM if test_set else FACTORY_POWER_DBM, fix):
+                session.command("SYST:PRES", "OUTP OFF")
         if self.analyzer.state_file:
             advice = "Check analyzer.state_file: it is a path on the analyzer's own disk."
-            session.command(f"MMEM:LOAD {wire.quote(self.analyzer.state_file)}", "OUTP OFF", advice=advice)
-            session.ask("*OPC?")
+            with session.slowly(self.analyzer.timeout_s):
+                session.command(
+                    f"MMEM:LOAD {wire.quote(self.analyzer.state_file)}", "OUTP OFF", advice=advice
+                )
+                session.ask("*OPC?")
         self._hold_other_channels()
         self.panel.put("sweep_mode", "SENS1:SWE:MODE", "HOLD")
         self.panel.put("trigger_source", "TRIG:SOUR", "IMM")
         session.command("ABOR")
 
+    def _driven_dbm(self) -> dict[int, float]:
+        """The level of each port that the sweep needs."""
+        lo_dbm = self.extenders.lo_power_dbm if self.extenders else None
+        source = int(self.analyzer.parameter[-1])
+        return {source: self.sweep.power_dbm} | ({} if lo_dbm is None else {3: lo_dbm, 4: lo_dbm})
+
     def _hold_other_channels(self) -> None:
         session = self.panel.session
         if self.identity.firmware < (8, 33):
+            with session.precaution():
+                if session.attempt("SYST:CHAN:HOLD"):
+                    for channel in range(2, _MOST_CHANNELS + 1):
+                        session.attempt(f"SENS{channel}:SWE:MODE HOLD")
             return
+        self.panel.guard("channels", "SYST:CHAN:CAT?", "")
         for channel in map(wire.parse_integer, wire.parse_list(session.ask("SYST:CHAN:CAT?"))):
             if channel != 1:
                 session.command(f"SENS{channel}:SWE:MODE HOLD")
+                self.panel.guard(f"channel{channel}_mode", f"SENS{channel}:SWE:MODE?", "")
                 levels = {
                     f"channel {channel}, port {n}": session.number(f"SOUR{channel}:POW{n}?") for n in (1, 2)
                 }
                 self._check_ceiling(levels, " Lower it, or delete that channel.")
 
-    def _define_measurement(self) -> None:
+    def _define_measurement(self) -> str:
         session, parameter = self.panel.session, self.analyzer.parameter
         extended = self.identity.firmware >= (8, 0) or "/" in parameter
         catalogue = "CALC1:PAR:CAT:EXT?" if extended else "CALC1:PAR:CAT?"
@@ -96,6 +135,30 @@ class Setup:
         free = next(number for number in range(1, len(traces) + 2) if str(number) not in traces)
         session.command(f"DISP:WIND1:TRAC{free}:FEED '{name}'", advice="Close a trace in window 1.")
         self.panel.put("measurement", "CALC1:PAR:SEL", name, quoted=True)
+        # A measurement keeps its name when its parameter is changed at the panel.
+        self.panel.guard("catalogue", catalogue, "")
+        return name
+
+    def _check_parameter(self, name: str, catalogue: Value | None) -> None:
+        """How a receiver ratio is spelt in the catalogue is not documented, so it is only watched."""
+        items, parameter = wire.parse_list(str(catalogue)), self.analyzer.parameter
+        if catalogue and "/" not in parameter and (name, parameter) not in pairwise(items):
+            raise PassingFault(f"The analyzer was asked to measure {parameter}, but has {catalogue}.")
+
+    def _neutralise(self) -> None:
+        """All that adds to the source power, or changes the complex data, besides the correction."""
+        undo = self.panel.neutralise
+        undo("power_slope", "SOUR1:POW:SLOP:STAT", False)
+        for port in PORTS:
+            undo(f"port{port}_offset_db", f"SOUR1:POW{port}:CORR:OFFS", 0.0)
+            undo(f"port{port}_calibration", f"SOUR1:POW{port}:CORR", False)
+            # With extenders, ports 3 and 4 may carry the LO, which must stay on.
+            if port <= 2 or not self.extenders:
+                undo(f"port{port}_mode", f"SOUR1:POW{port}:MODE", "AUTO")
+        undo("fixturing", "CALC1:FSIM:STAT", False)
+        undo("port_extensions", "SENS1:CORR:EXT", False)
+        if not self.extenders:
+            undo("reference_path", "ROUT1:PATH:LOOP:R1", "INT")
 
     def _set_sweep(self) -> None:
         panel, sweep = self.panel, self.sweep
@@ -127,11 +190,6 @@ class Setup:
             levels |= {"port3_power_dbm": lo_dbm, "port4_power_dbm": lo_dbm}
         for port, (name, level) in enumerate(levels.items(), 1):
             panel.put(name, f"SOUR1:POW{port}", level, tolerance=0.05, advice=advice)
-            if self.identity.firmware >= (9, 0):
-                # The analyzer's own limit also holds against its front panel.
-                panel.session.command(
-                    f"SYST:POW{port}:LIM {self.analyzer.max_power_dbm}", f"SYST:POW{port}:LIM:STAT ON"
-                )
 
     def _set_correction(self, recalled: bool) -> None:
         panel, cal_set = self.panel, self.analyzer.cal_set

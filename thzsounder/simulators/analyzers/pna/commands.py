@@ -3,7 +3,12 @@
 from thzsounder.config.campaign import Config
 
 # Importing these fills the command tree.
-from thzsounder.simulators.analyzers.pna import extender_commands, measurement_commands, system_commands  # noqa: F401
+from thzsounder.simulators.analyzers.pna import (  # noqa: F401
+    extender_commands,
+    measurement_commands,
+    power_commands,
+    system_commands,
+)
 from thzsounder.simulators.analyzers.pna.instrument import Pna
 from thzsounder.simulators.analyzers.pna.tree import TREE
 from thzsounder.simulators.clock import Clock

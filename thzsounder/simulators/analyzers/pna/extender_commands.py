@@ -1,11 +1,13 @@
 """Millimetre-wave configurations, and frequency-offset mode."""
 
+from dataclasses import replace
 from functools import partial
 
 from thzsounder.config.analyzer import ExtenderSettings
 from thzsounder.simulators.analyzers.pna.instrument import STANDARD
 from thzsounder.simulators.analyzers.pna.state import RANGE_NAMES, OffsetRange
 from thzsounder.simulators.analyzers.pna.stimulus_commands import frequency
+from thzsounder.simulators.analyzers.pna.system_commands import preset
 from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, quoted, setting
 from thzsounder.simulators.scpi.syntax import ScpiError
 
@@ -39,7 +41,7 @@ def _activate(call: Call) -> Reply:
     if call.query:
         return quoted(call.pna.configuration)
     call.pna.configuration = STANDARD if call.text() == STANDARD else _named(call).configuration
-    call.pna.preset()
+    preset(call)
     return None
 
 
@@ -62,11 +64,29 @@ def _range_name(call: Call) -> str:
     return names[call.text().casefold()]
 
 
+def _range_number(name: str, low: float, high: float, call: Call) -> float:
+    """A value that would take a source or the receivers out of their range is refused, mode on or off."""
+    pna, value = call.pna, call.number(low, high)
+    changed, (lowest_hz, highest_hz) = replace(_range(call), **{name: value}), pna.model.range_hz  # type: ignore[arg-type]
+    inside = all(
+        lowest_hz <= changed.at(end) <= highest_hz for end in (pna.state.start_hz, pna.state.stop_hz)
+    )
+    if not (inside or pna.has_test_set or call.query):
+        raise ScpiError(-222)
+    return value
+
+
 _of_range = partial(setting, of=_range, since=_OFFSET_MODE)
 _of_range(f"{_RANGE}:COUPled", "coupled", Call.flag)
-_of_range(f"{_RANGE}:FREQuency:MULTiplier", "multiplier", lambda call: call.number(-1000, 1000))
-_of_range(f"{_RANGE}:FREQuency:DIVisor", "divisor", lambda call: call.number(1, 1000))
-_of_range(f"{_RANGE}:FREQuency:OFFSet", "offset_hz", lambda call: call.number(-1e12, 1e12))
+_of_range(f"{_RANGE}:FREQuency:MULTiplier", "multiplier", partial(_range_number, "multiplier", -1000, 1000))
+_of_range(f"{_RANGE}:FREQuency:DIVisor", "divisor", partial(_range_number, "divisor", 1, 1000))
+_of_range(f"{_RANGE}:FREQuency:OFFSet", "offset_hz", partial(_range_number, "offset_hz", -1e12, 1e12))
+setting(
+    "SENSe#:OFFSet:OFFSet",
+    "offset_hz",
+    lambda call: call.number(-1e12, 1e12),
+    of=lambda call: call.pna.state.ranges[3],
+)
 command(f"{_RANGE}:FREQuency:STARt!", since=_OFFSET_MODE)(partial(_primary_end, "STARt"))
 command(f"{_RANGE}:FREQuency:STOP!", since=_OFFSET_MODE)(partial(_primary_end, "STOP"))
 command("SENSe#:FOM:RNUM?", since=_OFFSET_MODE)(lambda call: RANGE_NAMES.index(_range_name(call)) + 1)
@@ -81,6 +101,7 @@ def _x_axis(call: Call) -> Reply:
     return None
 
 
+@command("SENSe#:OFFSet:STATe!")
 @command("SENSe#:FOM[:STATe]!", since=_OFFSET_MODE)
 def _offset_mode(call: Call) -> Reply:
     pna, state = call.pna, call.pna.state

@@ -25,7 +25,8 @@ class FrontEnd:
         if heads:
             state.start_hz, state.stop_hz = heads.band_hz
         if heads and heads.setup == "frequency-offset":
-            state.frequency_offset, state.x_axis, state.port_modes = True, "Primary", {3: "ON", 4: "ON"}
+            state.frequency_offset, state.x_axis = True, "Primary"
+            state.sources[3].mode = state.sources[4].mode = "ON"
             state.ranges = {
                 2: OffsetRange(divisor=heads.rf_multiplier),
                 3: OffsetRange(multiplier=0.0, offset_hz=heads.if_frequency_hz or 0.0),
@@ -35,11 +36,14 @@ class FrontEnd:
     def signal(self, state: State, parameter: str, poses: tuple[Pose, Pose], sweep_s: float) -> np.ndarray:
         """The trace with no noise. It is zero unless the settings suit the extenders."""
         band_hz = self._radiated_hz(state)
-        if band_hz is None or not state.rf_on:
+        no_reference = self.extenders is None and state.reference_path == "EXT"
+        if band_hz is None or not state.rf_on or state.sources[1].mode == "OFF" or no_reference:
             return np.zeros(state.points, complex)
         frequency_hz = np.linspace(*band_hz, state.points)
         if parameter in _THROUGH:
-            return self.scene.transmission(frequency_hz, poses, _lag_s(state, sweep_s))
+            # With port 2 driving too, its own reflection falls on its receiver.
+            leak = _MISMATCH * (state.sources[2].mode == "ON")
+            return self.scene.transmission(frequency_hz, poses, _lag_s(state, sweep_s)) + leak
         reflection = parameter[0] == "S" and parameter[1] == parameter[2]
         return _MISMATCH * reflection * self.scene.response(frequency_hz)
 
@@ -55,7 +59,7 @@ class FrontEnd:
                 - receivers.at(end)
                 for end in ends
             ]
-            lo_on = state.port_modes.get(3) == state.port_modes.get(4) == "ON"
+            lo_on = state.sources[3].mode == state.sources[4].mode == "ON"
             if not (state.frequency_offset and lo_on) or max(map(abs, mixed)) > state.if_bandwidth_hz / 2:
                 return None
             ends = source.at(ends[0]) * heads.rf_multiplier, source.at(ends[1]) * heads.rf_multiplier

@@ -1,6 +1,7 @@
 """The analyzer behind its commands: sweeping, averaging, correction and status."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +20,17 @@ from thzsounder.simulators.scpi.syntax import ScpiError
 STANDARD = "Standard PNA"
 UNLOCKED, UNLEVELED = 2, 4
 _POINT_OVERHEAD_S = 50e-6
+_TEST_SET_POWER_DBM = 11.0
+_SOURCE_CALIBRATION_DB = 2.0
+_FIXTURE, _EXTENSION_S = 1.4, 0.3e-9
+
+
+@dataclass
+class Limit:
+    """The lab's limit on one port. It outlasts a preset and a power cut."""
+
+    level_dbm: float = 100.0
+    on: bool = False
 
 
 class Pna(Instrument):
@@ -35,18 +47,25 @@ class Pna(Instrument):
             config.sweep.grid,
         )
         self.configuration = heads.configuration if heads and heads.setup == "configuration" else STANDARD
+        self.limits = {port: Limit() for port in range(1, self.model.ports + 1)}
+        self.preset_power = "ON"
+        self.loud_recall_dbm: float | None = None
+        """If set, a recall comes up at this level with the RF on."""
         self.restart()
         self.state = self.lab_state()
 
     def restart(self) -> None:
         super().restart()
         self.report_unleveled = False
-        self.power_limits_dbm: dict[int, float] = {}
-        self.limited_ports: set[int] = set()
         self.preset()
 
     def preset(self) -> None:
-        self.state = self._factory_state(self.model.factory_power_dbm)
+        stays_off = self.preset_power == "AUTO" and not self.state.rf_on
+        self.state = self._factory_state(
+            _TEST_SET_POWER_DBM if self.has_test_set else self.model.factory_power_dbm
+        )
+        self.state.rf_on = not stays_off
+        self.other_channels: dict[int, State] = {}
         self._running = None
         self.changed()
 
@@ -59,11 +78,20 @@ class Pna(Instrument):
         power_dbm = dict.fromkeys(range(1, self.model.ports + 1), level_dbm)
         return State(*self._band_hz, self.model.factory_if_bandwidth_hz, power_dbm)
 
+    def channel(self, number: int) -> State:
+        if number != 1 and number not in self.other_channels:
+            raise ScpiError(-114)
+        return self.other_channels.get(number, self.state)
+
+    @property
+    def has_test_set(self) -> bool:
+        heads = self.front_end.extenders
+        return heads is not None and (heads.setup == "front-panel" or self.configuration != STANDARD)
+
     @property
     def _band_hz(self) -> tuple[float, float]:
         heads = self.front_end.extenders
-        banded = heads and (heads.setup == "front-panel" or self.configuration != STANDARD)
-        return heads.band_hz if heads and banded else self.model.range_hz
+        return heads.band_hz if heads and self.has_test_set else self.model.range_hz
 
     @property
     def frequency_range_hz(self) -> tuple[float, float]:
@@ -71,9 +99,18 @@ class Pna(Instrument):
 
     @property
     def power_dbm(self) -> float:
-        limits = {port: self.power_limits_dbm.get(port, math.inf) for port in self.limited_ports}
-        levels = (min(level, limits.get(port, level)) for port, level in self.state.power_dbm.items())
-        return max(levels) if self.state.rf_on else -math.inf
+        if not self.state.rf_on:
+            return -math.inf
+        sweeping = [self.state, *(each for each in self.other_channels.values() if each.sweep_mode != "HOLD")]
+        return max(self._output_dbm(channel, port) for channel in sweeping for port in channel.power_dbm)
+
+    def _output_dbm(self, channel: State, port: int) -> float:
+        """The limit is taken to cap only the level that is set, and not what adds to that."""
+        heads, limit, source = self.front_end.extenders, self.limits[port], channel.sources[port]
+        level_dbm = min(channel.power_dbm[port], limit.level_dbm if limit.on else math.inf)
+        drive_ghz = channel.stop_hz / 1e9 / (heads.rf_multiplier if heads else 1)
+        slope_db = channel.sloped * max(channel.slope_db_per_ghz, 0) * drive_ghz
+        return level_dbm + slope_db + source.offset_db + source.calibrated * _SOURCE_CALIBRATION_DB
 
     @property
     def sweep_time_s(self) -> float:
@@ -119,6 +156,8 @@ class Pna(Instrument):
         self._start(1)
 
     def _finish(self, sweeps: Sweeps) -> None:
+        if sweeps.fault == "panel-change" and self.state.selected:
+            self.state.measurements[self.state.selected].parameter = "S11"
         self._sweep(sweeps.count, sweeps.pose, sweeps.fault)
         self.state.sweep_mode = "CONT" if self.state.sweep_mode == "CONT" else "HOLD"
 
@@ -153,6 +192,9 @@ class Pna(Instrument):
         status.hardware_latched |= status.hardware
         if fault == "unlocked" or (fault == "unleveled" and self.report_unleveled):
             status.queue(143 if fault == "unlocked" else 268)
+        if fault == "overload":
+            status.queue(332)
+            self.state.rf_on, self.tripped = False, True
         if heads and heads.sensitive_receiver and self.scene.thru and self.state.rf_on:
             status.queue(332)
 
@@ -164,6 +206,11 @@ class Pna(Instrument):
         if running:
             swept = (self._clock.now_s - running.start_s) / (running.end_s - running.start_s)
             values[int(swept * state.points) :] = 0
+        frequency_hz = np.linspace(state.start_hz, state.stop_hz, state.points)
         if state.correction:
-            values /= self.scene.response(np.linspace(state.start_hz, state.stop_hz, state.points))
+            values /= self.scene.response(frequency_hz)
+        if state.fixturing:
+            values *= _FIXTURE
+        if state.port_extensions:
+            values *= np.exp(2j * np.pi * frequency_hz * _EXTENSION_S)
         return values.astype(np.complex64)

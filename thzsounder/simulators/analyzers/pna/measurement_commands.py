@@ -66,9 +66,15 @@ def _feed(pna: Pna, window: int, trace: int | None, name: str) -> None:
     traces[trace or _first_free(list(traces))] = name
 
 
-command("CALCulate#:PARameter:DEFine", "CALCulate#:PARameter[:DEFine]:EXTended")(
-    lambda call: _add(call.pna, call.text(), call.text(1))
-)
+@command("CALCulate#:PARameter:DEFine", "CALCulate#:PARameter[:DEFine]:EXTended", any_channel=True)
+def _define(call: Call) -> None:
+    """A measurement in another channel starts that channel. It radiates, but gives no data."""
+    if call.channel == 1:
+        _add(call.pna, call.text(), call.text(1))
+    else:
+        call.pna.other_channels.setdefault(call.channel, call.pna.lab_state())
+
+
 command("CALCulate#:MEASure#:DEFine", since=_NEW_TREE)(
     lambda call: _add(call.pna, f"CH1_{call.text()}_{call.numbers[0]}", call.text(), call.numbers[0])
 )

@@ -25,6 +25,11 @@ class Model:
     range_hz: tuple[float, float] = (10e6, 67e9)
     power_range_dbm: tuple[float, float] = (-30.0, 20.0)
 
+    @property
+    def fixed_limit(self) -> bool:
+        """Its power limit can be read, but not set."""
+        return self.name.startswith(("M937", "P937"))
+
     @cached_property
     def version(self) -> tuple[int, int]:
         major, minor = re.findall(r"\d+", self.firmware)[:2]
@@ -41,7 +46,7 @@ class Model:
         return 1 if self.version >= (8, 0) else 2, most
 
 
-_E8361A = Model("E8361A", "A.07.50.67", 2, "010,H11", (*_NARROW_HZ, 35e3, 40e3), 35e3, -17.0, clips=False)
+_E8361A = Model("E8361A", "A.07.50.67", 2, "010,080,H11", (*_NARROW_HZ, 35e3, 40e3), 35e3, -17.0, clips=False)
 _N5247A = Model("N5247A", "A.13.95.09", 4, "010,080,400", (*_NARROW_HZ, *_WIDE_HZ), 100e3, -5.0, clips=True)
 
 

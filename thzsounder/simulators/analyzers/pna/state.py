@@ -1,4 +1,4 @@
-"""The settings of the analyzer's one channel: what a preset resets, and a state file holds."""
+"""The settings of a channel: what a preset resets, and a state file holds."""
 
 from dataclasses import dataclass, field
 
@@ -21,6 +21,15 @@ class OffsetRange:
 
     def at(self, primary_hz: float) -> float:
         return primary_hz * self.multiplier / self.divisor + self.offset_hz
+
+
+@dataclass
+class Source:
+    """What shapes one port's output, besides its level."""
+
+    mode: str = "AUTO"
+    offset_db: float = 0.0
+    calibrated: bool = False
 
 
 RANGE_NAMES = ("Primary", "Source", "Receivers", "Source2")
@@ -46,7 +55,11 @@ class State:
     trigger_source: str = "IMM"
     rf_on: bool = True
     ports_coupled: bool = True
-    port_modes: dict[int, str] = field(default_factory=dict)
+    sources: dict[int, Source] = field(default_factory=lambda: {port: Source() for port in range(1, 5)})
+    sloped: bool = False
+    slope_db_per_ghz: float = 0.0
+    fixturing: bool = False
+    port_extensions: bool = False
     correction: bool = False
     interpolation: bool = True
     cal_set: str = ""

@@ -1,11 +1,8 @@
-"""Frequencies, sweep, averaging, triggering and power."""
+"""Frequencies, sweep, averaging and triggering."""
 
 from functools import partial
 
 from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, setting
-from thzsounder.simulators.scpi.syntax import ScpiError
-
-_POWER_LIMITS = (9, 0)
 
 
 def _if_bandwidth(call: Call) -> float:
@@ -31,8 +28,6 @@ setting(
     stimulus=False,
     since=(8, 35),
 )
-setting("SOURce#:POWer:COUPle", "ports_coupled", Call.flag, stimulus=False)
-setting("OUTPut[:STATe]", "rf_on", Call.flag, stimulus=False)
 command("ABORt")(lambda call: call.pna.abort())
 command("INITiate#[:IMMediate]")(lambda call: call.pna.trigger())
 
@@ -69,12 +64,24 @@ def _sweep_time(call: Call) -> Reply:
     return None
 
 
-@command("SENSe#:SWEep:MODE!")
+@command("SENSe#:SWEep:MODE!", any_channel=True)
 def _sweep_mode(call: Call) -> Reply:
+    channel = call.pna.channel(call.channel)
     if call.query:
-        return call.pna.state.sweep_mode
-    call.pna.set_mode(call.choice("HOLD", "CONTinuous", "SINGle", "GROups"))
+        return channel.sweep_mode
+    mode = call.choice("HOLD", "CONTinuous", "SINGle", "GROups")
+    if call.channel == 1:
+        call.pna.set_mode(mode)
+    else:
+        channel.sweep_mode = mode
     return None
+
+
+@command("SYSTem:CHANnels:HOLD", since=(7, 0))
+def _hold_all(call: Call) -> None:
+    call.pna.set_mode("HOLD")
+    for channel in call.pna.other_channels.values():
+        channel.sweep_mode = "HOLD"
 
 
 @command("SENSe#:AVERage:CLEar")
@@ -102,46 +109,3 @@ def _trigger_from(call: Call, source: str) -> None:
     call.pna.state.trigger_source = source
     if not call.pna.busy:
         call.pna.abort()
-
-
-def _port(call: Call) -> int:
-    if call.numbers[0] not in call.pna.state.power_dbm:
-        raise ScpiError(-114)
-    return call.numbers[0]
-
-
-@command("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]!")
-def _power(call: Call) -> Reply:
-    state, port, bounds = call.pna.state, _port(call), call.pna.model.power_range_dbm
-    if call.query:
-        return call.number(*bounds) if call.arguments else state.power_dbm[port]
-    state.power_dbm |= dict.fromkeys(state.power_dbm if state.ports_coupled else [port], call.number(*bounds))
-    call.pna.changed()
-    return None
-
-
-@command("SOURce#:POWer#:MODE!")
-def _port_mode(call: Call) -> Reply:
-    modes, port = call.pna.state.port_modes, _port(call)
-    if call.query:
-        return modes.get(port, "AUTO")
-    modes[port] = call.choice("AUTO", "ON", "OFF")
-    return None
-
-
-@command("SYSTem:POWer#:LIMit!", since=_POWER_LIMITS)
-def _power_limit(call: Call) -> Reply:
-    limits, port = call.pna.power_limits_dbm, _port(call)
-    if call.query:
-        return limits.get(port, 100.0)
-    limits[port] = call.number(-200, 100)
-    return None
-
-
-@command("SYSTem:POWer#:LIMit:STATe!", since=_POWER_LIMITS)
-def _power_limit_on(call: Call) -> Reply:
-    limited, port = call.pna.limited_ports, _port(call)
-    if call.query:
-        return port in limited
-    (limited.add if call.flag() else limited.discard)(port)
-    return None

@@ -4,14 +4,16 @@ from thzsounder.simulators.analyzers.pna.tree import Call, Reply, command, quote
 from thzsounder.simulators.scpi.syntax import ScpiError
 
 _CHANNEL_LISTS = (8, 33)
+_PRESET_S, _RECALL_S = 5.0, 20.0
 
 command("*IDN?")(lambda call: call.pna.model.identity)
 command("*OPT?")(lambda call: quoted(call.pna.model.options))
 command("*TST?")(lambda call: call.pna.status.hardware // 2)
 command("SYSTem:ERRor:COUNt?")(lambda call: len(call.pna.status.errors))
-command("SYSTem:PRESet")(lambda call: call.pna.preset())
 command("SYSTem:ACTive:CHANnel?")(lambda call: 1)
-command("SYSTem:CHANnels:CATalog?", since=_CHANNEL_LISTS)(lambda call: quoted("1"))
+command("SYSTem:CHANnels:CATalog?", since=_CHANNEL_LISTS)(
+    lambda call: quoted(",".join(map(str, [1, *call.pna.other_channels])))
+)
 command("SYSTem:CAPability:HARDware:PORTs:COUNt?", since=(10, 40))(lambda call: call.pna.model.ports)
 command("STATus:QUEStionable:INTegrity:MEASurement#:CONDition?")(lambda call: int(call.pna.stale))
 command("STATus:OPERation:AVERaging#:CONDition?")(
@@ -26,6 +28,14 @@ setting(
     stimulus=False,
 )
 setting("SENSe#:CORRection:INTerpolate[:STATe]", "interpolation", Call.flag)
+setting("SENSe#:CORRection:EXTension[:STATe]", "port_extensions", Call.flag, stimulus=False)
+setting("CALCulate#:FSIMulator:STATe", "fixturing", Call.flag, stimulus=False)
+
+
+@command("SYSTem:PRESet")
+def preset(call: Call) -> None:
+    call.pna.preset()
+    call.pna.take_time(_PRESET_S)
 
 
 @command("*RST")
@@ -48,6 +58,9 @@ def _recall(call: Call) -> None:
         raise ScpiError(115)
     was_on, pna.state = pna.state.rf_on, pna.lab_state()
     pna.state.rf_on = was_on
+    if pna.loud_recall_dbm is not None:
+        pna.state.rf_on, pna.state.power_dbm = True, dict.fromkeys(pna.limits, pna.loud_recall_dbm)
+    pna.take_time(_RECALL_S)
     pna.take_cal_grid()
     if name.lower().endswith((".csa", ".cst")):
         pna.state.cal_set, pna.state.correction = pna.stored.cal_set or name, True

@@ -1,0 +1,115 @@
+"""After a stop, nothing moves or radiates again until a person says so."""
+
+import pytest
+
+from tests.acquisition.kit import both, errors, served, true_s21
+from thzsounder import InputError, InstrumentError, SounderWarning, run
+from thzsounder.acquisition.rig import Rig
+from thzsounder.drivers.registry import CONTROLLERS
+from thzsounder.storage.hdf5.reader import open_recording
+
+pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+RAIL, TABLE = "distance_m", "rx_azimuth_deg"
+PLAIN = {"calibration.method": "none", "analyzer.cal_set": "thru", "axes.rx_azimuth.offset": -45}
+
+
+@pytest.fixture(params=CONTROLLERS.built_in)
+def lab(request, serve, config):
+    """A bench that is served as if it were real, and its config."""
+
+    def start(changes=None):
+        changes = PLAIN | both(driver=request.param, timeout="0.5 s") | (changes or {})
+        # Its table stays on the side from which every controller can home unasked.
+        bench, _ = serve(changes)
+        return bench, served(config, bench, changes)
+
+    return start
+
+
+@pytest.fixture
+def nobody(mocker):
+    return mocker.patch("builtins.input", side_effect=EOFError)
+
+
+def while_sweeping(mocker, number, act):
+    trigger, count = Rig._trigger, iter(range(100))
+
+    def trigger_and_act(rig):
+        flags = trigger(rig)
+        if next(count) == number:
+            act()
+        return flags
+
+    mocker.patch.object(Rig, "_trigger", trigger_and_act)
+
+
+@pytest.mark.parametrize("fault", ["stop-button", "open-door"])
+def test_a_stop_in_mid_move_ends_the_run_whatever_the_config_allows(lab, out, nobody, fault):
+    bench, path = lab({"recovery.home_after_reset": True})
+    bench.inject(fault, after=3)
+    with pytest.raises(InstrumentError, match=r"stopped|feed hold|door|interlock"):
+        run(path, out)
+    assert not (bench.defied or bench.rf_on or bench.moving or nobody.called)
+    assert 0 < open_recording(out).done.sum() < 6
+    bench.release()
+    assert errors(run(path, out, resume=True).s21, true_s21(path)).max() < 0.01
+
+
+def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(lab, out, mocker):
+    bench, path = lab()
+
+    def operator(request):
+        assert "emergency stop" in request and not (bench.rf_on or bench.moving or bench.defied)
+        bench.release()
+        return ""
+
+    asked = mocker.patch("builtins.input", side_effect=operator)
+    while_sweeping(mocker, 1, lambda: bench.strike("emergency-stop", RAIL))
+    with pytest.warns(SounderWarning, match="home again"):
+        assert errors(run(path, out).s21, true_s21(path)).max() < 0.01
+    assert asked.call_count == 1 and not bench.defied
+
+
+@pytest.mark.parametrize("fault", ["emergency-stop", "controller-reset"])
+def test_with_nobody_to_ask_a_reset_ends_the_run(lab, out, nobody, fault):
+    bench, path = lab()
+    bench.inject(fault, after=3)
+    with pytest.raises(InputError, match="needs an operator"):
+        run(path, out)
+    assert not (bench.defied or bench.rf_on or bench.moving)
+
+
+def test_the_config_may_allow_homing_after_a_reset(lab, out, nobody):
+    bench, path = lab({"recovery.home_after_reset": True})
+    bench.inject("emergency-stop", after=3)
+    assert errors(run(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
+
+
+@pytest.mark.parametrize("fault", ["serial-noise", "unplugged-port"])
+def test_a_fault_of_the_line_needs_nobody(lab, out, nobody, fault):
+    bench, path = lab()
+    bench.inject(fault, after=3)
+    assert errors(run(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
+
+
+def test_a_reset_of_an_idle_controller_keeps_the_other_one_still(lab, out, nobody, mocker):
+    bench, path = lab({"axes.rx_azimuth.port": "another"})
+    while_sweeping(mocker, 0, lambda: bench.strike("emergency-stop", RAIL))
+    with pytest.raises(InputError, match="needs an operator"):
+        run(path, out)
+    assert bench.pose.rx_azimuth_deg == pytest.approx(0)
+
+
+@pytest.mark.parametrize("sensitive", [False, True])
+def test_an_overload_ends_the_run_and_is_named(config, out, watch, cli, sensitive):
+    watch.after_sweep[1] = lambda: watch.bench.inject("overload")
+    path = config(PLAIN | {"extenders.sensitive_receiver": sensitive})
+    assert "overload" in cli("run", path, "--out", out, "--simulate", fails=True).err
+    assert not watch.bench.defied and open_recording(out).done.sum() == 2
+
+
+def test_a_parameter_changed_at_the_panel_costs_no_sweep(config, out, watch):
+    watch.after_sweep[1] = lambda: watch.bench.inject("panel-change")
+    recording = run(config(), out, simulate=True)
+    assert errors(recording.s21, true_s21(config())).max() < 0.01
+    assert recording.metadata["settings"]["fixturing"] is False
