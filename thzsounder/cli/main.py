@@ -1,8 +1,10 @@
 """The `thzsounder` command. Command modules import their work lazily, so that `--help` stays quick."""
 
+import codecs
 import importlib
 import io
 import sys
+import unicodedata
 import warnings
 from typing import Annotated
 
@@ -60,12 +62,27 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {message}{code}", file=sys.stderr)
 
 
+_SPELT = {"\N{MINUS SIGN}": "-", "≤": "<=", "≥": ">=", "≈": "~", "→": "->", "°": " deg", "±": "+/-"}
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """What a code page lacks, in ASCII: a Greek letter by its name, and anything unknown as `?`."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letter = error.object[error.start]
+    words = unicodedata.name(letter, "").lower().split()
+    return _SPELT.get(letter, words[-1] if words[:1] == ["greek"] else "?"), error.start + 1
+
+
+codecs.register_error("thzsounder.spell", _spell)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in a message and exit status 1, not a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Redirected output on Windows uses a code page that lacks σ and μ.
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="thzsounder.spell")
     with warnings.catch_warnings():
         warnings.simplefilter("always", SounderWarning)
         warnings.showwarning = _show_warning

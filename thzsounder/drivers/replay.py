@@ -68,7 +68,8 @@ class Replay(Analyzer):
 
     def configure(self, sweep: SweepSettings) -> AnalyzerState:
         identity = self.identities.get("analyzer", "")
-        return AnalyzerState(identity, self._source.grid, 0.0, self._source.metadata.get("settings", {}))
+        settings, guards = (self._source.metadata.get(key, {}) for key in ("settings", "guards"))
+        return AnalyzerState(identity, self._source.grid, 0.0, settings, guards=guards)
 
     def trigger(self) -> Quality:
         sweep, table = next(self._sweeps, None), self._source.coordinates

@@ -184,7 +184,7 @@ class Velmex(Controller):
         self._running_speed, ramp = self._speed[motor], 4000 * self._ramp[motor]
         self._seeking = kind == "I" and int(value) == 0
         self._home_ahead = self._seeking and motor in self._rotary & self._home_switches
-        stage.guarded = self._seeking or motor not in self._home_switches
+        stage.guarded = self._seeking or motor in self._rotary or motor not in self._home_switches
         direction = -1 if value.startswith("-") else 1
         if self._home_ahead:
             edge_deg = 0.0 if direction < 0 else -_HOME_SWITCH_DEG
