@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote on its simulated bench, which are kept in released.zip."""
+"""Files that release 0.1.0 wrote on its simulated bench, kept in the zip files beside this one."""
 
 import shutil
 from pathlib import Path
@@ -7,11 +7,13 @@ import pytest
 
 from tests.acquisition.kit import errors, true_s21
 from thzsounder import run
+from thzsounder.drivers.trace import TraceMismatch
 
 
 @pytest.fixture
 def released(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("released.zip"), tmp_path)
+    for name in ("released.zip", "released-setups.zip"):
+        shutil.unpack_archive(Path(__file__).with_name(name), tmp_path)
     return tmp_path
 
 
@@ -27,3 +29,28 @@ def test_a_partial_recording_with_a_pattern_file_resumes(released):
 def test_a_trace_with_faults_plays(released, out, name):
     config = released / f"{name}.toml"
     assert errors(run(config, out, play_trace=released / f"{name}.trace").s21, true_s21(config)).max() < 0.01
+
+
+@pytest.mark.parametrize("name", ["offset-preset", "configuration", "preset", "recall"])
+def test_a_trace_of_each_set_up_plays(released, out, name):
+    config = released / f"{name}.toml"
+    assert errors(run(config, out, play_trace=released / f"{name}.trace").s21, true_s21(config)).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("was", "now"),
+    [
+        ("power = 0", "power = -1"),
+        ("lo_power = 8", "lo_power = 9"),
+        ("points = 41", "points = 51"),
+        ("[0, 4, 8]", "[0, 4, 9]"),
+        ('"25 mm/s"', '"20 mm/s"'),
+        (", preset = true", ""),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_a_trace_still_fails_another_sweep_power_or_move(released, out, was, now):
+    config = released / "offset-preset.toml"
+    config.write_text(config.read_text().replace(was, now))
+    with pytest.raises(TraceMismatch):
+        run(config, out, play_trace=released / "offset-preset.trace")

@@ -1,11 +1,16 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import write_config
+from tests.acquisition.kit import both, write_config
 from thzsounder._jobs.bench.recalibrate import recalibrate
 from thzsounder._jobs.bench.run import run
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.recording import Recording
+from thzsounder.drivers.registry import CONTROLLERS
+from thzsounder.drivers.scpi.panel import Panel
+from thzsounder.drivers.scpi.session import Session
 from thzsounder.storage.hdf5.reader import read_rows
 from thzsounder.storage.hdf5.writer import write_recording
 
@@ -86,3 +91,27 @@ def test_a_trace_plays_back(old, config, out, watch):
 def test_a_trace_is_strict(old, config, out, changes):
     with pytest.raises(SounderError, match="trace"):
         run(config(PLAN | changes), out, play_trace=old.path.with_name("wire.trace"))
+
+
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_a_trace_plays_to_a_driver_with_other_precautions(old, config, out, mocker):
+    def another(panel, name, header, neutral):
+        with panel.session.precaution():
+            panel.session.command(f"{header}:OTHER OFF")
+
+    mocker.patch.object(Panel, "neutralise", another)
+    trace = old.path.with_name("wire.trace")
+    assert run(config(PLAN), out, play_trace=trace).s21.tobytes() == old.s21.tobytes()
+    mocker.patch.object(Session, "precaution", lambda _: nullcontext())
+    with pytest.raises(SounderError, match="trace"):
+        run(config(PLAN), out.with_name("strict.h5"), play_trace=trace)
+
+
+@pytest.mark.parametrize("driver", CONTROLLERS.built_in)
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_a_trace_of_faults_that_precautions_found_plays(config, out, tmp_path, driver):
+    faults = {"rate": 0.3, "kinds": ["panel-change", "emergency-stop", "unplugged-port"], "seed": 3}
+    path = config(both(driver=driver) | {"axes.rx_azimuth.offset": -45, "scene.faults": faults})
+    live = run(path, tmp_path / "live.h5", simulate=True, trace=tmp_path / "wire.trace")
+    assert live.flags.any()
+    assert run(path, out, play_trace=tmp_path / "wire.trace").s21.tobytes() == live.s21.tobytes()

@@ -69,5 +69,5 @@ def test_a_bench_that_outlives_a_killed_run_is_taken_over(config, out, tmp_path,
         while first.poll() is None and not (log.exists() and '"sweep": 1' in log.read_text()):
             time.sleep(0.005)
         first.kill()
-    assert first.returncode not in (0, 1) and bench.rf_on
+    assert first.returncode and '"stopped"' not in log.read_text() and bench.rf_on
     assert errors(run(path, out, resume=True).s21, true_s21(path)).max() < 0.01 and not bench.rf_on
