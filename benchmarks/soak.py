@@ -210,8 +210,8 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=5000)
-    parser.add_argument("--faults", type=int, default=5000)
+    parser.add_argument("--kills", type=int, default=2000)
+    parser.add_argument("--faults", type=int, default=8000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -20,6 +20,8 @@ STILL_MOVING = Code(
 )
 _MOVE_TIME_FACTOR = 2
 _MOVE_MARGIN_S = 2.0
+_EARLIEST_SHARE = 0.15
+"""Positions are read in this last part of the settling time, when a servo has all but come to rest."""
 
 
 class Positioner:
@@ -42,7 +44,7 @@ class Positioner:
         self._under_way = self._closed = False
         self._gave_up = False
         """The caller has had a `FatalFault`, so a call of `home` is a decision to go on."""
-        self._started = self._expected_s = self._settle_s = 0.0
+        self._started = self._expected_s = self._settle_s = self._verifying_s = 0.0
 
     @property
     def identities(self) -> dict[str, str]:
@@ -150,11 +152,19 @@ class Positioner:
                 self._start_motors()
             if self._under_way:
                 self._finish_motors()
-            self._pace.sleep(self._settle_s)
-            self._settle_s = 0.0
-            for port in self._ports:
-                port.verify()
+            self._settle_and_verify()
         return {name: value for port in self._ports for name, value in port.positions.items()} | self._reached
+
+    def _settle_and_verify(self) -> None:
+        """Reading the positions takes a few milliseconds, so it is timed to end as the settling does."""
+        early_s = min(self._verifying_s, _EARLIEST_SHARE * self._settle_s)
+        self._pace.sleep(self._settle_s - early_s)
+        began = time.perf_counter()
+        for port in self._ports:
+            port.verify()
+        self._verifying_s = max(time.perf_counter() - began, 1e-9) * self._pace.speed
+        self._pace.sleep(max(early_s - self._verifying_s, 0.0))
+        self._settle_s = 0.0
 
     def _set_by_hand(self) -> None:
         by_hand, self._by_hand = self._by_hand, {}

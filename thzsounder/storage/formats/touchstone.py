@@ -6,6 +6,7 @@ import secrets
 import shutil
 import unicodedata
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import unit_factor, unit_kind
 from thzsounder.core.version import VERSION
-from thzsounder.storage.atomic import new_file, refuse_existing
+from thzsounder.storage.atomic import new_file, patiently, refuse_existing
 from thzsounder.storage.formats.common.about import About, parse_about
 from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
 from thzsounder.storage.formats.common.values import missing_trace, option_line
@@ -257,9 +258,9 @@ def _write_folder(folder: Path, recording: Recording) -> None:
         write_csv(draft / "manifest.csv", pd.DataFrame(listed | marks(recording)))
         if folder.is_dir():
             for file in draft.iterdir():
-                file.rename(folder / file.name)
+                patiently(partial(file.rename, folder / file.name))
         else:
-            draft.rename(folder)
+            patiently(partial(draft.rename, folder))
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror}.") from error
     finally:
