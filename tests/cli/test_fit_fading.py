@@ -55,7 +55,7 @@ def test_the_text_ranks_the_families_and_gives_the_caveat(cli, saved):
     out = cli("fit", "fading", saved(AMPLITUDES, "amplitude")).out
     assert out.index("weibull") < out.index("rice") < out.index("rayleigh")
     assert "95 % interval" in out
-    assert "lenient" in out
+    assert "allowing for the fitted parameters" in out and "correlated" not in out
 
 
 def test_decibels_become_amplitudes_or_powers_and_the_result_says_so(fit, saved):

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from thzsounder._jobs.fit_samples import convert, form_named
 from thzsounder.analysis.fading.families import fit_families
@@ -15,13 +17,14 @@ from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.samples import draw_fading, real_column
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding, Severity, only, warn
 from thzsounder.storage.text.samples import Samples as Column
 from thzsounder.storage.text.samples import open_samples, samples_of
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import is_path_list, read_path_list
 
 Samples = ArrayLike | str | os.PathLike[str]
-_Loaded = tuple[ArrayLike, tuple[str, ...]]
+_Loaded = tuple[ArrayLike, tuple[str, ...], bool]
 
 
 def fit_fading(
@@ -38,6 +41,7 @@ def fit_fading(
     realizations: int = 100_000,
     unit_power: bool = False,
     seed: int = 0,
+    independent: bool = False,
 ) -> dict[str, FadingFit]:
     """Fit `alpha_mu`, `rice`, `nakagami`, `rayleigh`, `lognormal` and `weibull`. The best fit comes first.
 
@@ -48,14 +52,27 @@ def fit_fading(
     and `seed`.
 
     `method` is "ml" (maximum likelihood) or "pdf" (least squares on a histogram of `bins` bins).
+    Samples that are correlated in their order, as a sweep's are, count as fewer in tests, intervals and the
+    ranking. `independent` says that the order means nothing.
     Samples that cannot be fitted raise `InputError` with the reason.
 
     >>> fits = fit_fading(np.random.default_rng(1).weibull(3, 20_000))
     >>> round(fits["weibull"].parameters["shape"], 1)
     3.0
     """
-    loaded, notes = _load(samples, "amplitude", column, values, sheet, link, realizations, unit_power, seed)
-    fits = fit_families(loaded, method=method, families=families, bins=bins, ks_level=ks_level)
+    loaded, notes, drawn = _load(
+        samples, "amplitude", column, values, sheet, link, realizations, unit_power, seed
+    )
+    with _threads().limit(limits=1):
+        fits = fit_families(
+            loaded,
+            method=method,
+            families=families,
+            bins=bins,
+            ks_level=ks_level,
+            independent=independent or drawn,
+        )
+    _warn_of(next(iter(fits.values())))
     return {name: replace(fit, notes=notes + fit.notes) for name, fit in fits.items()}
 
 
@@ -74,6 +91,7 @@ def fit_mixture(
     realizations: int = 100_000,
     unit_power: bool = False,
     seed: int = 0,
+    independent: bool = False,
 ) -> FadingFit:
     """Fit a mixture of the `family` "gaussian" or "gamma". `samples` is read as by `fit_fading`.
 
@@ -86,17 +104,31 @@ def fit_mixture(
     9.0
     """
     wanted = "power" if family == "gamma" else None
-    loaded, notes = _load(samples, wanted, column, values, sheet, link, realizations, unit_power, seed)
-    fit = fit_components(
-        loaded,
-        family=family,
-        components=components,
-        criterion=criterion,
-        bins=bins,
-        ks_level=ks_level,
-        seed=seed,
-    )
+    loaded, notes, drawn = _load(samples, wanted, column, values, sheet, link, realizations, unit_power, seed)
+    with _threads().limit(limits=1):
+        fit = fit_components(
+            loaded,
+            family=family,
+            components=components,
+            criterion=criterion,
+            bins=bins,
+            ks_level=ks_level,
+            seed=seed,
+            independent=independent or drawn,
+        )
+    _warn_of(fit)
     return replace(fit, notes=notes + fit.notes)
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    """The fits multiply many small matrices. On a busy machine, threads make that several times slower."""
+    return ThreadpoolController()
+
+
+def _warn_of(fit: FadingFit) -> None:
+    for note in only(Severity.WARNING, (each for each in fit.notes if isinstance(each, Finding))):
+        warn(note)
 
 
 def _load(
@@ -110,7 +142,7 @@ def _load(
     unit_power: bool,
     seed: int,
 ) -> _Loaded:
-    """The samples, and notes on how they were made. `wanted` is "amplitude" or "power", if it matters."""
+    """The samples as the `wanted` "amplitude" or "power", notes on them, and whether they were drawn."""
     form = form_named(values)
     path = Path(samples) if isinstance(samples, str | os.PathLike) else None
     opened = open_samples(path, column, sheet) if path else None
@@ -118,21 +150,25 @@ def _load(
         paths = read_path_list(opened)
         gain_db, kind = _pick_link(paths, link, path)["path_gain_db"], "simulated " * paths.attrs["simulated"]
         channel = draw_fading(gain_db, realizations, seed=seed, unit_power=unit_power)
-        return np.abs(channel), (
-            f"The samples are amplitudes of {len(gain_db)} {kind}paths under random phases "
-            f"(seed {seed}), scaled to a mean power of {1 if unit_power else len(gain_db)}.",
+        return (
+            np.abs(channel),
+            (
+                f"The samples are amplitudes of {len(gain_db)} {kind}paths under random phases "
+                f"(seed {seed}), scaled to a mean power of {1 if unit_power else len(gain_db)}.",
+            ),
+            True,
         )
     if link is not None or unit_power:
         raise InputError("link and unit power apply only to a path list: a file with a path_gain_db column.")
     if opened is None:
         array = np.asanyarray(samples)
         if form is None and not np.iscomplexobj(array):
-            return array, ()
+            return array, (), False
         flat = np.ma.compressed(array) if np.iscomplexobj(array) else real_column(array, "samples")
         opened = Column(flat, "The array", "", "")
     if isinstance(opened, Sheet):
         opened = samples_of(opened, column, pair=form == "real-imag")
-    return convert(opened, form, wanted)
+    return *convert(opened, form, wanted), False
 
 
 def _pick_link(paths: pd.DataFrame, link: str | int | None, path: Path) -> pd.DataFrame:

@@ -23,6 +23,9 @@ UnitPower = Annotated[
 ]
 Bins = Annotated[int, typer.Option(help="Bins of the histogram.")]
 Seed = Annotated[int, typer.Option(help="Seed of everything random.")]
+Independent = Annotated[
+    bool, typer.Option("--independent", help="The samples are independent, whatever their order.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -38,6 +41,7 @@ def fading(
     bins: Bins = 100,
     ks_level: Annotated[float, typer.Option(help="Significance level of the KS test.")] = 0.05,
     seed: Seed = 0,
+    independent: Independent = False,
     as_json: Json = False,
 ) -> None:
     """Fit α-μ, Rice, Nakagami, Rayleigh, lognormal and Weibull to amplitudes."""
@@ -55,6 +59,7 @@ def fading(
         bins=bins,
         ks_level=ks_level,
         seed=seed,
+        independent=independent,
     )
     if as_json:
         _print_json({name: fit.to_dict() for name, fit in fits.items()})
@@ -95,6 +100,7 @@ def mixture(
         float | None, typer.Option(help="Level of the KS test. Default: 0.05 for gaussian, 0.005 for gamma.")
     ] = None,
     seed: Seed = 0,
+    independent: Independent = False,
     as_json: Json = False,
 ) -> None:
     """Fit a mixture of Gaussian or Gamma distributions."""
@@ -116,6 +122,7 @@ def mixture(
         bins=bins,
         ks_level=ks_level,
         seed=seed,
+        independent=independent,
     )
     if as_json:
         _print_json(fit.to_dict())
@@ -144,7 +151,7 @@ def _print_table(header: list[str], rows: list[list[str]]) -> None:
 
 
 def _print_metrics(fits: Iterable[Any]) -> None:
-    formats = {"bic": ".1f", "kl": ".3g", "rmse": ".3g", "ks_distance": ".4f"}
+    formats = {"bic": ".1f", "kl": ".3g", "rmse": ".3g", "ks_distance": ".4f", "ks_threshold": ".4f"}
     rows = [
         [
             fit.family,
@@ -154,15 +161,17 @@ def _print_metrics(fits: Iterable[Any]) -> None:
         ]
         for fit in fits
     ]
-    _print_table(["family", "BIC", "KL", "RMSE", "KS distance", "KS test", "converged"], rows)
+    _print_table(["family", "BIC", "KL", "RMSE", "KS distance", "threshold", "KS test", "converged"], rows)
 
 
 def _print_notes(fits: Sequence[Any]) -> None:
-    threshold, level = (fits[0].metrics[name] for name in ("ks_threshold", "ks_level"))
-    typer.echo(
-        f"The KS test passes distances up to {threshold:.4f} (level {level:g}). "
-        "It assumes independent samples,\nand is lenient because the parameters were fitted to them."
-    )
+    count, effective, level = (fits[0].metrics[name] for name in ("samples", "effective_samples", "ks_level"))
+    typer.echo(f"The KS test has level {level:g}, allowing for the fitted parameters.")
+    if effective < count:
+        typer.echo(
+            f"The samples are correlated in their order, and worth about {effective:,.0f} independent ones.\n"
+            "The test, the intervals and BIC allow for that."
+        )
     for note in dict.fromkeys(note for fit in fits for note in fit.notes):
         owners = [fit.family for fit in fits if note in fit.notes]
         typer.echo(f"Note: {note}" if len(owners) == len(fits) else f"Note on {', '.join(owners)}: {note}")

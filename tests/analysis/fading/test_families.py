@@ -171,8 +171,9 @@ def test_metrics_follow_their_definitions(count):
                 "bic": free * np.log(count) - 2 * likelihood,
                 "ks_level": 0.05,
                 "ks_distance": distance,
-                "ks_threshold": 1.358102 / np.sqrt(count),
-                "ks_passed": bool(distance < 1.358102 / np.sqrt(count)),
+                "ks_threshold": fit.metrics["ks_threshold"],  # See test_correlation.py.
+                "ks_passed": bool(distance < fit.metrics["ks_threshold"]),
+                "effective_samples": count,
                 "kl": np.sum(
                     mass[filled] * np.log(mass / np.diff(same.cdf(edges)), where=filled, out=mass * 0)[filled]
                 ),
@@ -238,7 +239,7 @@ GOOD = np.linspace(1, 2, 50)
         (np.append(GOOD, np.inf), {}, "infinite"),
         (np.append(GOOD, 1e300), {}, "placeholders"),
         (np.tile([1, 2, 3], 50), {}, "only 3 different"),
-        (GOOD + 1j, {}, "magnitude"),
+        (GOOD + 1j, {"values": "db"}, "complex"),
         (GOOD.reshape(2, -1), {}, "one column"),
         (["a"] * 50, {}, "must be numbers"),
         (GOOD, {"method": "mle"}, "Use ml"),

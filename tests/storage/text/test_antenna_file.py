@@ -146,3 +146,9 @@ def test_a_reference_over_the_air_takes_out_the_gain_at_each_frequency(cli, tmp_
     assert (recording.tx_antenna.arm_m, recording.rx_antenna.cross_polar_db) == (0.08, -30)
     stated = import_sweeps(tmp_path / "a.s2p", tx_pattern=horn, tx_gain=20).tx_antenna
     assert stated.gain_at(140e9) == pytest.approx(20)
+
+
+@pytest.mark.parametrize("row", ["140,", ",25"])
+def test_a_row_with_an_empty_cell_is_not_dropped_in_silence(tmp_path, row):
+    antenna, codes = read(tmp_path, f"Frequency (GHz),Gain (dBi)\n110,23\n{row}\n170,26\n")
+    assert (len(antenna.gain_curve), codes) == (2, {"pattern-left-out"})

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, special
 
 from thzsounder.analysis.fading import likelihood
+from thzsounder.analysis.fading.correlation import MIDDLES, Series
 from thzsounder.analysis.fading.distributions import AlphaMu, Distribution, Lognormal, Rice
+from thzsounder.analysis.fading.ks import cell_points, fitted_threshold
 from thzsounder.analysis.fading.likelihood import ALPHA_RANGE, Estimate, LogSamples
 from thzsounder.analysis.fading.metrics import (
     HISTOGRAM_BINS,
@@ -18,10 +20,9 @@ from thzsounder.analysis.fading.metrics import (
     rounding_notes,
 )
 from thzsounder.analysis.fading.result import FadingFit
-from thzsounder.analysis.fading.samples import check_whole, sorted_samples
+from thzsounder.analysis.fading.samples import check_whole, real_column, sorted_samples
 from thzsounder.core.errors import InputError, suggest
 
-_Z_95 = 1.959964
 _STEP = 1e-6
 _AT_LIMIT = (
     "The fit has no best point: it keeps improving as the shape runs to a limit. "
@@ -46,6 +47,26 @@ class _Family:
 
     def model(self, point: Iterable[float]) -> Distribution:
         return self.build(**self.values(point))
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """An estimate. For independent samples, the covariance of its coordinates is `root`·`root`ᵀ/n."""
+
+    family: _Family
+    point: np.ndarray
+    units: np.ndarray
+    """A change of each coordinate that matters."""
+    root: np.ndarray
+    converged: bool
+    bins: tuple[np.ndarray, np.ndarray] | None = None
+    """Of a fit to a histogram: its inner edges, and the influence of each bin."""
+
+    def influence(self, x: np.ndarray) -> np.ndarray:
+        """n times what a sample at each x adds to the coordinates, (points, coordinates)."""
+        if self.bins:
+            return self.bins[1].T[np.searchsorted(self.bins[0], x)]
+        return _scores(self.family, self.point, self.units, x) / self.units @ (self.root @ self.root.T)
 
 
 def _power(log_amplitude: float) -> float:
@@ -84,8 +105,12 @@ def fit_families(
     families: Sequence[str] | None = None,
     bins: int = HISTOGRAM_BINS,
     ks_level: float = 0.05,
+    independent: bool = False,
 ) -> dict[str, FadingFit]:
-    """A fit of each family, the best first: by BIC for `ml`, and by KL divergence for `pdf`."""
+    """A fit of each family, the best first: by BIC for `ml`, and by KL divergence for `pdf`.
+
+    The order of the amplitudes tells how they are correlated, unless they are known to be `independent`.
+    """
     names = [families] if isinstance(families, str) else list(families or FAMILIES)
     for name in names:
         if name not in FAMILIES:
@@ -96,19 +121,22 @@ def fit_families(
     check_ks_level(ks_level)
     ordered = sorted_samples(amplitudes)
     samples, histogram = LogSamples.of(ordered), Histogram.of(ordered, bins)
-    notes = rounding_notes(ordered, ks_level) + (_histogram_notes(histogram) if method == "pdf" else ())
+    series = Series.of(real_column(amplitudes, "samples"), independent=independent)
+    notes = series.notes + rounding_notes(ordered, series, ks_level)
+    notes += _histogram_notes(histogram) if method == "pdf" else ()
     fits = []
     for name in names:
         family = FAMILIES[name]
-        point, influence, converged = _estimate(family, samples, histogram, method)
-        model = family.model(point)
+        found = _estimate(family, samples, histogram, method)
+        point, converged, model = found.point, found.converged, family.model(found.point)
+        threshold = _ks_threshold(found, cell_points(model, ordered), series, ks_level)
         fit = FadingFit(
             family=name,
             method=method,
             parameters=family.values(point),
-            intervals=_intervals(family, point, influence, len(ordered)) if converged else {},
+            intervals=_intervals(found, ordered, series) if converged else {},
             converged=converged,
-            metrics=measure(model, ordered, histogram, len(point), ks_level),
+            metrics=measure(model, ordered, histogram, len(point), series, ks_level, threshold),
             notes=notes if converged else (*notes, _AT_LIMIT),
             _model=model,
         )
@@ -125,26 +153,27 @@ def _histogram_notes(histogram: Histogram) -> tuple[str, ...]:
     return ()
 
 
-def _estimate(
-    family: _Family, samples: LogSamples, histogram: Histogram, method: str
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The coordinates, a matrix M whose M·Mᵀ/n is their covariance, and whether the fit converged."""
+def _scores(family: _Family, point: np.ndarray, units: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The slopes of the log density against the coordinates in their `units`, (points, coordinates)."""
+    at_point = family.model(point).logpdf(x)
+    moved = [family.model(point + step).logpdf(x) for step in np.diag(units * _STEP)]
+    return np.transpose(moved - at_point) / _STEP
+
+
+def _estimate(family: _Family, samples: LogSamples, histogram: Histogram, method: str) -> _Found:
     start, converged = family.estimate(samples)
     point = np.array(start)
     # A change of scale matters once it is comparable with the samples' own spread.
     units = np.append(np.ones(len(point) - 1), min(samples.sigma, 1))
     if method == "pdf":
         return _fit_density(family, histogram, point, units, samples.sigma)
-    amplitudes = samples.amplitudes
-    at_point = family.model(point).logpdf(amplitudes)
-    scores = [family.model(point + step).logpdf(amplitudes) - at_point for step in np.diag(units * _STEP)]
-    weighted = np.transpose(scores) / _STEP * np.sqrt(samples.shares)[:, None]
-    return point, units[:, None] * np.linalg.pinv(weighted), converged
+    weighted = _scores(family, point, units, samples.amplitudes) * np.sqrt(samples.shares)[:, None]
+    return _Found(family, point, units, units[:, None] * np.linalg.pinv(weighted), converged)
 
 
 def _fit_density(
     family: _Family, histogram: Histogram, start: np.ndarray, units: np.ndarray, log_sigma: float
-) -> tuple[np.ndarray, np.ndarray, bool]:
+) -> _Found:
     """Least squares between the density and the histogram, from the maximum-likelihood point."""
     centers, probability = histogram.centers, histogram.probability
 
@@ -167,13 +196,23 @@ def _fit_density(
     at_limit[0] &= family is not FAMILIES["rice"] or offset[0] > 0
     # The bin counts are multinomial; carry their covariance through the linearised fit.
     response = units[:, None] * np.linalg.pinv(found.jac / len(centers))
-    influence = (response - (response @ probability)[:, None]) * np.sqrt(probability)
-    return start + units * offset, influence, bool(found.success and not at_limit.any())
+    response -= (response @ probability)[:, None]
+    converged, bins = bool(found.success and not at_limit.any()), (histogram.edges[1:-1], response)
+    return _Found(family, start + units * offset, units, response * np.sqrt(probability), converged, bins)
 
 
-def _intervals(
-    family: _Family, point: np.ndarray, influence: np.ndarray, count: int
-) -> dict[str, tuple[float, float]]:
-    margin = _Z_95 * np.sqrt((influence**2).sum(axis=1) / count)
-    low, high = family.values(point - margin), family.values(point + margin)
+def _ks_threshold(found: _Found, x: np.ndarray, series: Series, level: float) -> float:
+    scores = _scores(found.family, found.point, found.units, x)
+    influence = found.influence(x) / found.units if found.bins else None
+    # A Rice factor that rests at 0 could not follow the samples.
+    free = slice(int(found.family is FAMILIES["rice"] and found.point[0] < 1e-4), None)
+    return fitted_threshold(scores[:, free], None if influence is None else influence[:, free], series, level)
+
+
+def _intervals(found: _Found, ordered: np.ndarray, series: Series) -> dict[str, tuple[float, float]]:
+    """Each coordinate has its own correlation time. Student's t allows for that being an estimate."""
+    influence = found.influence(ordered[(MIDDLES * len(ordered)).astype(int)])
+    times, freedom = np.transpose([series.correlation_time(each[:, None]) for each in influence.T])
+    margin = special.stdtrit(freedom, 0.975) * np.sqrt((found.root**2).sum(axis=1) * times / series.size)
+    low, high = found.family.values(found.point - margin), found.family.values(found.point + margin)
     return {name: (low[name], high[name]) for name in low}

@@ -25,6 +25,7 @@ class Kernel(ABC):
     def __init__(self, t: np.ndarray, curved: np.ndarray) -> None:
         self.t = t
         self.count = len(t)
+        """The weight of the evidence: fewer than the samples, if those are correlated."""
         starts = bin_starts(t, _PARTS)
         counts = np.diff(starts, append=len(t))
         sums = np.column_stack([counts, np.add.reduceat(t, starts), np.add.reduceat(curved, starts)])

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from thzsounder.analysis.fading.correlation import Series
 from thzsounder.analysis.fading.distributions import Distribution
 from thzsounder.core.errors import InputError
 
 HISTOGRAM_BINS = 100
+_FITTED = 0.6  # About what fitting leaves of the KS threshold.
 METRICS = (
     *("samples", "log_likelihood", "aic", "bic", "ks_level", "ks_distance", "ks_threshold", "ks_passed"),
     *("kl", "rmse", "rmse_db", "paper_kl", "paper_ks_distance", "paper_ks_threshold", "paper_ks_passed"),
+    "effective_samples",
 )
 
 
@@ -49,8 +52,8 @@ def check_ks_level(level: float) -> None:
         raise InputError(f"ks_level is {level:g}. It must be between 0 and 1, such as 0.05.")
 
 
-def ks_threshold(level: float, count: int) -> float:
-    """The largest KS distance that passes at a significance level: sqrt(-ln(A/2) / 2n)."""
+def ks_threshold(level: float, count: float) -> float:
+    """The KS threshold for independent samples and known parameters: sqrt(-ln(A/2) / 2n)."""
     return math.sqrt(-math.log(level / 2) / (2 * count))
 
 
@@ -77,12 +80,13 @@ def ks_distance(model: Distribution, ordered: np.ndarray) -> float:
     return float(largest)
 
 
-def information(log_likelihood: float, parameters: int, samples: int) -> dict[str, float]:
-    """The log-likelihood with Akaike's and the Bayesian information criterion."""
+def information(log_likelihood: float, parameters: int, series: Series) -> dict[str, float]:
+    """The log-likelihood, and Akaike's and the Bayesian criterion for the effective number of samples."""
+    deviance = -2 * log_likelihood * (series.effective / series.size)
     return {
         "log_likelihood": log_likelihood,
-        "aic": 2 * parameters - 2 * log_likelihood,
-        "bic": parameters * math.log(samples) - 2 * log_likelihood,
+        "aic": 2 * parameters + deviance,
+        "bic": parameters * math.log(series.effective) + deviance,
     }
 
 
@@ -105,15 +109,21 @@ def histogram_metrics(model: Distribution, histogram: Histogram) -> dict[str, fl
 
 
 def measure(
-    model: Distribution, ordered: np.ndarray, histogram: Histogram, parameters: int, level: float
+    model: Distribution,
+    ordered: np.ndarray,
+    histogram: Histogram,
+    parameters: int,
+    series: Series,
+    level: float,
+    threshold: float,
 ) -> dict[str, Any]:
-    """Every metric of a model with so many free parameters, on sorted samples."""
-    distance, threshold = ks_distance(model, ordered), ks_threshold(level, len(ordered))
+    """Every metric of a model with so many free parameters, on sorted samples. `threshold` is that of KS."""
+    distance = ks_distance(model, ordered)
     binned = histogram_metrics(model, histogram)
     paper_threshold = ks_threshold(level, len(histogram.probability))
     return {
         "samples": len(ordered),
-        **information(float(model.logpdf(ordered).sum()), parameters, len(ordered)),
+        **information(float(model.logpdf(ordered).sum()), parameters, series),
         "ks_level": level,
         "ks_distance": distance,
         "ks_threshold": threshold,
@@ -121,12 +131,13 @@ def measure(
         **binned,
         "paper_ks_threshold": paper_threshold,
         "paper_ks_passed": binned["paper_ks_distance"] <= paper_threshold,
+        "effective_samples": series.effective,
     }
 
 
-def rounding_notes(ordered: np.ndarray, level: float) -> tuple[str, ...]:
+def rounding_notes(ordered: np.ndarray, series: Series, level: float) -> tuple[str, ...]:
     """A note if so many samples are equal that the steps alone take up much of the KS threshold."""
-    run = math.ceil(ks_threshold(level, len(ordered)) * len(ordered))
+    run = math.ceil(_FITTED * ks_threshold(level, series.effective) * len(ordered))
     if not np.any(ordered[run:] == ordered[:-run]):
         return ()
     return ("Many samples are equal, as rounded or clipped values are. That alone can fail the KS test.",)

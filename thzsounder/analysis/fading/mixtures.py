@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.fading import dirichlet, metrics
+from thzsounder.analysis.fading.correlation import Series
 from thzsounder.analysis.fading.em import Climb
 from thzsounder.analysis.fading.kernels import GammaKernel, GaussianKernel, Kernel
+from thzsounder.analysis.fading.ks import mixture_threshold
 from thzsounder.analysis.fading.result import FadingFit
-from thzsounder.analysis.fading.samples import check_whole, sorted_samples
+from thzsounder.analysis.fading.samples import check_whole, real_column, sorted_samples
 from thzsounder.analysis.fading.search import ladder, of_size
 from thzsounder.core.errors import InputError
 
@@ -20,12 +22,15 @@ KS_LEVELS = {"gaussian": 0.05, "gamma": 0.005}
 """The significance levels that the papers use."""
 
 _SAMPLES_PER_COMPONENT = 5
+# EM's tolerance and the Dirichlet process go by the effective samples, but the curve must still fit.
+_LEAST_COUNT = 50
 
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
     family: str
     ordered: np.ndarray
+    series: Series
     kernel: Kernel
     histogram: metrics.Histogram
     ks_level: float
@@ -38,7 +43,10 @@ class _Problem:
 
     def result(self, state: np.ndarray, method: str, converged: bool) -> FadingFit:
         model, parameters = self.kernel.mixture(state)
-        notes = metrics.rounding_notes(self.ordered, self.ks_level)
+        notes = self.series.notes + metrics.rounding_notes(self.ordered, self.series, self.ks_level)
+        threshold = mixture_threshold(
+            model, self.ordered, self.series, self.ks_level, posterior=method == "dp"
+        )
         if np.any(state[:, 2] < np.log(1.001 * self.kernel.min_spread)):
             notes += ("A component sits on a single value, so its width is a lower limit set by the fit.",)
         if not converged:
@@ -48,7 +56,9 @@ class _Problem:
             method=method,
             parameters=parameters,
             converged=converged,
-            metrics=metrics.measure(model, self.ordered, self.histogram, 3 * len(state) - 1, self.ks_level),
+            metrics=metrics.measure(
+                model, self.ordered, self.histogram, 3 * len(state) - 1, self.series, self.ks_level, threshold
+            ),
             notes=notes,
             _model=model,
         )
@@ -58,7 +68,7 @@ class _Problem:
         points, counts = self.kernel.nodes
         return {
             "components": size,
-            **metrics.information(float(counts @ model.logpdf(points)), 3 * size - 1, len(self.ordered)),
+            **metrics.information(float(counts @ model.logpdf(points)), 3 * size - 1, self.series),
             **metrics.histogram_metrics(model, self.histogram),
             "converged": end.converged,
         }
@@ -73,10 +83,12 @@ def fit_components(
     bins: int = metrics.HISTOGRAM_BINS,
     ks_level: float | None = None,
     seed: int = 0,
+    independent: bool = False,
 ) -> FadingFit:
     """A mixture of `components`: a number, "auto" (the best by `criterion`) or "dp".
 
     Left out, it is "auto" for Gaussians. For Gammas it is 4, and "dp" if that fails the KS test.
+    The order of the samples tells how they are correlated, unless they are known to be `independent`.
     """
     _check_choices(family, components, criterion)
     check_whole(bins, "bins", 5, 10_000)
@@ -85,7 +97,9 @@ def fit_components(
     metrics.check_ks_level(level)
     ordered = sorted_samples(samples, positive=family == "gamma")
     kernel = GammaKernel(ordered) if family == "gamma" else GaussianKernel(ordered)
-    problem = _Problem(family, ordered, kernel, metrics.Histogram.of(ordered, bins), level, seed)
+    series = Series.of(real_column(samples, "samples"), independent=independent)
+    kernel.count = min(len(ordered), max(round(series.effective), _LEAST_COUNT))
+    problem = _Problem(family, ordered, series, kernel, metrics.Histogram.of(ordered, bins), level, seed)
     if components == "dp":
         return _by_dirichlet_process(problem)
     if components is None and family == "gamma":
@@ -120,14 +134,24 @@ def _of_size(problem: _Problem, size: int) -> FadingFit:
 
 
 def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
-    ends = ladder(problem.kernel, problem.largest)
+    # KL has no penalty for size, and is tried on every size, as published.
+    borne = problem.kernel.count // _SAMPLES_PER_COMPONENT if criterion == "bic" else MAX_COMPONENTS
+    ends = ladder(problem.kernel, min(problem.largest, borne))
     rows = [problem.candidate(end) for end in ends]
     end = ends[int(np.argmin([row[criterion] for row in rows]))]
     return replace(problem.result(end.state, "em", end.converged), candidates=tuple(rows))
 
 
 def _by_dirichlet_process(problem: _Problem) -> FadingFit:
-    posterior = dirichlet.infer(problem.kernel)
+    """The components that the effective samples bear; or, if those fail the KS test, that all of them do."""
+    fit = _posterior(problem, problem.kernel)
+    if fit.metrics["ks_passed"] or problem.kernel.count == len(problem.ordered):
+        return fit
+    return _posterior(problem, GammaKernel(problem.ordered))
+
+
+def _posterior(problem: _Problem, kernel: Kernel) -> FadingFit:
+    posterior = dirichlet.infer(kernel)
     fit = problem.result(posterior.state, "dp", posterior.converged)
     return replace(fit, parameters={**fit.parameters, "concentration": posterior.concentration})
 
@@ -136,7 +160,9 @@ def _with_fallback(problem: _Problem) -> FadingFit:
     by_em = _of_size(problem, GAMMA_COMPONENTS)
     if by_em.metrics["ks_passed"]:
         return by_em
-    fit = _by_dirichlet_process(problem)
+    fit = _posterior(problem, GammaKernel(problem.ordered))
+    if not fit.metrics["ks_passed"] and fit.metrics["ks_distance"] >= by_em.metrics["ks_distance"]:
+        return replace(by_em, notes=("The Dirichlet process fits no better.", *by_em.notes))
     note = (
         f"EM with {GAMMA_COMPONENTS} components failed the KS test "
         f"(distance {by_em.metrics['ks_distance']:.3g}), so the Dirichlet process was used."

@@ -25,8 +25,8 @@ from thzsounder.core.errors import InputError
 __all__ = ["FadingSettings", "LinkFading", "fit_link", "summarize"]
 
 _CAVEAT = (
-    "Neighbouring frequency points are correlated, so the KS thresholds and intervals of fits to a sweep are "
-    "too narrow. Fitted parameters make the KS test lenient."
+    "Neighbouring frequency points are correlated, so tests, intervals and rankings on a sweep use its "
+    "effective number of samples. Fits to paths describe those paths, not the error of measuring them."
 )
 
 
@@ -132,8 +132,11 @@ def _fit_amplitude(
         source, amplitudes = "sweep", np.sqrt(best.snr / best.snr.mean())
     else:
         raise InputError("The link has under two paths, and no sweep was strong enough to fit.")
-    families = fit_families(amplitudes, method=settings.method)
-    gaussian = fit_components(amplitudes, family="gaussian", criterion=settings.criterion, seed=settings.seed)
+    drawn = source == "paths"
+    families = fit_families(amplitudes, method=settings.method, independent=drawn)
+    gaussian = fit_components(
+        amplitudes, family="gaussian", criterion=settings.criterion, seed=settings.seed, independent=drawn
+    )
     if best and source == "sweep":
         instead = "With under two paths, the fading models describe the strongest sweep across its band."
         note(f"{instead} {best.caution}".strip())

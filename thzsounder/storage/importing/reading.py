@@ -13,6 +13,7 @@ from thzsounder.storage.formats.registry import FORMATS
 from thzsounder.storage.importing.plausibility import doubts_of_file
 from thzsounder.storage.source import Source
 
+_LIGHT_HZ = 1e15  # Beyond visible light, so a unit was applied twice.
 _NOT_MEASURED = 1.1e-10  # A PNA writes -200 dB for the parameters that it did not measure.
 
 
@@ -38,6 +39,8 @@ def _check_axis(sweeps: Sweeps, options: ReadOptions) -> None:
     axis, path = sweeps.frequency_hz, sweeps.path
     if not np.isfinite(axis).all():
         raise InputError(f"{path}: frequency {np.flatnonzero(~np.isfinite(axis))[0] + 1} is not a number.")
+    if axis.max() > _LIGHT_HZ:
+        raise InputError(f"{path} reaches {axis.max():.3g} Hz. Check the unit of its frequencies.")
     if axis[0] > axis[-1]:
         sweeps.frequency_hz, sweeps.s21 = axis[::-1].copy(), sweeps.s21[:, ::-1]
         sweeps.lines = None if sweeps.lines is None else sweeps.lines[:, ::-1]

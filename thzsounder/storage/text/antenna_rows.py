@@ -80,6 +80,10 @@ def pattern_rows(sheet: Sheet, notes: list[Finding]) -> Iterator[pd.DataFrame]:
     left_out = [each.name for each in others if each not in levels and each.holds is not Holds.COUNTER]
     for column in levels:
         table = _table(sheet, column, angles, axes, planes)
+        # Of several columns, each may have its own angles. A gap in the only one is a missing reading.
+        unplaced = set(np.flatnonzero(np.isfinite(column.values)).tolist()) - set(table.index)
+        gaps = unplaced | set(table.index[table.level_db.isna()] if len(levels) == 1 else ())
+        left_out += [f"line {sheet.lines[row]}, which has an empty cell" for row in sorted(gaps)[:3]]
         if (aside := table.plane.isin([_CROSS, "oblique"])).any():
             left_out.append(column.name if aside.all() else "the rows of other cuts")
         shared = table[table.plane == "both"]

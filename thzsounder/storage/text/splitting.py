@@ -25,7 +25,7 @@ _ONE_COLUMN, _SPACES = "", " "
 _SEPARATORS = ("\t", ";", "|", _ONE_COLUMN, _SPACES, ",")  # In order of preference, where several fit.
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*', re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\s)\]]*[)\]]| / \S+)?')
-_RULE = re.compile(r"[\s|+:#!%]*(?:[-=_*~]{3}|─)[-=_*~─\s|+:,;]*")
+_RULE = re.compile(r"[\s|+:#!%]*(?:[-=_*~]{3}|─)[-=_*~─\s|+:,;]*|```\w*")
 _BEGIN = re.compile(r'^[ \t"]*BEGIN(?:[ \t]+([^\s,;"]+))?[ \t,;"]*$', re.IGNORECASE | re.MULTILINE)
 _END = re.compile(r'^[ \t"]*END[ \t,;"]*$', re.IGNORECASE | re.MULTILINE)
 

@@ -1,0 +1,86 @@
+"""The threshold of the Kolmogorov-Smirnov test, for fitted parameters and correlated samples.
+
+With t = F(x), √n·(F_n - F) tends to a Brownian bridge B(t). Fitting takes part of it away (Durbin 1973):
+
+    R(t) = B(t) - H(t)ᵀ·∫ψ dB,    H(t) = ∫₀ᵗ s du,
+
+where s is the score and ψ the estimator's influence function. The threshold is a quantile of sup|R| over a
+fixed set of bridges, which is a parametric bootstrap with no refitting. Correlation widens it by √τ, with the
+τ of the terms of R.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from thzsounder.analysis.fading.correlation import CELLS, EDGES, MIDDLES, SHARES, Series
+from thzsounder.analysis.fading.distributions import Distribution, Gamma, Mixture
+from thzsounder.analysis.fading.metrics import ks_threshold
+
+_BRIDGES = 4000
+_LEAST_LEVEL = 0.02  # Below this too few bridges lie beyond the quantile, and a Gaussian tail continues it.
+# Between points Δt apart a bridge rises this much further, times √Δt (Broadie, Glasserman and Kou 1997).
+_OVERSHOOT = 0.5826
+# A mixture follows the samples only in directions that they determine: where n times the information is well
+# over this, in units of a component's own width. Components that overlap leave many directions open.
+_DETERMINED = 2.0
+_BY_PRIOR = 10.0  # The means of a posterior follow the samples less closely than the likeliest values do.
+# Least squares on a histogram can be worse than knowing the parameters, but far worse only for a wrong model.
+_WORST = 1.25
+
+
+@cache
+def _steps() -> np.ndarray:
+    """The bridges' steps over the cells, (cells, bridges)."""
+    steps = np.random.default_rng(0).standard_normal((CELLS, _BRIDGES)) * np.sqrt(SHARES)[:, None]
+    return (steps - SHARES[:, None] * steps.sum(axis=0)).astype(np.float32)
+
+
+def cell_points(model: Distribution, ordered: np.ndarray) -> np.ndarray:
+    """The model's quantile in the middle of each cell, as far as the samples reach."""
+    known = ordered[np.unique(np.round(EDGES * (len(ordered) - 1)).astype(int))]
+    known = np.sort(np.append(known, (known[1:] + known[:-1]) / 2))
+    return np.interp(MIDDLES, model.cdf(known), known)
+
+
+def fitted_threshold(scores: np.ndarray, influence: np.ndarray | None, series: Series, level: float) -> float:
+    """The largest distance that passes. `scores` and `influence` are (cells, parameters), at `cell_points`.
+
+    With no `influence`, the estimate is that of maximum likelihood.
+    """
+    scores = scores - SHARES @ scores
+    if influence is None:
+        influence = scores @ np.linalg.pinv(scores.T * SHARES @ scores, rcond=1e-10, hermitian=True)
+    terms = np.tri(CELLS)[:-1] - np.cumsum(SHARES[:, None] * scores, axis=0)[:-1] @ influence.T
+    terms = np.clip(np.nan_to_num(terms), -1e3, 1e3)
+    overshoot = (_OVERSHOOT * np.sqrt(np.diff(MIDDLES))).astype(np.float32)[:, None]
+    largest = (np.abs(terms.astype(np.float32) @ _steps()) + overshoot).max(axis=0)
+    anchor = max(level, _LEAST_LEVEL)
+    variance = ((terms - (terms @ SHARES)[:, None]) ** 2 @ SHARES).max()
+    critical = math.sqrt(np.quantile(largest, 1 - anchor) ** 2 + 2 * variance * math.log(anchor / level))
+    critical = min(critical, _WORST * ks_threshold(level, 1))
+    time, _ = series.correlation_time(terms[10:54:4].T)
+    # The last term is the usual correction for few samples.
+    return min(1.0, critical * math.sqrt(time / series.size) - 1 / (6 * series.size))
+
+
+def mixture_threshold(
+    model: Mixture, ordered: np.ndarray, series: Series, level: float, *, posterior: bool
+) -> float:
+    """A component's scores are its membership times 1 and its two standardised statistics."""
+    x, parts = cell_points(model, ordered), model.parts
+    log_terms = parts.logpdf(x) + np.log(np.maximum(model.weights, 1e-300))[:, None]
+    membership = np.exp(log_terms - log_terms.max(axis=0))
+    membership /= membership.sum(axis=0)
+    if isinstance(parts, Gamma):
+        ratio = x * parts.rate / parts.shape
+        location, spread = np.sqrt(parts.shape) * (ratio - 1), 2 * parts.shape * (ratio - 1 - np.log(ratio))
+    else:
+        location = (x - parts.mean) / parts.sigma
+        spread = location**2
+    scores = np.vstack([membership, membership * location, membership * (spread - 1) / np.sqrt(2)]).T
+    scores -= SHARES @ scores
+    ridge = (_BY_PRIOR if posterior else _DETERMINED) / series.effective * np.eye(scores.shape[1])
+    influence = np.linalg.solve(scores.T * SHARES @ scores + ridge, scores.T).T
+    return fitted_threshold(scores, influence, series, level)
