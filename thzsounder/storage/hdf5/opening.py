@@ -49,10 +49,17 @@ def refuse_external(file: h5py.File, path: Path) -> None:
     links: list[tuple[bytes, int]] = []
     file.id.links.visit(lambda name, info: links.append((name, info.type)), info=True)
     for name, kind in links:
-        item = file[name] if kind == h5py.h5l.TYPE_HARD else None
-        stored_outside = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
+        stored_outside = kind == h5py.h5l.TYPE_HARD and _stored_outside(h5py.h5o.open(file.id, name))
         if stored_outside or kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
             raise InputError(
                 f"{path} points at an external file ('{name.decode(errors='replace')}'), so it is refused. "
                 "Save it again with all of its data inside."
             )
+
+
+def _stored_outside(item: object) -> bool:
+    # Every opening looks at every dataset, and h5py's own objects take several times as long to make.
+    if not isinstance(item, h5py.h5d.DatasetID):
+        return False
+    made = item.get_create_plist()
+    return made.get_layout() == h5py.h5d.VIRTUAL or made.get_external_count() > 0
