@@ -16,6 +16,7 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from unittest import mock
 
@@ -41,6 +42,7 @@ CONTROLLERS = {
 }
 ENDING_FAULTS = ("stall", "limit-hit", "overload", "stop-button", "open-door")
 """These must end the run."""
+RESETS = ("controller-reset", "emergency-stop")
 CEILING_DBM = 5
 LEFT_BEHIND = (
     "SOUR:POW 15",
@@ -197,7 +199,10 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
                 bench, limits = benches.pop()
                 ending = set(ENDING_FAULTS) & set(bench.injected)
                 tally["stops" if ending else "other stops"] += error is not None
-                harms = unsafe(bench, limits) + ["a stop ignored"] * bool(ending and not error)
+                # A reset in the same move wipes the controller's report of a stall. A person is then asked.
+                in_turn = pairwise([*bench.injected, None])
+                shown = any(kind in ENDING_FAULTS and then not in RESETS for kind, then in in_turn)
+                harms = unsafe(bench, limits) + ["a stop ignored"] * (shown and not error)
                 tally["unsafe"] += bool(harms)
                 if harms or (error and not ending):
                     print(f"Campaign {number}, {bench.injected[-3:]}: {harms} {error}", file=sys.stderr)
