@@ -12,6 +12,11 @@ from thzsounder.core.units import to_db, wrap_degrees
 _MAIN_LOBE_DB = 20.0
 _UNKNOWN_SIDELOBE = 0.14  # -17 dB: what a horn's unlisted sidelobes are allowed
 
+Skirt = tuple[np.ndarray, np.ndarray]
+"""Angles off boresight, and the power there over the peak's."""
+_NO_SKIRT: Skirt = np.zeros(1), np.zeros(1)
+_SKIRT_DEG = np.arange(361) / 2
+
 
 @dataclass(frozen=True)
 class Beam:
@@ -26,6 +31,9 @@ class Beam:
     estimated: bool = False
     sidelobes: np.ndarray = field(default_factory=lambda: np.full(181, _UNKNOWN_SIDELOBE))
     """By degree off boresight, the amplitude over the peak's that a path may show beyond the pattern."""
+    skirts: tuple[Skirt, Skirt] = (_NO_SKIRT, _NO_SKIRT)
+    """In azimuth and in elevation, the pattern as the strongest arrivals show it."""
+    arm_m: float = 0.0
 
 
 def find_beams(
@@ -53,6 +61,13 @@ def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, nois
     floor = 10 * float(np.median(noise))
     cuts = [[_cut(scan, axis, power) for power in arrivals] for axis in turning]
     fits = np.array([[_fit_gaussian(*cut, floor) for cut in of_axis] for of_axis in cuts])
+    if stated and antenna._planes:
+        # A real pattern is no Gaussian, so each fit is held against what it makes of that pattern.
+        for axis, of_axis, found in zip(turning, cuts, fits, strict=True):
+            for (offsets, power), each in zip(of_axis, found, strict=True):
+                each[1] *= (
+                    stated / _fit_gaussian(offsets, _best_match(antenna, axis % 2, offsets, power), 0)[1]
+                )
     # Two paths in one beam mostly widen it, so the lower of the middle widths counts.
     widths = next((each[np.isfinite(each)] for each in fits[..., 1] if np.isfinite(each).any()), [math.nan])
     seen = float(np.sort(widths)[(len(widths) - 1) // 2])
@@ -67,7 +82,32 @@ def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, nois
         for both in zip(cuts, fits[..., 0], strict=True)
     ]
     sidelobes = np.nan_to_num(np.minimum(2 * np.fmax.reduce(shown), 0.5), nan=_UNKNOWN_SIDELOBE)
-    return Beam(antenna if stated else Antenna(beamwidth_deg=width), width, seen, not stated, sidelobes)
+    skirts = [_NO_SKIRT, _NO_SKIRT]
+    for axis, of_axis, centres in zip(turning, cuts, fits[..., 0], strict=True):
+        each = [
+            _skirt(cut[0] - at, cut[1] - floor / 10, width) for cut, at in zip(of_axis, centres, strict=True)
+        ]
+        skirts[axis % 2] = _SKIRT_DEG, np.median(each[:3], axis=0)
+    known = antenna if stated else Antenna(beamwidth_deg=width)
+    return Beam(known, width, seen, not stated, sidelobes, (skirts[0], skirts[1]))
+
+
+def _best_match(antenna: Antenna, plane: int, offsets: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The pattern at these offsets, turned to where it fits the power best."""
+    off = offsets - np.linspace(-1, 1, 81)[:, None] * (antenna.half_power_width_deg or 0)
+    shapes = antenna.relative_power(*((0.0, off) if plane else (off, 0.0)))
+    return shapes[np.argmax(shapes @ power / np.maximum(np.linalg.norm(shapes, axis=1), 1e-300))]
+
+
+def _skirt(offsets: np.ndarray, power: np.ndarray, width_deg: float) -> np.ndarray:
+    """A cut's lower side over its peak, and no higher than any horn has it: a tenth at 1.7 beamwidths."""
+    top = int(np.argmax(power))
+    peak = max(power[top], 1e-300) * 2 ** min((2 * offsets[top] / width_deg) ** 2, 4)
+    levels = np.sqrt(np.maximum(power, 0) / peak)
+    sides = [
+        np.interp(side, offsets, levels, left=np.nan, right=np.nan) for side in (_SKIRT_DEG, -_SKIRT_DEG)
+    ]
+    return np.minimum(np.nan_to_num(np.fmin(*sides)) ** 2, 0.3 * (width_deg / np.maximum(_SKIRT_DEG, 1)) ** 2)
 
 
 def _sidelobes(offsets: np.ndarray, power: np.ndarray, width_deg: float) -> np.ndarray:

@@ -6,14 +6,19 @@ import numpy as np
 
 from thzsounder.analysis.link.angular import Spectrum, end_spectra
 from thzsounder.analysis.link.beam import Beam, elevation_overlap, find_beams
-from thzsounder.analysis.link.channel import Channel, resolve
+from thzsounder.analysis.link.channel import Channel
+from thzsounder.analysis.link.directional import Directional, synthesize
+from thzsounder.analysis.link.faults.cure import Cured, cure
+from thzsounder.analysis.link.faults.phase import is_unlocked
 from thzsounder.analysis.link.given import LinkInput
-from thzsounder.analysis.link.paths.model import Model
-from thzsounder.analysis.link.paths.search import Paths, extract_paths
+from thzsounder.analysis.link.isotropic.band import edge_noise
+from thzsounder.analysis.link.isotropic.link import Isotropic, isotropic
+from thzsounder.analysis.link.paths.link import Paths, link_paths
 from thzsounder.analysis.link.profiles import angular_profiles, with_delays
 from thzsounder.analysis.link.scan import Scan
-from thzsounder.analysis.link.screening import Screening, screen
+from thzsounder.analysis.link.screening import Screening
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.sweeps import Sweeps, mean_power
 from thzsounder.core.profiles import Profiles
 from thzsounder.core.units import from_db, to_db
 
@@ -24,12 +29,13 @@ class LinkData:
     """What a stage takes. A step that the data do not allow is `None`.
 
     Arrays have a row for each usable sweep. Powers are in units of the strongest sweep's mean power,
-    since single precision has room for the whole dynamic range only near 1.
+    since single precision has room for the whole dynamic range only near 1. The published values come
+    from the sweeps as measured. Isotropic values and paths come from the `cured` ones.
     """
 
     def __init__(self, given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> None:
         self.given, self.settings = given, settings
-        power = np.vecdot(s21, s21).real.astype(float) / s21.shape[1]
+        power = mean_power(s21)
         self.usable = np.isfinite(power)
         """For each of the given sweeps, whether it holds only numbers."""
         self.unit = float(power[self.usable].max(initial=0)) or 1.0
@@ -49,22 +55,45 @@ class LinkData:
         return Scan(self.given.angles_deg[self.usable])
 
     @cached_property
+    def unlocked(self) -> bool:
+        return (
+            not self.given.magnitude_only
+            and self.power.any()
+            and is_unlocked(self.s21[np.argmax(self.power)])
+        )
+
+    @cached_property
     def why_no_delays(self) -> str:
         if self.given.magnitude_only:
             return "the data are magnitudes only"
+        if self.unlocked:
+            return "the phase is unusable"
         return "the sweep has too few points" if self.given.grid.points < MIN_DELAY_POINTS else ""
 
     @cached_property
-    def screening(self) -> Screening | None:
+    def measured(self) -> Sweeps | None:
         if self.why_no_delays or not self.usable.any():
             return None
-        return screen(self.s21, self.settings.window, self.settings.threshold_db)
+        return Sweeps(self.s21, self.given, self.scan, self.settings)
+
+    @property
+    def screening(self) -> Screening | None:
+        return self.measured.screening if self.measured else None
+
+    @property
+    def channel(self) -> Channel | None:
+        return self.measured.channel if self.measured else None
 
     @cached_property
-    def channel(self) -> Channel | None:
-        if not self.screening:
+    def edge_noise(self) -> float:
+        """How many times the noise with no window is what the windowed noise would make it."""
+        return edge_noise(self.s21, self.screening, self.power) if self.screening else 1.0
+
+    @cached_property
+    def directional(self) -> Directional | None:
+        if not (self.screening and self.channel):
             return None
-        return resolve(self.s21, self.given, self.scan, self.screening, self.settings)
+        return synthesize(self.s21, self.scan, self.screening, self.channel, self.settings, self.edge_noise)
 
     @cached_property
     def beams(self) -> tuple[Beam, Beam] | None:
@@ -74,7 +103,7 @@ class LinkData:
 
     @cached_property
     def elevation_overlap(self) -> float:
-        strongest = self.channel.strongest if self.channel else int(np.argmax(self.power))
+        strongest = self.directional.strongest if self.directional else int(np.argmax(self.power))
         return elevation_overlap(self.scan, self.beams, strongest) if self.beams else np.nan
 
     @cached_property
@@ -85,8 +114,8 @@ class LinkData:
     @cached_property
     def pair_gain(self) -> np.ndarray:
         """The linear path gain of each azimuth pair. It needs `beams`."""
-        if self.channel:
-            return self.channel.directional.pair_gain * self.to_gain
+        if self.directional:
+            return self.directional.pair_gain * self.to_gain
         return np.bincount(self.scan.pair, self.power * self.scan.weights) * self.to_gain
 
     @cached_property
@@ -98,20 +127,24 @@ class LinkData:
         if not self.beams:
             return None
         profiles = angular_profiles(self.scan, self.spectra, self.pair_gain)
-        if not (self.channel and self.screening):
+        found, channel = self.directional, self.channel
+        if not (found and channel and self.screening):
             return profiles
-        noise = self.screening.noise[self.channel.strongest]
-        threshold = max(noise * from_db(self.settings.threshold_db), self.channel.floor)
-        return with_delays(profiles, self.given.grid, self.scan, self.channel, self.to_gain, threshold)
+        threshold = max(
+            self.screening.noise[found.strongest] * from_db(self.settings.threshold_db), channel.floor
+        )
+        return with_delays(profiles, self.given.grid, self.scan, channel.axis, found, self.to_gain, threshold)
+
+    @cached_property
+    def cured(self) -> Cured | None:
+        return cure(self.measured) if self.measured else None
+
+    @cached_property
+    def isotropic(self) -> Isotropic | None:
+        return isotropic(self.cured.sweeps, self.edge_noise) if self.cured and self.channel else None
 
     @cached_property
     def paths(self) -> Paths | None:
-        screening, channel = self.screening, self.channel
-        if not (screening and channel and self.settings.max_paths):
+        if not (self.cured and self.channel and self.settings.max_paths):
             return None
-        points = self.given.grid.points
-        noise = screening.noise / (points * screening.transform.noise_gain)
-        search = np.flatnonzero(np.isfinite(channel.directional.gain)), channel.axis.cells
-        limit = np.maximum(screening.detection, channel.floor)
-        model = Model(points, self.scan, channel.beams)
-        return extract_paths(model, self.s21, noise, limit, search, self.settings.max_paths)
+        return link_paths(self.cured.sweeps, self.isotropic)

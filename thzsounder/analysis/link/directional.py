@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from thzsounder.analysis.link.delay_axis import DelayAxis
+from thzsounder.analysis.link.channel import Channel
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.screening import Screening
 from thzsounder.analysis.link.settings import LinkSettings
@@ -36,11 +36,19 @@ class Directional:
     """With `maxdir_pdp`, the bins of the axis's `cells`."""
     maxdir_pdp: np.ndarray
 
+    @property
+    def strongest(self) -> int:
+        """The sweep with the highest peak."""
+        return int(np.nanargmax(self.peak_power))
+
 
 class SweepProfiles:
     """Makes the thresholded PDPs of a few sweeps at a time, and keeps what each says of its own sweep."""
 
-    def __init__(self, screening: Screening, axis: DelayAxis, floor: float, settings: LinkSettings) -> None:
+    def __init__(
+        self, screening: Screening, channel: Channel, settings: LinkSettings, edge_noise: float
+    ) -> None:
+        axis, floor = channel.axis, channel.floor
         points, count = len(screening.transform.weights), len(screening.noise)
         self.fine = Transform(points, settings.window, settings.padding // 2)
         self.bare = Transform(points, None, settings.padding // 4)
@@ -48,7 +56,7 @@ class SweepProfiles:
         self._axis = axis
         over_noise = screening.noise * 10 ** (settings.threshold_db / 10)
         self._threshold = np.maximum(over_noise, floor).astype(np.float32)
-        bare_over_noise = over_noise * self.bare.noise_gain / self.fine.noise_gain
+        bare_over_noise = over_noise * edge_noise * self.bare.noise_gain / self.fine.noise_gain
         self._bare_threshold = np.maximum(bare_over_noise, floor).astype(np.float32)
         self._least_peak = np.maximum(screening.detection * 0.999, floor)
         self._powers_of_delay = np.vander(self.positions - self.positions.mean(), 3, increasing=True)
@@ -124,13 +132,19 @@ def sum_over_elevations(
 
 
 def synthesize(
-    s21: np.ndarray, scan: Scan, screening: Screening, axis: DelayAxis, floor: float, settings: LinkSettings
+    s21: np.ndarray,
+    scan: Scan,
+    screening: Screening,
+    channel: Channel,
+    settings: LinkSettings,
+    edge_noise: float,
 ) -> Directional:
     """Omni is max over pairs of P_pair(τ) at each τ. Max-dir is the P_pair(τ) with the largest sum.
 
-    Bins under the noise threshold or under `floor` count as 0. Sweeps that hold only noise are skipped.
+    Bins under the noise threshold or the channel's floor count as 0. Sweeps that hold only noise are skipped.
+    `edge_noise` raises the threshold of the profiles that have no window.
     """
-    profiles = SweepProfiles(screening, axis, floor, settings)
+    profiles, axis = SweepProfiles(screening, channel, settings, edge_noise), channel.axis
     bins_per_cell = profiles.fine.bins_per_cell
     pair_gain = np.zeros(len(scan.pair_tx))
     padp = np.zeros((len(pair_gain), len(axis.cells)), np.float32)

@@ -34,6 +34,14 @@ class LinkInput:
     planned: int
     apart: Mapping[str, float]
     """The value of each coordinate that the analysis does not understand. All the sweeps share it."""
+    drift_db: float = 0.0
+    """The standard uncertainty of the level, from the link's visits to its reference pose."""
+
+    @property
+    def gains_over_band_db(self) -> np.ndarray:
+        """The sum of the antenna gains at each frequency."""
+        tx, rx = (antenna.gain_at(self.grid.frequency_hz) for antenna in self.antennas)
+        return tx + rx
 
     @property
     def gains_db(self) -> float:
@@ -67,7 +75,16 @@ def link_inputs(recording: Recording, name: str, first_id: int) -> Iterator[Link
             read=partial(recording._read, sweeps) if recording.path else recording._read(sweeps).copy,
             planned=len(planned),
             apart=apart,
+            drift_db=_drift_db(recording, link),
         )
+
+
+def _drift_db(recording: Recording, link: Link) -> float:
+    """The RMS of the visits' drift. Once that is corrected, what is left is the change between two visits."""
+    seen_db = recording.drift.amplitude_db[recording.drift.link == link.name]
+    seen_db = seen_db[np.isfinite(seen_db)]
+    errors_db = np.diff(seen_db) / 2 if recording.metadata.get("drift_corrected") else seen_db
+    return float(np.sqrt(np.mean(errors_db**2))) if len(errors_db) else 0.0
 
 
 def kept_apart(recording: Recording) -> Sequence[Coordinate]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from thzsounder.analysis.link.angular import Spectrum, joint_spectrum
-from thzsounder.analysis.link.channel import Channel
+from thzsounder.analysis.link.delay_axis import DelayAxis
+from thzsounder.analysis.link.directional import Directional
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.core.dsp.transform import cell_s
 from thzsounder.core.grid import FrequencyGrid
@@ -20,10 +21,16 @@ def angular_profiles(scan: Scan, spectra: tuple[Spectrum, Spectrum], pair_gain: 
 
 
 def with_delays(
-    profiles: Profiles, grid: FrequencyGrid, scan: Scan, channel: Channel, to_gain: float, threshold: float
+    profiles: Profiles,
+    grid: FrequencyGrid,
+    scan: Scan,
+    axis: DelayAxis,
+    found: Directional,
+    to_gain: float,
+    threshold: float,
 ) -> Profiles:
     """Add the PDPs, on an unbroken axis from the first occupied cell to the last."""
-    found, cells = channel.directional, channel.axis.cells
+    cells = axis.cells
     per_cell, per_path = found.transform.bins_per_cell, found.transform.bins_per_path
     span = cells[-1] - cells[0] + 1
     pdps = np.zeros((2, span, per_cell))

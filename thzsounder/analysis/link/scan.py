@@ -88,3 +88,10 @@ class Scan:
         """The sweeps that differ from this one in one angle at most."""
         others = np.arange(4) != axis
         return np.flatnonzero((self.indices[:, others] == self.indices[sweep, others]).all(axis=1))
+
+
+def cos_between(first_deg: np.ndarray, second_deg: np.ndarray) -> np.ndarray:
+    """The cosine of the angle between directions, whose last axis holds an azimuth and an elevation."""
+    first, second = np.radians(first_deg), np.radians(second_deg)
+    level = np.cos(first[..., 1]) * np.cos(second[..., 1]) * np.cos(first[..., 0] - second[..., 0])
+    return level + np.sin(first[..., 1]) * np.sin(second[..., 1])

@@ -20,6 +20,8 @@ class Screening:
     response: np.ndarray
     """The windowed impulse responses, (sweeps, cells). Their phases refer to the start of the band."""
     power: np.ndarray
+    energy: np.ndarray
+    """The sum of each sweep's `power`. Ranking by it does not select sweeps for their noise at the edges."""
     noise: np.ndarray
     """The mean power of a noise bin, for each sweep."""
     detection: np.ndarray
@@ -48,13 +50,14 @@ def screen(s21: np.ndarray, window: str, threshold_db: float) -> Screening:
     ratio = detection_ratio(count, points, threshold_db)
     response = np.zeros((count, transform.cells), np.complex64)
     power = np.empty(response.shape, np.float32)
-    noise, has_signal = np.empty(count), np.empty(count, dtype=bool)
+    (energy, noise), has_signal = np.empty((2, count)), np.empty(count, dtype=bool)
     profile = np.zeros(transform.cells, np.float32)
     for block in transform.blocks(count):
         rows = np.abs(transform.response(s21[block], response[block]), out=power[block])
         peak = np.square(rows, out=rows).max(axis=1)
+        energy[block] = rows.sum(axis=1)
         level = np.maximum(noise_level(rows), np.maximum(peak * _ROUNDING, _TINY)).astype(np.float32)
         noise[block], has_signal[block] = level, peak >= level * ratio
         if has_signal[block].any():
             np.maximum(profile, (rows * (rows >= level[:, None] * ratio)).max(axis=0), out=profile)
-    return Screening(transform, response, power, noise, noise * ratio, has_signal, profile)
+    return Screening(transform, response, power, energy, noise, noise * ratio, has_signal, profile)

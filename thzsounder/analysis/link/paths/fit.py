@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import leastsq
 
-from thzsounder.analysis.link.paths.model import ANGLES, DELAY, IMAGINARY, REAL, Model, amplitude, phasor
+from thzsounder.analysis.link.paths.model import ANGLES, IMAGINARY, REAL, Model, amplitude, phasor
 
 _STEP = 1e-6
 
@@ -32,7 +32,7 @@ def misfit(model: Model, patch: Patch, paths: np.ndarray) -> np.ndarray:
     Each sweep takes the phase that fits it best, so drift between orientations has no effect.
     """
     in_sweeps = amplitude(paths)[..., None] * model.pattern(paths, patch.rows)
-    predicted = np.swapaxes(in_sweeps, -1, -2) @ model.kernel(patch.delays - paths[..., DELAY, None])
+    predicted = model.spread(in_sweeps, paths, patch.rows, patch.delays)
     # Choosing the phase lets noise add to the magnitude; the prediction is raised to match.
     energy = np.sum(predicted.real**2 + predicted.imag**2, axis=-1, keepdims=True)
     predicted *= np.sqrt(1 + patch.noise / (2 * energy + patch.noise / 4))

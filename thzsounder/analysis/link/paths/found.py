@@ -12,6 +12,15 @@ _LARGEST_GROUP = 4
 _FAR_AWAY = 1e7 + 0.5
 
 
+def coupled(coupling: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Σ over paths of coupling (any, paths, sweeps or 1) times values (paths, sweeps)."""
+    if coupling.shape[-1] > 1:
+        return np.einsum("aps,ps->as", coupling, values)
+    if values.dtype == np.complex64:
+        return (coupling[..., 0] @ np.ascontiguousarray(values).view(np.float32)).view(np.complex64)
+    return coupling[..., 0] @ values
+
+
 class Found:
     """Arrays with a row for each path; those with a column for each sweep say how the path shows there."""
 
@@ -45,7 +54,7 @@ class Found:
         others = np.where(close[:, None], self.modelled[:, rows], self.taken[:, rows])
         others[members] = 0
         values = self.s21[rows] @ self.model.steering(delays)
-        values = values - others.T @ self.model.kernel(delays - self.paths[:, DELAY, None])
+        values = values - self.model.spread(others, self.paths, rows, delays)
         return Patch(rows, delays, values, float(np.median(self.noise[rows])))
 
     def put(self, members: np.ndarray, paths: np.ndarray, matched: np.ndarray | None = None) -> None:
@@ -53,7 +62,7 @@ class Found:
 
         For a lone path that has hardly moved, `matched` is what `match` gave at its old delay.
         """
-        probed = paths[:, DELAY] if matched is None else self.paths[members, DELAY]
+        probed = self.model.delays(paths if matched is None else self.paths[members])
         added = len(paths) - len(members)
         members = np.concatenate([members, len(self.paths) + np.arange(added)]).astype(int)
         if added:
@@ -62,21 +71,22 @@ class Found:
                 for each in (self.paths, self.modelled, self.taken, self.slack)
             )
         self.paths[members], self.taken[members] = paths, 0
-        coupling = self.model.kernel(probed[:, None] - self.paths[:, DELAY]).astype(np.float32)
-        others = (coupling @ self.taken.view(np.float32)).view(np.complex64)
-        seen = (self.match(paths) if matched is None else matched) - others
+        coupling = self.model.kernel(probed[:, None] - self.model.delays(self.paths)).astype(np.float32)
+        seen = (self.match(paths) if matched is None else matched) - coupled(coupling, self.taken)
         if matched is not None:
             seen, coupling = seen / coupling[0, members], coupling / coupling[0, members]
         expected, slack = self.model.expected(paths)
         modelled = expected * phasor(np.sum(expected.conj() * seen, axis=0))
         # Members share what the pattern misses in proportion to how much each may be off.
-        excess = (seen - coupling[:, members] @ modelled) * slack / np.maximum(slack.sum(axis=0), 1e-300)
+        excess = (
+            (seen - coupled(coupling[:, members], modelled)) * slack / np.maximum(slack.sum(axis=0), 1e-300)
+        )
         self.taken[members] = modelled + excess * np.minimum(1, slack / np.maximum(abs(excess), 1e-30))
         self.modelled[members], self.slack[members] = modelled, slack
 
     def match(self, paths: np.ndarray) -> np.ndarray:
         """The amplitude of every sweep at each path's delay."""
-        return (self.s21 @ self.model.steering(paths[:, DELAY])).T
+        return self.model.match(self.s21, paths)
 
     def drop(self, number: int) -> None:
         """Silence a path, which keeps its row until `keep` leaves it out."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.analysis.link.paths.found import Found
+from thzsounder.analysis.link.paths.found import Found, coupled
 from thzsounder.analysis.link.paths.model import DELAY
 from thzsounder.core.dsp.transform import Transform
 
@@ -29,11 +29,13 @@ def skirt(lag: np.ndarray) -> np.ndarray:
 class Residual:
     """Finds the strongest peak that neither noise nor the errors of the found paths can account for."""
 
-    def __init__(self, found: Found, sweeps: np.ndarray, cells: np.ndarray, limit: np.ndarray) -> None:
-        """Only `sweeps` and `cells` are searched. `limit` is the least amplitude that counts, by sweep."""
+    def __init__(
+        self, found: Found, sweeps: np.ndarray, cells: np.ndarray, limit: np.ndarray, floor: np.ndarray
+    ) -> None:
+        """Only `sweeps` and `cells` are searched. Peaks must pass `limit` by sweep and `floor` by cell."""
         points = found.model.points
         transform = Transform(points, "hann", 1)
-        self._found, self._sweeps = found, sweeps
+        self._found, self._sweeps, self._floor = found, sweeps, floor.astype(np.float32)
         self._delays = cells * points / transform.cells
         to_mid_band = np.exp(-1j * np.pi * self._delays * (points - 1) / points).astype(np.complex64)
         self._cube = np.empty((len(cells), len(sweeps)), np.complex64)
@@ -46,6 +48,8 @@ class Residual:
         self.limit[sweeps] = np.maximum(self.limit[sweeps], _SWEEP_RANGE * peaks.max(axis=0))
         self._limit = self.limit[sweeps]
         self._heights = np.max(peaks * (peaks > self._limit), axis=1)
+        self._detected = np.flatnonzero(self._heights)
+        self._heights *= self._heights > [self._floor[block].min() for block in self._blocks]
         self._live = np.flatnonzero(self._heights)
         self._peaks: dict[int, Peak] = {}
         self._refused_delays = np.empty(0)
@@ -67,8 +71,11 @@ class Residual:
             self._heights[self._live] = np.inf
             return
         for block in list(self._peaks):
-            if abs(self._peaks[block].delay - delay) < _REACH:
+            if -_REACH < self._peaks[block].delay - delay < _REACH + self._found.model.longest_lateness:
                 del self._peaks[block]
+
+    def floor_at(self, delays: np.ndarray) -> np.ndarray:
+        return np.interp(delays, self._delays, self._floor)
 
     def along(self, peak: Peak) -> np.ndarray:
         """The magnitude that is left at a peak's delay, in every sweep."""
@@ -87,7 +94,7 @@ class Residual:
     def explained_power(self) -> float:
         """The share of the detected power that goes when the paths are subtracted as the pattern has them."""
         before = after = 0.0
-        for block in (self._blocks[number] for number in self._live):
+        for block in (self._blocks[number] for number in self._detected):
             magnitude = np.abs(self._cube[block])
             detected = magnitude > self._limit
             before += float(np.sum(magnitude[detected] ** 2))
@@ -102,18 +109,29 @@ class Residual:
     def _in_searched(self, by_sweep: np.ndarray) -> np.ndarray:
         return by_sweep if by_sweep.shape[1] == len(self._sweeps) else by_sweep.take(self._sweeps, axis=1)
 
+    def _near_paths(self, cells: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The paths that reach these cells, and their lags as (cells, paths, sweeps or 1)."""
+        paths, model, delays = self._found.paths, self._found.model, self._delays[cells]
+        ahead = delays[:, None] - paths[:, DELAY]
+        near = np.flatnonzero(((ahead > -_REACH) & (ahead < _REACH + model.longest_lateness)).any(axis=0))
+        lags = delays[:, None, None] - model.delays(paths[near], self._sweeps)
+        return near, lags.astype(np.float32) if model.has_arms else lags
+
     def _left(self, cells: slice, amplitudes: np.ndarray) -> np.ndarray:
-        near, lags = self._near(cells, self._found.paths[:, DELAY])
-        kernel = self._found.model.hann_kernel(lags).astype(np.float32)
-        return self._cube[cells] - (kernel @ self._in_searched(amplitudes[near]).view(np.float32)).view(
-            np.complex64
+        (near, lags), model = self._near_paths(cells), self._found.model
+        kernel = (
+            model.rough_hann_kernel(lags) if model.has_arms else model.hann_kernel(lags).astype(np.float32)
         )
+        return self._cube[cells] - coupled(kernel, self._in_searched(amplitudes[near]))
 
     def _measure(self, block: int) -> None:
         cells = self._blocks[block]
         magnitude = np.abs(self._left(cells, self._found.taken))
-        near, lags = self._near(cells, self._found.paths[:, DELAY])
-        allowed = skirt(lags).astype(np.float32) @ self._in_searched(self._found.slack[near]) + self._limit
+        near, lags = self._near_paths(cells)
+        allowed = coupled(skirt(lags).astype(np.float32), self._in_searched(self._found.slack[near]))
+        if (echoes := self._found.model.air_echoes(self._found.paths[near], lags)) is not None:
+            allowed += coupled(echoes, self._in_searched(abs(self._found.taken[near])))
+        allowed += np.maximum(self._limit, self._floor[cells, None])
         near, lags = self._near(cells, self._refused_delays)
         if len(near):
             allowed += skirt(lags).astype(np.float32) @ self._refused[near]

@@ -1,12 +1,10 @@
 """The CLEAN loop: take the strongest peak, fit a path to it, subtract, and fit again among the others."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from thzsounder.analysis.link.paths.fit import Patch, fit, fit_with_newcomer, misfit
 from thzsounder.analysis.link.paths.found import SAME_DELAY, Found
-from thzsounder.analysis.link.paths.model import ANGLES, DELAY, Model, amplitude
+from thzsounder.analysis.link.paths.model import ANGLES, DELAY, REAL, Model, amplitude
 from thzsounder.analysis.link.paths.residual import Peak, Residual, skirt
 from thzsounder.core.units import wrap_degrees
 
@@ -15,48 +13,15 @@ _LEAKS_WITHIN = 4.0  # delay steps
 _EXACT = 1e-4  # of a patch's energy: a smaller misfit is not worth another path
 
 
-@dataclass(frozen=True)
-class Paths:
-    """A link's paths, strongest first."""
-
-    delay_steps: np.ndarray
-    """In steps of 1/(N·Δf)."""
-    angles_deg: np.ndarray
-    """Four columns. An angle is NaN if its horn did not turn in that plane."""
-    power: np.ndarray
-    explained_power: float
-    complete: bool
-    """False if the search stopped at the most paths allowed."""
-
-
-def extract_paths(
-    model: Model,
-    s21: np.ndarray,
-    noise: np.ndarray,
-    limit: np.ndarray,
-    search: tuple[np.ndarray, np.ndarray],
-    most: int,
-) -> Paths:
-    """Find up to `most` paths in the sweeps and cells of `search`.
-
-    For each sweep, `noise` is the power of an unwindowed noise bin and `limit` the least power that counts.
-    """
-    found = Found(model, s21, noise)
-    residual = Residual(found, *search, np.sqrt(limit))
+def clean(found: Found, residual: Residual, most: int) -> None:
+    """Fill `found` with up to `most` paths."""
     for _ in range(3):
         if not _add_paths(found, residual, most):
             break
         _polish(found, residual.limit, most)
+        heights = abs(found.modelled).max(axis=1, initial=0)
+        found.keep(heights > 0.8 * residual.floor_at(found.paths[:, DELAY]))
         residual.changed()
-    paths = found.paths[np.argsort(-abs(amplitude(found.paths)), kind="stable")]
-    angles = [axis.in_range(each) for axis, each in zip(model.scan.axes, paths[:, ANGLES].T, strict=True)]
-    return Paths(
-        delay_steps=paths[:, DELAY],
-        angles_deg=np.where(model.turning, np.column_stack(angles), np.nan),
-        power=abs(amplitude(paths)) ** 2,
-        explained_power=residual.explained_power(),
-        complete=len(paths) < most or residual.strongest() is None,
-    )
 
 
 def _add_paths(found: Found, residual: Residual, most: int) -> bool:
@@ -66,13 +31,33 @@ def _add_paths(found: Found, residual: Residual, most: int) -> bool:
         if peak is None:
             break
         new = np.array([peak.delay, *found.model.scan.angles_deg[peak.sweep], peak.magnitude, 0])
-        flat = _flat_axes(found.model, peak, residual.along(peak))
-        if flat.any() or not _add(found, new, residual.limit):
+        magnitudes = residual.along(peak)
+        flat = _flat_axes(found.model, peak, magnitudes)
+        if flat.any() or not _add(found, _aimed(found.model, new, peak, magnitudes), residual.limit):
             angles = np.where(flat, new[ANGLES], found.model.scan.angles_deg)
             apart = found.model.separation(angles, new[ANGLES])
             residual.refuse(peak, np.flatnonzero(apart <= 2))
         residual.changed(peak.delay)
     return len(found.paths) > before
+
+
+def _aimed(model: Model, path: np.ndarray, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:
+    """The path, turned to where a measured pattern fits best. Its shoulders would trap a fit from the grid."""
+    path = path.copy()
+    for axis in np.flatnonzero(model.turning).tolist():
+        if model.beams[axis // 2].antenna._planes:
+            line = model.scan.line(peak.sweep, axis)
+            apart = (
+                abs(wrap_degrees(model.scan.angles_deg[line, axis] - path[1 + axis])) / model.widths_deg[axis]
+            )
+            line = line[apart < max(2.5, 1.1 * model.step_widths)]
+            trials = np.tile(path, (41, 1))
+            trials[:, 1 + axis] += np.linspace(-0.6, 0.6, 41) * model.step_widths * model.widths_deg[axis]
+            shapes = model.pattern(trials, line)
+            if len(line) > 2:
+                path = trials[np.argmax(shapes @ magnitudes[line] / np.linalg.norm(shapes, axis=1))]
+    path[REAL] /= max(model.pattern(path[None], np.array([peak.sweep]))[0, 0], 0.2)
+    return path
 
 
 def _flat_axes(model: Model, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:

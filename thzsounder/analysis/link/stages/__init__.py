@@ -1,7 +1,17 @@
 """The stages of a link's analysis. Their order here is that of the columns, so a new one goes last."""
 
 from thzsounder.analysis.link.stage import Stage
-from thzsounder.analysis.link.stages import angles, delays, description, detection, paths, peaks
+from thzsounder.analysis.link.stages import (
+    angles,
+    delays,
+    description,
+    detection,
+    faults,
+    isotropic,
+    paths,
+    peaks,
+    structure,
+)
 
 STAGES: tuple[Stage, ...] = (
     peaks.STAGE,
@@ -10,4 +20,7 @@ STAGES: tuple[Stage, ...] = (
     paths.STAGE,
     detection.STAGE,
     description.STAGE,
+    isotropic.STAGE,
+    structure.STAGE,
+    faults.STAGE,
 )

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from thzsounder.analysis.link import delay_stats
-from thzsounder.analysis.link.channel import Channel
 from thzsounder.analysis.link.data import LinkData
+from thzsounder.analysis.link.delay_axis import DelayAxis
+from thzsounder.analysis.link.directional import Directional
 from thzsounder.analysis.link.screening import Screening
 from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.analysis.link.stage import Column, Outcome, Stage, Value
@@ -41,11 +42,11 @@ def measure_delays(link: LinkData) -> Outcome:
     if not link.profiles:
         return Outcome()
     maxdir_db = to_db(link.pair_gain.max())
-    if not (link.channel and link.screening):
+    if not (link.channel and link.directional and link.screening):
         bound = note("without delays the omni path gain is that of max-dir, a lower bound")
         values: dict[str, Value] = {f"path_gain_{kind}_db": float(maxdir_db) for kind in KINDS}
         return Outcome(values, findings=[bound] if len(link.pair_gain) > 1 else [])
-    found, grid = link.channel.directional, link.given.grid
+    found, grid = link.directional, link.given.grid
     values = {
         "path_gain_omni_db": float(to_db(found.omni_gain * link.to_gain)),
         "path_gain_maxdir_db": float(maxdir_db),
@@ -53,7 +54,7 @@ def measure_delays(link: LinkData) -> Outcome:
     bin_s = cell_s(grid) / found.transform.bins_per_cell
     for kind, pdp in (("omni", link.profiles.pdp_omni), ("maxdir", link.profiles.pdp_maxdir)):
         values |= _delay_parameters(kind, np.trim_zeros(pdp), bin_s, grid.bandwidth_hz)
-    return Outcome(values, findings=[*_doubts(link, link.screening, link.channel)])
+    return Outcome(values, findings=[*_doubts(link, link.screening, link.channel.axis, found)])
 
 
 def _delay_parameters(kind: str, pdp: np.ndarray, bin_s: float, bandwidth_hz: float) -> dict[str, float]:
@@ -72,10 +73,10 @@ def _delay_parameters(kind: str, pdp: np.ndarray, bin_s: float, bandwidth_hz: fl
     return values
 
 
-def _doubts(link: LinkData, screening: Screening, channel: Channel) -> Iterator[Finding]:
-    axis, grid, settings = channel.axis, link.given.grid, link.settings
-    noise = screening.noise[channel.strongest]
-    snr_db = to_db(channel.directional.peak_power[channel.strongest] / noise)
+def _doubts(link: LinkData, screening: Screening, axis: DelayAxis, found: Directional) -> Iterator[Finding]:
+    grid, settings = link.given.grid, link.settings
+    noise = screening.noise[found.strongest]
+    snr_db = to_db(found.peak_power[found.strongest] / noise)
     the_range = f"the {grid.delay_range_s * 1e9:.4g} ns"
     if axis.empty_share < 0.1:
         stretch = "hardly any" if axis.empty_share else "no"
@@ -89,8 +90,9 @@ def _doubts(link: LinkData, screening: Screening, channel: Channel) -> Iterator[
     direct_s = link.given.link.distance_m / SPEED_OF_LIGHT_M_S
     if direct_s > grid.delay_range_s:
         yield ALIASING(f"delay aliasing: delays past {the_range} range were unwrapped by the link's distance")
-    peak_s = channel.directional.peak_delay[channel.strongest] * cell_s(grid)
-    early = peak_s < 0.95 * direct_s - 2 / grid.bandwidth_hz
+    peak_s = found.peak_delay[found.strongest] * cell_s(grid)
+    arms_s = sum(beam.arm_m for beam in link.beams or ()) / SPEED_OF_LIGHT_M_S
+    early = peak_s < 0.95 * direct_s - arms_s - 2 / grid.bandwidth_hz
     if early or axis.first_arrival_s > direct_s + grid.delay_range_s / 2:
         yield WRONG_DISTANCE(
             "the delays do not fit the distance: check it, and the calibration's reference plane"

@@ -20,13 +20,13 @@ def detect(link: LinkData) -> Outcome:
         return _without_delays(link)
     limit_db = link.path_gain_db(screening.detection)
     outcome = Outcome({"below_noise_floor": not channel, "detection_limit_db": float(np.median(limit_db))})
-    if channel:
+    if link.directional:
         cuts = {
             "past the delay gate": settings.gate_s,
             "outside the link's dynamic range": settings.dynamic_range_db,
         }
         cut = " or ".join(words for words, setting in cuts.items() if setting)
-        empty = np.isnan(channel.directional.gain)
+        empty = np.isnan(link.directional.gain)
         removed = screening.has_signal & empty & bool(cut)
         below = empty & ~removed
         notes = np.select([below, removed], [BELOW_NOISE, f"all of its signal is {cut}"], "")

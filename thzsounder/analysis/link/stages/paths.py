@@ -2,13 +2,20 @@
 
 from thzsounder.analysis.link.data import LinkData
 from thzsounder.analysis.link.stage import Column, Outcome, Stage
-from thzsounder.core.findings import Code, note
+from thzsounder.core.findings import Code, Severity, note
 from thzsounder.core.pose import ANGLE_FIELDS
 
 UNEXPLAINED = Code(
     "paths-unexplained",
-    cause="The extracted paths account for under half of the detected power.",
+    cause="The extracted paths account for under half of the detected power, and the rest is not diffuse.",
     cure="Use the link's profiles and spreads, not its path list. A measured `pattern` often helps.",
+)
+DISPERSION = Code(
+    "dispersion",
+    cause="The strongest arrival is one path whose delay changes over the band, as in a waveguide. It is "
+    "listed at its mean delay. The delay spreads include the dispersion.",
+    cure="If it is the sounder's own, calibrate it out.",
+    severity=Severity.NOTE,
 )
 
 
@@ -25,7 +32,14 @@ def list_paths(link: LinkData) -> Outcome:
     outcome.tables["paths"] = table
     if not paths.complete:
         outcome.findings.append(note(f"path extraction stopped at {len(paths.power)} paths (--max-paths)"))
-    if paths.explained_power < 0.5:
+    if paths.dispersion and paths.dispersion.spread_steps > 0.5:
+        spread_ns = paths.dispersion.spread_steps * grid.delay_range_s / grid.points * 1e9
+        outcome.findings.append(
+            DISPERSION(
+                f"dispersion: the delay runs by {spread_ns:.2g} ns over the band, which the paths allow for"
+            )
+        )
+    if paths.explained_power < 0.5 and not paths.diffuse:
         outcome.findings.append(UNEXPLAINED("the extracted paths explain less than half of the power"))
     return outcome
 

@@ -17,9 +17,9 @@ def find_peaks(link: LinkData) -> Outcome:
         return Outcome(
             sweeps={"path_gain_db": link.path_gain_db(np.where(link.power > 0, link.power, np.nan))}
         )
-    if not (link.channel and link.screening):
+    if not (link.directional and link.screening):
         return Outcome()
-    found, cell_ns = link.channel.directional, cell_s(link.given.grid) * 1e9
+    found, cell_ns = link.directional, cell_s(link.given.grid) * 1e9
     sweeps = {
         "path_gain_db": link.path_gain_db(found.gain),
         "peak_power_db": link.level_db(found.peak_power),
@@ -27,7 +27,7 @@ def find_peaks(link: LinkData) -> Outcome:
         "delay_spread_ns": found.delay_spread * cell_ns,
         "snr_db": to_db(found.peak_power / link.screening.noise),
     }
-    return Outcome({each.name: sweeps[each.name][link.channel.strongest] for each in STAGE.links}, sweeps)
+    return Outcome({each.name: sweeps[each.name][found.strongest] for each in STAGE.links}, sweeps)
 
 
 STAGE: Stage = Stage(

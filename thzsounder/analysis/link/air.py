@@ -1,0 +1,36 @@
+"""What the air does to a link's paths."""
+
+import math
+
+import numpy as np
+
+from thzsounder.analysis.link.given import LinkInput
+from thzsounder.core.gas import air_db_per_km
+
+_USUAL = 23.0, 55.0  # °C and % relative humidity, where the recording states none
+POINTS = 129
+
+
+def loss_db_per_m(given: LinkInput) -> tuple[np.ndarray, np.ndarray]:
+    """`POINTS` frequencies over the band, and the absorption at each."""
+    stated = given.link.temperature_c, given.link.humidity_percent
+    weather = (usual if math.isnan(each) else each for each, usual in zip(stated, _USUAL, strict=True))
+    frequency_hz = np.linspace(max(given.grid.start_hz, 1), given.grid.stop_hz, POINTS)
+    return frequency_hz, air_db_per_km(frequency_hz, *weather) / 1000
+
+
+def echoes_per_m(given: LinkInput) -> np.ndarray:
+    """The amplitude that an absorption line puts 0, 1, 2... delay steps from a path, for each metre of it.
+
+    exp(−α(f)·L) is 1 − L·α(f) to first order, so this is the Hann-windowed transform of α less its mean.
+    """
+    window = np.hanning(POINTS) / np.hanning(POINTS).sum()
+    nepers = loss_db_per_m(given)[1] * math.log(10) / 20
+    echoes = abs(np.fft.rfft((nepers - nepers @ window) * window))
+    return np.maximum.accumulate(echoes[::-1])[::-1]
+
+
+def window_bias_per_m(given: LinkInput) -> float:
+    """The share of a path's power that each metre takes more under a Hann window than over the whole band."""
+    loss_db = loss_db_per_m(given)[1]
+    return float(np.average(loss_db, weights=np.hanning(POINTS) ** 2) - loss_db.mean()) * math.log(10) / 10

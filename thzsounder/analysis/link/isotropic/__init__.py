@@ -1,0 +1,1 @@
+"""The channel without the antennas: power summed over all poses, with the patterns divided out."""
