@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from thzsounder.analysis.campaign.spreads import CORRELATED
 from thzsounder.analysis.generator.channels import Channels, draw_channels
 from thzsounder.analysis.generator.fitted import fitted_model
 from thzsounder.analysis.generator.model import ChannelModel
@@ -43,6 +44,7 @@ def generate(
     group: str | None = None,
     bench: str | os.PathLike[str] | None = None,
     seed: int = 0,
+    kind: str = "omni",
 ) -> Channels:
     """Draw links, each with paths that realise its path loss, delay spread and angular spreads.
 
@@ -50,7 +52,7 @@ def generate(
     `group` picks a group of links. `distance_m` is one distance or a (nearest, furthest) range; by default it
     is the range that the model was measured over. The new file `out` is a path list (.csv), arrays of
     coefficients and delays (.npz, .mat), or a config to simulate (.toml) on the bench of the config or
-    preset `bench`.
+    preset `bench`. With `kind="isotropic"`, a fitted model takes the isotropic values and not the omni ones.
     """
     path = None if out is None else Path(out)
     _check_output(path, bench)
@@ -58,7 +60,9 @@ def generate(
         raise InputError(f"The number of links must be 1 to {_MAX_LINKS:,}, not {links}.")
     if seed < 0:
         raise InputError(f"The seed cannot be negative ({seed}).")
-    found = _find_model(model, group)
+    if kind not in CORRELATED:
+        raise InputError(f"There is no kind of model '{kind}'. Choose from: {', '.join(CORRELATED)}.")
+    found = _find_model(model, group, kind)
     channels = draw_channels(found, links, _distances(found, distance_m), seed)
     if (clipped := channels.links.clipped.sum()) > max(_MANY_CLIPPED * links, 3):
         warn(
@@ -85,12 +89,14 @@ def _check_output(path: Path | None, bench: str | os.PathLike[str] | None) -> No
         refuse_existing(path)
 
 
-def _find_model(model: Results | str | os.PathLike[str], group: str | None) -> ChannelModel:
+def _find_model(model: Results | str | os.PathLike[str], group: str | None, kind: str) -> ChannelModel:
     if isinstance(model, Results):
-        return fitted_model(model.summary, group, "this analysis")
+        return fitted_model(model.summary, group, "this analysis", kind)
     if isinstance(model, str) and model.casefold() in PUBLISHED:
         if group is not None:
             raise InputError(f"'{model}' is a published model and has no groups. Leave out --group.")
+        if kind != "omni":
+            raise InputError(f"'{model}' was published with omni values only. Leave out --kind.")
         return PUBLISHED[model.casefold()]
     path = Path(model)
     if not path.exists():
@@ -104,7 +110,7 @@ def _find_model(model: Results | str | os.PathLike[str], group: str | None) -> C
         raise InputError(
             f"{error}\nA fitted model needs the folder that 'thzsounder analyze' wrote."
         ) from error
-    return fitted_model(summary, group, str(path))
+    return fitted_model(summary, group, str(path), kind)
 
 
 def _distances(model: ChannelModel, asked: float | Sequence[float] | None) -> tuple[float, float]:

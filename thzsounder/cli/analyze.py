@@ -26,6 +26,8 @@ def command(
     window: Annotated[str, _option("For delay parameters: hann, blackman or nuttall.", "NAME")] = "hann",
     padding: Annotated[int, _option("Zero-padding of the delay profiles: 8, 16, 32 or 64.", "N")] = 8,
     max_paths: Annotated[int, _option("The most paths to extract from a link.", "N")] = 100,
+    tx_pattern: Annotated[Path | None, _option("The Tx antenna's cuts and gains.", "FILE")] = None,
+    rx_pattern: Annotated[Path | None, _option("The same for Rx.", "FILE")] = None,
     reference_distance: Annotated[str, _option("d0 of the close-in model.", "LENGTH")] = "1 m",
     even_weights: Annotated[
         bool, typer.Option("--even-weights", help="Give each stretch of log-distance the same say.")
@@ -58,6 +60,8 @@ def command(
         window=window.casefold(),
         padding=padding,
         max_paths=max_paths,
+        tx_pattern=tx_pattern,
+        rx_pattern=rx_pattern,
         reference_distance_m=parse_quantity(reference_distance, "length"),
         even_weights=even_weights,
         fading=fading,

@@ -27,13 +27,18 @@ def command(
         str | None, typer.Option(metavar="CONFIG", help="The config or preset whose bench a scene uses.")
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same links.")] = 0,
+    kind: Annotated[
+        str, typer.Option(help="The values that a fitted model takes: omni or isotropic.")
+    ] = "omni",
 ) -> None:
     """Draw new channels from a published model, or from one fitted to your campaign."""
     from thzsounder._jobs.generate import generate
     from thzsounder.core.units import parse_quantity
 
     ends = None if distance is None else [parse_quantity(end, "length") for end in distance.split(":")]
-    channels = generate(model, out, links=links, distance_m=ends, group=group, bench=bench, seed=seed)
+    channels = generate(
+        model, out, links=links, distance_m=ends, group=group, bench=bench, seed=seed, kind=kind.casefold()
+    )
     typer.echo(f"Wrote {len(channels.links)} simulated link(s) with {len(channels.paths)} paths to {out}")
     typer.echo(f"Model: {channels.source}")
     if clipped := channels.links.clipped.sum():

@@ -165,6 +165,12 @@ class Recording:
         """Whether some planned sweeps were not measured."""
         return not self.done.all()
 
+    @property
+    def _over_the_air(self) -> bool:
+        """Whether calibration put the stated antenna gains into S21, in place of the true ones."""
+        planned = self.metadata.get("plan", {}).get("calibration.method")
+        return self.metadata.get("calibration_method", planned) == "over-the-air"
+
     @cached_property
     def s21(self) -> np.ndarray:
         """All of the calibrated S21, (N, F) complex64. Sweeps not measured are NaN."""

@@ -27,7 +27,7 @@ OVERVIEW = {
     for name in (
         *("link", "distance_m", "environment", "condition", "path_gain_omni_db", "path_gain_maxdir_db"),
         *("peak_delay_ns", "delay_spread_omni_ns", "angular_spread_tx", "angular_spread_rx", "snr_db"),
-        "path_count",
+        *("path_count", "path_gain_isotropic_db", "delay_spread_isotropic_ns"),
     )
 }
 _TITLES = {
@@ -55,6 +55,9 @@ _BY_END = {
     "3GPP spread (°)": "angular_spread_{}_3gpp_deg",
     "Max-dir azimuth (°)": "maxdir_{}_azimuth_deg",
     "Beamwidth (°)": "{}_beamwidth_deg",
+}
+_ISOTROPIC = {
+    name: column.title for name, column in TABLES["links"].items() if f"{name}_low" in TABLES["links"]
 }
 
 
@@ -101,6 +104,7 @@ def write_report(
         opened=len(links) <= _OPEN_LINKS,
         by_kind=_BY_KIND,
         by_end=_BY_END,
+        isotropic=_ISOTROPIC,
         settings={name: json.dumps(value) for name, value in results.summary["settings"].items()},
     )
     stream.dump(str(path), encoding="utf-8", errors="replace")

@@ -50,6 +50,8 @@ def analyze(
     window: str = "hann",
     padding: int = 8,
     max_paths: int = 100,
+    tx_pattern: sources.Pattern = None,
+    rx_pattern: sources.Pattern = None,
     reference_distance_m: float = 1.0,
     even_weights: bool = False,
     fading: bool = True,
@@ -87,9 +89,12 @@ def analyze(
     if drawn_links < 0 or (workers is not None and workers < 1):
         raise InputError("The workers must be 1 or more, and the drawn links 0 or more.")
     formats = _formats(figure_formats)
-    named = sources.open_all(recordings)
+    named = sources.with_patterns(sources.open_all(recordings), tx_pattern, rx_pattern)
     folder = None if out is None else ResultFolder(Path(out), formats, latex)
     settings = asdict(per_link) | asdict(over_links) | {"fading": asdict(of_fading) if fading else None}
+    for name, pattern in (("tx_pattern", tx_pattern), ("rx_pattern", rx_pattern)):
+        if pattern is not None:
+            settings[name] = sources.describe_pattern(pattern)
     described = [sources.describe(name, recording) for name, recording in named.items()]
 
     count = sum(1 for recording in named.values() for _ in link_parts(recording))
@@ -164,6 +169,11 @@ def _shared(warnings: Sequence[Finding]) -> list[Finding]:
     return [each for each in warnings if each.code != PARTIAL.name]
 
 
+def _joined(of_links: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    names = dict.fromkeys(name for each in of_links for name in each)
+    return {name: stack([each[name] for each in of_links if name in each]) for name in names}
+
+
 def _results(
     named: Mapping[str, Recording],
     outputs: Sequence[LinkOutput],
@@ -183,11 +193,9 @@ def _results(
         stack([each.result.paths for each in outputs]),
     )
     responses = {each.result.row["link_id"]: each.response for each in outputs if each.response}
-    fits = fit_campaign(links, sweeps, paths, responses, settings)
-    fading = {
-        name: stack([each.fading_tables[name] for each in outputs if name in each.fading_tables])
-        for name in dict.fromkeys(name for each in outputs for name in each.fading_tables)
-    }
+    further = _joined([each.result.tables for each in outputs])
+    fits = fit_campaign(links, sweeps, paths, responses, settings, further)
+    fading = _joined([each.fading_tables for each in outputs])
     labels = link_labels(links).values()
     warnings = [
         *(reworded(each, f"{name}: {each}") for name, found in of_recordings.items() for each in found),
@@ -206,4 +214,4 @@ def _results(
         **provenance,
         "versions": sources.versions(),
     }
-    return Results(links, sweeps, paths, fits.tables | fading, summary), fits
+    return Results(links, sweeps, paths, fits.tables | fading | further, summary), fits

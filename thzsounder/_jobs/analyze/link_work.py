@@ -58,7 +58,7 @@ def work(task: LinkTask) -> LinkOutput:
         fading = _fit_fading(given, s21, result, task.fading) if task.fading and len(s21) else None
     output = LinkOutput(result, Outline.of(result))
     if result.strongest is not None:
-        gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - given.gains_db
+        gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - given.gains_over_band_db
         output.response = given.grid.frequency_hz, gain_db
     if fading:
         same = {name: result.row[name] for name in ("link_id", "link", "distance_m", "simulated")}

@@ -38,6 +38,12 @@ MIXED_BEAMS = Code(
     "angular spreads depend on the beam.",
     cure="Give the recordings different environments, or analyse them apart.",
 )
+GAIN_SLOPE = Code(
+    "gain-slope-unknown",
+    cause="A frequency exponent is fitted within one band, but the antennas' gain is known at one frequency "
+    "only. A horn's gain rises over its band, which can take 2 or more off the exponent.",
+    cure="Give each horn a `pattern` file with its gain at three or more frequencies.",
+)
 _SHORT_RANGE = 2.0
 _SAME_BEAM = 1.25
 
@@ -69,6 +75,13 @@ def cautions(fits: GroupFits) -> Iterator[Finding]:
         yield LEFT_OUT(
             f"{start} the exponent per frequency leaves out {per_frequency['left_out']} link(s) too close "
             "to the noise, so it may be too low."
+        )
+    if (isotropic := fits.path_loss.get("isotropic")) and isotropic.models and isotropic.links < omni.links:
+        yield LEFT_OUT(f"{start} {omni.links - isotropic.links} link(s) have no isotropic values to fit.")
+    over_band = any(each.abg for each in fits.path_loss.values()) and "sub_bands" in fits.points
+    if over_band and not fits.points["sub_bands"].gain_slope_removed.all():
+        yield GAIN_SLOPE(
+            f"{start} the frequency exponents include the antennas' change of gain over the band."
         )
     for end in ENDS:
         widths = links.groupby("recording")[f"{end}_beamwidth_deg"].median().dropna()

@@ -118,12 +118,24 @@ def findings(fits: GroupFits) -> Iterator[str]:
             f"{name}: the omni delay spread averages {spread['mean']:.1f} dBs ({spread_s * 1e9:.3g} ns), "
             f"with σ = {spread['sigma']:.1f} dB."
         )
+    yield from _isotropic_findings(fits, name)
     for axis, fit in fits.misalignment.items():
         if "beamwidth_deg" in fit.values and axis in tilt_series(fits):
             yield f"{name}: loss against {axis_label(axis)} fits a beam {fit['beamwidth_deg']:.1f}° wide."
     if humid := fits.others.get("humidity"):
         slope = humid.text("slope_db_per_km_per_percent", 3)
         yield f"{name}: a point of relative humidity adds {slope} dB/km."
+
+
+def _isotropic_findings(fits: GroupFits, name: str) -> Iterator[str]:
+    isotropic, links = fits.path_loss.get("isotropic"), fits.group.links
+    if not (isotropic and (line := isotropic.floating_intercept)):
+        return
+    text = f"{name}: between isotropic antennas the exponent is {line.text('exponent')}"
+    if isotropic.abg:
+        text += f", and the frequency exponent {isotropic.abg.text('frequency_exponent')}"
+    warned = int((links.warning_codes != "").sum())
+    yield text + (f". {warned} of the {len(links)} links carry warnings." if warned else ".")
 
 
 def axis_label(axis: str) -> str:

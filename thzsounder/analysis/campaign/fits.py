@@ -1,7 +1,7 @@
 """Models over the links of one or more recordings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from thzsounder.analysis.campaign import digest
 from thzsounder.analysis.campaign.cautions import cautions
 from thzsounder.analysis.campaign.group_fits import GroupFits, fit_group
-from thzsounder.analysis.campaign.groups import KINDS, Group, link_losses, placed, split_groups
+from thzsounder.analysis.campaign.groups import Group, kinds_of, link_losses, placed, split_groups
 from thzsounder.analysis.campaign.misalignment import on_a_cut
 from thzsounder.analysis.campaign.pathloss import PathLossFits, fit_models
 from thzsounder.analysis.campaign.spectrum import Responses
@@ -58,8 +58,12 @@ def fit_campaign(
     paths: pd.DataFrame,
     responses: Responses,
     settings: CampaignSettings | None = None,
+    further: Mapping[str, pd.DataFrame] | None = None,
 ) -> CampaignFits:
-    """Split the links into groups that may be pooled, and fit what each group's data allow."""
+    """Split the links into groups that may be pooled, and fit what each group's data allow.
+
+    `further` holds the other tables of the links' stages.
+    """
     settings = settings or CampaignSettings()
     groups = split_groups(links) if len(links) else []
     fits = tuple(
@@ -70,6 +74,7 @@ def fit_campaign(
             responses,
             settings.reference_distance_m,
             settings.even_weights,
+            {name: rows[rows.link_id.isin(group.links.link_id)] for name, rows in (further or {}).items()},
         )
         for group in groups
     )
@@ -107,7 +112,7 @@ def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[s
     for first, *rest in alike.values():
         links = pd.concat([group.links for group in (first, *rest)])
         by_kind = {}
-        for kind in KINDS if rest else ():
+        for kind in kinds_of(links) if rest else ():
             places = placed(links, kind).groupby(["link", "distance_m"]).ngroup().to_numpy()
             losses = replace(link_losses(links, kind, settings.even_weights), places=places)
             by_kind[kind] = fit_models(losses, settings.reference_distance_m, refused)

@@ -1,6 +1,6 @@
 """Every fit of one group of links."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from thzsounder.analysis.campaign import decay, humidity, misalignment, spectrum, spreads
 from thzsounder.analysis.campaign import pathloss as models
-from thzsounder.analysis.campaign.groups import KINDS, Group
+from thzsounder.analysis.campaign.groups import Group, kinds_of
 from thzsounder.analysis.campaign.pathloss import PathLossFits
 from thzsounder.analysis.stats import ensembles
 from thzsounder.analysis.stats.regression import Fit, NotFitted, json_number
@@ -94,16 +94,21 @@ def fit_group(
     responses: spectrum.Responses,
     reference_m: float,
     even_weights: bool,
+    further: Mapping[str, pd.DataFrame],
 ) -> GroupFits:
-    """Fit whatever this group's links allow. `sweeps` and `paths` hold this group's rows only."""
+    """Fit whatever this group's links allow. The tables hold this group's rows only."""
     refused = {} if group.antenna_gains_removed else dict.fromkeys(("close_in", "cif"), GAINS_IN)
     path_loss = {
-        kind: models.fit_models(group.losses(kind, even_weights), reference_m, refused) for kind in KINDS
+        kind: models.fit_models(group.losses(kind, even_weights), reference_m, refused)
+        for kind in kinds_of(group.links)
     }
     fits = GroupFits(group, path_loss, spreads.gather_samples(group, path_loss), _scan(sweeps, responses))
     _fit_spreads(fits)
     with fits.attempt("exponent_per_frequency"):
         _fit_spectra(fits, spectrum.gather_spectra(group.links, responses), reference_m, even_weights)
+    if len(sub_bands := further.get("sub_bands", pd.DataFrame())):
+        fits.points["sub_bands"] = sub_bands
+        _fit_over_band(fits, "isotropic", spectrum.isotropic_losses(sub_bands, even_weights), reference_m)
     if len(paths) > paths.link_id.nunique():
         with fits.attempt("path_decay"):
             fits.points["path_decay"] = decay.path_points(paths)
@@ -137,16 +142,19 @@ def _fit_spectra(fits: GroupFits, spectra: spectrum.Spectra, reference_m: float,
     fit, table = spectrum.exponent_per_frequency(spectra, even_weights)
     fits.others["exponent_per_frequency"] = Fit({**fit.values, "left_out": spectra.left_out}, fit.intervals)
     fits.points["exponent_per_frequency"] = table
-    losses = spectrum.sub_band_losses(spectra, even_weights)
     # The responses are those of the strongest sweeps, so these forms belong with the max-dir fits.
+    _fit_over_band(fits, "maxdir", spectrum.sub_band_losses(spectra, even_weights), reference_m)
+
+
+def _fit_over_band(fits: GroupFits, kind: str, losses: models.Losses, reference_m: float) -> None:
     found: dict[str, Any] = {}
     with suppress(NotFitted):
         found["abg"] = models.abg(losses)
         if fits.group.antenna_gains_removed:
             found["cif"] = models.cif(losses, reference_m)
-    maxdir = fits.path_loss["maxdir"]
-    reasons = {name: reason for name, reason in maxdir.not_fitted.items() if name not in found}
-    fits.path_loss["maxdir"] = replace(maxdir, **found, not_fitted=reasons)
+    before = fits.path_loss[kind]
+    reasons = {name: reason for name, reason in before.not_fitted.items() if name not in found}
+    fits.path_loss[kind] = replace(before, **found, not_fitted=reasons)
 
 
 def _fit_direct_path(fits: GroupFits, sweeps: pd.DataFrame) -> None:

@@ -10,8 +10,15 @@ from thzsounder.analysis.campaign.pathloss import Losses
 from thzsounder.analysis.results import settings_apart
 from thzsounder.core.units import format_frequency
 
-KINDS = {"omni": "omni", "maxdir": "max-dir"}
-"""The two path gains of a link: their names in columns, and in sentences."""
+PUBLISHED_KINDS = {"omni": "omni", "maxdir": "max-dir"}
+KINDS = PUBLISHED_KINDS | {"isotropic": "isotropic"}
+"""The path gains of a link: their names in columns, and in sentences."""
+
+
+def kinds_of(links: pd.DataFrame) -> list[str]:
+    """The kinds to fit. Links with no usable phase have no isotropic values."""
+    found = "path_gain_isotropic_db" in links and links.path_gain_isotropic_db.notna().any()
+    return list(KINDS if found else PUBLISHED_KINDS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,3 +86,15 @@ def sub_band_losses(spectra: Spectra, even_weights: bool = False) -> Losses:
         even_weights=even_weights,
         places=np.tile(np.arange(count), len(parts)),
     )
+
+
+def isotropic_losses(sub_bands: pd.DataFrame, even_weights: bool = False) -> Losses:
+    """The same from the table of the links' isotropic gains in sub-bands."""
+    known = sub_bands.dropna(subset=["distance_m", "path_gain_isotropic_db"])
+    return Losses(
+        known.distance_m.to_numpy(float),
+        -known.path_gain_isotropic_db.to_numpy(float),
+        frequency_hz=known.frequency_hz.to_numpy(float),
+        even_weights=even_weights,
+        places=pd.factorize(known.link_id)[0],
+    )

@@ -6,24 +6,36 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from thzsounder.analysis.campaign.groups import KINDS, Group
+from thzsounder.analysis.campaign.groups import PUBLISHED_KINDS, Group
 from thzsounder.analysis.campaign.pathloss import PathLossFits
 from thzsounder.analysis.link.settings import Q_LEVELS_DB
+from thzsounder.core.coordinates import ENDS
 
+CORRELATED = {
+    "omni": ("shadowing_omni_db", "delay_spread_omni_dbs", *(f"log10_angular_spread_{end}" for end in ENDS)),
+    "isotropic": (
+        "shadowing_isotropic_db",
+        "delay_spread_isotropic_dbs",
+        *(f"log10_angular_spread_{end}_isotropic_deg" for end in ENDS),
+    ),
+}
 NORMAL = (
-    *(f"shadowing_{kind}_db" for kind in KINDS),
-    *(f"delay_spread_{kind}_dbs" for kind in KINDS),
-    "log10_angular_spread_tx",
-    "log10_angular_spread_rx",
+    *(f"shadowing_{kind}_db" for kind in PUBLISHED_KINDS),
+    *(f"delay_spread_{kind}_dbs" for kind in PUBLISHED_KINDS),
+    *CORRELATED["omni"][2:],
+    *CORRELATED["isotropic"],
 )
-GAMMA = tuple(
-    form.format(kind, level)
-    for form in ("q_window_{}_{}db_ns", "q_taps_{}_{}db")
-    for kind in KINDS
-    for level in Q_LEVELS_DB
+GAMMA = (
+    *(
+        form.format(kind, level)
+        for form in ("q_window_{}_{}db_ns", "q_taps_{}_{}db")
+        for kind in PUBLISHED_KINDS
+        for level in Q_LEVELS_DB
+    ),
+    "q_window_isotropic_20db_ns",
 )
-CORRELATED = ("shadowing_omni_db", "delay_spread_omni_dbs", *NORMAL[-2:])
-PAIRS = tuple(itertools.combinations(CORRELATED, 2))
+PAIRS = tuple(pair for names in CORRELATED.values() for pair in itertools.combinations(names, 2))
+_LEAST_SPREAD_DEG = 1.0  # a lone path reads from 0 to about this, and 0 has no logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +58,12 @@ def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> Samples:
     """The modelled quantities. Shadowing is the loss above the floating-intercept line."""
     links = group.links[~group.links.below_noise_floor.astype(bool)]
     table = links.reindex(columns=["distance_m", *NORMAL, *GAMMA]).astype(float)
-    for end in ("tx", "rx"):
+    spreads = ["delay_spread_isotropic_ns", *(f"angular_spread_{end}_isotropic_deg" for end in ENDS)]
+    isotropic = links.reindex(columns=spreads).astype(float)
+    table["delay_spread_isotropic_dbs"] = 10 * np.log10(isotropic.pop(spreads[0]) * 1e-9)
+    for name, spread in isotropic.items():
+        table[f"log10_{name}"] = np.log10(spread.clip(lower=_LEAST_SPREAD_DEG))
+    for end in ENDS:
         spread = links[f"angular_spread_{end}"].astype(float)
         table[f"log10_angular_spread_{end}"] = np.log10(spread.where(spread > 0))
     for kind, fits in path_loss.items():

@@ -77,6 +77,8 @@ def _draw_link(
         law[0] + law[1] * z if law else np.nan for law, z in zip(laws, scores[[1, 2, 3, 1]], strict=True)
     ]
     drawn = 10 ** (np.array(levels) / (10, 1, 1, 10))
+    if model.kind == "isotropic":
+        drawn[1:3] = np.sqrt(-np.expm1(-(np.radians(drawn[1:3]) ** 2)))  # Fleury's, from 3GPP's
     mean_db = line_loss_db(model.omni, distance_m)
     share = float(np.clip(1 - from_db(mean_db - line_loss_db(model.maxdir, distance_m)), *_SHARE_LIMITS))
     shape = realise(model, np.minimum(drawn, (np.inf, _WIDEST_SPREAD, _WIDEST_SPREAD, np.inf)), share, rng)
@@ -84,13 +86,18 @@ def _draw_link(
     phase_deg = rng.uniform(-180, 180, len(shape.power))
     if model.line_of_sight:
         phase_deg[0] = 0
-    link = {
-        "path_gain_omni_db": gain_db,
-        "delay_spread_omni_ns": shape.seen[0] * 1e9,
-        "path_gain_maxdir_db": gain_db + float(to_db(shape.maxdir_gain)),
-        "delay_spread_maxdir_ns": shape.seen[3] * 1e9,
-        "angular_spread_tx": shape.seen[1],
-        "angular_spread_rx": shape.seen[2],
+    link = {f"path_gain_{model.kind}_db": gain_db, f"delay_spread_{model.kind}_ns": shape.seen[0] * 1e9}
+    if model.kind == "isotropic":
+        for end, spread in zip(("tx", "rx"), shape.seen[1:3], strict=True):
+            link[f"angular_spread_{end}_isotropic_deg"] = np.degrees(np.sqrt(-np.log1p(-(spread**2))))
+    else:
+        link |= {
+            "path_gain_maxdir_db": gain_db + float(to_db(shape.maxdir_gain)),
+            "delay_spread_maxdir_ns": shape.seen[3] * 1e9,
+            "angular_spread_tx": shape.seen[1],
+            "angular_spread_rx": shape.seen[2],
+        }
+    link |= {
         "path_count": len(shape.power),
         "clipped": bool(np.any(np.abs(shape.seen / drawn - 1)[:3] > 2 * TOLERANCE)),
     }

@@ -20,10 +20,10 @@ _FEW_LINKS = 10
 _DEFAULT_POINTS = 1001
 
 
-def fitted_model(summary: Any, group: str | None, origin: str) -> ChannelModel:
+def fitted_model(summary: Any, group: str | None, origin: str, kind: str = "omni") -> ChannelModel:
     """The model of one group of links. `group` may be left out if there is only one."""
     try:
-        return _model(_pick(summary["campaign"]["groups"], group, origin), origin)
+        return _model(_pick(summary["campaign"]["groups"], group, origin), origin, kind)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
@@ -45,8 +45,12 @@ def _pick(groups: list[dict[str, Any]], name: str | None, origin: str) -> dict[s
     raise InputError(f"{origin} has no group '{name}'. {suggest(name, names)}")
 
 
-def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
-    name, omni, laws = group["name"], group["path_loss"]["omni"], group["distributions"]
+def _model(group: Mapping[str, Any], origin: str, kind: str) -> ChannelModel:
+    name, omni, laws = group["name"], group["path_loss"].get(kind), group["distributions"]
+    if omni is None and kind == "isotropic":
+        raise InputError(
+            f"'{name}' has no isotropic values. Analyse its recordings again, or use --kind omni."
+        )
     if not omni["floating_intercept"]:
         raise InputError(f"'{name}' has no path-loss fit. {omni['not_fitted']['floating_intercept']}")
     if not group["antenna_gains_removed"]:
@@ -60,7 +64,7 @@ def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
         warn(
             WEAK_MODEL(f"The spreads of '{name}' lack its {omni['censored']} link(s) below the noise floor.")
         )
-    if "delay_spread_omni_dbs" not in laws:
+    if f"delay_spread_{kind}_dbs" not in laws:
         warn(WEAK_MODEL(f"'{name}' has no fit of the delay spread, so each link gets a single path."))
     maxdir = group["path_loss"]["maxdir"]["floating_intercept"] or omni["floating_intercept"]
     nearest, furthest = map(_positive, omni["distance_range_m"])
@@ -77,16 +81,17 @@ def _model(group: Mapping[str, Any], origin: str) -> ChannelModel:
         omni=_line(omni["floating_intercept"]),
         maxdir=_line(maxdir),
         shadowing_db=_number(omni["floating_intercept"]["sigma_db"]),
-        delay_spread_dbs=_normal(laws.get("delay_spread_omni_dbs")),
-        maxdir_delay_spread_dbs=_normal(laws.get("delay_spread_maxdir_dbs")),
-        tx=_end(group, "tx"),
-        rx=_end(group, "rx"),
-        correlation=_correlation(group["correlations"]),
+        delay_spread_dbs=_normal(laws.get(f"delay_spread_{kind}_dbs")),
+        maxdir_delay_spread_dbs=_normal(laws.get("delay_spread_maxdir_dbs")) if kind == "omni" else None,
+        tx=_end(group, "tx", kind),
+        rx=_end(group, "rx", kind),
+        correlation=_correlation(group["correlations"], CORRELATED[kind]),
+        kind=kind,
     )
 
 
-def _end(group: Mapping[str, Any], end: str) -> End:
-    spread = _normal(group["distributions"].get(f"log10_angular_spread_{end}"))
+def _end(group: Mapping[str, Any], end: str, kind: str) -> End:
+    spread = _normal(group["distributions"].get(CORRELATED[kind][2 + (end == "rx")]))
     width = group[f"{end}_beamwidth_deg"]
     if spread is None or width is None:
         missing = "angular spread" if spread is None else "beamwidth"
@@ -95,14 +100,16 @@ def _end(group: Mapping[str, Any], end: str) -> End:
                 f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° there."
             )
         )
-        return End()
-    return End(spread, _positive(width), tuple(map(_number, group[f"{end}_azimuths_deg"])))
+        return End(isotropic=kind == "isotropic")
+    return End(
+        spread, _positive(width), tuple(map(_number, group[f"{end}_azimuths_deg"])), kind == "isotropic"
+    )
 
 
-def _correlation(pairs: list[dict[str, Any]]) -> np.ndarray:
-    matrix = np.eye(len(CORRELATED))
-    for pair in pairs:
-        first, second = map(CORRELATED.index, pair["between"])
+def _correlation(pairs: list[dict[str, Any]], names: tuple[str, ...]) -> np.ndarray:
+    matrix = np.eye(len(names))
+    for pair in (each for each in pairs if each["between"][0] in names):
+        first, second = map(names.index, pair["between"])
         matrix[first, second] = matrix[second, first] = _number(pair["correlation"])
     return matrix
 

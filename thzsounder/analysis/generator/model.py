@@ -20,6 +20,8 @@ class End:
     log_spread: Normal | None = None
     beamwidth_deg: float = 360.0
     azimuths_deg: tuple[float, ...] = (0.0,)
+    isotropic: bool = False
+    """The spread is that of the paths themselves: 3GPP's in degrees, where it is otherwise Fleury's."""
 
     @property
     def sector_deg(self) -> tuple[float, float] | None:
@@ -34,13 +36,18 @@ class End:
 
     def pickup(self, angle_deg: np.ndarray) -> np.ndarray:
         """The share of each path's power that each azimuth of the scan takes, on a new last axis."""
+        if self.isotropic:
+            return np.ones((*np.shape(angle_deg), 1))
         horn = Antenna(beamwidth_deg=self.beamwidth_deg)
         return horn.relative_power(np.asarray(angle_deg)[..., None] - np.array(self.azimuths_deg))
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelModel:
-    """Statistics as seen through Gaussian horns and a Hann window. Unless named max-dir, they are omni."""
+    """Statistics as seen through Gaussian horns and a Hann window. Unless named max-dir, they are omni.
+
+    In a model of the `kind` isotropic, the isotropic values stand in for omni, and no horn is in them.
+    """
 
     name: str
     source: str
@@ -59,6 +66,7 @@ class ChannelModel:
     rx: End
     correlation: np.ndarray = field(default_factory=lambda: np.eye(4))
     """Between the shadowing, the delay spread in dBs and the two log angular spreads."""
+    kind: str = "omni"
 
     @property
     def window_spread_s(self) -> float:

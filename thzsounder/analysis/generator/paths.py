@@ -164,8 +164,11 @@ def _solve(spread: Callable[[np.ndarray], np.ndarray], wanted: float) -> np.ndar
 
 
 def _fleury(end: End, power: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
-    spectrum = power @ end.pickup(angle_deg)
-    resultant = np.abs(spectrum @ np.exp(1j * np.radians(end.azimuths_deg))) / spectrum.sum(axis=-1)
+    if end.isotropic:
+        resultant = np.abs(np.exp(1j * np.radians(angle_deg)) @ power) / power.sum()
+    else:
+        spectrum = power @ end.pickup(angle_deg)
+        resultant = np.abs(spectrum @ np.exp(1j * np.radians(end.azimuths_deg))) / spectrum.sum(axis=-1)
     return np.sqrt(np.maximum(1 - resultant**2, 0))
 
 

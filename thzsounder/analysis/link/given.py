@@ -36,6 +36,12 @@ class LinkInput:
     """The value of each coordinate that the analysis does not understand. All the sweeps share it."""
     drift_db: float = 0.0
     """The standard uncertainty of the level, from the link's visits to its reference pose."""
+    over_the_air: bool = False
+
+    @property
+    def gain_slope_known(self) -> bool:
+        """Whether `gains_over_band_db` follows the change of the gains that is in the sweeps."""
+        return self.over_the_air or all(each.omni or len(each.gain_curve) > 1 for each in self.antennas)
 
     @property
     def gains_over_band_db(self) -> np.ndarray:
@@ -76,6 +82,7 @@ def link_inputs(recording: Recording, name: str, first_id: int) -> Iterator[Link
             planned=len(planned),
             apart=apart,
             drift_db=_drift_db(recording, link),
+            over_the_air=recording._over_the_air,
         )
 
 

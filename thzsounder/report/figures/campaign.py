@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from thzsounder.analysis.campaign.digest import axis_label, tilt_series
 from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.analysis.campaign.group_fits import GroupFits
-from thzsounder.analysis.campaign.groups import KINDS, friis_frequency_hz
+from thzsounder.analysis.campaign.groups import KINDS, friis_frequency_hz, kinds_of
 from thzsounder.analysis.campaign.pathloss import floating_line
 from thzsounder.core.antenna import HALF_POWER_DB
 from thzsounder.core.physics import free_space_loss_db
@@ -49,10 +49,11 @@ def campaign_plots(links: pd.DataFrame, fits: CampaignFits) -> list[Plot]:
 def _family_plots(groups: Sequence[GroupFits], even_weights: bool) -> Iterator[Plot]:
     links = pd.concat([each.group.links for each in groups])
     if links.distance_m.nunique() > 1:
-        distinct = (links.path_gain_omni_db - links.path_gain_maxdir_db).abs().max() > 0.1
-        for kind in KINDS if distinct else ("omni",):
-            if any(each.path_loss[kind].links for each in groups):
-                yield _path_loss(groups, kind, even_weights)
+        for kind in kinds_of(links):
+            distinct = (links.path_gain_omni_db - links[f"path_gain_{kind}_db"]).abs().max() > 0.1
+            fitted = [each for each in groups if kind in each.path_loss]
+            if (distinct or kind == "omni") and any(each.path_loss[kind].links for each in fitted):
+                yield _path_loss(fitted, kind, even_weights)
     wide = groups[0].group.bandwidth_hz > _WIDE_BAND * groups[0].group.center_frequency_hz
     if wide and any("exponent_per_frequency" in each.others for each in groups):
         yield _exponent_per_frequency(groups)

@@ -10,35 +10,48 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from thzsounder.analysis.campaign.group_fits import GroupFits
-from thzsounder.analysis.campaign.groups import KINDS
+from thzsounder.analysis.campaign.groups import KINDS, PUBLISHED_KINDS
 from thzsounder.analysis.campaign.spreads import GAMMA, Q_LEVELS_DB
 from thzsounder.analysis.stats.ensembles import trend_line
 from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, plain
 
 Panels = dict[str, dict[str, str]]
-"""By axis label, the one or two quantities of a panel with their names in the legend."""
+"""By axis label, the quantities of a panel with their names in the legend."""
 
 _DELAY: Panels = {"RMS delay spread (dBs)": {f"delay_spread_{kind}_dbs": KINDS[kind] for kind in KINDS}}
 _ANGLE: Panels = {
     "log10 of the angular spread": {f"log10_angular_spread_{e.lower()}": e for e in ("Tx", "Rx")}
 }
+_ISOTROPIC_ANGLE: Panels = {
+    "log10 of the isotropic azimuth spread (°)": {
+        f"log10_angular_spread_{e.lower()}_isotropic_deg": e for e in ("Tx", "Rx")
+    }
+}
 _SHADOWING: Panels = {"Shadowing (dB)": {f"shadowing_{kind}_db": KINDS[kind] for kind in KINDS}}
 _Q_WINDOW: Panels = {
-    f"Q-window at {q} dB (ns)": {f"q_window_{kind}_{q}db_ns": KINDS[kind] for kind in KINDS}
+    f"Q-window at {q} dB (ns)": {
+        name: KINDS[kind] for kind in KINDS if (name := f"q_window_{kind}_{q}db_ns") in GAMMA
+    }
     for q in Q_LEVELS_DB
 }
 _Q_TAPS: Panels = {
-    f"Q-tapnumber at {q} dB": {f"q_taps_{kind}_{q}db": KINDS[kind] for kind in KINDS} for q in Q_LEVELS_DB
+    f"Q-tapnumber at {q} dB": {f"q_taps_{kind}_{q}db": KINDS[kind] for kind in PUBLISHED_KINDS}
+    for q in Q_LEVELS_DB
 }
 _CDFS = (
     ("shadowing", _SHADOWING, "Loss above the floating-intercept line, with normal fits."),
     ("delay-spread", _DELAY, "RMS delay spread over links, with normal fits in dBs."),
     ("angular-spread", _ANGLE, "Fleury's angular spread over links, with lognormal fits."),
+    (
+        "angular-spread-isotropic",
+        _ISOTROPIC_ANGLE,
+        "Isotropic azimuth spread over links, with lognormal fits.",
+    ),
     ("q-window", _Q_WINDOW, "Q-window over links, with Gamma fits."),
     ("q-taps", _Q_TAPS, "Q-tapnumber over links, with Gamma fits."),
 )
 _LEAST_RANGE = {"shadowing": 3.0, "delay": 1.0, "log10": 0.03}
-_STYLES: Any = (("-", "o"), ("--", "x"))
+_STYLES: Any = (("-", "o"), ("--", "x"), (":", "s"))
 
 
 def colored(groups: Sequence[GroupFits]) -> Iterator[tuple[GroupFits, str]]:
@@ -98,7 +111,7 @@ def _draw(groups: Sequence[GroupFits], panels: Panels, draw: Any) -> Figure:
         figure.subplots(len(panels), squeeze=False)[:, 0], panels.items(), strict=True
     ):
         for each, color in colored(groups):
-            for (name, legend), (line, marker) in zip(names.items(), _STYLES, strict=True):
+            for (name, legend), (line, marker) in zip(names.items(), _STYLES, strict=False):
                 if name in each.samples.quantities:
                     draw(axes, each, name, color, line, marker)
                     by_group[plain(each.group.label)] = Line2D([], [], color=color)

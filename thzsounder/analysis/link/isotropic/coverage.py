@@ -26,7 +26,7 @@ SECTOR = Code(
     cure="Scan the whole circle, or say so beside the values.",
 )
 _SHORT_DB = 1.0
-_SINGLE, _SINGLE_REST = 0.35, 0.2  # the least shares in single rays: of all power, and of all but the peak's
+_SINGLE, _SINGLE_REST = 0.35, 0.24  # the least shares in single rays: of all power, and of all but the peak's
 _ONE_RAY = 0.04  # the impurity at which a peak counts half as a single ray
 _DIRECTIONAL_DBI = 8.0
 

@@ -42,7 +42,7 @@ def _add_paths(found: Found, residual: Residual, most: int) -> bool:
 
 
 def _aimed(model: Model, path: np.ndarray, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:
-    """The path, turned to where a measured pattern fits best. Its shoulders would trap a fit from the grid."""
+    """The path, turned to where a measured pattern fits best. Its shoulders would trap a fit."""
     path = path.copy()
     for axis in np.flatnonzero(model.turning).tolist():
         if model.beams[axis // 2].antenna._planes:

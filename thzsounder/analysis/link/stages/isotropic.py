@@ -84,6 +84,7 @@ def _sub_bands(link: LinkData, found: Isotropic) -> dict[str, np.ndarray]:
     return {
         "frequency_hz": np.array([np.sqrt(frequency_hz[part[0]] * frequency_hz[part[-1]]) for part in parts]),
         "path_gain_isotropic_db": link.path_gain_db(found.gain.value * levels / whole),
+        "gain_slope_removed": np.full(SUB_BANDS, link.given.gain_slope_known),
     }
 
 
@@ -119,11 +120,8 @@ STAGE = Stage(
     tables={
         "sub_bands": (
             Column("frequency_hz", "Hz", f"The middle of one of {SUB_BANDS} parts of a band wider than 10 %"),
-            Column(
-                "path_gain_isotropic_db",
-                "dB",
-                "The isotropic gain there",
-            ),
+            Column("path_gain_isotropic_db", "dB", "The isotropic gain there"),
+            Column("gain_slope_removed", "", "Whether the antennas' change of gain over the band was known"),
         )
     },
 )
