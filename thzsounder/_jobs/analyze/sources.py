@@ -77,7 +77,7 @@ def _with_pattern(recording: Recording, field: str, pattern: Antenna) -> Recordi
 
 def describe_pattern(given: Pattern) -> dict[str, str] | None:
     if given is None or isinstance(given, Antenna):
-        return given and {"name": "an Antenna given in Python"}
+        return None if given is None else {"name": "an Antenna given in Python"}
     return {"name": Path(given).name, "sha256": checksum(Path(given))}
 
 
