@@ -169,6 +169,8 @@ def blocks(title):
         (blocks("Angle: {}"), '--pose "rx_azimuth_deg=Angle"', "rx_azimuth_deg", [10, 20]),
         (blocks("Angle: {} deg"), '--pose "rx_azimuth_deg=Angle (deg)"', "rx_azimuth_deg", [10, 20]),
         (blocks("Range = {} cm"), '--pose "distance_cm=Range (cm)"', "distance_m", [0.1, 0.2]),
+        (blocks("Distance = {}"), "--distance-unit m", "distance_m", [10, 20]),
+        (blocks("X = {}"), '--pose "rx_x_m=X"', "rx_x_m", [10, 20]),
         (blocks("Azimuth = {}"), '--pose "tx_azimuth_deg=Azimuth"', "tx_azimuth_deg", [10, 20]),
         (
             "Freq (GHz),10,20\n" + rows(GHZ, DB - 10, DB - 20),
@@ -183,7 +185,7 @@ def blocks(title):
             [10, 20],
         ),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_poses(cli, tmp_path, out, content, advice, field, values):
     path, start = save_any(tmp_path / "a.csv", content), "" if "S21" in content else "--values db"
@@ -286,7 +288,9 @@ H_DB = 20 * np.log10(abs(H))
         ("a.txt", rows(H_DB), ["--values db"]),
         ("a.txt", rows(-H_DB), ["--values loss"]),
         ("a.csv", "Level (dB)\n" + rows(-H_DB), ["--values loss"]),
+        ("a.csv", "Path gain (dB)\n" + rows(H_DB), ["--column => --column 1"]),
         ("a.csv", "PL\n" + rows(-H_DB), ["--values loss"]),
+        ("a.csv", "PL\n" + rows(-H_DB), ["--values => --values db"]),
         ("a.csv", rows(H.real, H.imag), ["--values real-imag"]),
         ("a.csv", "Phase (deg),Level (dB)\n" + rows(np.angle(H, deg=True), H_DB), ["--column 2"]),
         ("a.mat", {"x": abs(H).reshape(20, 3)}, ["--column x"]),

@@ -15,14 +15,19 @@ from thzsounder._jobs.fit_samples import convert, form_named
 from thzsounder.analysis.fading.families import fit_families
 from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.result import FadingFit
-from thzsounder.analysis.fading.samples import draw_fading, real_column
+from thzsounder.analysis.fading.samples import MIN_SAMPLES, draw_fading, real_column
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import Finding, Severity, only, warn
+from thzsounder.core.findings import Code, Finding, Severity, only, warn
 from thzsounder.storage.text.samples import Samples as Column
 from thzsounder.storage.text.samples import open_samples, samples_of
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import is_path_list, read_path_list
 
+TAKEN_AS_PATHS = Code(
+    "taken-as-paths",
+    cause="A table of many gains with no delays was taken as a list of paths. It may be a set of samples.",
+    cure="For samples, pick their column with --column. For paths, add their delays.",
+)
 Samples = ArrayLike | str | os.PathLike[str]
 _Loaded = tuple[ArrayLike, tuple[str, ...], bool]
 
@@ -149,6 +154,13 @@ def _load(
     if path and isinstance(opened, Sheet) and column is None and form is None and is_path_list(opened):
         paths = read_path_list(opened)
         gain_db, kind = _pick_link(paths, link, path)["path_gain_db"], "simulated " * paths.attrs["simulated"]
+        if len(gain_db) >= MIN_SAMPLES and paths["delay_ns"].isna().all():
+            warn(
+                TAKEN_AS_PATHS(
+                    f"The {len(gain_db)} rows of {path} were taken as paths, though they have no delays. If "
+                    "they are samples of one fading signal, pick their column with --column."
+                )
+            )
         channel = draw_fading(gain_db, realizations, seed=seed, unit_power=unit_power)
         return (
             np.abs(channel),

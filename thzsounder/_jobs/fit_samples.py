@@ -39,6 +39,8 @@ def convert(samples: Samples, form: str | None, wanted: str | None) -> tuple[np.
             f"{samples.where} is real. --values real-imag takes two columns, as in --column 1,2."
         )
     form = form or _form_by_name(samples)
+    if form == "db" and _is_loss(samples):
+        form = "loss"
     if wanted and form not in ("db", "loss") and 2 * (values < 0).sum() > len(values):
         raise InputError(
             f"{samples.where} is mostly negative, and the fit takes linear values, not decibels. If they are "
@@ -55,12 +57,16 @@ def convert(samples: Samples, form: str | None, wanted: str | None) -> tuple[np.
     return values, (*filter(None, [note]), *samples.notes)
 
 
+def _is_loss(samples: Samples) -> bool:
+    """Analyzers also call S21 itself "insertion loss", so the sign must agree with the name."""
+    return is_loss(samples.name) and 2 * int((samples.values.real > 0).sum()) > samples.values.size
+
+
 def _form_by_name(samples: Samples) -> str | None:
     """`None` is a linear value that is fitted as it stands."""
-    loss = is_loss(samples.name) and samples.values.size and np.median(samples.values) > 0
     if samples.unit in ("db", "dbm", "dbi", "dbw"):
-        return "loss" if loss else "db"
-    if loss and not read_label(samples.name).part:
+        return "db"
+    if _is_loss(samples) and not read_label(samples.name).part:
         raise InputError(
             f"{samples.where} is named like a loss, but states no unit. If it is in dB, give --values loss. "
             "To fit the numbers as they stand, give --values magnitude."

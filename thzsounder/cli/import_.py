@@ -38,6 +38,7 @@ def command(
     ] = None,
     frequency_unit: Annotated[str | None, _option("UNIT", "The unit of frequencies that state none.")] = None,
     frequency_axis: Annotated[int | None, _option("N", "The array's axis of frequency, from 1.")] = None,
+    distance_unit: Annotated[str | None, _option("UNIT", "The unit of distances that state none.")] = None,
     center_frequency: Annotated[
         str | None, _option("FREQUENCY", "The files hold impulse responses about this frequency.")
     ] = None,

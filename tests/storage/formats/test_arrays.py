@@ -150,7 +150,7 @@ def test_files_that_matlab_itself_wrote():
         ({"H": THREE, "f": F}, {"variable": "G"}, "no single variable 'G'"),
         ({"H": THREE, "f": F[:9]}, {}, "does not match the 9 frequencies"),
         ({"H": THREE, "f": F / 1e9}, {}, "--frequency-unit"),
-        ({"H": THREE, "f": F**2}, {}, "uneven"),
+        ({"H": THREE, "f": F**2 / F[0]}, {}, "uneven"),
         ({"H": np.outer(S21, S21), "f": F}, {}, "--frequency-axis"),
         ({"H": np.full((400, 101), 1j)}, {"frequency": BAND}, "--frequency-axis"),
         ({"H": THREE, "delay_ns": F}, {}, "time-domain"),

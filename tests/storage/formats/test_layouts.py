@@ -67,6 +67,13 @@ def test_a_column_with_no_name_is_not_dropped_in_silence(tmp_path):
     assert [each.code for each in recording.warnings] == ["second-channel"]
 
 
+@pytest.mark.parametrize("slip", [60, -999])
+def test_a_lone_slip_is_named_by_its_line(tmp_path, slip):
+    path = save_any(tmp_path / "a.csv", "Freq (Hz),S21 (dB)\n" + rows(HZ, np.where(COUNT == 4, slip, DB)))
+    doubt = thzsounder.import_sweeps(path).warnings[0]
+    assert doubt.code == "gross-outlier" and "line 5" in doubt
+
+
 def mdif(angle, s21):
     lines = rows(HZ / 1e6, -10, 0, 20 * np.log10(abs(s21)), np.angle(s21, deg=True), separator=" ")
     return (

@@ -81,7 +81,11 @@ def gather(request: Request, options: ReadOptions) -> Recording:
     """Read, place and correct the sweeps."""
     notes: list[Finding] = []
     request = replace(request, manifest=request.manifest or _manifest_inside(request))
-    manifest = read_manifest(request.manifest, options.pose, notes) if request.manifest else None
+    manifest = (
+        read_manifest(request.manifest, options.pose, notes, options.distance_unit)
+        if request.manifest
+        else None
+    )
     files = choose_files(request.files, options, manifest, request.pattern, request.helpers.values(), notes)
     unpicked = {
         given: name for given, name in options.pose.items() if not manifest or given not in manifest.picked

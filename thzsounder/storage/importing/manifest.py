@@ -66,7 +66,9 @@ class Manifest:
         )
 
 
-def read_manifest(path: Path, pose: Mapping[str, str], notes: list[Finding]) -> Manifest:
+def read_manifest(
+    path: Path, pose: Mapping[str, str], notes: list[Finding], distance_unit: str | None = None
+) -> Manifest:
     sheet = read_sheet(path, ("file", *FIELDS))
     files = table_of(sheet, ["file"])
     ours = {
@@ -81,7 +83,7 @@ def read_manifest(path: Path, pose: Mapping[str, str], notes: list[Finding]) -> 
         if name and at != find_column(sheet, "file") and any(sheet.cells(at))
     ]
     exact = _own_export(sheet)
-    _, columns, tags = read_fields(sheet, others, picks, exact, notes)
+    _, columns, tags = read_fields(sheet, others, picks, exact, notes, distance_unit)
     for at in set(others) - set(picks.values()):
         name = sheet.names[at]
         vague = name in tags and looks_like_pose(name) and not kind_of(name) and tags[name].dtype != object

@@ -21,6 +21,7 @@ _MOST_GAIN_DB = 0.5  # A calibrated thru may read this high.
 _STRONGEST_DBI = 45.0  # Of an antenna whose gain was not given: a lens, or a small dish.
 _OVER_FREE_SPACE_DB = 20.0  # Echoes add a few dB. A wrong unit of length adds 40 dB or more.
 _UNDER_FREE_SPACE_DB = 55.0  # Kilometres taken as metres make 60 dB.
+_HOLE = 1e-5  # In amplitude, under both neighbours. Noise fills any true null long before.
 _SPIKE = 30.0  # In amplitude. Fading makes deep nulls, but no such peaks.
 
 
@@ -52,6 +53,14 @@ def doubts_of_file(sweeps: Sweeps, level: np.ndarray, options: ReadOptions) -> I
                 "lost sign, a stand-in for a missing reading or a spur spoils the whole sweep: mend it."
             )
             return
+    beside = np.minimum(level[:, :-2], level[:, 2:])
+    for sweep, before in np.argwhere((level[:, 1:-1] < _HOLE * beside) & (3 * beside > usual[:, None]))[:1]:
+        line = "" if sweeps.lines is None else f", line {sweeps.lines[sweep % len(sweeps.lines), before + 1]}"
+        yield OUTLIER(
+            f"{sweeps.path.name}{line}: {sweeps.source} is over 100 dB under its neighbours at "
+            f"{format_frequency(sweeps.frequency_hz[before + 1])}. If that stands for a missing reading, "
+            "mend it."
+        )
 
 
 def doubts(recording: Recording, level_db: np.ndarray, names: Sequence[str]) -> Iterator[Finding]:

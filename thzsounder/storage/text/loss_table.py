@@ -6,12 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.units import Kind, unit_factor, unit_kind, unit_name
+from thzsounder.core.units import Kind, unit_factor, unit_kind
 from thzsounder.storage.text.labels import is_loss, read_label
-from thzsounder.storage.text.names import frequency_unit, is_frequency, split_name, stated_unit
-from thzsounder.storage.text.numerals import is_value, split_unit
+from thzsounder.storage.text.names import frequency_unit, is_frequency, split_name
 from thzsounder.storage.text.sheet import Sheet
-from thzsounder.storage.text.tables import Pick, column_values, describe_columns, find_column, pick_column
+from thzsounder.storage.text.tables import (
+    Pick,
+    column_unit,
+    column_values,
+    describe_columns,
+    find_column,
+    pick_column,
+)
 
 FORMS = ("loss", "db", "power", "magnitude")
 _GAINS = ("path_gain_db", "path_gain_omni_db")
@@ -28,11 +34,6 @@ class Read:
     values: np.ndarray
     unit: str
     negated: bool = False
-
-
-def _unit(sheet: Sheet, column: int, ours: str) -> str:
-    cell = next(filter(is_value, sheet.cells(column)), "")
-    return stated_unit(sheet.names[column], ours) or unit_name(split_unit(cell)[1])
 
 
 def _agreed(sheet: Sheet, column: int, stated: str, given: str | None, kind: Kind, option: str) -> str:
@@ -57,7 +58,7 @@ def distances(sheet: Sheet, pick: Pick, unit: str | None) -> Read:
                 f"{describe_columns(sheet)}"
             )
         column = named[0]
-    unit = _agreed(sheet, column, _unit(sheet, column, "distance_m"), unit, "length", "--distance-unit")
+    unit = _agreed(sheet, column, column_unit(sheet, column, "distance_m"), unit, "length", "--distance-unit")
     if not unit and pick is None:
         raise InputError(
             f"{sheet.where}, {sheet.label(column)} states no unit. Give it, as in --distance-unit m."
@@ -90,7 +91,7 @@ def losses(sheet: Sheet, loss_pick: Pick, gain_pick: Pick, form: str | None) -> 
                 f"{describe_columns(sheet)}"
             )
         implied = "db" if name in _GAINS else "loss"
-    unit = _unit(sheet, column, "path_loss_db")
+    unit = column_unit(sheet, column, "path_loss_db")
     form = form or ("power" if unit_kind(unit) == "watts" else implied)
     if form == "db" and implied == "loss":
         form = "loss" if loss_pick is not None or np.nanmedian(sheet.glance(column)) > 0 else form
@@ -129,14 +130,14 @@ def frequency_column(sheet: Sheet) -> int | None:
         if (is_frequency(name) and name.casefold() != "f")
         or (
             re.fullmatch(r"fc|band|carrier\w*|centrefrequency|title", split_name(name).stem)
-            and unit_kind(_unit(sheet, at, "frequency_hz")) == "frequency"
+            and unit_kind(column_unit(sheet, at, "frequency_hz")) == "frequency"
         )
     )
     return next((at for at in (*ours, *theirs) if at is not None), None)
 
 
 def frequencies(sheet: Sheet, column: int, unit: str | None) -> np.ndarray:
-    stated = frequency_unit(sheet.names[column]) or _unit(sheet, column, "frequency_hz")
+    stated = frequency_unit(sheet.names[column]) or column_unit(sheet, column, "frequency_hz")
     unit = _agreed(sheet, column, stated, unit, "frequency", "--frequency-unit")
     values = column_values(sheet, column, "frequency_hz", unit=unit or "hz", blanks=True)
     # A bare "145" would otherwise pass as 145 Hz.

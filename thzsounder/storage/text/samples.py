@@ -189,7 +189,7 @@ def _sample_columns(sheet: Sheet, pair: bool) -> list[int]:
         if (
             len(found) == 2
             and not levels
-            and all(np.nanmin(sheet.glance(each)) < 0 < np.nanmax(sheet.glance(each)) for each in found)
+            and all((sheet.glance(each) < 0).any() and (sheet.glance(each) > 0).any() for each in found)
         ):
             example = ", or read real and imaginary parts, as in --values real-imag"
         raise InputError(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import ANGLE_FIELDS
+from thzsounder.core.units import unit_name
 from thzsounder.storage.text.names import (
     TEXT_NAMES,
     factor_to,
@@ -17,7 +18,7 @@ from thzsounder.storage.text.names import (
     split_name,
     stated_unit,
 )
-from thzsounder.storage.text.numerals import is_blank
+from thzsounder.storage.text.numerals import is_blank, is_value, split_unit
 from thzsounder.storage.text.opening import read_sheet
 from thzsounder.storage.text.sheet import Sheet
 
@@ -84,6 +85,12 @@ def pick_column(sheet: Sheet, pick: str | int) -> int:
     if column is None:
         raise InputError(f"{sheet.where} has no column '{pick}'. {describe_columns(sheet)}")
     return column
+
+
+def column_unit(sheet: Sheet, column: int, name: str) -> str:
+    """The unit that the header or the first number states for our quantity `name`; "" if neither does."""
+    cell = next(filter(is_value, sheet.cells(column)), "")
+    return stated_unit(sheet.names[column], name) or unit_name(split_unit(cell)[1])
 
 
 def column_values(

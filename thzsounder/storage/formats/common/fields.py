@@ -24,7 +24,7 @@ from thzsounder.storage.text.names import (
 )
 from thzsounder.storage.text.numerals import is_blank, is_value, split_unit, tidy
 from thzsounder.storage.text.sheet import Sheet
-from thzsounder.storage.text.tables import column_values, find_column, pick_column
+from thzsounder.storage.text.tables import POLARIZATIONS, column_unit, column_values, find_column, pick_column
 
 ASSUMED_END = Code(
     "assumed-end",
@@ -118,6 +118,8 @@ def pose_advice(name: str) -> str:
     """The option that makes a field of a column or variable that looks like one."""
     unit, theirs = split_name(name).unit, re.sub(r"^column (?=\d+$)", "", name)
     theirs = theirs.replace("(°)", "(deg)")  # Easier to type, and the same name.
+    if (stem := split_name(name).stem) in ("x", "y", "z", "polarization"):
+        return f'--pose "rx_{stem}_{unit or ("m" if len(stem) == 1 else "deg")}={theirs}"'
     if kind_of(name) == "length" or re.search("dist|^d$|range", split_name(name).stem):
         return f'--pose "distance_{unit or "m"}={theirs}"'
     return f'--pose "rx_{"elevation" if "elev" in split_name(name).stem else "azimuth"}_deg={theirs}"'
@@ -152,6 +154,7 @@ def read_fields(
     picks: Mapping[str, int],
     exact: Collection[str],
     notes: list[Finding],
+    distance_unit: str | None = None,
 ) -> tuple[dict[str, int], dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Which of these columns are fields, the fields' values, and the tags: the values of the others.
 
@@ -170,6 +173,14 @@ def read_fields(
             found[field] = column
         elif not field and name not in MARKS:
             tags[name or f"column {column + 1}"] = tag_values(sheet, column)
+    if "distance_m" in found and not units.get("distance_m"):
+        units["distance_m"] = distance_unit or ""
+        given = any(map(is_value, sheet.cells(found["distance_m"])))
+        if given and not distance_unit and not column_unit(sheet, found["distance_m"], "distance_m"):
+            raise InputError(
+                f"{sheet.where}, {sheet.label(found['distance_m'])} states no unit. Give it, as in "
+                "--distance-unit m, or put it in the header, as in 'distance_m'."
+            )
     values = {
         field: column_values(sheet, column, field, unit=units.get(field), blanks=True)
         for field, column in found.items()
@@ -180,7 +191,9 @@ def read_fields(
 def set_fields(sweeps: Sweeps, sheet: Sheet, options: ReadOptions) -> None:
     """Place the sweeps by a file's variables, given as a sheet with a row for each sweep."""
     picks = picked_columns(sheet, options.pose)
-    found, sweeps.columns, sweeps.tags = read_fields(sheet, range(sheet.width), picks, (), sweeps.notes)
+    found, sweeps.columns, sweeps.tags = read_fields(
+        sheet, range(sheet.width), picks, (), sweeps.notes, options.distance_unit
+    )
     sweeps.taken |= {f"'{sheet.names[column]}'": field for field, column in found.items()}
 
 
@@ -194,6 +207,11 @@ def _with_unit(sheet: Sheet, column: int) -> str:
 def tag_values(sheet: Sheet, column: int) -> np.ndarray:
     """Numbers, if that is what the cells are and they have one unit. Else the cells."""
     cells = sheet.cells(column)
+    if (
+        split_name(sheet.names[column]).stem == "polarization"
+        and {cell.casefold() for cell in cells} <= POLARIZATIONS.keys()
+    ):
+        return np.array([POLARIZATIONS[cell.casefold()] for cell in cells])
     distinct = {cell for cell in set(cells) if not is_blank(cell)}
     if all(map(is_value, distinct)) and len({split_unit(cell)[1] for cell in distinct}) == 1:
         return sheet.glance(column)

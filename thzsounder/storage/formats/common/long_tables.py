@@ -140,7 +140,9 @@ def place_sweeps(
     sweeps.about, loose = about_of(sheet), sheet.width + len(across)
     picks, exact = picked_columns(table, options.pose), [each.name for each in sweeps.about.coordinates]
     usable = [*(each.index for each in still), *range(sheet.width, loose)]
-    found, sweeps.columns, sweeps.tags = read_fields(table, usable, picks, exact, sweeps.notes)
+    found, sweeps.columns, sweeps.tags = read_fields(
+        table, usable, picks, exact, sweeps.notes, options.distance_unit
+    )
     for column in set(range(loose, table.width)) - set(picks.values()):
         if looks_like_pose(name := table.names[column]) and is_value(table.rows[0][column]):
             sweeps.tags[name] = tag_values(table, column)

@@ -42,6 +42,7 @@ class ReadOptions:
     frequency: str | None = None
     frequency_unit: str | None = None
     frequency_axis: int | None = None
+    distance_unit: str | None = None
     center_hz: float | None = None
     """Says that the file holds impulse responses."""
     delay_step_s: float | None = None
@@ -56,6 +57,8 @@ class ReadOptions:
             raise InputError(f"--values cannot be '{self.values}'. Choose from: {', '.join(VALUE_FORMS)}.")
         if self.frequency_unit:
             unit_factor(self.frequency_unit, "frequency")
+        if self.distance_unit:
+            unit_factor(self.distance_unit, "length")
         if any(each is not None and not each > 0 for each in (self.center_hz, self.delay_step_s)):
             raise InputError("--center-frequency and --delay-step must be above 0.")
         if self.delay_step_s and not self.center_hz:

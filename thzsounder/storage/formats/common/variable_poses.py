@@ -58,13 +58,19 @@ def place_by_variables(sweeps: Sweeps, variables: Variables, others: list[str], 
         sweeps.columns[field] = _spread(values, shape, axes, f"{variables.path}: '{name}'")
         sweeps.taken[f"'{name}'"] = field
 
+    bare = {"distance_m": options.distance_unit or ""}
     for given, theirs in options.pose.items():
         ours = field_named(given)
         if is_range(theirs):
             take(ours, theirs, pose_range(given, theirs, _next_length(shape, taken)), taken)
         else:
             name = variables.find(theirs)
-            take(ours, name, _convert(variables, name, ours, split_name(given).unit), taken)
+            take(
+                ours,
+                name,
+                _convert(variables, name, ours, split_name(given).unit or bare.get(ours, "")),
+                taken,
+            )
     for each in sweeps.about.coordinates:
         if each.name in others and each.name not in sweeps.columns:
             take(each.name, each.name, _convert(variables, variables.find(each.name), each.name, None))
@@ -80,7 +86,7 @@ def place_by_variables(sweeps: Sweeps, variables: Variables, others: list[str], 
                 raise InputError(
                     f"{variables.path} has {' and '.join(rivals)}. Choose with --pose {field}=NAME."
                 )
-            if (values := _convert(variables, variables.find(name), field, "")).size:
+            if (values := _convert(variables, variables.find(name), field, bare.get(field, ""))).size:
                 take(field, name, values)
         elif name in variables.arrays and variables.arrays[name].dtype.kind != "c":
             fitting = _fitting(variables.arrays[name], shape)
