@@ -1,10 +1,10 @@
 """The `[scene]` table: the radio channel and the flaws of a simulated bench."""
 
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from thzsounder.config.fields import Angle, Flag, Number, Ratio, Settings, Time
+from thzsounder.config.fields import Angle, Flag, Frequency, Length, Number, Ratio, Settings, Time
 from thzsounder.core.antenna import Antenna
 
 AnalyzerFault = Literal[
@@ -36,6 +36,25 @@ class PathSettings(Settings):
     rx_elevation_deg: Angle = 0.0
 
 
+class HornSettings(Settings):
+    """A pyramidal horn. Its size settles its gain and its pattern at every frequency."""
+
+    width_m: Length = Field(gt=0, lt=1)
+    """Of the aperture, in the H-plane."""
+    height_m: Length = Field(gt=0, lt=1)
+    length_m: Length = Field(gt=0, lt=10)
+    """From the apex of the flare to the aperture."""
+    e_plane: Literal["elevation", "azimuth"] = "elevation"
+    back_lobe_db: Ratio = Field(default=-35.0, lt=0)
+
+
+class SpurSettings(Settings):
+    """A tone of the sounder's own. Its level is against a thru."""
+
+    frequency_hz: Frequency = Field(gt=0)
+    level_db: Ratio = Field(le=100)
+
+
 class LineOfSight(Settings):
     """How links with a direct path are drawn. The defaults are free space."""
 
@@ -51,6 +70,9 @@ class LineOfSight(Settings):
     tx_spread_deg: Angle = Field(default=40.0, ge=0)
     rx_spread_deg: Angle = Field(default=90.0, ge=0)
     elevation_spread_deg: Angle = Field(default=0.0, ge=0)
+    diffuse_level_db: Ratio | None = Field(default=None, le=100)
+    """All diffuse power, against the level that the path-loss law gives."""
+    diffuse_decay_s: Time = Field(default=20e-9, gt=0, le=1e-3)
 
 
 class NoLineOfSight(LineOfSight):
@@ -66,6 +88,8 @@ class LinkScene(Settings):
 
     direct: Flag | None = None
     """Whether there is a direct path. By default there is, unless the link is NLoS."""
+    direct_elevation_deg: Angle = Field(default=0.0, ge=-90, le=90)
+    """How far above the horizon the Tx sees the Rx, which sees the Tx as far below it."""
     paths: tuple[PathSettings, ...] | None = None
     """These take the place of the random reflections."""
 
@@ -105,6 +129,24 @@ class SceneSettings(Settings):
     tx_pattern: tuple[tuple[Angle, Ratio], ...] = ()
     rx_pattern: tuple[tuple[Angle, Ratio], ...] = ()
     """The true cut, as [angle, level] pairs, where it differs from what the config says of the antenna."""
+    tx_horn: HornSettings | None = None
+    rx_horn: HornSettings | None = None
+    """The true antenna, in place of the gain and pattern that the config states."""
+    tx_arm_m: Length | None = Field(default=None, gt=-10, lt=10)
+    rx_arm_m: Length | None = Field(default=None, gt=-10, lt=10)
+    """The true rotation arm, where it differs from what the config says of the antenna."""
+    crosstalk_db: Ratio | None = Field(default=None, lt=0)
+    """What leaks past the antennas in every pose, against a thru."""
+    crosstalk_delay_s: Time = Field(default=1e-9, ge=0)
+    edge_noise_db: Ratio = Field(default=0.0, ge=0, le=100)
+    """How far the noise at the two ends of the sweep lies over that in its middle."""
+    spurs: tuple[SpurSettings, ...] = ()
+    lost_lock: Number = Field(default=0.0, ge=0, le=1)
+    """The chance that a point has a wrong level and phase."""
+    phase_noise_deg: Angle = Field(default=0.0, ge=0)
+    phase_noise_points: Number = Field(default=0.0, ge=0)
+    """The RMS error of phase, and the points in which its correlation falls by 1/e."""
+    phase_locked: Flag = True
     firmware: str = ""
     """The simulated analyzer's, which decides what commands it has."""
     faults: FaultSettings = Field(default_factory=FaultSettings)
@@ -114,3 +156,10 @@ class SceneSettings(Settings):
     def _is_a_cut(cls, pairs: Any) -> Any:
         Antenna(pattern_deg=tuple(pair[0] for pair in pairs), pattern_db=tuple(pair[1] for pair in pairs))
         return pairs
+
+    @model_validator(mode="after")
+    def _one_true_antenna(self) -> Self:
+        for end, horn, cut in (("tx", self.tx_horn, self.tx_pattern), ("rx", self.rx_horn, self.rx_pattern)):
+            if horn and cut:
+                raise ValueError(f"'{end}_horn' has a pattern of its own. Remove it or '{end}_pattern'.")
+        return self
