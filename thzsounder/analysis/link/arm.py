@@ -8,6 +8,7 @@ from thzsounder.core.units import wrap_degrees
 
 LONGEST_M = 0.5
 _LEAST_T = 4.5  # Student's t, over the poses, by which the curve must beat its rivals
+_LEAST_GAIN = 0.2  # nepers of power, about 1 dB: a second path close behind can mimic less
 
 
 def estimate_arm(screening: Screening, scan: Scan, axis: int, cells: np.ndarray, cell_m: float) -> float:
@@ -39,4 +40,5 @@ def estimate_arm(screening: Screening, scan: Scan, axis: int, cells: np.ndarray,
     # Diffuse power follows the first arrival too, but does not end after it.
     gains = own - np.array(on_curve)[:, 0], own - np.array(after)[:, best]
     clear = all(each.mean() * np.sqrt(len(each)) > _LEAST_T * each.std() for each in gains)
+    clear = clear and gains[0].mean() > _LEAST_GAIN
     return float(arms[best] * cell_m) if clear and best < len(arms) - 1 else 0.0

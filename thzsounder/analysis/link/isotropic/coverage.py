@@ -26,8 +26,9 @@ SECTOR = Code(
     cure="Scan the whole circle, or say so beside the values.",
 )
 _SHORT_DB = 1.0
-_SINGLE, _SINGLE_REST = 0.35, 0.24  # the least shares in single rays: of all power, and of all but the peak's
+_SINGLE, _SINGLE_REST = 0.35, 0.2  # the least shares in single rays: of all power, and of all but the peak's
 _ONE_RAY = 0.04  # the impurity at which a peak counts half as a single ray
+_FEW_PEAKS = 8  # fewer are rays that overlap, and no scattering
 _DIRECTIONAL_DBI = 8.0
 
 
@@ -123,14 +124,19 @@ class Coverage:
 
     def _mostly_scattered(self) -> bool:
         power, arrivals = self._power, self._power.arrivals
+        if len(arrivals.cell) < _FEW_PEAKS:
+            return False
         single = arrivals.energy / (1 + (arrivals.impurity / _ONE_RAY) ** 2)
         # Weak peaks may be single rays of the scattered power itself.
         single[np.argsort(-single)[30:]] = 0
         first = int(np.argmax(power.pdp))
         rest = power.total - self._around(first)
-        of_rest = single[abs(arrivals.cell - first) > 5].sum()
+        echoes = np.flatnonzero(abs(arrivals.cell - first) > 5)
+        strongest = echoes[np.argsort(-arrivals.energy[echoes])[:6]]
+        # Where the strongest echoes are themselves clusters, more of the rest is expected of single rays.
+        least = 0.5 if len(echoes) and arrivals.impurity[strongest].mean() > _ONE_RAY else _SINGLE_REST
         return single.sum() < _SINGLE * power.total or (
-            rest > 0.02 * power.total and of_rest < _SINGLE_REST * rest
+            rest > 0.012 * power.total and single[echoes].sum() < least * rest
         )
 
     def _around(self, cell: int) -> float:
