@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from tests.acquisition.kit import both, errors, events, served, true_s21
+from thzsounder._jobs.bench.init import init
 from thzsounder._jobs.bench.run import run
-from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
+from thzsounder.acquisition.campaign import PRESETS, load_campaign
 from thzsounder.config.scene import PASSING_FAULTS
 from thzsounder.core.errors import InputError, InstrumentError, SounderWarning
 from thzsounder.core.recording import Quality
@@ -36,11 +37,11 @@ def test_a_run_stores_the_scene_raw_and_calibrated(config, out, cli, watch):
     assert cli("info", out, "--config").out == recording.config_text
 
 
-@pytest.mark.parametrize("name", [*PRESETS, "demo-d2d"])
+@pytest.mark.parametrize("name", [*PRESETS, "demo-d2d", "demo-chamber"])
 @pytest.mark.filterwarnings("error")
 def test_every_preset_runs_simulated(name, tmp_path, out):
     """With coarser scans. benchmarks/scan.py --presets runs them whole."""
-    text = shipped_config(name).read_text(encoding="utf-8")
+    text = init(name, tmp_path / "whole.toml").read_text(encoding="utf-8")
     for old, new in (
         ("5 }", "120 }"),
         ("10 }", "180 }"),

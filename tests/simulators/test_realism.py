@@ -6,6 +6,7 @@ from scipy.special import fresnel
 
 import thzsounder
 from tests.acquisition.kit import true_s21, write_config
+from thzsounder.acquisition.campaign import load_campaign, shipped_config
 from thzsounder.config.scene import HornSettings, SceneSettings
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.pose import Link, Pose
@@ -183,3 +184,17 @@ def test_with_no_lock_only_the_level_is_left():
 def test_a_horn_and_a_true_cut_exclude_each_other():
     with pytest.raises(thzsounder.InputError, match="Remove it or 'rx_pattern'"):
         SceneSettings.parse({"rx_horn": HORN, "rx_pattern": [[0, 0], [10, -3]]})
+
+
+@pytest.mark.parametrize("name", ["demo-chamber", "demo-d2d"])
+def test_the_demos_pattern_files_are_those_of_its_horns(name):
+    campaign = load_campaign(shipped_config(name))
+    scene, middle_hz = campaign.config.scene, np.array([campaign.config.sweep.grid.center_hz])
+    for stated, horn in (
+        (campaign.tx_antenna, Horn(scene.tx_horn)),
+        (campaign.rx_antenna, Horn(scene.rx_horn)),
+    ):
+        rays = np.vstack([np.outer(np.arange(0, 181, 3), axis) for axis in np.eye(2)])
+        assert stated.gain_dbi == pytest.approx(horn.gain_dbi(middle_hz)[0], abs=0.02)
+        true = abs(horn.field(middle_hz, np.zeros(2), rays)[:, 0])
+        assert np.sqrt(stated.relative_power(*rays.T)) == pytest.approx(true, abs=0.005)

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from thzsounder._jobs.analyze.analyze import analyze
 from thzsounder._jobs.analyze.result_folder import check_folder
+from thzsounder._jobs.bench.init import init
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import shipped_config
 from thzsounder.analysis.results import Results
+from thzsounder.storage.hdf5.reader import open_recording
 
-_CAMPAIGNS = {"chamber": "chamber-300ghz", "d2d": "demo-d2d"}
+_CAMPAIGNS = {"chamber": "demo-chamber", "d2d": "demo-d2d"}
 _DRAWN_LINKS = 6
 
 
@@ -24,8 +26,16 @@ def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Res
     recordings = []
     for name, preset in _CAMPAIGNS.items():
         path = folder / f"{name}.h5"
-        config = shipped_config(preset)
+        copy = path.with_suffix(".toml")
+        if not copy.exists():
+            init(preset, copy)
+        config = copy if _was_made_from(path, copy) else shipped_config(preset)
         recordings.append(run(config, path, simulate=True, resume=path.exists(), progress=progress))
-        if not path.with_suffix(".toml").exists():
-            path.with_suffix(".toml").write_bytes(config.read_bytes())
     return analyze(recordings, folder, drawn_links=_DRAWN_LINKS, progress=progress)
+
+
+def _was_made_from(recording: Path, config: Path) -> bool:
+    """The demo of an earlier release had other configs, and left them beside its recordings."""
+    if not recording.exists():
+        return False
+    return open_recording(recording).config_text == config.read_text(encoding="utf-8", errors="replace")

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.special import fresnel
 
 from thzsounder.config.scene import HornSettings
 from thzsounder.core.antenna import PLANES, Antenna, Cut
@@ -48,7 +47,9 @@ class Horn:
     changes_with_frequency = True
 
     def __init__(self, settings: HornSettings) -> None:
-        self._horn = settings
+        from scipy.special import fresnel  # slow to import, and most scenes have no horn
+
+        self._horn, self._fresnel = settings, fresnel
 
     def gain_dbi(self, frequency_hz: np.ndarray) -> np.ndarray:
         """G = 4π/λ² · |∫E|² / ∫|E|²."""
@@ -72,7 +73,7 @@ class Horn:
         """∫ exp(j·slope·x - j·k·x²/(2·length)) dx over |x| < size/2, by completing the square."""
         scale = np.sqrt(k / (np.pi * self._horn.length_m))
         middle_m = slope * self._horn.length_m / k
-        (s0, c0), (s1, c1) = (fresnel(scale * (side * size_m / 2 - middle_m)) for side in (-1, 1))
+        (s0, c0), (s1, c1) = (self._fresnel(scale * (side * size_m / 2 - middle_m)) for side in (-1, 1))
         return np.exp(0.5j * slope * middle_m) * (c1 - c0 - 1j * (s1 - s0)) / scale
 
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import fft, sparse
 
 _NODE_SPACING = 0.02
 _OVERSAMPLING = 8  # leaves an error 47 dB under the diffuse power at the band's edges, and less inside
@@ -40,14 +39,13 @@ class Band:
         steps = np.diff(frequency_hz)
         if points < 2 or not steps[0] or np.ptp(steps) > 1e-6 * abs(steps[0]):
             return np.einsum("pf,pf->f", self.between_nodes(amplitudes), self.turns(delay_s))
-        taps, middle, rays = fft.next_fast_len(_OVERSAMPLING * points), points // 2, np.arange(len(delay_s))
+        taps, middle = 1 << (_OVERSAMPLING * points - 1).bit_length(), points // 2
         tap, share = np.divmod(delay_s * steps.mean() * taps, 1)
         carrier = np.exp(-2j * np.pi * frequency_hz[middle] * delay_s)
-        places = np.r_[tap, tap + 1].astype(int) % taps, np.r_[rays, rays]
-        shares = sparse.coo_array((np.r_[carrier * (1 - share), carrier * share], places), (taps, len(rays)))
-        offsets = np.arange(points) - middle
-        spectra = fft.fft(shares @ amplitudes, axis=0)
-        below, above = (
-            spectra[offsets, np.minimum(self._below + side, amplitudes.shape[1] - 1)] for side in (0, 1)
-        )
+        responses = np.zeros((amplitudes.shape[1], taps), complex)
+        for place, weight in ((tap, 1 - share), (tap + 1, share)):
+            for response, at_node in zip(responses, amplitudes.T * (carrier * weight), strict=True):
+                np.add.at(response, place.astype(int) % taps, at_node)
+        spectra, offsets = np.fft.fft(responses), np.arange(points) - middle
+        below, above = (spectra[np.minimum(self._below + side, len(spectra) - 1), offsets] for side in (0, 1))
         return (below + self._share * (above - below)) / np.sinc(offsets / taps) ** 2

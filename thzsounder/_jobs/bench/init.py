@@ -4,13 +4,22 @@ import os
 from pathlib import Path
 
 from thzsounder.acquisition.campaign import shipped_config
-from thzsounder.storage.atomic import new_file
+from thzsounder.storage.atomic import new_file, refuse_existing
 
 
 def init(preset: str, out: str | os.PathLike[str] | None = None) -> Path:
-    """Copy a preset to the new file `out` (by default PRESET.toml), and return its path."""
+    """Copy a preset to the new file `out` (by default PRESET.toml), and return its path.
+
+    A pattern file that it names is put beside it.
+    """
     source = shipped_config(preset)
     path = Path(out or source.name)
+    refuse_existing(path)
+    pattern = source.with_name(f"{source.stem}-horn.csv")
+    copy = path.with_name(pattern.name)
+    if pattern.exists() and not (copy.is_file() and copy.read_bytes() == pattern.read_bytes()):
+        with new_file(copy) as draft:
+            draft.write_bytes(pattern.read_bytes())
     with new_file(path) as draft:
         draft.write_bytes(source.read_bytes())
     return path
