@@ -8,6 +8,7 @@ import numpy as np
 from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.config.fields import config_key
+from thzsounder.drivers.registry import CONTROLLERS
 
 SMALL = {
     "analyzer": {
@@ -100,6 +101,9 @@ def served(config, bench, changes):
 
 
 def both(**values):
+    """Changes to both axes. If a driver takes only one motor, the table gets a port of its own."""
+    driver = values.get("driver")
+    alone = driver in CONTROLLERS.built_in and CONTROLLERS.driver(driver).most_channels == 1
     return {
         f"axes.{axis}.{key}": value for axis in ("distance", "rx_azimuth") for key, value in values.items()
-    }
+    } | ({"axes.rx_azimuth.port": "another", "axes.rx_azimuth.channel": 1} if alone else {})

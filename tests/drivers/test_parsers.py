@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.motion import grbl, newport, velmex, zaber
+from thzsounder.drivers.motion.standa import frames as ximc
+from thzsounder.drivers.motion.thorlabs import frames as apt
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.session import Session
 from thzsounder.drivers.transport import Transport
@@ -55,6 +57,16 @@ PARSERS = [
     (velmex.parse_status, b"B", "B"),
     (velmex.parse_progress, b"O^", (True, True)),
     (lambda line: (reply := zaber.parse_reply(line)) and reply.number, b"@01 1 OK IDLE -- 1000\r\n", 1000),
+    (
+        lambda data: apt.read_frame(Canned(data).read).unpack("<2xi4xI"),
+        bytes.fromhex("9104 0E00 8150 0100 FC4A0000 00000000 00040080"),
+        (19196, 0x80000400),
+    ),
+    (
+        lambda data: ximc.read_reply(Canned(data).read, b"gpos", "<ih14x"),
+        b"\0\0gpos\xe8\x03" + bytes(18) + b"\x17\x60",
+        (1000, 0),
+    ),
     (newport.parse_number, b"12.50000\r\n", 12.5),
     (newport.parse_flag, b"1\r\n", True),
     (newport.parse_error, b"0, 451322, NO ERROR DETECTED\r\n", (0, "NO ERROR DETECTED")),

@@ -1,11 +1,14 @@
 """Clients that other people wrote, against the simulators."""
 
+import sys
+
 import numpy as np
 import pytest
 import serial
 
 from tests.acquisition.kit import both
 from tests.drivers.analyzers.test_pna import OFFSET
+from tests.drivers.motion.test_contract import until
 
 FREQUENCY_HZ = np.linspace(145e9, 146e9, 101)
 FLAT = OFFSET | {"scene.ripple": 0, "scene.noise": False, "axes": None, "scan": {"distance": "2 m"}}
@@ -84,3 +87,58 @@ def test_zaber_motion_drives_a_stage(serve):
         bench.inject("stall")
         with pytest.raises(MovementFailedException):
             axis.move_relative(1000)
+
+
+ONE_RAIL = {"axes.rx_azimuth": None, "scan.rx_azimuth": None}
+needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
+
+
+@needs_pty
+def test_thorlabs_apt_device_drives_a_cube(serve):
+    from thorlabs_apt_device import TDC001
+
+    cube = {"driver": "thorlabs", "step": None, "options": {"stage": "Z8", "model": "TDC001"}}
+    bench, _ = serve({f"axes.distance.{key}": value for key, value in cube.items()} | ONE_RAIL, pty=True)
+    stage = TDC001(serial_port=bench.addresses["distance_m"], home=False)
+    try:
+        stage.set_enabled(True)
+        stage.home()
+        until(lambda: stage.status["homed"])
+        stage.move_absolute(345_550)
+        until(lambda: stage.status["position"] == 345_550)
+        assert stage.status["channel_enabled"] and stage.homeparams["home_dir"] == 2
+        assert stage.velparams["max_velocity"] == pytest.approx(12.5 * 772_981.37, rel=1e-6)
+    finally:
+        stage.close()
+        stage._thread.join()
+    assert bench.pose.distance_m == pytest.approx(0.16, abs=1e-7)
+
+
+@needs_pty
+def test_libximc_drives_a_standa(serve):
+    import libximc.highlevel as ximc
+
+    bench, _ = serve({"axes.distance.driver": "standa"} | ONE_RAIL, pty=True)
+    axis = ximc.Axis(f"xi-com:{bench.addresses['distance_m']}")
+    axis.open_device()
+    try:
+        assert axis.get_serial_number() == 30_001 and axis.get_device_information().Manufacturer == "XIMC"
+        engine, feedback = axis.get_engine_settings(), axis.get_feedback_settings()
+        assert (engine.NomSpeed, engine.StepsPerRev, engine.MicrostepMode) == (20_000, 200, 9)
+        assert (feedback.FeedbackType, feedback.CountsPerTurn) == (ximc.FeedbackType.FEEDBACK_NONE, 4000)
+        assert axis.get_edges_settings().BorderFlags == 6 and axis.get_home_settings().HomeFlags == 0x30
+        motion = axis.get_move_settings()
+        motion.Speed = 2500
+        axis.set_move_settings(motion)
+        axis.command_homezero()
+        began_s = bench.time_s
+        axis.command_move(20_000, 128)
+        axis.command_wait_for_stop(1)
+        status = axis.get_status()
+        assert (status.CurPosition, status.uCurPosition) == (20_000, 128)
+        assert status.Flags == ximc.StateFlags.STATE_IS_HOMED
+    finally:
+        axis.close_device()
+    assert bench.pose.distance_m == pytest.approx(0.2500025) and bench.time_s - began_s == pytest.approx(
+        9.25, abs=0.01
+    )

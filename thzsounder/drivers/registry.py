@@ -64,6 +64,8 @@ CONTROLLERS: Registry[Controller] = Registry(
         "zaber": ("motion.zaber:Zaber", "motion.zaber:Zaber"),
         "newport": ("motion.newport:Newport", "motion.newport:Newport"),
         "grbl": ("motion.grbl:Grbl", "motion.grbl:Grbl"),
+        "thorlabs": ("motion.thorlabs.driver:Thorlabs", "motion.thorlabs:Thorlabs"),
+        "standa": ("motion.standa.driver:Standa", "motion.standa:Standa"),
     },
     stand_in="newport",
 )

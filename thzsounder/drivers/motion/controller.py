@@ -1,12 +1,13 @@
 """What a motion controller's driver implements."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.config.fields import config_key
-from thzsounder.core.errors import InputError
+from thzsounder.core.errors import InputError, suggest
 from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport
@@ -40,10 +41,14 @@ class Controller(ABC):
     """It runs one motor at a time."""
     finds_lost_steps: ClassVar[bool] = False
     """`home` returns the old counts, so a run homes again to check them."""
+    _options: ClassVar[tuple[str, ...] | None] = None
+    """The keys that `options` may have, if the driver leaves that check to this class."""
 
     def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
         self.line, self.axes, self._pace = line, axes, pace
         self._timeout_s = max(axis.timeout_s for axis in axes.values())
+        self._changes: dict[str, str] = {}
+        """The controller's settings that `connect` has changed, in words."""
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
@@ -51,7 +56,13 @@ class Controller(ABC):
         if cls.needs_step:
             axis._require("step")
         if axis.channel > (cls.most_channels or axis.channel):
-            raise InputError(f"A {axis.driver} controller has channels 1 to {cls.most_channels}.")
+            channels = f"channels 1 to {cls.most_channels}" if cls.most_channels != 1 else "one channel"
+            raise InputError(f"A {axis.driver} controller has {channels}.")
+        for key, value in axis.options.items():
+            if cls._options is not None and key not in cls._options:
+                raise InputError(f"There is no option '{key}'. {suggest(key, cls._options)}")
+            if cls._options and key == "serial" and type(value) is not int:
+                raise InputError("options.serial is a whole number, with no quotes.")
 
     @abstractmethod
     def connect(self) -> str:
@@ -108,6 +119,11 @@ class Controller(ABC):
             raise FatalFault(
                 f"{self._label(name)} did not find its home switch. Check the switch and its cable."
             )
+
+    def _will_change(self, name: str, what: str, old: float, new: float, per: str = "") -> None:
+        if not math.isclose(old, new, rel_tol=0.01):
+            was, now = (self.axes[name].show(float(f"{value:.3g}")) + per for value in (old, new))
+            self._changes.setdefault(f"{config_key(name)} {what}", f"from {was} to {now}")
 
     def _cut_short(self, name: str) -> FatalFault:
         return FatalFault(

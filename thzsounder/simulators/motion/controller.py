@@ -19,8 +19,10 @@ _LOST_SHARE = 0.2
 
 class Controller(ABC):
     baud: ClassVar[int]
-    closed_loop: ClassVar[bool] = False
+    closed_loop = False
     """It has encoders, so steps cannot be lost in silence."""
+    packet_bytes: ClassVar[int] = 2**16
+    """A longer reply arrives in pieces."""
 
     def __init__(self, axes: Mapping[str, AxisSettings], clock: Clock, faults: Faults) -> None:
         self._clock, self._faults = clock, faults
@@ -102,7 +104,8 @@ class Controller(ABC):
             at = chance.randrange(len(data))
             data = data[:at] + bytes([chance.randrange(128, 256)]) + data[at + chance.randrange(2) :]
         if self._line:
-            self._line.send(data)
+            for start in range(0, len(data), self.packet_bytes):
+                self._line.send(data[start : start + self.packet_bytes])
 
     @property
     def _troubled(self) -> bool:

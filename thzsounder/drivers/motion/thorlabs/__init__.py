@@ -1,0 +1,1 @@
+"""Thorlabs controllers that speak the APT protocol."""
