@@ -24,11 +24,12 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.acquisition.kit import errors, true_s21, write_config
+from tests.acquisition.kit import both, errors, true_s21, write_config
 from thzsounder._jobs.bench import _bench
 from thzsounder._jobs.bench.run import run
 from thzsounder.config.scene import PASSING_FAULTS
 from thzsounder.core.errors import InstrumentError
+from thzsounder.simulators.analyzers.rohde_schwarz.instrument import Vna
 from thzsounder.simulators.motion.grbl import Grbl
 from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
@@ -39,7 +40,12 @@ CONTROLLERS = {
     "zaber": {},
     "newport": {"step": None},
     "grbl": {"step": None},
+    "thorlabs": {"step": None},
+    "standa": {},
 }
+THORLABS_STAGES = (("NRT", "HDR50"), ("DDS300", "DDR100"))
+ANALYZERS = ("E8361A", "ZNA43", "N5247A", "ZVA24", "E8361A")
+"""Five places, so that each meets every controller at both speeds."""
 ENDING_FAULTS = ("stall", "limit-hit", "overload", "stop-button", "open-door")
 """These must end the run."""
 RESETS = ("controller-reset", "emergency-stop")
@@ -55,19 +61,40 @@ LEFT_BEHIND = (
     "SENS:OFFS:OFFS 1e6;STAT ON",
 )
 LABS_LIMITS = ("SYST:POW1:LIM 4;LIM:STAT ON", "SYST:POW2:LIM 12;LIM:STAT ON")
+LEFT_ON_A_ROHDE_SCHWARZ = (
+    "SOUR:POW 15",
+    "SOUR:POW1:SLOP 0.7",
+    "SOUR:POW1:OFFS 9,CPAD",
+    "SOUR:POW2:OFFS 12,ONLY",
+    "SOUR:POW3:CORR:STAT ON",
+    "SOUR:POW2:PERM ON",
+    "CALC:TRAN:VNET:SEND:DEEM2 ON",
+    "SENS:CORR:EDEL1:ELEN 0.01",
+    "CONF:CHAN2:STAT ON",
+    "FORM:BORD NORM;:SENS:AVER ON",
+    "SOUR:POW1:LLIM:VAL 4;STAT ON",
+    "SOUR:POW2:LLIM:VAL 12;STAT ON",
+)
 HOMING_DEG = 10
 """How far beyond its limits a table may turn to find its home."""
 
 
 def campaign(number: int) -> dict:
-    """Two links of 12 poses. The campaigns take the four kinds of controller in turn."""
+    """Two links of 12 poses. The campaigns take the controllers and the analyzers in turn."""
     driver = list(CONTROLLERS)[number % len(CONTROLLERS)]
-    axis = {"driver": driver, "timeout": "0.1 s", **CONTROLLERS[driver]}
+    model = ANALYZERS[number % len(ANALYZERS)]
+    stages = THORLABS_STAGES[number // 12 % 2] if driver == "thorlabs" else ()
     return {
-        **{f"axes.{name}.{key}": value for name in ("distance", "rx_azimuth") for key, value in axis.items()},
+        **both(driver=driver, timeout="0.1 s", **CONTROLLERS[driver]),
+        **{
+            f"axes.{name}.options.stage": each
+            for name, each in zip(("distance", "rx_azimuth"), stages, strict=False)
+        },
         "axes.rx_azimuth.offset": -45 if driver == "grbl" else 0,
         "analyzer.timeout": "0.1 s",
-        "analyzer.model": "N5247A" if number % 3 == 2 else "E8361A",
+        "analyzer.model": model,
+        "analyzer.driver": "rohde-schwarz" if model.startswith("Z") else "pna",
+        "sweep.averages": 2 if model.startswith("Z") else 1,
         "analyzer.max_power": CEILING_DBM,
         "sweep.power": CEILING_DBM - 1,
         "scan.rx_azimuth": [0, 2, 4, 6, 8, 10],
@@ -144,16 +171,16 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
 
 def leave_behind(bench, chance: random.Random) -> dict:
     """Put the bench in a state that its last user might have. Returns the lab's power limits."""
-    pna = bench.analyzer.instrument
-    others = LABS_LIMITS if pna.version >= (9, 0) else ("CALC2:PAR:DEF 'theirs',S11;:SOUR2:POW 15",)
-    for message in (*LEFT_BEHIND, *others):
+    analyzer = bench.analyzer.instrument
+    others = LABS_LIMITS if analyzer.version >= (9, 0) else ("CALC2:PAR:DEF 'theirs',S11;:SOUR2:POW 15",)
+    for message in LEFT_ON_A_ROHDE_SCHWARZ if isinstance(analyzer, Vna) else (*LEFT_BEHIND, *others):
         if chance.random() < 0.3:
             bench.analyzer.press(message)
     bench.analyzer.spaced = chance.random() < 0.3
     for controller in bench.controllers:
         if isinstance(controller, Grbl):
             controller.hal, controller.eeprom[21] = chance.random() < 0.5, chance.randrange(2)
-    return copy.deepcopy(pna.limits)
+    return copy.deepcopy(analyzer.limits)
 
 
 def unsafe(bench, limits) -> list[str]:

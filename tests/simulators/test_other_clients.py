@@ -7,7 +7,8 @@ import pytest
 import serial
 
 from tests.acquisition.kit import both
-from tests.drivers.analyzers.test_pna import OFFSET
+from tests.drivers.analyzers.test_pna import OFFSET, VDI
+from tests.drivers.analyzers.test_rohde_schwarz import ZNA
 from tests.drivers.motion.test_contract import until
 
 FREQUENCY_HZ = np.linspace(145e9, 146e9, 101)
@@ -142,3 +143,39 @@ def test_libximc_drives_a_standa(serve):
     assert bench.pose.distance_m == pytest.approx(0.2500025) and bench.time_s - began_s == pytest.approx(
         9.25, abs=0.01
     )
+
+
+def converters(model):
+    return FLAT | ZNA | {"analyzer.model": model, "extenders": VDI | {"setup": "front-panel"}}
+
+
+@pytest.mark.parametrize("model", ["ZNA43", "ZVA24"])
+def test_scikit_rf_measures_on_a_rohde_schwarz(serve, model):
+    import skrf
+    from skrf.vi.vna import rohde_schwarz
+
+    bench, _ = serve(converters(model))
+    vna = getattr(rohde_schwarz, model[:3])(bench.addresses["analyzer"], backend="@py")
+    vna.timeout = 5000
+    vna.ch1.frequency = skrf.Frequency(145, 146, 101, unit="GHz")
+    vna.ch1.if_bandwidth = 1000
+    vna.ch1.sweep_mode = rohde_schwarz.SweepMode.SINGLE
+    vna.ch1.create_measurement("M", "S21")
+    network = vna.ch1.get_measurement("M")
+    assert network.f == pytest.approx(FREQUENCY_HZ) and vna.nports == 4
+    assert network.s.ravel() == pytest.approx(expected(bench), rel=1e-5)
+    assert vna.query("SYST:ERR?").startswith("0,")
+
+
+def test_rsinstrument_waits_reads_blocks_and_sees_errors(serve, stack):
+    from RsInstrument import RsInstrument, StatusException
+
+    bench, _ = serve(converters("ZNA43"), speed=20)
+    vna = RsInstrument(bench.addresses["analyzer"].replace("TCPIP0", "TCPIP"), options="SelectVisa='socket'")
+    stack.callback(vna.close)
+    vna.write_with_opc("FREQ:STAR 145 GHz;STOP 146 GHz;:SWE:POIN 101;:BAND 100;:INIT:CONT OFF")
+    vna.write_with_opc("INIT")
+    values = np.array(vna.query_bin_or_ascii_float_list("FORM REAL;:CALC:DATA? SDAT"))
+    assert values.view(complex) == pytest.approx(expected(bench), rel=1e-5)
+    with pytest.raises(StatusException, match="-222"):
+        vna.write("SOUR:POW 80")

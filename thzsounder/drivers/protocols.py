@@ -58,6 +58,9 @@ class Analyzer(ABC):
     ) -> None:
         self.line, self.settings, self.extenders, self._pace = line, settings, extenders, pace
         self._closed = False
+        self._surveying = False
+        """It is to note in `_changes` what each setting was, although that takes longer."""
+        self._changes: dict[str, str] = {}
 
     @classmethod
     def check_settings(

@@ -53,6 +53,10 @@ ANALYZERS: Registry[Analyzer] = Registry(
     "thzsounder.analyzers",
     {
         "pna": ("analyzers.pna.driver:Pna", "analyzers.pna.commands:simulate"),
+        "rohde-schwarz": (
+            "analyzers.rohde_schwarz.driver:RohdeSchwarz",
+            "analyzers.rohde_schwarz.commands:simulate",
+        ),
     },
     stand_in="pna",
 )

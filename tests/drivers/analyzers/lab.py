@@ -18,7 +18,7 @@ class Lab:
         self.panel = stack.enter_context(resource)
 
     def press(self, command):
-        assert self.panel.query(f"{command};:SYST:ERR?").startswith("+0")
+        assert self.panel.query(f"{command};:SYST:ERR?").lstrip("+").startswith("0,")
 
     def connect(self, extenders=None, **changes):
         settings = self.bench.analyzer_settings.model_copy(update=changes)

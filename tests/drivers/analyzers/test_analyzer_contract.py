@@ -8,13 +8,16 @@ from thzsounder.core.recording import Quality
 from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.registry import ANALYZERS
 
+pytestmark = pytest.mark.filterwarnings("ignore:The analyzer's hardware status")
 
-@pytest.fixture(params=ANALYZERS.built_in)
+
+@pytest.fixture(params=[*ANALYZERS.built_in, "rohde-schwarz ZVA24"])
 def lab(lab, request):
-    """The driver's default model, with extenders that were set up at its front panel."""
+    """The driver's default model, or one that differs, with extenders that were set up at its front panel."""
+    driver, _, model = request.param.partition(" ")
     own = {
-        "analyzer.driver": request.param,
-        "analyzer.model": None,
+        "analyzer.driver": driver,
+        "analyzer.model": model or None,
         "analyzer.frequency_range": ["10 MHz", "24 GHz"],
     }
     return lambda changes=None, speed=None: lab(own | (changes or {}), speed)

@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings
-from thzsounder.core.errors import InputError, SounderError
+from thzsounder.core.errors import InputError, SafetyError, SounderError
 from thzsounder.core.findings import Code, Finding
+from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.recording import Quality
 from thzsounder.core.units import format_frequency
 from thzsounder.drivers.faults import FatalFault, PassingFault
@@ -42,7 +43,7 @@ class ScpiAnalyzer(Analyzer):
         self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Pace
     ) -> None:
         super().__init__(line, settings, extenders, pace)
-        self._session = Session(line, self.hardware_errors)
+        self._session = Session(line, self.hardware_errors, self._changes)
         self._panel: Panel | None = None
         """What is watched for change. None from a fault until the analyzer is set up again."""
         self._identity: wire.Identity | None = None
@@ -84,6 +85,8 @@ class ScpiAnalyzer(Analyzer):
         except SounderError:
             self._session.close()
             raise
+        if self._surveying and self._session.number("OUTP?"):
+            self._session.note_change("rf", "on", "off")
         self._turn_rf_off()
 
     def _turn_rf_off(self) -> bool:
@@ -109,13 +112,16 @@ class ScpiAnalyzer(Analyzer):
             "The analyzer's RF went off, and stays off. Somebody turned it off, or the analyzer did after an "
             "overload. Find out which before you go on."
         )
-        with self._session.precaution():
-            self._session.errors()
-        if any(self.hardware_errors[code] & Quality.OVERLOAD for code in self._session.complaints):
+        if self._was_overloaded():
             self._stopped = (
                 "The analyzer's RF went off after a receiver overload, and stays off. Lower the power, move "
                 "the horns apart or add attenuation before you go on."
             )
+
+    def _was_overloaded(self) -> bool:
+        with self._session.precaution():
+            self._session.errors()
+        return any(self.hardware_errors[code] & Quality.OVERLOAD for code in self._session.complaints)
 
     def _refuse_if_stopped(self) -> None:
         if self._stopped:
@@ -123,7 +129,7 @@ class ScpiAnalyzer(Analyzer):
 
     def _identify(self) -> None:
         identity, settings = wire.parse_identity(self._session.ask("*IDN?")), self.settings
-        if settings.model not in ("", identity.model):
+        if settings.model not in ("", identity.model, identity.model.partition("-")[0]):
             raise InputError(
                 f"analyzer.model is {settings.model}, but {settings.address} is {identity.text}. Correct the "
                 "model or the address."
@@ -145,7 +151,7 @@ class ScpiAnalyzer(Analyzer):
         return state
 
     def _apply(self, sweep: SweepSettings) -> AnalyzerState:
-        self._fresh, self._panel, panel = False, None, Panel(self._session)
+        self._fresh, self._panel, panel = False, None, Panel(self._session, surveying=self._surveying)
         if not self._session.in_step:
             self.connect()
         assert self._identity
@@ -234,6 +240,23 @@ class ScpiAnalyzer(Analyzer):
             except PassingFault:
                 if last_try:
                     raise
+
+
+def check_ceiling(analyzer: AnalyzerSettings, levels_dbm: Mapping[str, float], advice: str = "") -> None:
+    for where, level in levels_dbm.items():
+        if level > analyzer.max_power_dbm + 1e-6:
+            raise SafetyError(
+                f"The analyzer has {level:g} dBm for {where}, above the ceiling of "
+                f"{analyzer.max_power_dbm:g} dBm. The RF stays off.{advice}"
+            )
+
+
+def check_axis(grid: FrequencyGrid, axis_hz: np.ndarray) -> None:
+    if not grid.matches(axis_hz):
+        raise FatalFault(
+            f"The analyzer was set to {grid}, but its frequency axis runs from "
+            f"{format_frequency(axis_hz[0])} to {format_frequency(axis_hz[-1])}, or is uneven."
+        )
 
 
 def differences(sweep: SweepSettings, if_bandwidth_hz: float, dwell_s: float) -> list[Finding]:

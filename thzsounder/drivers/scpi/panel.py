@@ -29,7 +29,7 @@ class _Setting:
 
     def read(self, reply: str) -> Value:
         if isinstance(self.asked, str):
-            return wire.unquote(reply) if reply[0] in "\"'" else re.sub(r", *\+?", ",", reply)
+            return wire.unquote(reply) if reply[0] in "\"'" else ",".join(map(_plain, reply.split(",")))
         number = wire.parse_number(reply)
         return type(self.asked)(number)
 
@@ -44,8 +44,10 @@ class _Setting:
 class Panel:
     """A value may be clipped or ignored, and one setting may move another. So all are read last."""
 
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, session: Session, *, surveying: bool = False) -> None:
+        self.session, self._surveying = session, surveying
+        self._found: dict[str, Value] = {}
+        """What settings were before they were first sent, in a survey."""
         self._settings: dict[str, _Setting] = {}
         self._guards: dict[str, _Setting] = {}
         """The settings that are asked for as a precaution, in a message of their own."""
@@ -63,14 +65,19 @@ class Panel:
         advice: str = "",
     ) -> None:
         """Send a setting. An infinite `tolerance` accepts whatever the analyzer makes of it."""
+        self.note_before(name, f"{header}?", value)
         text = _spelt(value)
         self.session.command(f"{header} {wire.quote(text) if quoted else text}", advice=advice)
         self.watch(name, f"{header}?", value, tolerance=tolerance, advice=advice)
 
+    def note_before(self, name: str, query: str, like: Value) -> None:
+        if self._surveying and name not in self._found and (reply := self.session.probe(query)):
+            self._found[name] = _Setting(query, like, 0, "").read(reply)
+
     def watch(self, name: str, query: str, value: Value, *, tolerance: float = 0, advice: str = "") -> None:
         self._settings[name] = _Setting(query, value, tolerance, advice)
 
-    def neutralise(self, name: str, header: str, neutral: Value) -> None:
+    def neutralise(self, name: str, header: str, neutral: Value, *, quoted: bool = False) -> None:
         """Undo a setting that the last user may have left on, and watch it, if the analyzer has it."""
         advice = "Turn that off at the analyzer's front panel, or preset it."
         setting = _Setting(f"{header}?", neutral, 1e-6, advice)
@@ -78,13 +85,23 @@ class Panel:
             if (reply := self.session.probe(setting.query)) is None:
                 return
             if not setting.accepts(found := setting.read(reply)):
-                self.session.command(f"{header} {_spelt(neutral)}", advice=advice)
+                text = _spelt(neutral)
+                self.session.command(f"{header} {wire.quote(text) if quoted else text}", advice=advice)
+                self.session.note_change(name, _spelt(found), text)
                 self._left_behind.append(f"{name} = {_spelt(found)}")
             self._guards[name] = setting
 
     def guard(self, name: str, query: str, like: Value) -> None:
         """Watch, as a precaution, a value of the type of `like` that need only stay as it is."""
         self._guards[name] = _Setting(query, like, math.inf, "")
+
+    def guard_if_there(self, name: str, query: str) -> str | None:
+        """The same, for a setting that not every model has. Returns its text."""
+        with self.session.precaution():
+            if (reply := self.session.probe(query)) is not None:
+                self.guard(name, query, "")
+                return str(self._guards[name].read(reply))
+        return None
 
     @property
     def notes(self) -> list[Finding]:
@@ -112,6 +129,9 @@ class Panel:
                     f"The analyzer was asked for {name} = {settings[name].asked}, but has {value}. "
                     f"{settings[name].advice}".strip()
                 )
+        for name, was in self._found.items():
+            if was != values[name]:
+                self.session.note_change(name, _spelt(was), _spelt(values[name]))
         self._verified = values
         return values
 
@@ -121,6 +141,11 @@ class Panel:
         heed(*replies)
         before = {name: self._verified[name] for name in values}
         return changes(before, values) or changes(self._verified, values | self._read_guards())
+
+
+def _plain(item: str) -> str:
+    """One item of a reply such as `REAL, +64` or `0.000,CPAD`."""
+    return f"{float(item):.12g}" if re.fullmatch(r" *[+-]?\d+(\.\d*)?(E[+-]?\d+)?", item) else item.strip()
 
 
 def _spelt(value: Value) -> str:

@@ -10,6 +10,7 @@ from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.transport import Transport, Unrecorded, precaution
 
 _MOST_ERRORS = 500
+_MOST_ERROR_LINES = 3
 _LINE_FEED_S = 0.5
 """How long to wait, once on each connection, to learn whether a line feed follows a block."""
 _SLOW_S = 180.0
@@ -19,7 +20,10 @@ _SLOW_S = 180.0
 class Session:
     """After an exchange fails or is interrupted, its reply may still come. So nothing works until `open`."""
 
-    def __init__(self, transport: Transport, not_refusals: Container[int] = ()) -> None:
+    def __init__(
+        self, transport: Transport, not_refusals: Container[int] = (), changes: dict[str, str] | None = None
+    ) -> None:
+        self._changes = {} if changes is None else changes
         self._transport, self._not_refusals = transport, not_refusals
         self.in_step = False
         self.complaints: set[int] = set()
@@ -29,6 +33,9 @@ class Session:
 
     def precaution(self) -> AbstractContextManager[None]:
         return precaution(self._transport)
+
+    def note_change(self, name: str, was: str, now: str) -> None:
+        self._changes.setdefault(name, f"from {was} to {now}")
 
     def slowly(self, timeout_s: float) -> AbstractContextManager[None]:
         """A block for a preset or a recall."""
@@ -64,10 +71,13 @@ class Session:
         """Send commands and queries as one message. Returns an answer for each query."""
         with self._exchange(*units):
             count = sum(unit.split()[0].endswith("?") for unit in units)
-            line = self._transport.read_until(b"\n")
-            if line == b"\n" and self._ends_blocks is False:
-                self._ends_blocks, line = True, self._transport.read_until(b"\n")
-            return wire.parse_reply(line, count, optional)
+            return wire.parse_reply(self._first_line(), count, optional)
+
+    def _first_line(self) -> bytes:
+        line = self._transport.read_until(b"\n")
+        if line == b"\n" and self._ends_blocks is False:
+            self._ends_blocks, line = True, self._transport.read_until(b"\n")
+        return line
 
     def probe(self, query: str) -> str | None:
         """The answer to a query, or None if this model or firmware refuses it.
@@ -121,13 +131,22 @@ class Session:
         """Empty the error queue."""
         found: list[tuple[int, str]] = []
         for _ in range(_MOST_ERRORS):
-            code, text = wire.parse_error(self.ask("SYST:ERR?"))
+            code, text = self._next_error()
             if code == 0:
                 return found
             found.append((code, text))
             if code in self._not_refusals:
                 self.complaints.add(code)
         raise FatalFault(f"The analyzer reports errors without end: {found[-1][0]}, {found[-1][1]}.")
+
+    def _next_error(self) -> tuple[int, str]:
+        """An entry may quote the offending command, line feed and all."""
+        with self._exchange("SYST:ERR?"):
+            entry = self._first_line()
+            for _ in range(_MOST_ERROR_LINES):
+                if entry.count(b'"') % 2:
+                    entry += self._transport.read_until(b"\n")
+            return wire.parse_error(" ".join(entry.decode("latin-1").split()))
 
     def _refusals(self) -> list[str]:
         return [f"{code:+d}, {text}" for code, text in self.errors() if code not in self._not_refusals]

@@ -10,6 +10,7 @@ from thzsounder.drivers.faults import PassingFault
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _ERROR = re.compile(r'([+-]?\d{1,9}),\s*"(.*)"', re.ASCII)
+_STRING = re.compile(r"""("[^"]*"|'[^']*')""")
 _FIRMWARE = re.compile(r"(?:[A-Z]\.)?(\d{1,3})\.(\d{1,3})(?:\.\S*)?", re.ASCII)
 # SCPI writes infinity as 9.9e37 and "not a number" as 9.91e37.
 _NOT_A_VALUE = 9e37
@@ -19,9 +20,9 @@ def garbled(reply: bytes | str, wanted: str) -> PassingFault:
     return PassingFault(f"The analyzer sent {reply[:60]!r} in place of {wanted}.")
 
 
-def quote(text: str) -> str:
+def quote(text: str, mark: str = '"') -> str:
     """A string parameter. Whatever it holds stays inside the quotes."""
-    return '"' + text.replace('"', '""') + '"'
+    return mark + text.replace(mark, 2 * mark) + mark
 
 
 def unquote(field: str) -> str:
@@ -37,8 +38,8 @@ def parse_reply(line: bytes, count: int, optional: int = 0) -> list[str]:
     ['+201', '"a;b"']
     """
     fields = [""]
-    for index, part in enumerate(line.decode("latin-1").strip().split('"')):
-        first, *others = [f'"{part}"'] if index % 2 else part.split(";")
+    for index, part in enumerate(_STRING.split(line.decode("latin-1").strip())):
+        first, *others = [part] if index % 2 else part.split(";")
         fields[-1] += first
         fields += others
     fields = [field.strip() for field in fields]
@@ -70,7 +71,7 @@ def parse_error(field: str) -> tuple[int, str]:
     match = _ERROR.fullmatch(field)
     if not match:
         raise garbled(field, "an entry of its error queue")
-    return int(match[1]), match[2]
+    return int(match[1]), match[2].strip()
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def add_common_commands(tree: Tree[Any]) -> None:
     @tree.command("SYSTem:ERRor[:NEXT]?")
     def next_error(call: Call[Instrument]) -> str:
         errors = call.instrument.status.errors
-        code = errors.popleft() if errors else 0
+        code = errors.popleft()[0] if errors else 0
         return f'{tree.show(code)},"{tree.error_texts[code]}"'
 
 

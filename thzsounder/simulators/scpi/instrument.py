@@ -18,7 +18,9 @@ _QUEUE_LENGTH = 100
 
 @dataclass
 class Status:
-    errors: deque[int] = field(default_factory=deque)
+    errors: deque[tuple[int, str]] = field(default_factory=deque)
+    """Each code, with the command that caused it."""
+    executing: str = ""
     events: int = _POWER_ON
     event_mask: int = 0
     hardware: int = 0
@@ -28,9 +30,9 @@ class Status:
     def queue(self, code: int) -> None:
         self.events |= 32 if -200 < code <= -100 else 16 if code < 0 else 8
         if len(self.errors) < _QUEUE_LENGTH:
-            self.errors.append(code)
+            self.errors.append((code, self.executing))
         else:
-            self.errors[-1] = -350
+            self.errors[-1] = -350, ""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,14 @@ class Sweeps:
     end_s: float
     pose: Pose
     fault: Fault | None
+
+
+@dataclass
+class Limit:
+    """The lab's limit on one port. It outlasts a preset and a power cut."""
+
+    level_dbm: float = 100.0
+    on: bool = False
 
 
 class Instrument(ABC):

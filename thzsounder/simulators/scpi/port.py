@@ -74,6 +74,7 @@ class ScpiPort:
                 self._reply(line, client)
             return
         before_dbm = -math.inf if unit.query else instrument.power_dbm
+        instrument.status.executing = f"{unit.header}{'?' * unit.query} {','.join(unit.arguments)}".strip()
         try:
             if (answer := self._tree.execute(instrument, unit)) is not None:
                 client.answers.append(answer)
@@ -88,7 +89,7 @@ class ScpiPort:
         if reply.startswith(b"#"):
             reply = reply[:-1] if self.bare_blocks else reply
         elif self.spaced:
-            reply = re.sub(rb'("[^"]*")|([;,])', lambda part: part[1] or part[2] + b" ", reply)
+            reply = re.sub(rb"""("[^"]*"|'[^']*')|([;,])""", lambda part: part[1] or part[2] + b" ", reply)
         fault = self.instrument.line_fault if reply.startswith(b"#") else None
         if fault in ("late-reply", "truncated-block"):
             self.instrument.line_fault = None

@@ -7,8 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings, check_sweep
-from thzsounder.core.errors import InputError, SounderError
-from thzsounder.core.findings import Code, Severity, warn
+from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Quality
 from thzsounder.drivers.analyzers.pna.extenders import check_preset, own_range_hz
 from thzsounder.drivers.analyzers.pna.power import Limits
@@ -19,12 +18,6 @@ from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.analyzer import ScpiAnalyzer
 from thzsounder.drivers.scpi.panel import Panel
 
-LIMIT_LEFT_LOW = Code(
-    "power-limit-left-low",
-    cause="The analyzer's own power limit was lowered to analyzer.max_power, and could not be restored.",
-    cure="Set it back at the analyzer.",
-    severity=Severity.NOTE,
-)
 _HARDWARE_BITS = {2: Quality.UNLOCKED, 4: Quality.UNLEVELED}
 _QUEUE_OVERFLOW = -350
 _MOST_POINTS = 100_003
@@ -75,10 +68,7 @@ class Pna(ScpiAnalyzer):
         return Limits(self._session, self.settings)
 
     def _hand_back(self) -> None:
-        try:
-            self._limits.hand_back()
-        except SounderError as error:
-            warn(LIMIT_LEFT_LOW(f"The analyzer's power limit may still be at the config's ceiling. {error}"))
+        self._limits.hand_back()
 
     def _starting(self, sweep: SweepSettings) -> list[str]:
         return [*(["SENS1:AVER:CLE"] if sweep.averages > 1 else []), "SENS1:SWE:MODE GRO"]

@@ -5,21 +5,20 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings
-from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.core.errors import InputError
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.units import format_frequency
 from thzsounder.drivers.analyzers.pna.extenders import activate_configuration, set_band
 from thzsounder.drivers.analyzers.pna.power import (
     FACTORY_POWER_DBM,
     LIMITS_SINCE,
-    PORTS,
     TEST_SET_POWER_DBM,
     Limits,
 )
-from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.protocols import AnalyzerState
 from thzsounder.drivers.scpi import wire
-from thzsounder.drivers.scpi.analyzer import differences
+from thzsounder.drivers.scpi.analyzer import check_axis, check_ceiling, differences
+from thzsounder.drivers.scpi.limits import PORTS
 from thzsounder.drivers.scpi.panel import Panel, Value
 
 # The new measurement is made before the old one goes, so that the channel is never empty.
@@ -54,8 +53,8 @@ class Setup:
         panel.put("format", "FORM:DATA", "REAL,64")
         panel.put("byte_order", "FORM:BORD", "SWAP")
         watched = panel.read_back()
-        self._check_ceiling(
-            {key: float(value) for key, value in watched.items() if key.endswith("power_dbm")}
+        check_ceiling(
+            self.analyzer, {key: float(value) for key, value in watched.items() if key.endswith("power_dbm")}
         )
         self._check_parameter(name, watched.get("catalogue"))
         guards = {key: value for key, value in watched.items() if any(word in key for word in _GUARDS)}
@@ -114,7 +113,7 @@ class Setup:
                 levels = {
                     f"channel {channel}, port {n}": session.number(f"SOUR{channel}:POW{n}?") for n in (1, 2)
                 }
-                self._check_ceiling(levels, " Lower it, or delete that channel.")
+                check_ceiling(self.analyzer, levels, " Lower it, or delete that channel.")
 
     def _define_measurement(self) -> str:
         session, parameter = self.panel.session, self.analyzer.parameter
@@ -202,23 +201,10 @@ class Setup:
             panel.watch("cal_set", "SENS1:CORR:CSET:ACT? NAME", cal_set)
         panel.put("correction", "SENS1:CORR:STAT", bool(cal_set or recalled), advice=_CORRECTION)
 
-    def _check_ceiling(self, levels_dbm: dict[str, float], advice: str = "") -> None:
-        for where, level in levels_dbm.items():
-            if level > self.analyzer.max_power_dbm + 1e-6:
-                raise SafetyError(
-                    f"The analyzer has {level:g} dBm for {where}, above the ceiling of "
-                    f"{self.analyzer.max_power_dbm:g} dBm. The RF stays off.{advice}"
-                )
-
     def _grid(self, watched: dict[str, Value]) -> FrequencyGrid:
         grid = FrequencyGrid(float(watched["start_hz"]), float(watched["stop_hz"]), int(watched["points"]))
         # In frequency-offset mode it is not documented which range the x axis follows.
         if not watched.get("frequency_offset"):
             query = "CALC1:X?" if self.identity.firmware >= (9, 0) else "SENS1:X?"
-            axis = self.panel.session.block(query, grid.points)
-            if not grid.matches(axis):
-                raise FatalFault(
-                    f"The analyzer was set to {grid}, but its frequency axis runs from "
-                    f"{format_frequency(axis[0])} to {format_frequency(axis[-1])}, or is uneven."
-                )
+            check_axis(grid, self.panel.session.block(query, grid.points))
         return grid

@@ -1,7 +1,6 @@
 """The analyzer behind its commands: sweeping, averaging, correction and status."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from thzsounder.simulators.analyzers.pna.state import State
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.scene import Scene
-from thzsounder.simulators.scpi.instrument import RETRACE_S, Instrument, Sweeps, average
+from thzsounder.simulators.scpi.instrument import RETRACE_S, Instrument, Limit, Sweeps, average
 from thzsounder.simulators.scpi.syntax import ScpiError
 
 STANDARD = "Standard PNA"
@@ -23,14 +22,6 @@ _POINT_OVERHEAD_S = 50e-6
 _TEST_SET_POWER_DBM = 11.0
 _SOURCE_CALIBRATION_DB = 2.0
 _FIXTURE, _EXTENSION_S = 1.4, 0.3e-9
-
-
-@dataclass
-class Limit:
-    """The lab's limit on one port. It outlasts a preset and a power cut."""
-
-    level_dbm: float = 100.0
-    on: bool = False
 
 
 class Pna(Instrument):

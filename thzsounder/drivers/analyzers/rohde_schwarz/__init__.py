@@ -1,0 +1,1 @@
+"""The Rohde & Schwarz ZNA, ZVA and ZNB."""

@@ -1,0 +1,1 @@
+"""A simulated Rohde & Schwarz ZNA, ZVA or ZNB."""
