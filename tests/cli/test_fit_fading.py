@@ -71,7 +71,7 @@ def test_decibels_become_amplitudes_or_powers_and_the_result_says_so(fit, saved)
 
 
 def test_a_column_named_as_power_is_questioned(cli, saved):
-    assert "named like a power" in cli("fit", "fading", saved(AMPLITUDES, "power")).out
+    assert "named like a power" in cli("fit", "fading", saved(AMPLITUDES, "power")).err
 
 
 def test_a_column_is_picked_by_name_or_number(fit, saved):

@@ -50,9 +50,11 @@ def convert(samples: Samples, form: str | None, wanted: str | None) -> tuple[np.
         warn(finding)
     values, note = _scaled(values, form, wanted)
     if not form and wanted == "amplitude" and re.search("power|snr", samples.name, re.IGNORECASE):
-        note = (
-            "The column is named like a power, but was fitted as amplitudes. If it is one, give --values "
-            "power."
+        warn(
+            WRONG_VALUES(
+                f"{samples.where} is named like a power, but was fitted as amplitudes. Say which it is with "
+                "--values power or --values magnitude."
+            )
         )
     return values, (*filter(None, [note]), *samples.notes)
 

@@ -74,6 +74,14 @@ def test_a_lone_slip_is_named_by_its_line(tmp_path, slip):
     assert doubt.code == "gross-outlier" and "line 5" in doubt
 
 
+@pytest.mark.parametrize("corner", ["", "0", "NaN"])
+def test_a_matrix_with_a_filler_in_its_corner(tmp_path, corner):
+    path = save_any(tmp_path / "a.csv", f"{corner},-20,20\n" + rows(HZ, DB, DB - 9))
+    recording = thzsounder.import_sweeps(path, values="db", pose={"rx_azimuth_deg": "header"})
+    assert recording.rx_azimuth_deg.tolist() == [-20, 20]
+    assert 20 * np.log10(abs(recording.s21[1])) == pytest.approx(DB - 9, abs=1e-4)
+
+
 def mdif(angle, s21):
     lines = rows(HZ / 1e6, -10, 0, 20 * np.log10(abs(s21)), np.angle(s21, deg=True), separator=" ")
     return (

@@ -99,6 +99,19 @@ def test_gain_against_frequency(tmp_path, content):
     assert read(tmp_path, content)[0].gain_curve == ((110e9, 23), (170e9, 26))
 
 
+def test_merged_cells_hold_for_the_rows_under_them(tmp_path):
+    text = "frequency_ghz,plane,angle_deg,gain_dbi\n140,azimuth,0,20\n,,10,17\n,elevation,0,20\n,,10,8\n"
+    antenna, found = read(tmp_path, text)
+    assert 10 * np.log10(antenna.relative_power([10, 0], [0, 10])) == pytest.approx([-3, -12])
+    assert [cut.frequency_hz for cut in antenna.cuts] == [140e9, 140e9] and not found
+
+
+def test_a_first_row_with_an_empty_cell_is_not_dropped_in_silence(tmp_path):
+    text = "frequency_ghz,plane,angle_deg,gain_dbi\n,azimuth,-20,8\n"
+    text += "".join(f"140,azimuth,{angle},{20 - abs(angle) / 2}\n" for angle in (-10, 0, 10))
+    assert "pattern-left-out" in read(tmp_path, text)[1]
+
+
 def test_levels_that_are_not_in_dbi_give_the_shape_only(tmp_path):
     for text in (
         rows(A, AZ),

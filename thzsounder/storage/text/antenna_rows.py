@@ -78,6 +78,12 @@ def pattern_rows(sheet: Sheet, notes: list[Finding]) -> Iterator[pd.DataFrame]:
         return
     notes += sheet.notes
     left_out = [each.name for each in others if each not in levels and each.holds is not Holds.COUNTER]
+    left_out += [
+        f"the row '{' '.join(cells).strip()}', whose first cell is empty"
+        for cells in sheet.above
+        if len(cells) == sheet.width > 2 and not cells[0]
+        if _plane(cells[1]) and all(map(is_number, cells[2:]))
+    ]
     for column in levels:
         table = _table(sheet, column, angles, axes, planes)
         # Of several columns, each may have its own angles. A gap in the only one is a missing reading.
@@ -133,6 +139,7 @@ def _table(
         )
     for each in planes:
         _from_cells(sheet, each, table, keep=named[:1] == [_CROSS])
+    _fill_merged(table)
     said = " ".join(
         [column.name, column.unit, *(cell for cells in sheet.above for cell in cells if not column.unit)]
     )
@@ -143,6 +150,14 @@ def _table(
         if axis
         else table.dropna(subset="angle_deg")
     )
+
+
+def _fill_merged(table: pd.DataFrame) -> None:
+    """A plane or frequency that stands only in the first row of each cut holds for the rows under it."""
+    cuts = table[table.angle_deg.notna()]
+    for name, given in (("plane", cuts.plane != ""), ("frequency_hz", cuts.frequency_hz.notna())):
+        if len(cuts) and given.iloc[0] and not (given & given.shift(-1, fill_value=True)).any():
+            table.loc[cuts.index, name] = cuts[name].where(given).ffill()
 
 
 def _numbers(sheet: Sheet, column: Column, ours: str) -> np.ndarray:

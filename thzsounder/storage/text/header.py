@@ -1,10 +1,11 @@
 """Where the header of a table stands among its first rows, and where its data begins."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from thzsounder.core.units import unit_kind
 from thzsounder.storage.text.labels import PART_WORDS
@@ -96,13 +97,26 @@ def find_head(rows: list[list[str]], is_name: IsName) -> Head:
         return _around(rows, at, numeric, is_name)
     if fitting:
         return _around(rows, fitting[-1], numeric, is_name)
-    if len(data) > 2 and width > 2 and not rows[first][0] and all(values[at][0] for at in data if at > first):
-        return Head(
-            rows[first], first + 1, numeric, range(first, first + 1)
-        )  # A matrix with an empty corner.
+    if len(data) > 2 and width > 2 and _is_corner([rows[at][0] for at in data if at >= first]):
+        return Head(["", *rows[first][1:]], first + 1, numeric, range(first, first + 1))
     # A row above the first clean one is a title only if it could not be a row with a slip in it.
     slips = (at for at in range(first) if _is_slip(rows[at], width))
     return Head([], next(slips, first) if data else 0, numeric)
+
+
+def _is_corner(column: list[str]) -> bool:
+    """Whether the first cell only fills the corner of a matrix, whose axis stands under it."""
+    corner, *axis = column
+    if not corner:
+        return all(map(is_value, axis))
+    # A program that saves a matrix must put a number there. It lies far from the even steps of a band.
+    try:
+        filler, *values = map(float, column)
+    except ValueError:
+        return False
+    steps = [after - before for before, after in pairwise(values)]
+    even = len(steps) > 2 and 0 < max(steps) < 1.05 * min(steps)
+    return even and (filler == 0 or math.isnan(filler)) and values[0] > 10 * steps[0]
 
 
 def _past_settings(rows: list[list[str]], values: list[list[bool]], is_name: IsName) -> int:

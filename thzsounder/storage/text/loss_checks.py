@@ -52,6 +52,7 @@ ROWS_POOLED = Code(
 _UNDER_FREE_SPACE_DB = 15.0  # A corridor guides a few dB. Centimetres taken as metres make 40 dB.
 _OVER_FREE_SPACE_DB = 45.0  # Of the best tenth of the rows. Kilometres taken as metres make 60 dB.
 _DOUBTED_OVER_DB = 30.0  # The same, where the table states no unit and its distances are small.
+_NOT_DECIBELS = 1000.0  # Over free space. No wrong unit of length adds so much.
 _BAND_HZ = (1e8, 1e12)  # What is allowed for when the frequency is not known.
 _OUTLIER_DB, _OUTLIER_SIGMAS = 30.0, 6.0  # Both must be passed: shadowing can be wide, or next to none.
 _ROBUST_ROWS = 300
@@ -116,7 +117,9 @@ def _against_free_space(rows: pd.DataFrame, where: str, unit_stated: bool) -> It
     known = rows.frequency_hz.notna().all()
     doubted = not unit_stated and rows.distance_m.min() < 1
     most_db = (_DOUBTED_OVER_DB if doubted else _OVER_FREE_SPACE_DB) if known else _UNDER_FREE_SPACE_DB
-    if (over_db := np.quantile(highest, 0.1)) > most_db:
+    if (over_db := np.quantile(highest, 0.1)) > _NOT_DECIBELS:
+        yield WRONG_VALUES(f"The losses in {where} are too large to be in dB. Give 10·log10 of each ratio.")
+    elif over_db > most_db:
         advice = "Check the unit of the distances" if unit_stated else "If so, give --distance-unit km"
         yield FREE_SPACE(
             f"The losses in {where} are {over_db:.0f} dB or more over free space"
