@@ -227,12 +227,14 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
                 ending = set(ENDING_FAULTS) & set(bench.injected)
                 tally["stops" if ending else "other stops"] += error is not None
                 # A reset in the same move wipes the controller's report of a stall. A person is then asked.
+                # Opening the port of a GRBL board again wipes it too, and that is taken for a loose cable.
+                wiping = (*RESETS, "unplugged-port") if isinstance(bench.controllers[0], Grbl) else RESETS
                 in_turn = pairwise([*bench.injected, None])
-                shown = any(kind in ENDING_FAULTS and then not in RESETS for kind, then in in_turn)
+                shown = any(kind in ENDING_FAULTS and then not in wiping for kind, then in in_turn)
                 harms = unsafe(bench, limits) + ["a stop ignored"] * (shown and not error)
                 tally["unsafe"] += bool(harms)
                 if harms or (error and not ending):
-                    print(f"Campaign {number}, {bench.injected[-3:]}: {harms} {error}", file=sys.stderr)
+                    print(f"Campaign {number}, {bench.injected}: {harms} {error}", file=sys.stderr)
                 assert tally["other stops"] < 10 + faults / 10, "passing faults keep ending the run"
                 kinds.update(bench.injected)
             auditor.out.unlink()

@@ -177,6 +177,20 @@ def test_a_table_never_gains_a_turn_by_homing(rig, driver, mocker):
     assert operator.call_count == 1 and table.visited[0] * table.unit > -90.2
 
 
+def test_a_thorlabs_table_that_is_reset_as_it_overshoots_its_zero_is_not_homed_unasked(rig):
+    bench, connect = rig("thorlabs", {"axes.rx_azimuth.limits": [0, 350]})
+    table, axes = bench.stages[TABLE], connect()
+    axes.home()
+    go(bench, axes, 0.2, 5)
+    bench.inject("controller-reset")
+    with pytest.raises(PassingFault):
+        go(bench, axes, 0.2, 0)
+    table.put(-0.1 / table.unit)
+    axes._go_ahead = lambda reason: bench.release()
+    axes.recover()
+    assert table.visited[0] * table.unit > -0.2
+
+
 @pytest.mark.parametrize("driver", BINARY)
 def test_no_damaged_byte_of_a_status_gives_a_wrong_position(rig, driver, mocker):
     bench, connect = rig(

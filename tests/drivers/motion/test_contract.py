@@ -129,6 +129,24 @@ def test_a_passing_fault_is_recovered_from(homed, driver, fault):
     go(bench, axes, 0.5, 10)
 
 
+@pytest.mark.parametrize("fault", ["stall", "limit-hit"])
+@pytest.mark.parametrize("then", ["serial-noise", "unplugged-port"])
+@pytest.mark.filterwarnings("ignore:The axes on")
+def test_a_stall_or_a_limit_whose_report_is_lost_on_the_line_is_still_fatal(homed, driver, fault, then):
+    if then == "unplugged-port" and CONTROLLERS.driver(driver).resets_on_open:
+        pytest.skip("opening the port again wipes every sign of it")
+    bench, axes = homed(both(timeout="0.3 s"), allowed=True)
+    go(bench, axes, 0.2, 5)
+    bench.inject(fault)
+    bench.inject(then, after=1)
+    with pytest.raises(FatalFault):
+        for _ in range(3):
+            try:
+                go(bench, axes, 0.5, 10)
+            except PassingFault:
+                axes.recover()
+
+
 def test_axes_on_two_ports_both_set_off_at_once(homed):
     bench, axes = homed({"axes.rx_azimuth.port": "another"})
     axes.start_move({RAIL: 0.65, TABLE: 40})

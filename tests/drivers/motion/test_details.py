@@ -220,6 +220,22 @@ def test_a_grbl_banner_before_the_first_homing_is_a_stop(serve, stack):
     assert not bench.defied
 
 
+@pytest.mark.parametrize("fault", ["stall", "limit-hit", "stop-button"])
+def test_a_newport_whose_one_report_of_a_stop_is_garbled_does_not_go_on(serve, opened, mocker, fault):
+    bench, _ = serve(both(driver="newport"))
+    axes, (newport,) = opened(bench), bench.controllers
+    axes.home()
+    send = newport._send
+    mocker.patch.object(
+        newport, "_send", lambda data: send(b"\xff" * (b"," in data and data[0] != 48) + data)
+    )
+    bench.inject(fault)
+    with pytest.raises(PassingFault):
+        go(bench, axes, 0.5, 0)
+    with pytest.raises(FatalFault, match="short of its target"):
+        axes.recover()
+
+
 def test_a_newport_stopped_at_rest_does_not_start_the_next_move(serve, opened):
     bench, _ = serve(both(driver="newport"))
     axes = opened(bench)

@@ -79,6 +79,8 @@ class Grbl(Controller):
     _work_offset: tuple[float, ...] | None = None
     _settings: dict[int, float]
     _here: dict[str, float]
+    _heading: Mapping[str, float] = {}
+    """The targets of the move that has not been seen to end."""
     _home: dict[str, float]
 
     def _scale(self, name: str) -> float:
@@ -210,7 +212,7 @@ class Grbl(Controller):
 
     def connect(self) -> str:
         self.line.read_waiting()
-        self._buffer, self._work_offset, self._here = b"", None, {}
+        self._buffer, self._work_offset, self._here, self._heading = b"", None, {}, {}
         self._home = dict.fromkeys(self.axes, 0.0)
         with precaution(self.line):
             if not self._deaf:
@@ -259,7 +261,7 @@ class Grbl(Controller):
         return {}
 
     def start(self, travel: Mapping[str, float]) -> None:
-        words, squares, minutes = [], 0.0, 0.0
+        words, squares, minutes, self._heading = [], 0.0, 0.0, dict(travel)
         for name, to in travel.items():
             axis, scale = self.axes[name], self._scale(name)
             words.append(f"{'XYZ'[axis.channel - 1]}{(to + self._home[name]) * scale:.4f}")
@@ -270,6 +272,7 @@ class Grbl(Controller):
 
     def moving(self) -> bool:
         if self._acknowledged():
+            self._heading = {}
             return False
         if not (time.monotonic() - self._looked_s) * self._pace.speed < _STATUS_PERIOD_S:
             self._looked_s = time.monotonic()
@@ -289,11 +292,14 @@ class Grbl(Controller):
         self._check(status)
         if status.state != "Idle":
             raise PositionLost(f"{self._label()} is in the state {status.state}, and not idle.")
+        self._here[name] = self._travel_in(status, name)
+        return self._here[name]
+
+    def _travel_in(self, status: Status, name: str) -> float:
         index = self.axes[name].channel - 1
         offset = self._work_offset[index] if status.in_work_coordinates and self._work_offset else 0.0
         inches = 25.4 if self._settings.get(13) else 1.0
-        self._here[name] = (status.position[index] + offset) * inches / self._scale(name) - self._home[name]
-        return self._here[name]
+        return (status.position[index] + offset) * inches / self._scale(name) - self._home[name]
 
     def stop(self) -> None:
         # A reset drops the queue. It keeps the position only once a feed hold has brought all to rest.
@@ -331,8 +337,18 @@ class Grbl(Controller):
             faults.append(fault)
         except PassingFault:
             pass  # The stop goes on, and fails by itself if the line is dead.
+        heading, self._heading = self._heading, {}
         if status:
             self._refuse_if_stopped(status)
+        # A move that had ended by itself must be on its target, or never have begun.
+        if status and status.state == "Idle" and not faults:
+            for name, to in heading.items():
+                here = self._travel_in(status, name)
+                if (
+                    min(abs(here - to), abs(here - self._here.get(name, here)))
+                    > self.axes[name].allowed_error
+                ):
+                    faults.append(self._cut_short(name))
         self._holding = True
         return faults
 

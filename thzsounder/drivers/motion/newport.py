@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
+from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
-from thzsounder.drivers.transport import precaution
+from thzsounder.drivers.pace import Pace
+from thzsounder.drivers.transport import Transport, precaution
 
 _DEGREES = 180 / math.pi
 _LINEAR_UNITS = {2: 1e-3, 3: 1e-6, 4: 0.0254, 5: 25.4e-6, 6: 25.4e-9}
@@ -62,6 +65,12 @@ class Newport(Controller):
     rtscts = True
     most_channels = 3
     _unit: dict[str, float]
+
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
+        super().__init__(line, axes, pace)
+        self._seen: dict[str, float] = {}
+        self._under_way: dict[str, tuple[float, float]] = {}
+        """The origin and the target of each axis that has not been seen to arrive."""
 
     def _ask(self, query: str) -> bytes:
         self.line.write(query.encode("ascii") + b"\r")
@@ -151,11 +160,14 @@ class Newport(Controller):
     def start(self, travel: Mapping[str, float]) -> None:
         with precaution(self.line):
             self.check_stops()
+        self._under_way = {name: (self._seen[name], to) for name, to in travel.items()}
         self._send(*(f"{self.axes[name].channel}PA{self._value(name, to)}" for name, to in travel.items()))
 
     def moving(self) -> bool:
         done = all(self._done(name) for name in self.axes)
         self._check_errors()
+        if done:
+            self._under_way = {}
         return not done
 
     def travel(self, name: str) -> float:
@@ -164,11 +176,27 @@ class Newport(Controller):
         if not parse_flag(self._ask(f"{channel}MO?")):
             self._check_errors()
             raise self._lost(name)
-        return position * self._unit[name]
+        self._seen[name] = position * self._unit[name]
+        return self._seen[name]
+
+    def _ended_short(self, name: str) -> bool:
+        """Reading an error removes it, so the one report of a stop may have been lost on the line."""
+        if not self._done(name):
+            return False
+        first, second = (parse_number(self._ask(f"{self.axes[name].channel}TP?")) for _ in range(2))
+        misses = [abs(first * self._unit[name] - end) for end in self._under_way[name]]
+        # After a reset it stands at 0.
+        return first == second != 0 and min(misses) > self.axes[name].allowed_error
 
     def stop(self) -> None:
+        short = []
+        with precaution(self.line), suppress(PassingFault):
+            self.line.read_waiting()
+            short = [name for name in self._under_way if self._ended_short(name)]
         self._halt()
         self._check_errors()
+        if short:
+            raise self._cut_short(short[0])
 
     def _halt(self) -> None:
         # The first CR ends any half-sent line.
@@ -177,3 +205,4 @@ class Newport(Controller):
         self.line.read_waiting()
         if not self.wait_until(lambda: all(self._done(name) for name in self.axes), 5.0):
             raise PassingFault(f"{self._label()} does not come to rest.")
+        self._under_way = {}

@@ -33,12 +33,20 @@ class OneWayHoming(Controller):
         axis = self.axes[name]
         return axis.rotary and min(self._side(name) * end for end in span) < 0
 
+    @abstractmethod
+    def _overshoot(self, name: str) -> float:
+        """How far past the sensor the controller's own backlash correction goes, on a move to zero."""
+
     def _near_home(self, name: str) -> float:
         return self._side(name) * _BY_HAND_DEG
 
     def can_home(self, name: str, known: Span | None) -> bool:
-        if self._may_wind_up(name, self.axes[name].travel_range) and self._homed_travel(name) is None:
-            return known is not None and not self._may_wind_up(name, known)
+        def doubtful(span: Span) -> bool:
+            beyond = self._overshoot(name)
+            return self._may_wind_up(name, (span[0] - beyond, span[1] + beyond))
+
+        if doubtful(self.axes[name].travel_range) and self._homed_travel(name) is None:
+            return known is not None and not doubtful(known)
         return True
 
     def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:

@@ -26,7 +26,7 @@ _TROUBLES = {
 }
 _AT_A_LIMIT = 0x3
 _STEPPER, _ENCODER, _GEARED_ENCODER = 3, 1, 6
-_RAMPS_ON = 0x10
+_BACKLASH_ON, _RAMPS_ON = 0x8, 0x10
 _BY_POSITION, _STOPS_AT_BOTH = 0x1, 0x6
 _SEARCHES_RIGHT = 0x1
 _MOTION = "<IBHH5sB9x"
@@ -51,6 +51,7 @@ class Standa(OneWayHoming):
         super().__init__(line, axes, pace)
         ((self._name, self._axis),) = axes.items()
         self._step = self._axis.step or 1.0
+        self._backlash = 0.0
         self._microsteps = self._home_side = 1
         self._in_step = self._homed = self._under_way = self._blind = False
         self._expected: set[int] = set()
@@ -110,7 +111,8 @@ class Standa(OneWayHoming):
         axis, label = self._axis, self._label(self._name)
         (motor,) = self._ask(b"gent", "<B7x")
         feedback, counts_per_turn = self._ask(b"gfbs", "<2xBxI4x")
-        top, flags, mode = self._ask(b"geng", "<4xIxH2xB14x")
+        top, flags, backlash, mode = self._ask(b"geng", "<4xIxHhB14x")
+        self._backlash = abs(backlash) * self._step * bool(flags & _BACKLASH_ON)
         counts = motor != _STEPPER or feedback == _ENCODER
         if feedback == _GEARED_ENCODER or (counts and not counts_per_turn):
             raise InputError(
@@ -203,6 +205,9 @@ class Standa(OneWayHoming):
 
     def _side(self, name: str) -> int:
         return self._home_side
+
+    def _overshoot(self, name: str) -> float:
+        return self._backlash
 
     def _homed_travel(self, name: str) -> float | None:
         status = self._status()

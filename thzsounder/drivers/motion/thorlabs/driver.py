@@ -67,6 +67,7 @@ class _Bay:
     address: int
     step: float
     side: int = 1
+    overshoot: float = 0.0
     speeds: tuple[int, ...] = ()
     """As read back. A reset loses them."""
     shows: int = 0
@@ -186,6 +187,13 @@ class Thorlabs(OneWayHoming):
         direction, offset = self._read(name, Id.ASK_HOMING, "<2xH6xi")
         bay.side = 1 if direction == _REVERSE else -1
         self._check_side(name, abs(offset) * bay.step)
+        (backlash,) = self._read(name, Id.ASK_BACKLASH, "<2xi")
+        if axis.backlash:
+            # The approach from below takes the place of the controller's own, and stays within the limits.
+            self._will_change(name, "own backlash correction", backlash * bay.step, 0.0)
+            self.line.write(long(Id.SET_BACKLASH, bay.address, 0))
+        else:
+            bay.overshoot = max(abs(backlash) - abs(offset), 0) * bay.step
         if self._stepper and not axis.rotary:
             modes = self._read(name, Id.ASK_SWITCHES, "<2x2H")
             if any(mode & 0x7F in _UNHEEDED_SWITCH for mode in modes):
@@ -208,11 +216,6 @@ class Thorlabs(OneWayHoming):
                 f"{self._label(name)} did not take its 'speed' and 'ramp'. Check them against the stage's "
                 "data sheet, and check 'step' or options.stage."
             )
-        if axis.backlash:
-            # The approach from below takes the place of the controller's own, and stays within the limits.
-            (distance,) = self._read(name, Id.ASK_BACKLASH, "<2xi")
-            self._will_change(name, "own backlash correction", distance * bay.step, 0.0)
-            self.line.write(long(Id.SET_BACKLASH, bay.address, 0))
 
     def _look(self, name: str) -> _Status:
         """What is at rest, or looks wrong, is read twice."""
@@ -264,6 +267,9 @@ class Thorlabs(OneWayHoming):
 
     def _side(self, name: str) -> int:
         return self._bays[name].side
+
+    def _overshoot(self, name: str) -> float:
+        return self._bays[name].overshoot
 
     def _homed_travel(self, name: str) -> float | None:
         status = self._status(name)
