@@ -1,5 +1,9 @@
 """thzsounder check"""
 
+import os
+import time
+from itertools import count
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,16 +14,25 @@ from thzsounder.cli._bench import ConfigFile, Simulate
 def command(
     config: ConfigFile,
     connect: Annotated[
-        bool, typer.Option("--connect", help="Also try each instrument. Nothing moves.")
+        bool,
+        typer.Option(
+            "--connect",
+            help="Also try each instrument, and say what a run would change. Nothing moves.",
+        ),
     ] = False,
     simulate: Simulate = False,
+    trace: Annotated[
+        Path | None, typer.Option(help="The file for the wire trace. By default, a new one beside CONFIG.")
+    ] = None,
 ) -> None:
     """Validate a config, and show what it would measure."""
     from thzsounder._jobs.bench._console import format_duration
     from thzsounder._jobs.bench.check import check
     from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
-    result = check(config, connect=connect, simulate=simulate)
+    if connect and not (simulate or trace):
+        trace = _new_trace(config)
+    result = check(config, connect=connect, simulate=simulate, trace=trace)
     visits = f", and {result.drift_visits} drift visits" * bool(result.drift_visits)
     range_s, resolution_s = result.grid.delay_range_s, result.grid.delay_resolution_s
     rows = [
@@ -31,9 +44,18 @@ def command(
         ("Duration", f"{format_duration(result.duration_s)}, plus homing, calibration and work by hand"),
         ("Disk size", f"{result.disk_bytes / 1e6:,.1f} MB"),
         *(("Connected", line) for line in result.connected),
+        *(("Found", line) for line in result.found),
+        *(("Changes", line) for line in result.changes),
+        *([("Wire trace", f"{trace}. Attach it and the config to a report of a problem")] if trace else []),
     ]
     typer.echo("\n".join(f"{label:<18}{text}" for label, text in rows))
     for problem in result.problems:
         typer.echo(f"Error: {problem}", err=True)
     if result.problems:
         raise typer.Exit(1)
+
+
+def _new_trace(config: Path) -> Path:
+    stem = f"{config.stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    paths = (config.parent / f"{stem}{f'-{number}' * (number > 1)}.trace" for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path))

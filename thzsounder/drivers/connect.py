@@ -21,8 +21,12 @@ def open_analyzer(
     *,
     speed: float = 1.0,
     wire: Wire | None = None,
+    surveying: bool = False,
 ) -> Analyzer:
-    """Connect to the analyzer, identify it and turn its RF off. `speed` is that of a simulated bench."""
+    """Connect to the analyzer, identify it and turn its RF off. `speed` is that of a simulated bench.
+
+    With `surveying`, the driver notes what each setting was before it changes it.
+    """
     transport: Transport = VisaTransport(analyzer.address, analyzer.visa_library, analyzer.timeout_s)
     kind = ANALYZERS.driver(analyzer.driver)
     if isinstance(wire, TracePlayer) and kind._once_sent:
@@ -30,6 +34,7 @@ def open_analyzer(
     driver = kind(
         wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _pace(speed, wire)
     )
+    driver._surveying = surveying
     try:
         driver.connect()
     except BaseException:
@@ -57,6 +62,18 @@ def open_axes(
             port.close()
         raise
     return Positioner(axes, ports, operator, go_ahead, pace)
+
+
+def survey_port(
+    axes: Mapping[str, AxisSettings], *, speed: float = 1.0, wire: Wire | None = None
+) -> tuple[str, list[str], list[str]]:
+    """Greet one controller, and move nothing. Returns its identity, what it has, and what was changed."""
+    port = _port(axes, _pace(speed, wire), wire)
+    try:
+        port.connect()
+        return port.identity, *port.survey()
+    finally:
+        port.close()
 
 
 def check_bench(config: Config) -> None:

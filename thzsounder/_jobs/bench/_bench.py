@@ -17,7 +17,7 @@ from thzsounder.core.coordinates import Coordinate
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Severity, warn
 from thzsounder.core.pose import Link
-from thzsounder.drivers.connect import open_analyzer, open_axes
+from thzsounder.drivers.connect import open_analyzer, open_axes, survey_port
 from thzsounder.drivers.protocols import Analyzer, Axes
 from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS, Registry
 from thzsounder.drivers.trace import TracePlayer, TraceRecorder
@@ -156,9 +156,13 @@ class Session:
         elif connection.trace:
             self.wire = stack.enter_context(TraceRecorder(connection.trace))
 
-    def analyzer(self) -> Analyzer:
+    def analyzer(self, *, surveying: bool = False) -> Analyzer:
         analyzer = open_analyzer(
-            self._analyzer_settings, self._config.extenders, speed=self._speed, wire=self.wire
+            self._analyzer_settings,
+            self._config.extenders,
+            speed=self._speed,
+            wire=self.wire,
+            surveying=surveying,
         )
         self._stack.callback(analyzer.close)
         self._analyzer = analyzer
@@ -187,6 +191,10 @@ class Session:
         )
         self._stack.callback(axes.close)
         return axes
+
+    def survey_port(self, names: list[str]) -> tuple[str, list[str], list[str]]:
+        axes = {name: self._axes_settings.by_name[name] for name in names}
+        return survey_port(axes, speed=self._speed, wire=self.wire)
 
     def bench(self, *, only: list[str] | None = None, not_before_s: float = 0.0) -> Bench:
         """The bench, configured and not yet moved. A simulated clock starts no earlier than given."""

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -49,14 +50,26 @@ class Check:
     """A line for each instrument that did not, or that refused its settings."""
     scanned: Mapping[str, int] = field(default_factory=dict)
     """How many values each coordinate takes, by its name in the config. Those with only one are left out."""
+    found: tuple[str, ...] = ()
+    """What the instruments said: the time of a sweep, where each axis stands and how it would home."""
+    changes: tuple[str, ...] = ()
+    """Each setting that a run would change, and that `connect` has changed to see that it can."""
 
 
-def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bool = False) -> Check:
+def check(
+    config: str | os.PathLike[str],
+    *,
+    connect: bool = False,
+    simulate: bool = False,
+    trace: str | os.PathLike[str] | None = None,
+) -> Check:
     """Validate a config, safety limits included, and work out what it would take.
 
     `connect` also tries each instrument (the simulated ones, with `simulate`). That sets up the sweep with
-    the RF off, and moves nothing.
+    the RF off, and moves nothing. `trace` names a new file for all that is sent and received.
     """
+    if trace and not connect:
+        raise InputError("--trace goes with --connect. Without that, there is nothing to record.")
     if simulate and not connect:
         raise InputError("--simulate goes with --connect. Without that, check touches no instrument anyway.")
     campaign = load_campaign(config, presets=simulate or not connect)
@@ -74,7 +87,7 @@ def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bo
     _warn_of_aliasing(campaign)
     trial = _Trial(campaign, settings.sweep.estimated_time_s)
     if connect:
-        trial.try_all(Connection(simulate))
+        trial.try_all(Connection(simulate, trace=Path(trace) if trace else None))
     route = make_route(plan, np.ones(len(plan), bool), settings.drift.every)
     calibrated = settings.calibration.method != "none" or bool(settings.calibration.file)
     return Check(
@@ -86,6 +99,8 @@ def check(config: str | os.PathLike[str], *, connect: bool = False, simulate: bo
         disk_bytes=disk_bytes(campaign, room_for(campaign, calibrated=calibrated)),
         connected=tuple(trial.connected),
         problems=tuple(trial.problems),
+        found=tuple(trial.found),
+        changes=tuple(trial.changes),
         scanned={
             each.key: count
             for each, column in zip(plan.coordinates, plan.poses.T, strict=True)
@@ -114,6 +129,8 @@ class _Trial:
         self.sweep_time_s = sweep_time_s
         self.connected: list[str] = []
         self.problems: list[str] = []
+        self.found: list[str] = []
+        self.changes: list[str] = []
 
     def try_all(self, connection: Connection) -> None:
         with open_session(self._campaign, connection) as session:
@@ -128,11 +145,19 @@ class _Trial:
             self.problems.append(f"{name}: {error}")
 
     def _analyzer(self, session: Session) -> str:
-        state = session.analyzer().configure(self._campaign.config.sweep)
+        analyzer = session.analyzer(surveying=True)
+        try:
+            state = analyzer.configure(self._campaign.config.sweep)
+        finally:
+            self.changes += [f"analyzer {name} {change}" for name, change in analyzer._changes.items()]
         self.sweep_time_s = state.sweep_time_s
+        self.found.append(f"analyzer takes {state.sweep_time_s:.3g} s for each pose. Its RF is off")
         for note in state.notes:
             warn(as_finding(note))
         return state.identity
 
     def _controller(self, session: Session, names: list[str]) -> str:
-        return "; ".join(dict.fromkeys(session.axes(names).identities.values()))
+        identity, found, changes = session.survey_port(names)
+        self.found += found
+        self.changes += changes
+        return identity

@@ -120,6 +120,11 @@ class Controller(ABC):
                 f"{self._label(name)} did not find its home switch. Check the switch and its cable."
             )
 
+    def _place(self, name: str) -> str:
+        """Where an axis stands before it has homed, in words."""
+        count = self.axes[name].show(round(self.travel(name), 6))
+        return f"counts {count} from the controller's zero, which need not be home"
+
     def _will_change(self, name: str, what: str, old: float, new: float, per: str = "") -> None:
         if not math.isclose(old, new, rel_tol=0.01):
             was, now = (self.axes[name].show(float(f"{value:.3g}")) + per for value in (old, new))

@@ -37,6 +37,12 @@ class OneWayHoming(Controller):
     def _overshoot(self, name: str) -> float:
         """How far past the sensor the controller's own backlash correction goes, on a move to zero."""
 
+    def _place(self, name: str) -> str:
+        axis, travel = self.axes[name], self._homed_travel(name)
+        return (
+            "is not homed" if travel is None else f"stands at {axis.show(round(axis.to_position(travel), 6))}"
+        )
+
     def _near_home(self, name: str) -> float:
         return self._side(name) * _BY_HAND_DEG
 

@@ -99,6 +99,28 @@ class Port:
             self.identity = controller.connect()
         self._in_control = True
 
+    def survey(self) -> tuple[list[str], list[str]]:
+        """Where each axis stands and how it would home, and the settings that `connect` changed."""
+        found = []
+        with self._talking() as controller:
+            changes = dict(controller._changes)
+            for name, axis in self.axes.items():
+                key = config_key(name)
+                changes.setdefault(f"{key} speed", f"to {axis.show(axis.speed)}/s")
+                try:
+                    place = controller._place(name)
+                except PositionLost:
+                    place = "is not homed"
+                if axis.homing == "by-hand":
+                    homing = f"ask you to put it at {axis.show(axis.offset)}"
+                elif controller.can_home(name, None):
+                    homing = f"home it, to {axis.show(axis.offset)}"
+                else:
+                    near = axis.to_position(controller._near_home(name))
+                    homing = f"ask you to turn it to about {axis.show(near)}, and then home it"
+                found.append(f"{key} {place}. A run would {homing}")
+        return found, [f"{name} {change}" for name, change in changes.items()]
+
     def home(self, operator: Operator, heed_stops: Callable[[], None]) -> dict[str, float]:
         """Returns the error of each axis that had lost steps. Nothing moves unless `heed_stops` returns."""
         trusted = self.homed and self._still_referenced()

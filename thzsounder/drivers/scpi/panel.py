@@ -74,6 +74,11 @@ class Panel:
         if self._surveying and name not in self._found and (reply := self.session.probe(query)):
             self._found[name] = _Setting(query, like, 0, "").read(reply)
 
+    def note_ends(self) -> None:
+        """Before either is set, since one drags the other along."""
+        self.note_before("start_hz", "SENS1:FREQ:STAR?", 0.0)
+        self.note_before("stop_hz", "SENS1:FREQ:STOP?", 0.0)
+
     def watch(self, name: str, query: str, value: Value, *, tolerance: float = 0, advice: str = "") -> None:
         self._settings[name] = _Setting(query, value, tolerance, advice)
 
@@ -87,7 +92,7 @@ class Panel:
             if not setting.accepts(found := setting.read(reply)):
                 text = _spelt(neutral)
                 self.session.command(f"{header} {wire.quote(text) if quoted else text}", advice=advice)
-                self.session.note_change(name, _spelt(found), text)
+                self.session.note_change(name, _shown(found), _shown(neutral))
                 self._left_behind.append(f"{name} = {_spelt(found)}")
             self._guards[name] = setting
 
@@ -131,7 +136,7 @@ class Panel:
                 )
         for name, was in self._found.items():
             if was != values[name]:
-                self.session.note_change(name, _spelt(was), _spelt(values[name]))
+                self.session.note_change(name, _shown(was), _shown(values[name]))
         self._verified = values
         return values
 
@@ -150,6 +155,10 @@ def _plain(item: str) -> str:
 
 def _spelt(value: Value) -> str:
     return ("ON" if value else "OFF") if isinstance(value, bool) else str(value)
+
+
+def _shown(value: Value) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else _spelt(value)
 
 
 def _by_name(settings: Mapping[str, _Setting], replies: list[str]) -> dict[str, Value]:

@@ -84,6 +84,7 @@ def set_band(
     sweep: SweepSettings,
 ) -> list[Finding]:
     """Set the start and stop, after checking that the sources can reach them. Returns notes."""
+    panel.note_ends()
     offset_mode = "SENS1:FOM" if identity.firmware >= (8, 0) else "SENS1:OFFS:STAT"
     if extenders is None or extenders.setup == "frequency-offset":
         has_offset = "080" in wire.parse_list(panel.session.ask("*OPT?"))

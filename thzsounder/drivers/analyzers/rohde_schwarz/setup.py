@@ -162,6 +162,7 @@ class Setup:
         session, parameter = self.panel.session, self.analyzer.parameter
         if "/" in parameter:
             parameter = "/".join(f"{wave}D{self._source}" for wave in parameter[:-2].upper().split("/"))
+        self.panel.note_before("trace", "CALC1:PAR:SEL?", "")
         existing = wire.parse_list(session.ask("CALC1:PAR:CAT?"))[::2]
         name, old = _NAMES[::-1] if _NAMES[0] in existing else _NAMES
         if name in existing:
@@ -190,6 +191,7 @@ class Setup:
 
     def _set_band(self) -> None:
         panel, sweep = self.panel, self.sweep
+        panel.note_ends()
         if self.extenders:
             check_drive(self.extenders, sweep, self.analyzer.frequency_range_hz or (0.0, self.model.top_hz))
             # Above its own range, it shows that it is set up by taking the frequencies.

@@ -51,7 +51,7 @@ class Standa(OneWayHoming):
         super().__init__(line, axes, pace)
         ((self._name, self._axis),) = axes.items()
         self._step = self._axis.step or 1.0
-        self._backlash = 0.0
+        self._backlash = self._turn = 0.0
         self._microsteps = self._home_side = 1
         self._in_step = self._homed = self._under_way = self._blind = False
         self._expected: set[int] = set()
@@ -111,7 +111,7 @@ class Standa(OneWayHoming):
         axis, label = self._axis, self._label(self._name)
         (motor,) = self._ask(b"gent", "<B7x")
         feedback, counts_per_turn = self._ask(b"gfbs", "<2xBxI4x")
-        top, flags, backlash, mode = self._ask(b"geng", "<4xIxHhB14x")
+        top, flags, backlash, mode, steps_per_turn = self._ask(b"geng", "<4xIxHhBH12x")
         self._backlash = abs(backlash) * self._step * bool(flags & _BACKLASH_ON)
         counts = motor != _STEPPER or feedback == _ENCODER
         if feedback == _GEARED_ENCODER or (counts and not counts_per_turn):
@@ -126,6 +126,7 @@ class Standa(OneWayHoming):
                 'options.feedback = "encoder".'
             )
         self._microsteps = 1 if counts else 2 ** (min(max(mode, 1), 9) - 1)
+        self._turn = self._step * (counts_per_turn if counts else steps_per_turn)
         # With an encoder, speeds are in turns a minute.
         unit_speed = self._step * (counts_per_turn / 60 if counts else 1)
         speed, acceleration = axis.speed / unit_speed, max(round(axis.acceleration / unit_speed), 1)
@@ -205,6 +206,10 @@ class Standa(OneWayHoming):
 
     def _side(self, name: str) -> int:
         return self._home_side
+
+    def _place(self, name: str) -> str:
+        """The controller does not know the scale, but the data sheet gives the screw's pitch or the gear."""
+        return f"{super()._place(name)}, and by its 'step' moves {self._axis.show(self._turn)} a motor turn"
 
     def _overshoot(self, name: str) -> float:
         return self._backlash
