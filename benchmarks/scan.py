@@ -2,11 +2,13 @@
 
 Both scans are timed from the end of their first sweep to the end of their last, so homing is left out.
 They run side by side on two benches, as each spends nearly all of its time waiting.
+With --other-bench, a ZNA sweeps, and a Thorlabs and a Standa table turn.
 With --presets, every preset is run whole instead, as fast as it can be simulated.
 """
 
 import argparse
 import json
+import re
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -23,12 +25,24 @@ from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_conf
 from thzsounder.drivers.connect import move_time_s
 
 
-def write_rows(path: Path, rows: int) -> Path:
+ZABER_TABLE = 'driver = "zaber"[^[]*?step = "0.000234375 deg"'
+OTHER_BENCH = (
+    ('model = "N5247A"', 'driver = "rohde-schwarz"'),
+    ('setup = "frequency-offset"', 'setup = "front-panel"'),
+    ("lo_power = .*", ""),
+    (ZABER_TABLE, 'driver = "thorlabs"\nport = "COM3"\noptions = { stage = "HDR50" }'),
+    (ZABER_TABLE, 'driver = "standa"\nport = "COM4"\nstep = "0.01 deg"'),
+)
+
+
+def write_rows(path: Path, rows: int, other_bench: bool) -> Path:
     """The preset's first link, with only the first rows of its scan and no drift visits."""
     head, first_link, *_ = shipped_config("d2d-145ghz").read_text(encoding="utf-8").split("[[links]]")
     head = head.replace("stop = 170", f"stop = {-180 + 10 * (rows - 1)}", 1).replace(
         "every = 200", "every = 0"
     )
+    for old, new in OTHER_BENCH * other_bench:
+        head = re.sub(old, new, head, count=1)
     path.write_text(f"{head}[[links]]{first_link}", encoding="utf-8")
     return path
 
@@ -57,8 +71,8 @@ def time_raster(config: Path) -> tuple[float, float]:
     return stored[-1] - stored[0], bench.state.sweep_time_s
 
 
-def compare(folder: Path, rows: int) -> None:
-    config = write_rows(folder / "rows.toml", rows)
+def compare(folder: Path, rows: int, other_bench: bool) -> None:
+    config = write_rows(folder / "rows.toml", rows, other_bench)
     with ProcessPoolExecutor(2) as pool:
         raster, runner = pool.submit(time_raster, config), pool.submit(time_runner, config)
         (raster_s, sweep_s), runner_s = raster.result(), runner.result()
@@ -87,7 +101,10 @@ def run_presets(folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=2)
+    parser.add_argument("--other-bench", action="store_true")
     parser.add_argument("--presets", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        run_presets(Path(scratch)) if options.presets else compare(Path(scratch), options.rows)
+        run_presets(Path(scratch)) if options.presets else compare(
+            Path(scratch), options.rows, options.other_bench
+        )
