@@ -156,7 +156,7 @@ def _collect(
                 add(output)
             result, tables = output.result, output.fading_tables
             whole["sweeps"].append(result.sweeps if keep_sweeps else result.sweeps[:0].copy())
-            result.sweeps, result.profiles, output.files = sweeps_to_fit(result.sweeps), None, {}
+            result.sweeps, result.profiles, output.files = sweeps_to_fit(result.sweeps[result.own]), None, {}
             if PER_SWEEP in tables:
                 whole[PER_SWEEP].append(tables[PER_SWEEP] if keep_sweeps else tables[PER_SWEEP][:0].copy())
                 tables[PER_SWEEP] = sweeps_to_draw(tables[PER_SWEEP])

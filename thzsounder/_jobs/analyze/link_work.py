@@ -86,8 +86,8 @@ def _fit_fading(
     def read(sweeps: np.ndarray) -> np.ndarray:
         return s21[np.searchsorted(given.sweeps, sweeps)]
 
-    gains_db = result.paths["path_gain_db"].to_numpy(float)
-    return fit_link(read, result.sweeps, gains_db, given.grid.bandwidth_hz, settings)
+    gains_db = result.paths["path_gain_db"].dropna().to_numpy(float)
+    return fit_link(read, result.sweeps[result.own], gains_db, given.grid.bandwidth_hz, settings)
 
 
 def in_processes(tasks: Iterator[LinkTask], workers: int) -> Iterator[LinkOutput]:

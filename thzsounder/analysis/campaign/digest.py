@@ -122,6 +122,12 @@ def findings(fits: GroupFits) -> Iterator[str]:
     for axis, fit in fits.misalignment.items():
         if "beamwidth_deg" in fit.values and axis in tilt_series(fits):
             yield f"{name}: loss against {axis_label(axis)} fits a beam {fit['beamwidth_deg']:.1f}° wide."
+    if xpr := fits.others.get("xpr"):
+        bounds = f" {xpr['censored']} of the {xpr['samples']} links give only a bound." * bool(
+            xpr["censored"]
+        )
+        mean = xpr.text("mean_db", 1)
+        yield f"{name}: the XPR averages {mean} dB, with σ = {xpr['sigma_db']:.1f} dB.{bounds}"
     if humid := fits.others.get("humidity"):
         slope = humid.text("slope_db_per_km_per_percent", 3)
         yield f"{name}: a point of relative humidity adds {slope} dB/km."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thzsounder.analysis.campaign import decay, humidity, misalignment, spectrum, spreads
+from thzsounder.analysis.campaign import decay, humidity, misalignment, spectrum, spreads, xpr
 from thzsounder.analysis.campaign import pathloss as models
 from thzsounder.analysis.campaign.groups import Group, kinds_of
 from thzsounder.analysis.campaign.pathloss import PathLossFits
@@ -113,6 +113,10 @@ def fit_group(
         with fits.attempt("path_decay"):
             fits.points["path_decay"] = decay.path_points(paths)
             fits.others["path_decay"] = decay.fit_decay(fits.points["path_decay"])
+    for name, rows in (("xpr", group.links), ("path_xpr", paths)):
+        if xpr.has_xpr(rows):
+            with fits.attempt(name):
+                fits.others[name] = xpr.fit_xpr(rows)
     if group.condition.casefold() != "nlos":
         _fit_direct_path(fits, sweeps)
     return fits

@@ -12,6 +12,7 @@ from thzsounder.core.units import from_db, to_db
 
 _WIDEST_SPREAD = 0.99  # Fleury's spread ends at 1, where a lognormal does not
 _SHARE_LIMITS = (0.02, 0.85)
+_ENTRIES = ("vh", "hv", "hh")  # Tx, then Rx
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,10 @@ class Channels:
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
-        """`coefficients` at `frequency_hz`, `delay_s` and the azimuths, a row a link, padded with zeros."""
+        """`coefficients` at `frequency_hz`, `delay_s` and the azimuths, a row a link, padded with zeros.
+
+        With an XPR, `polarization` has each path's matrix over Rx and Tx (vertical first), times 1 for VV.
+        """
         paths = self.paths
         delay_s = paths.delay_ns.to_numpy() * 1e-9
         phase = np.radians(paths.phase_deg.to_numpy()) - 2 * np.pi * self.frequency_hz * delay_s
@@ -37,10 +41,17 @@ class Channels:
             "tx_azimuth_deg": paths.tx_azimuth_deg.to_numpy(),
             "rx_azimuth_deg": paths.rx_azimuth_deg.to_numpy(),
         }
+        if "xpr_db" in paths:
+            turns = paths[["phase_deg", *(f"phase_{entry}_deg" for entry in _ENTRIES)]].to_numpy()
+            sizes = np.sqrt(from_db(-np.outer(paths.xpr_db, (0, 1, 1, 0))))
+            entries = sizes * np.exp(1j * np.radians(turns - turns[:, :1]))
+            columns["polarization"] = entries.reshape(-1, 2, 2).swapaxes(1, 2)
         place = paths.link_id.to_numpy() - 1, paths.groupby("link_id").cumcount().to_numpy()
         arrays = {}
         for name, values in columns.items():
-            arrays[name] = np.zeros((len(self.links), self.links.path_count.max()), values.dtype)
+            arrays[name] = np.zeros(
+                (len(self.links), self.links.path_count.max(), *values.shape[1:]), values.dtype
+            )
             arrays[name][place] = values
         return arrays | {name: self.links[name].to_numpy() for name in ("path_count", "distance_m")}
 
@@ -107,4 +118,13 @@ def _draw_link(
         "rx_azimuth_deg": shape.rx_azimuth_deg,
         "path_gain_db": gain_db + to_db(shape.power),
         "phase_deg": phase_deg,
+        **_polarization(model, len(phase_deg), rng),
     }
+
+
+def _polarization(model: ChannelModel, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """As in 3GPP TR 38.901: a normal XPR in dB, and a random phase for each other entry of the matrix."""
+    if not model.xpr_db:
+        return {}
+    phases = {f"phase_{entry}_deg": rng.uniform(-180, 180, count) for entry in _ENTRIES}
+    return {"xpr_db": rng.normal(*model.xpr_db, count), **phases}

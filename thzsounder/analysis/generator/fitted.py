@@ -68,6 +68,7 @@ def _model(group: Mapping[str, Any], origin: str, kind: str) -> ChannelModel:
         warn(WEAK_MODEL(f"'{name}' has no fit of the delay spread, so each link gets a single path."))
     maxdir = group["path_loss"]["maxdir"]["floating_intercept"] or omni["floating_intercept"]
     nearest, furthest = map(_positive, omni["distance_range_m"])
+    xpr = group.get("path_xpr") or group.get("xpr")
     bandwidth_hz = _positive(group["bandwidth_hz"])
     return ChannelModel(
         name="-".join(f"{group['environment']} {group['condition'].lower()}".split()) or "link",
@@ -87,6 +88,7 @@ def _model(group: Mapping[str, Any], origin: str, kind: str) -> ChannelModel:
         rx=_end(group, "rx", kind),
         correlation=_correlation(group["correlations"], CORRELATED[kind]),
         kind=kind,
+        xpr_db=(_number(xpr["mean_db"]), _number(xpr["sigma_db"])) if xpr else None,
     )
 
 

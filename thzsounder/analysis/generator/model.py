@@ -67,6 +67,8 @@ class ChannelModel:
     correlation: np.ndarray = field(default_factory=lambda: np.eye(4))
     """Between the shadowing, the delay spread in dBs and the two log angular spreads."""
     kind: str = "omni"
+    xpr_db: Normal | None = None
+    """Of a path."""
 
     @property
     def window_spread_s(self) -> float:

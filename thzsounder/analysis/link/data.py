@@ -1,5 +1,6 @@
 """A link's sweeps, and the steps that several stages share. Each step runs once, when it is first needed."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,9 @@ from thzsounder.analysis.link.faults.phase import is_unlocked
 from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.isotropic.band import edge_noise
 from thzsounder.analysis.link.isotropic.link import Isotropic, isotropic
-from thzsounder.analysis.link.paths.link import Paths, link_paths
+from thzsounder.analysis.link.paths.link import Paths, horn_model, link_paths
+from thzsounder.analysis.link.paths.model import ANGLES
+from thzsounder.analysis.link.polarization.paths import horn_amplitudes, joined
 from thzsounder.analysis.link.profiles import angular_profiles, with_delays
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.screening import Screening
@@ -41,6 +44,8 @@ class LinkData:
         self.unit = float(power[self.usable].max(initial=0)) or 1.0
         self.power = power[self.usable] / self.unit
         self.s21 = (s21 if self.usable.all() else s21[self.usable]) * np.float32(self.unit**-0.5)
+        self.others: list[LinkData] = []
+        """The link's other pairs of polarisations."""
 
     def level_db(self, power: np.ndarray | float) -> np.ndarray:
         """A power as |S21|² in dB."""
@@ -53,6 +58,11 @@ class LinkData:
     @cached_property
     def scan(self) -> Scan:
         return Scan(self.given.angles_deg[self.usable])
+
+    @cached_property
+    def pair_scan(self) -> Scan:
+        """The scan whose azimuth pairs `pair_gain` has."""
+        return self.scan
 
     @cached_property
     def unlocked(self) -> bool:
@@ -80,7 +90,7 @@ class LinkData:
     def screening(self) -> Screening | None:
         return self.measured.screening if self.measured else None
 
-    @property
+    @cached_property
     def channel(self) -> Channel | None:
         return self.measured.channel if self.measured else None
 
@@ -118,6 +128,17 @@ class LinkData:
             return self.directional.pair_gain * self.to_gain
         return np.bincount(self.scan.pair, self.power * self.scan.weights) * self.to_gain
 
+    @property
+    def maxdir_gain(self) -> float:
+        return float(self.pair_gain.max())
+
+    @property
+    def threshold(self) -> float:
+        """The power at which the strongest sweep's PDP is cut."""
+        assert self.screening and self.directional and self.channel
+        over_noise = self.screening.noise[self.directional.strongest] * from_db(self.settings.threshold_db)
+        return float(max(over_noise, self.channel.floor))
+
     @cached_property
     def spectra(self) -> tuple[Spectrum, Spectrum]:
         return end_spectra(self.scan, self.pair_gain)
@@ -130,10 +151,9 @@ class LinkData:
         found, channel = self.directional, self.channel
         if not (found and channel and self.screening):
             return profiles
-        threshold = max(
-            self.screening.noise[found.strongest] * from_db(self.settings.threshold_db), channel.floor
+        return with_delays(
+            profiles, self.given.grid, self.scan, channel.axis, found, self.to_gain, self.threshold
         )
-        return with_delays(profiles, self.given.grid, self.scan, channel.axis, found, self.to_gain, threshold)
 
     @cached_property
     def cured(self) -> Cured | None:
@@ -144,7 +164,65 @@ class LinkData:
         return isotropic(self.cured.sweeps, self.edge_noise) if self.cured and self.channel else None
 
     @cached_property
-    def paths(self) -> Paths | None:
+    def own_paths(self) -> Paths | None:
         if not (self.cured and self.channel and self.settings.max_paths):
             return None
         return link_paths(self.cured.sweeps, self.isotropic)
+
+    def probe(self, paths: Paths, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+        """The amplitudes here of paths that `channel`'s polarisations showed, and their variances."""
+        assert self.cured
+        sweeps = self.cured.sweeps
+        tx, rx = (
+            replace(beam, antenna=antenna) if beam.antenna._planes else beam
+            for beam, antenna in zip(channel.beams, self.given.antennas, strict=True)
+        )
+        noise = sweeps.screening.noise / sweeps.screening.transform.noise_gain
+        return horn_amplitudes(horn_model(sweeps, (tx, rx)), sweeps.s21, noise, paths.fitted)
+
+    def same_path(self, paths: Paths, others: Paths, channel: Channel) -> np.ndarray:
+        """Whether each of `paths` has the directions of each of `others`."""
+        assert self.measured
+        model = horn_model(self.measured, channel.beams)
+        return model.separation(paths.fitted[:, None, ANGLES], others.fitted[:, ANGLES]) < 0.7
+
+    @cached_property
+    def _all_paths(self) -> Paths | None:
+        """Those of every polarisation, each once."""
+        paths = self.own_paths
+        for other in self.others:
+            if (
+                paths
+                and self.channel
+                and (new := other.own_paths)
+                and new.columns.keys() == paths.columns.keys()
+            ):
+                close = abs(paths.delay_steps[:, None] - new.delay_steps) < 1
+                paths = joined(paths, new, ~(close & self.same_path(paths, new, self.channel)).any(axis=0))
+        return paths
+
+    @cached_property
+    def matrices(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The amplitude of each path in this pair and the others, as (paths, pairs), and its variance."""
+        paths, channel = self._all_paths, self.channel
+        if not (self.others and paths and len(paths.power) and channel):
+            return None
+        amplitudes = np.zeros((len(paths.power), 1 + len(self.others)), complex)
+        variances = np.full(amplitudes.shape, np.inf)
+        for column, each in enumerate((self, *self.others)):
+            if each.cured and type(each) is type(self):
+                found, variance = each.probe(paths, channel)
+                scale = each.unit / self.unit
+                amplitudes[:, column], variances[:, column] = found * scale**0.5, variance * scale
+        return amplitudes, variances
+
+    @cached_property
+    def paths(self) -> Paths | None:
+        """A path that only another polarisation shows comes last. Its power is NaN if it is hidden here."""
+        paths, own = self._all_paths, self.own_paths
+        if not (paths and own and self.matrices):
+            return own
+        amplitude, variance = (each[len(own.power) :, 0] for each in self.matrices)
+        amplitude = np.where(abs(amplitude) ** 2 > 8 * variance, amplitude, np.nan)
+        power, phase = np.append(own.power, abs(amplitude) ** 2), np.append(own.phase, np.angle(amplitude))
+        return replace(paths, power=power, phase=phase)

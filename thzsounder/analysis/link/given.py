@@ -1,18 +1,22 @@
 """One link of a recording, with all that a worker needs to analyse it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from thzsounder.analysis.link.rolls import Pair, find_pairs, rolled
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.coordinates import BASIC, Coordinate
+from thzsounder.core.aperture import LEAST_POSITIONS, antenna_positions, distinct
+from thzsounder.core.calibration import drift_factor
+from thzsounder.core.coordinates import BASIC, ENDS, Coordinate, Role
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import Recording
 
 _DIGITS = 9
+_STILL_DEG = 0.005
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,45 @@ class LinkInput:
     drift_db: float = 0.0
     """The standard uncertainty of the level, from the link's visits to its reference pose."""
     over_the_air: bool = False
+    visited_phase: tuple[np.ndarray, np.ndarray] | None = None
+    """The drift in radians that is still in each sweep, and that at each visit to the reference pose."""
+    pair: Pair = Pair(0.0, 0.0)  # noqa: RUF009
+    """The polarisations, once `by_polarization` has split the link."""
+
+    def column(self, name: str) -> np.ndarray:
+        return self.further.get(name, np.zeros(len(self.sweeps)))
+
+    @cached_property
+    def pointing_deg(self) -> np.ndarray:
+        return _pointing_deg(self.angles_deg, self.antennas)
+
+    @cached_property
+    def positions_m(self) -> tuple[np.ndarray, np.ndarray]:
+        return _positions_m(self.column, self.angles_deg, self.antennas)
+
+    @property
+    def is_array(self) -> bool:
+        return _is_array(self.positions_m, self.pointing_deg)
+
+    def by_polarization(self) -> list[tuple["LinkInput", np.ndarray | slice]]:
+        """Each pair as a link of its own, with its rows of this one. The first gives the usual values."""
+        pairs = find_pairs(np.column_stack([self.column(f"{end}_polarization_deg") for end in ENDS]))
+        parts: list[tuple[LinkInput, np.ndarray | slice]] = []
+        for pair, rows in pairs.items():
+            visited = self.visited_phase
+            part = replace(
+                self,
+                pair=pair,
+                antennas=(rolled(self.antennas[0], pair.tx_deg), rolled(self.antennas[1], pair.rx_deg)),
+                sweeps=self.sweeps[rows],
+                angles_deg=self.angles_deg[rows],
+                further={name: values[rows] for name, values in self.further.items()},
+                flags=self.flags[rows],
+                planned=len(rows) + self.planned - len(self.sweeps),
+                visited_phase=visited and (visited[0][rows], visited[1]),
+            )
+            parts.append((part, rows if len(pairs) > 1 else slice(None)))
+        return parts or [(self, slice(None))]
 
     @property
     def gain_slope_known(self) -> bool:
@@ -83,6 +126,7 @@ def link_inputs(recording: Recording, name: str, first_id: int) -> Iterator[Link
             apart=apart,
             drift_db=_drift_db(recording, link),
             over_the_air=recording._over_the_air,
+            visited_phase=_visited_phase(recording, link, sweeps),
         )
 
 
@@ -94,16 +138,70 @@ def _drift_db(recording: Recording, link: Link) -> float:
     return float(np.sqrt(np.mean(errors_db**2))) if len(errors_db) else 0.0
 
 
-def kept_apart(recording: Recording) -> Sequence[Coordinate]:
-    """The coordinates that the analysis does not understand, and so never averages over."""
-    return recording.coordinates[len(BASIC) :]
+def _visited_phase(
+    recording: Recording, link: Link, sweeps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    drift, time_s = recording.drift, recording.time_s[sweeps]
+    own = np.flatnonzero((drift.link == link.name) & np.isfinite(drift.phase_deg))
+    if len(own) < 2 or not len(sweeps) or np.isnan(time_s).any():
+        return None
+    own = own[np.argsort(drift.time_s[own])]
+    visit_s, phase_deg = drift.time_s[own], drift.phase_deg[own]
+    # Only a step between two visits that have sweeps between them is one that the sweeps went through.
+    steps = np.diff(np.unwrap(np.radians(phase_deg))) * (np.histogram(time_s, visit_s)[0] > 0)
+    left = 0 * phase_deg if recording.metadata.get("drift_corrected") else phase_deg
+    return np.unwrap(np.angle(drift_factor(time_s, visit_s, 0 * left, left))), np.cumsum([0, *steps])
+
+
+def _circles_m(antennas: Sequence[Antenna]) -> list[float]:
+    return [(each.arm_m or 0.0) if each.omni else 0.0 for each in antennas]
+
+
+def _pointing_deg(angles_deg: np.ndarray, antennas: Sequence[Antenna]) -> np.ndarray:
+    """An omni antenna that is off its axis does not point: its azimuth is a position."""
+    tx, rx = _circles_m(antennas)
+    return angles_deg * (not tx, 1, not rx, 1)
+
+
+def _positions_m(
+    column: Callable[[str], np.ndarray], angles_deg: np.ndarray, antennas: Sequence[Antenna]
+) -> tuple[np.ndarray, np.ndarray]:
+    tx, rx = (
+        antenna_positions(
+            np.column_stack([column(f"{end}_{axis}_m") for axis in "xyz"]), azimuth_deg, circle_m
+        )
+        for end, azimuth_deg, circle_m in zip(ENDS, angles_deg.T[::2], _circles_m(antennas), strict=True)
+    )
+    return tx, rx
+
+
+def _is_array(positions_m: tuple[np.ndarray, np.ndarray], pointing_deg: np.ndarray) -> bool:
+    moved = any(len(each) and np.ptp(each, axis=0).any() for each in positions_m)
+    if not moved or np.ptp(pointing_deg, axis=0).max() > _STILL_DEG:
+        return False
+    return len(distinct(np.hstack(positions_m))[0]) >= LEAST_POSITIONS
+
+
+def _kept_apart(recording: Recording, sweeps: np.ndarray) -> list[Coordinate]:
+    """The coordinates that the analysis does not understand in these sweeps, and so never averages over.
+
+    Positions are among them if they differ but make no array, as when the horns turn at each of them.
+    """
+    others = [each for each in recording.coordinates if each.role is Role.OTHER]
+    rails = [each for each in recording.coordinates if each.role is Role.APERTURE]
+    if not (len(sweeps) and any(np.ptp(recording.column(each.name)[sweeps]) for each in rails)):
+        return others
+    antennas = recording.tx_antenna, recording.rx_antenna
+    angles_deg = np.column_stack([recording.column(field)[sweeps] for field in ANGLE_FIELDS])
+    positions_m = _positions_m(lambda name: recording.column(name)[sweeps], angles_deg, antennas)
+    return others if _is_array(positions_m, _pointing_deg(angles_deg, antennas)) else rails + others
 
 
 def link_parts(recording: Recording) -> Iterator[tuple[Link, np.ndarray, dict[str, float]]]:
     """Each link with its planned sweeps, once for each setting of the coordinates that are kept apart."""
-    others = kept_apart(recording)
     for link in recording.links:
         planned = recording._planned(link)
+        others = _kept_apart(recording, planned)
         if not others or not len(planned):
             yield link, planned, {}
             continue

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thzsounder.analysis.link.array.data import ArrayData
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.data import LinkData
 from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.stage import Outcome, Stage
-from thzsounder.analysis.link.stages import STAGES
+from thzsounder.analysis.link.stages import STAGES, description
 from thzsounder.core.findings import Finding, Severity, only, warning_codes
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.profiles import Profiles
+
+_OF_SWEEPS = [stage for stage in STAGES if stage.sweeps or stage is description.STAGE]
 
 
 @dataclass
@@ -34,11 +37,16 @@ class LinkResult:
     profiles: Profiles | None
     strongest: int | None
     """The row of `sweeps` with the most power."""
+    own: np.ndarray
+    """The rows of `sweeps` in the pair of polarisations that `row` describes."""
 
 
 def analyze_link(given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> LinkResult:
     """Every delay, angle and path result of a link. `s21` is what `given.read()` gave."""
-    link = LinkData(given, s21, settings)
+    pairs = given.by_polarization()
+    link, *link.others = [
+        (ArrayData if e.is_array else LinkData)(e, s21[rows], settings) for e, rows in pairs
+    ]
     outcomes = [_checked(stage, stage.run(link)) for stage in STAGES]
     findings = list(dict.fromkeys(each for outcome in outcomes for each in outcome.findings))
     notes, warnings = only(Severity.NOTE, findings), only(Severity.WARNING, findings)
@@ -48,7 +56,10 @@ def analyze_link(given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> L
         "simulated": given.simulated,
         "link_id": given.link_id,
     }
-    row: dict[str, Any] = dict.fromkeys(TABLES["links"], math.nan) | names | dict(given.apart)
+    apart = dict(given.apart)
+    if (pair := link.given.pair).tx_deg or pair.rx_deg:
+        apart |= {"tx_polarization_deg": pair.tx_deg, "rx_polarization_deg": pair.rx_deg}
+    row: dict[str, Any] = dict.fromkeys(TABLES["links"], math.nan) | names | apart
     row |= {"recording": given.recording, "notes": "; ".join(notes + warnings)}
     row["warning_codes"] = ";".join(warning_codes(warnings))
     parts: dict[str, dict[str, np.ndarray]] = defaultdict(dict, paths={})
@@ -58,13 +69,19 @@ def analyze_link(given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> L
             parts[name] |= columns
     tables = {
         name: pd.DataFrame(columns)
-        .assign(**names, **given.apart)
-        .reindex(columns=[*TABLES[name], *given.apart])
+        .assign(**names, **{key: value for key, value in apart.items() if key not in columns})
+        .reindex(columns=[*dict.fromkeys([*TABLES[name], *apart])])
         for name, columns in parts.items()
     }
-    sweeps = _sweep_table(link, outcomes).assign(**names).reindex(columns=[*TABLES["sweeps"], *given.further])
-    strongest = int(sweeps["path_gain_db"].idxmax()) if sweeps["path_gain_db"].notna().any() else None
-    return LinkResult(row, sweeps, tables.pop("paths"), tables, notes, warnings, link.profiles, strongest)
+    of_others = [_sweep_table(e, [stage.run(e) for stage in _OF_SWEEPS]) for e in link.others]
+    sweeps = pd.concat([_sweep_table(link, outcomes), *of_others]).sort_values("sweep", ignore_index=True)
+    sweeps = sweeps.assign(**names).reindex(columns=[*TABLES["sweeps"], *given.further])
+    own = np.isin(given.sweeps, link.given.sweeps)
+    gains_db = sweeps["path_gain_db"][own]
+    strongest = int(gains_db.idxmax()) if gains_db.notna().any() else None
+    return LinkResult(
+        row, sweeps, tables.pop("paths"), tables, notes, warnings, link.profiles, strongest, own
+    )
 
 
 def _checked(stage: Stage, outcome: Outcome) -> Outcome:

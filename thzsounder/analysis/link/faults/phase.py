@@ -28,8 +28,8 @@ class PhaseNoise:
     """The variance in cells² that its skirts add to every path."""
 
 
-def phase_noise(profile: np.ndarray, raised: float, peak: int | None) -> PhaseNoise:
-    """From the strongest sweep's PDP less its noise, and by how much that noise exceeds the other sweeps'.
+def phase_noise(profile: np.ndarray, noise: float, raised: float, peak: int | None) -> PhaseNoise:
+    """From the strongest sweep's PDP less its `noise`, and by how much that exceeds the other sweeps'.
 
     Phase noise gives a path equal skirts on both sides. Nothing else precedes the direct path, so they are
     read ahead of `peak`, its cell, if the link has one.
@@ -39,5 +39,7 @@ def phase_noise(profile: np.ndarray, raised: float, peak: int | None) -> PhaseNo
         return PhaseNoise(floor)
     lags = np.arange(8, min(len(profile) // 8, 200))
     ahead = profile.take(peak - lags, mode="wrap") / profile.take(peak + np.arange(-4, 5), mode="wrap").sum()
+    if len(lags) <= 8 or profile.take(peak - lags[:32], mode="wrap").mean() < noise:
+        return PhaseNoise(floor)
     # Skirts fall as 1/τ², so each cell of them adds the same variance. A median ignores an echo among them.
-    return PhaseNoise(floor, max(float(np.median(ahead * lags**2)), 0) if len(lags) > 8 else 0.0)
+    return PhaseNoise(floor, max(float(np.median(ahead * lags**2)), 0))

@@ -19,6 +19,7 @@ from thzsounder.core.dsp.transform import Transform, cell_s
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
 Q_DB = 20
+_FADES = 0.17
 _SPARSEST_GRID = 20  # a scan with fewer than one in so many of its grid's poses is no grid
 
 
@@ -34,10 +35,17 @@ class Isotropic:
     q_window: Estimate
     angular_spreads: tuple[Estimate | None, ...]
     """At Tx and at Rx: `None` where no beam turned in azimuth."""
+    scatter: float
+    """The gain's relative variance from fading, and from the errors that differ between directions."""
+    fades: bool
+    """Whether rays that are not resolved make the gain uncertain by over 0.7 dB."""
 
 
-def isotropic(sweeps: Sweeps, edge_noise: float) -> Isotropic | None:
-    """`None` if nothing stands out of the noise, or the poses lie on no grid."""
+def isotropic(sweeps: Sweeps, edge_noise: float, of_array: float = 0.0) -> Isotropic | None:
+    """`None` if nothing stands out of the noise, or the poses lie on no grid.
+
+    `of_array` is the variance in cells² that the size of a virtual array adds to the delays.
+    """
     channel, screening, scan, given = sweeps.channel, sweeps.screening, sweeps.scan, sweeps.given
     if not channel or scan.full_grid > _SPARSEST_GRID * scan.orientations:
         return None
@@ -58,7 +66,7 @@ def isotropic(sweeps: Sweeps, edge_noise: float) -> Isotropic | None:
             band = BandShape(band.level / integral, band.variance / integral**2)
     slope = window_bias_per_m(given) * cell_s(given.grid) * SPEED_OF_LIGHT_M_S
     budget = Budget(power, given.drift_db * math.log(10) / 10, slope)
-    of_arms = sum(axes[2 * end].arm_variance(arm) for end, arm in enumerate(arms))
+    of_arms = of_array + sum(axes[2 * end].arm_variance(arm) for end, arm in enumerate(arms))
     return Isotropic(
         power=power,
         band=band,
@@ -70,6 +78,8 @@ def isotropic(sweeps: Sweeps, edge_noise: float) -> Isotropic | None:
             values.angular_spread(budget, end) if axes[2 * end].pattern is not None else None
             for end in (0, 1)
         ),
+        scatter=float(budget.of_arrivals.sum()),
+        fades=bool(values.Z95 * math.sqrt(budget.of_fading.sum()) > _FADES),
     )
 
 
@@ -86,4 +96,6 @@ def _phase_noise(sweeps: Sweeps, excess: Excess) -> PhaseNoise:
     profile = screening.power[rows].mean(axis=0, dtype=float) - noise
     peak, direct = int(np.argmax(profile)), given.link.distance_m / SPEED_OF_LIGHT_M_S / cell_s(given.grid)
     is_direct = abs((peak - direct + len(profile) / 2) % len(profile) - len(profile) / 2) < 4
-    return phase_noise(profile, noise - float(np.median(excess.sweep_noise)), peak if is_direct else None)
+    return phase_noise(
+        profile, noise, noise - float(np.median(excess.sweep_noise)), peak if is_direct else None
+    )

@@ -39,6 +39,8 @@ class IsotropicPower:
     delay: np.ndarray
     """The delay of each cell of the transform, unrolled, in cells."""
     pdp: np.ndarray
+    mask: np.ndarray
+    """The poses and bins that count as signal."""
     tally: Tally
     strict: Tally
     """The same as 6 dB more noise would have left it."""
@@ -104,6 +106,7 @@ def accumulate(
         play=play,
         delay=delay,
         pdp=pdp,
+        mask=mask,
         tally=tally,
         strict=_tally(signal * strict, axes),
         unresolved=float(np.sum(signal * ~dilate(peaks, (*reach, 1)), dtype=float)),

@@ -57,14 +57,19 @@ class Budget:
         return sum(each.doubt for each in self.power.pickups)
 
     @property
+    def of_fading(self) -> np.ndarray:
+        """For each arrival."""
+        arrivals = self.power.arrivals
+        fading = np.minimum(
+            _FADING * arrivals.mixed + _CLOSE_FADING * arrivals.close, _MOST_FADING * arrivals.energy
+        )
+        return fading * arrivals.energy / self.power.total**2
+
+    @property
     def of_arrivals(self) -> np.ndarray:
         """Fading, and the drift and pattern error that differ from one direction to the next."""
-        arrivals = self.power.arrivals
-        fading = (_FADING * arrivals.mixed + _CLOSE_FADING * arrivals.close) / np.maximum(
-            arrivals.energy, 1e-300
-        )
-        relative = np.minimum(fading, _MOST_FADING) + self.drift**2 + (self.doubt / 3) ** 2
-        return relative * (arrivals.energy / self.power.total) ** 2
+        shares = self.power.arrivals.energy / self.power.total
+        return self.of_fading + (self.drift**2 + (self.doubt / 3) ** 2) * shares**2
 
     @property
     def of_corrections(self) -> np.ndarray:

@@ -1,11 +1,12 @@
 """The steps from a link's cured sweeps to its paths."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from thzsounder.analysis.link.air import echoes_per_m
+from thzsounder.analysis.link.beam import Beam
 from thzsounder.analysis.link.isotropic.link import Isotropic
 from thzsounder.analysis.link.paths.diffuse import Diffuse, fit_diffuse
 from thzsounder.analysis.link.paths.dispersion import Dispersion, find_dispersion
@@ -17,7 +18,7 @@ from thzsounder.analysis.link.sweeps import Sweeps
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
 _OVER_DIFFUSE = 60.0  # times the noise: where there is diffuse power, a weaker peak is as likely part of it
-_UNSEEN_SHARE = 0.03  # with no sign of diffuse power, a smaller rest is the paths' own error
+UNSEEN_SHARE = 0.03  # with no sign of diffuse power, a smaller rest is the paths' own error
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,22 @@ class Paths:
     """Four columns. An angle is NaN if its horn did not turn in that plane."""
     power: np.ndarray
     phase: np.ndarray
+    fitted: np.ndarray
+    """The rows of the model that found them."""
     explained_power: float
     complete: bool
     """False if the search stopped at the most paths allowed."""
     diffuse: Diffuse | None
     diffuse_share: float
     dispersion: Dispersion | None
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further columns of the paths' table."""
+
+
+def horn_model(sweeps: Sweeps, beams: tuple[Beam, Beam]) -> Model:
+    grid = sweeps.given.grid
+    step_m = SPEED_OF_LIGHT_M_S * grid.delay_range_s / grid.points
+    return Model(grid.points, sweeps.scan, beams, step_m, echoes_per_m(sweeps.given))
 
 
 def link_paths(sweeps: Sweeps, isotropic: Isotropic | None) -> Paths | None:
@@ -62,10 +73,7 @@ def link_paths(sweeps: Sweeps, isotropic: Isotropic | None) -> Paths | None:
         floor = np.minimum(diffuse.threshold(cells), 0.99 * profile.max())
         limit = np.minimum(limit, np.maximum(screening.detection, 0.5 * profile.max()))
 
-    step_m = SPEED_OF_LIGHT_M_S * grid.delay_range_s / grid.points
-    found = Found(
-        Model(grid.points, sweeps.scan, channel.beams, step_m, echoes_per_m(sweeps.given)), s21, noise
-    )
+    found = Found(horn_model(sweeps, channel.beams), s21, noise)
     residual = Residual(found, np.flatnonzero(screening.has_signal), cells, np.sqrt(limit), np.sqrt(floor))
     clean(found, residual, most)
     found.keep(np.argsort(-abs(amplitude(found.paths)), kind="stable"))
@@ -77,6 +85,7 @@ def link_paths(sweeps: Sweeps, isotropic: Isotropic | None) -> Paths | None:
         angles_deg=np.where(found.model.turning, np.column_stack(angles), np.nan),
         power=abs(amplitude(paths)) ** 2,
         phase=np.angle(found.modelled[np.arange(len(paths)), best]),
+        fitted=paths,
         explained_power=residual.explained_power(),
         complete=len(paths) < most or residual.strongest() is None,
         diffuse=diffuse,
@@ -91,4 +100,4 @@ def _diffuse_share(found: Found, isotropic: Isotropic, seen: bool) -> float:
     total = isotropic.gain.value * float(power.tally.uncorrected.sum()) / power.total
     share = float(np.clip(1 - np.sum(abs(found.taken) ** 2 @ power.sweep_weights) / total, 0, 0.999))
     of_noise = 3 * math.sqrt(power.noise_variance.sum()) / power.total
-    return share if seen or share > _UNSEEN_SHARE + of_noise else 0.0
+    return share if seen or share > UNSEEN_SHARE + of_noise else 0.0

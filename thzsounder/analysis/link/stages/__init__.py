@@ -3,6 +3,7 @@
 from thzsounder.analysis.link.stage import Stage
 from thzsounder.analysis.link.stages import (
     angles,
+    array,
     delays,
     description,
     detection,
@@ -10,6 +11,7 @@ from thzsounder.analysis.link.stages import (
     isotropic,
     paths,
     peaks,
+    polarization,
     structure,
 )
 
@@ -23,4 +25,6 @@ STAGES: tuple[Stage, ...] = (
     isotropic.STAGE,
     structure.STAGE,
     faults.STAGE,
+    polarization.STAGE,
+    array.STAGE,
 )

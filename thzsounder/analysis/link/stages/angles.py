@@ -33,7 +33,7 @@ def measure_angles(link: LinkData) -> Outcome:
     outcome = Outcome()
     if not link.beams:
         return outcome
-    scan, values = link.scan, outcome.values
+    scan, values = link.pair_scan, outcome.values
     best = int(np.argmax(link.pair_gain))
     for end, spectrum, beam, pairs in zip(
         ENDS, link.spectra, link.beams, (scan.pair_tx, scan.pair_rx), strict=True
@@ -47,11 +47,14 @@ def measure_angles(link: LinkData) -> Outcome:
             outcome.findings.append(
                 note(f"no {end.title()} angular spread, because that end has one azimuth")
             )
-        outcome.findings += _of_beam(end.title(), beam, scan.axes[:2] if end == "tx" else scan.axes[2:])
+        # A cluster of rays is wider than the beam that sees it.
+        clustered = bool(link.isotropic and link.isotropic.fades)
+        axes = scan.axes[:2] if end == "tx" else scan.axes[2:]
+        outcome.findings += _of_beam(end.title(), beam, axes, clustered)
     return outcome
 
 
-def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...]) -> Iterator[Finding]:
+def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...], clustered: bool) -> Iterator[Finding]:
     if beam.estimated:
         yield note(f"{end} beamwidth of {beam.width_deg:.1f}° estimated from the data")
     if beam.antenna.omni:
@@ -66,7 +69,7 @@ def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...]) -> Iterator[Find
         yield COARSE_STEPS(
             f"{end} angular steps of up to {step_deg:g}° are wider than the beam, and miss power"
         )
-    if abs(math.log(beam.seen_width_deg / beam.width_deg)) > math.log(1.3):
+    if not clustered and abs(math.log(beam.seen_width_deg / beam.width_deg)) > math.log(1.3):
         yield OTHER_BEAM(
             f"the data show a {end} beamwidth that is over 30 % off the stated {beam.width_deg:.3g}°"
         )

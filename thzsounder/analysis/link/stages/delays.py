@@ -41,7 +41,7 @@ LOW_RANGE = Code(
 def measure_delays(link: LinkData) -> Outcome:
     if not link.profiles:
         return Outcome()
-    maxdir_db = to_db(link.pair_gain.max())
+    maxdir_db = to_db(link.maxdir_gain)
     if not (link.channel and link.directional and link.screening):
         bound = note("without delays the omni path gain is that of max-dir, a lower bound")
         values: dict[str, Value] = {f"path_gain_{kind}_db": float(maxdir_db) for kind in KINDS}

@@ -21,6 +21,12 @@ NOISE_LIMITED = Code(
     "the noise. More power then lies under the noise, and gain and spreads read low.",
     cure="Narrow the IF bandwidth or average more. Do not read a trend with distance from such links.",
 )
+FADES = Code(
+    "unresolved-rays",
+    cause="Strong arrivals are several rays within one beam and 1/B. They add in any phase, so "
+    "the gain is uncertain by over 0.7 dB and the spreads by 10 % or more.",
+    cure="Sweep a wider band, or average over links a few wavelengths apart.",
+)
 ASSUMED_PATTERN = Code(
     "pattern-assumed",
     cause="A horn that turns has a beamwidth but no pattern. It is taken as a Gaussian beam with the "
@@ -64,6 +70,8 @@ def measure_isotropic(link: LinkData) -> Outcome:
         *found.angular_spreads,
     )
     outcome = Outcome(findings=[*_assumptions(link, found), *_noise_limits(link, found)])
+    if found.fades:
+        outcome.findings.append(FADES("unresolved rays fade, so another position would give other values"))
     outcome.findings += Coverage(found.power, link.given, float(link.path_gain_db(gain.value))).findings()
     for column, each in zip(_QUANTITIES, estimates, strict=True):
         if each:
@@ -105,7 +113,9 @@ def _noise_limits(link: LinkData, found: Isotropic) -> Iterator[Finding]:
     screening = link.cured.sweeps.screening
     # With a dynamic range that the noise leaves room for, the user has said what to leave out.
     needed_db = min((link.settings.dynamic_range_db or math.inf) + link.settings.threshold_db, _LEAST_SNR_DB)
-    if moved or to_db(screening.profile.max() / np.median(screening.noise)) < needed_db - 1:
+    # The mean of n repeats shows power that is √n further under the noise.
+    noise = np.median(screening.noise) * math.sqrt(np.median(link.scan.weights))
+    if moved or to_db(screening.profile.max() / noise) < needed_db - 1:
         yield NOISE_LIMITED("noise-limited: weak paths sink into the noise, so gain and spreads may read low")
 
 

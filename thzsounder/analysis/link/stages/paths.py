@@ -22,7 +22,8 @@ DISPERSION = Code(
 def list_paths(link: LinkData) -> Outcome:
     paths, grid = link.paths, link.given.grid
     if not paths:
-        return Outcome(findings=[note("path extraction is switched off")] if link.channel else [])
+        off = link.channel and not link.settings.max_paths
+        return Outcome(findings=[note("path extraction is switched off")] if off else [])
     table = {
         "delay_ns": paths.delay_steps * grid.delay_range_s / grid.points * 1e9,
         **dict(zip(ANGLE_FIELDS, paths.angles_deg.T, strict=True)),

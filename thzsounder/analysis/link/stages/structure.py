@@ -14,14 +14,17 @@ def measure_structure(link: LinkData) -> Outcome:
     paths = link.paths
     if not paths or not len(paths.power):
         return Outcome()
-    clusters = cluster_paths(paths.delay_steps, paths.angles_deg, paths.power)
+    power = np.nan_to_num(paths.power)
+    if not power[0]:
+        return Outcome()
+    clusters = cluster_paths(paths.delay_steps, paths.angles_deg, power + 1e-12 * power[0])
     outcome = Outcome({"cluster_count": int(clusters.max()), "diffuse_share": paths.diffuse_share})
     outcome.tables["paths"] = {"phase_deg": np.degrees(paths.phase), "cluster": clusters}
     if paths.diffuse:
         outcome.values["diffuse_decay_ns"] = paths.diffuse.decay * cell_s(link.given.grid) * 1e9
-    others = paths.power.sum() / (1 - np.nan_to_num(paths.diffuse_share)) - paths.power[0]
+    others = power.sum() / (1 - np.nan_to_num(paths.diffuse_share)) - power[0]
     if others > 0:
-        outcome.values["k_factor_db"] = float(to_db(paths.power[0] / others))
+        outcome.values["k_factor_db"] = float(to_db(power[0] / others))
     else:
         outcome.findings.append(note("no K-factor, because one path is all that shows"))
     return outcome

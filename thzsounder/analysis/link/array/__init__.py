@@ -1,0 +1,1 @@
+"""Virtual arrays: one antenna at many positions, whose sweeps are added in phase."""

@@ -1,0 +1,1 @@
+"""Links that were measured with more than one pair of polarisations."""
