@@ -24,7 +24,6 @@ from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
 from thzsounder.drivers.connect import move_time_s
 
-
 ZABER_TABLE = 'driver = "zaber"[^[]*?step = "0.000234375 deg"'
 OTHER_BENCH = (
     ('model = "N5247A"', 'driver = "rohde-schwarz"'),

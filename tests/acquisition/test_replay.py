@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.acquisition.kit import both, write_config
+from tests.drivers.analyzers.test_rohde_schwarz import ZNA, ZVA
 from thzsounder._jobs.bench.recalibrate import recalibrate
 from thzsounder._jobs.bench.run import run
 from thzsounder.core.errors import InputError, SounderError
@@ -111,7 +112,19 @@ def test_a_trace_plays_to_a_driver_with_other_precautions(old, config, out, mock
 @pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 def test_a_trace_of_faults_that_precautions_found_plays(config, out, tmp_path, driver):
     faults = {"rate": 0.3, "kinds": ["panel-change", "emergency-stop", "unplugged-port"], "seed": 3}
-    path = config(both(driver=driver) | {"axes.rx_azimuth.offset": -45, "scene.faults": faults})
+    analyzer = {"thorlabs": ZNA, "standa": ZVA | {"sweep.averages": 2}}.get(driver, {})
+    path = config(analyzer | both(driver=driver) | {"axes.rx_azimuth.offset": -45, "scene.faults": faults})
     live = run(path, tmp_path / "live.h5", simulate=True, trace=tmp_path / "wire.trace")
     assert live.flags.any()
     assert run(path, out, play_trace=tmp_path / "wire.trace").s21.tobytes() == live.s21.tobytes()
+
+
+@pytest.mark.parametrize("driver", ["thorlabs", "standa"])
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_a_trace_of_a_stall_in_real_time_plays_to_the_same_end(config, out, tmp_path, driver):
+    faults = {"rate": 1.0, "kinds": ["stall"]}
+    path = config(ZNA | both(driver=driver) | {"scene.faults": faults, "calibration.method": "none"})
+    with pytest.raises(SounderError, match="stalled"):
+        run(path, tmp_path / "live.h5", simulate=True, speed=100, trace=tmp_path / "wire.trace")
+    with pytest.raises(SounderError, match="stalled"):
+        run(path, out, play_trace=tmp_path / "wire.trace")

@@ -179,6 +179,10 @@ def test_a_table_never_gains_a_turn_by_homing(rig, driver, mocker):
 
 def test_a_thorlabs_table_that_is_reset_as_it_overshoots_its_zero_is_not_homed_unasked(rig):
     bench, connect = rig("thorlabs", {"axes.rx_azimuth.limits": [0, 350]})
+    channel = bench.controllers[0].channels[1]
+    channel.stored[0x440] = channel.parameters[0x440] = channel.stored[0x440][:-4] + bytes(
+        4
+    )  # no home offset
     table, axes = bench.stages[TABLE], connect()
     axes.home()
     go(bench, axes, 0.2, 5)

@@ -25,6 +25,7 @@ _COUNTS = {
 _OLD_STEPPERS = ("TST", "BSC0", "BSC1")
 _LAG_S = 0.01
 """A move starts, and shows in the status, this long after its command."""
+_SENSOR_TO_ZERO_DEG = 4.0
 _PATIENCE = 50
 """How many status and end-of-move messages it sends with no word that the host is alive."""
 _SPEED, _JOG, _SWITCHES, _BACKLASH, _HOMING, _PID, _LEDS = 0x413, 0x416, 0x423, 0x43A, 0x440, 0x4A0, 0x4B3
@@ -84,12 +85,13 @@ class Thorlabs(Controller):
         speed = min(round(axis.speed / 2 / stage.unit * self._units[0]), 2**31 - 1) or 1
         ramp = min(round(axis.acceleration / 2 / stage.unit * self._units[1]), 2**31 - 1) or 1
         forward = not axis.rotary and axis.travel_range[1] <= 0
+        offset = min(round(_SENSOR_TO_ZERO_DEG / stage.unit), 2**31 - 1) * axis.rotary
         stored = {
             _SPEED: struct.pack("<3i", 0, ramp, speed),
             _JOG: struct.pack("<H4iH", 2, 1000, 0, ramp, speed, 2),
             _SWITCHES: struct.pack("<2H2iH", *((4, 1) if axis.rotary else (3, 3)), 0, 0, 1),
             _BACKLASH: struct.pack("<i", min(round((0.1 if axis.rotary else 2e-5) / stage.unit), 2**20)),
-            _HOMING: struct.pack("<2H2i", *((1, 4) if forward else (2, 1)), speed, 0),
+            _HOMING: struct.pack("<2H2i", *((1, 4) if forward else (2, 1)), speed, offset),
             _PID: struct.pack("<4iH", 850, 150, 2720, 50, 15),
             _LEDS: struct.pack("<H", 11),
         }
@@ -202,7 +204,8 @@ class Thorlabs(Controller):
         else:
             # It searches one way, so a table that is past its sensor goes on round.
             side = -1 if channel.parameters[_HOMING][0] == 1 else 1
-            way = (side * stage.travel + 0.5) % (360 / stage.unit) - 0.5
+            offset = int.from_bytes(channel.parameters[_HOMING][-4:], "little") + 0.5
+            way = (side * stage.travel + offset) % (360 / stage.unit) - offset
             channel.homed = False
             stage.go(-side * way if channel.axis.rotary else -stage.travel, *profile)
 

@@ -45,8 +45,9 @@ _MOST_OTHER_FRAMES = 200
 _LARGEST = 2**31 - 1
 _AFTER_ENABLING_S = {"TDC001": 1.0}
 """It locks up if it is homed at once. Other models get a tenth of a second."""
-_PAUSE_S = 0.5
-"""How long a stage may rest short of its target, as between the legs of a backlash correction."""
+_PAUSES_S = {"waiting": (0.02, 0.05, 0.1, 0.3, 0.5, 1.0), "short": (0.02, 0.05, 0.1, 0.3)}
+"""The waits between looks at a stage that has not set off, or rests between the legs of a backlash
+correction. They are counted and not timed, so that a wire trace plays."""
 
 
 class _Status(NamedTuple):
@@ -218,14 +219,15 @@ class Thorlabs(OneWayHoming):
             )
 
     def _look(self, name: str) -> _Status:
-        """What is at rest, or looks wrong, is read twice."""
+        """What is at rest, or looks wrong, counts only once two readings in a row agree."""
         request = Id.ASK_STEPPER_STATUS if self._stepper else Id.ASK_SERVO_STATUS
-        bay, before = self._bays[name], None
+        bay = self._bays[name]
+        before = bay.last
         for _ in range(3):
             count, bits = self._ask(name, request, "<2xi4xI")
             now = _Status(count, bits & _HEEDED)
             under_way = bits & _MOVING and not bits & sum(_STOPS)
-            if under_way or (before and before.bits == now.bits and self._near(name, before.position, count)):
+            if under_way or (before.bits == now.bits and self._near(name, before.position, count)):
                 bay.last = now
                 return now
             before = now
@@ -318,11 +320,11 @@ class Thorlabs(OneWayHoming):
     def _ended(self, name: str) -> bool:
         """The status can lag a command, so a stage at rest has not yet failed."""
         bay, progress = self._bays[name], self._progress(name)
-        for state, patience_s in (("waiting", self._timeout_s), ("short", 0.0)):
-            if progress == state:
-                for _ in self._pace.polls(0.0, _PAUSE_S, patience_s):
-                    if (progress := self._progress(name)) != state:
-                        break
+        for state, pauses_s in _PAUSES_S.items():
+            for pause_s in pauses_s:
+                if progress == state:
+                    self._pace.sleep(pause_s)
+                    progress = self._progress(name)
         if progress in ("short", "waiting"):
             self._check_not_reset(name)
             if progress == "short":
