@@ -22,8 +22,9 @@ def info(recording: str | os.PathLike[str]) -> str:
     """What a recording holds, as text. It says so if the recording is simulated or partial."""
     opened = open_recording(recording)
     grid, done = opened.grid, int(opened.done.sum())
+    skipped = f", and {opened.skipped.sum()} skipped by an adaptive scan" * bool(opened.skipped.any())
     rows = [
-        ("Sweeps", f"{done} of {len(opened)}" + ". The recording is partial." * opened.partial),
+        ("Sweeps", f"{done} of {len(opened)}{skipped}" + ". The recording is partial." * opened.partial),
         ("Frequency", f"{grid}{', magnitudes only' * opened.magnitude_only}"),
         (
             "Delay",
@@ -103,7 +104,7 @@ def _quality(recording: Recording) -> list[tuple[str, str]]:
         rows.append(
             ("Drift", "up to {:.2f} dB and {:.1f}°".format(*worst) + f" in {known.sum()} visits, {state}")
         )
-    for flag in Quality:
+    for flag in ~Quality.PROBE:
         if count := int(np.count_nonzero(recording.flags[recording.done] & flag)):
             rows.append(("Flagged", f"{describe_flags(flag)}: {count} sweep{'s' * (count > 1)}"))
     return rows + [("Warning", f"{each} [{each.code}]") for each in recording.warnings]

@@ -9,6 +9,7 @@ from typing import Any
 
 from thzsounder.acquisition.plan import Plan, make_plan
 from thzsounder.acquisition.safety import check_safety
+from thzsounder.acquisition.strategies import Strategy
 from thzsounder.config.campaign import AntennaSettings, Config, parse_config
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.coordinates import ENDS
@@ -46,6 +47,10 @@ class Campaign:
     rx_antenna: Antenna
     plan: Plan
 
+    @property
+    def strategy(self) -> Strategy:
+        return Strategy(self.config, self.plan, (self.tx_antenna, self.rx_antenna))
+
     def beside(self, name: str) -> Path:
         """A file that the config names. Relative names start from the config's folder."""
         return _beside(self.path, name)
@@ -79,6 +84,7 @@ def load_campaign(config: str | os.PathLike[str], *, presets: bool = False) -> C
         _check_calibration(settings, tx, rx)
         plan = make_plan(settings)
         check_safety(settings, plan)
+        Strategy(settings, plan, (tx, rx))
     except (InputError, SafetyError) as error:
         lines = str(error).replace("\n", "\n  ")
         raise type(error)(f"{path}:\n  {lines}" if "\n" in lines else f"{path}: {lines}") from None

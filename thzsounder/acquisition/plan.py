@@ -1,6 +1,7 @@
 """The plan: every sweep of a campaign in order, worked out before anything moves."""
 
 import math
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -59,6 +60,8 @@ class Route:
     station: np.ndarray
     link_index: np.ndarray
     poses: np.ndarray
+    probes: Container[int] = ()
+    """The sweeps that an adaptive scan drew at random."""
 
     def __len__(self) -> int:
         return len(self.sweep)
@@ -111,11 +114,24 @@ def make_route(plan: Plan, missing: np.ndarray, drift_every: int) -> Route:
         sweeps = first + np.flatnonzero(missing[first : station.sweeps.stop])
         if drift_every and sweeps.size:
             sweeps = np.insert(sweeps, [*range(0, len(sweeps), drift_every), len(sweeps)], VISIT)
-        visits = sweeps == VISIT
-        link_index = np.where(visits, plan.link_index[first], plan.link_index[sweeps])
-        poses = np.where(visits[:, None], station.reference, plan.poses[sweeps])
-        parts.append((sweeps, np.full(len(sweeps), number), link_index, poses))
-    return Route(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append(route_of(plan, number, sweeps))
+    return join_routes(parts)
+
+
+def route_of(plan: Plan, number: int, sweeps: np.ndarray, probes: Container[int] = ()) -> Route:
+    """These sweeps and visits of the station `number`, in this order."""
+    station, visits = plan.stations[number], sweeps == VISIT
+    link_index = np.where(visits, plan.link_index[station.sweeps.start], plan.link_index[sweeps])
+    poses = np.where(visits[:, None], station.reference, plan.poses[sweeps])
+    return Route(sweeps, np.full(len(sweeps), number), link_index, poses, probes)
+
+
+def join_routes(routes: Sequence[Route]) -> Route:
+    sweep, station, link_index, poses = (
+        np.concatenate([getattr(each, name) for each in routes])
+        for name in ("sweep", "station", "link_index", "poses")
+    )
+    return Route(sweep, station, link_index, poses)
 
 
 def step_times_s(plan: Plan, route: Route, config: Config, sweep_time_s: float) -> np.ndarray:

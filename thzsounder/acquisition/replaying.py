@@ -31,6 +31,8 @@ class Source:
     raw: bool
     """Whether its raw sweeps are played, and calibrated again. If not, its S21 is played as it is."""
     plan: Plan
+    skipped: np.ndarray
+    """For each sweep of the plan, whether an adaptive scan left it out, or would have."""
 
     @property
     def read(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -76,7 +78,10 @@ def open_source(path: Path, campaign: Campaign) -> Source:
     sweeps = find_sweeps(recording, empty_recording(campaign, recording.frequency_hz), by_name=by_name)
     # Only a run's own arithmetic is sure to give the same bits again.
     from_run = "plan" in recording.metadata and not recording.metadata.get("drift_corrected")
-    return Source(path, recording, sweeps, from_run and has_raw(path), campaign.plan)
+    skipped = recording.skipped[sweeps]
+    if campaign.strategy.adaptive and not recording.skipped.any():
+        skipped = campaign.strategy.duration_s(lambda rows: recording.read_s21(sweeps[rows]), 0.0)[1]
+    return Source(path, recording, sweeps, from_run and has_raw(path), campaign.plan, skipped)
 
 
 def for_replay(campaign: Campaign) -> Campaign:
@@ -84,6 +89,7 @@ def for_replay(campaign: Campaign) -> Campaign:
     changes = {
         "calibration": CalibrationSettings(method="none"),
         "drift": DriftSettings(),
+        "scan": campaign.config.scan.model_copy(update={"strategy": "full"}),
         "recovery": RecoverySettings(retries=0),
     }
     return replace(campaign, config=campaign.config.model_copy(update=changes))

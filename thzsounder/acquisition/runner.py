@@ -88,34 +88,51 @@ class Runner:
         self._recording, self._writer, self._log = recording, writer, log
         self._status, self._start = status, start
         self._rig = Rig(bench, self._config, log.write)
-        self._route = make_route(self._plan, ~recording.done, self._config.drift.every)
+        self._missing = ~(recording.done | recording.skipped)
+        self._route = make_route(self._plan, self._missing, 0)
         self._drift = DriftTable(path, writer, len(self._plan.stations), int(self._route.station[0]))
         self._calibrations = calibrations_of(recording)
         self._calibration_rows = len(read_columns(path, CALIBRATIONS)["done"])
         self._active = max(self._calibrations, key=lambda row: self._calibrations[row].time_s, default=-1)
+        self._place: tuple[int, int] | None = None
+        """The entry of the config and the link of the last step."""
         self._since_homing: dict[int, int] = {}
         self._warned: set[tuple[str, int]] = set()
         status.drift = self._drift.history
 
     def run(self) -> None:
+        # A route is asked for only once the one before it is stored, as it may depend on those sweeps.
+        for route in self._campaign.strategy.routes(self._missing, self._recording._read, self._skip):
+            self._route = route
+            self._follow_route()
+        self._rig.rf_off()
+        self._check_steps()
+
+    def _skip(self, sweeps: np.ndarray) -> None:
+        self._writer.skip(sweeps)
+        self._log.write("skipped", sweeps=len(sweeps))
+        self._status.skipped = np.append(self._status.skipped, sweeps)
+
+    def _follow_route(self) -> None:
         route, status = self._route, self._status
         entries = np.array([station.entry for station in self._plan.stations])[route.station]
         pace = _Pace(step_times_s(self._plan, route, self._config, self._rig.bench.state.sweep_time_s))
+        foreseen = self._config.scan.strategy == "full"
         for step in range(len(route)):
-            link = self._plan.links[route.link_index[step]]
-            if step == 0 or entries[step] != entries[step - 1]:
-                self._begin_entry(int(entries[step]), link, first=step == 0)
-            elif route.link_index[step] != route.link_index[step - 1]:
+            link, before = self._plan.links[route.link_index[step]], self._place
+            self._place = int(entries[step]), int(route.link_index[step])
+            if before is None or before[0] != self._place[0]:
+                self._begin_entry(int(entries[step]), link, first=before is None)
+            elif before != self._place:
                 self._rig.bench.crew.place(link, ask=False)
-            if step == 0 and self._start.resumed and not self._start.inherited:
+            if before is None and self._start.resumed and not self._start.inherited:
                 self._check_unchanged(int(route.station[0]), link)
             began = time.monotonic()
             goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
             self._measure(step, then=self._plan.targets(route.poses[step + 1]) if goes_on else None)
             touched = step == 0 or route.station[step] != route.station[step - 1]
-            status.seconds_left = pace.seconds_left(step, None if touched else time.monotonic() - began)
-        self._rig.rf_off()
-        self._check_steps()
+            if foreseen:
+                status.seconds_left = pace.seconds_left(step, None if touched else time.monotonic() - began)
 
     def _measure(self, step: int, then: Mapping[str, float] | None) -> None:
         visit = self._route.sweep[step] == VISIT
@@ -187,7 +204,7 @@ class Runner:
             **{name: values[sweep] for name, values in self._start.inherited.items()},
         }
         s21 = self._calibrated(reading, int(columns["calibration_index"]))
-        flags = reading.flags
+        flags = reading.flags | (Quality.PROBE if sweep in self._route.probes else 0)
         if link.condition != "NLoS" and self._at_boresight(pose) and not has_signal(s21):
             flags |= Quality.LOW_SIGNAL
         self._writer.write(SWEEPS, sweep, s21=s21, s21_raw=reading.raw, flags=int(flags), **columns)

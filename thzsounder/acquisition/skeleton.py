@@ -104,7 +104,9 @@ def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
         },
         "calibration": _dump(config.calibration, "method", "distance_m", "window_s"),
         "drift": _dump(config.drift, "every"),
-        "scan": _dump(config.scan, "repeats", *names),
+        "scan": _dump(
+            config.scan, "repeats", "strategy", *["dynamic_range_db"] * campaign.strategy.adaptive, *names
+        ),
         "links": [link.name for link in config.links],
         **{
             f"links[{n}]": _dump(link, without="pause") | {"drift_pose": _dump(link.drift_pose, *names)}
@@ -126,6 +128,8 @@ def check_resumable(recording: Recording, campaign: Campaign, source: str) -> No
             f"{source}. The two are never mixed: resume with the options of the first run."
         )
     now = plan_values(campaign, simulate="scene.seed" in stored["plan"])
+    if "scan.strategy" not in stored["plan"]:
+        stored = {**stored, "plan": stored["plan"] | {"scan.strategy": "full"}}
     # Keys that a later release adds are not in the stored plan, and do not count.
     changes = [
         f"{key} was {_show(old)} and is now {_show(now.get(key, None if old is not None else 'set'))}."

@@ -37,7 +37,9 @@ class Status:
     drift: list[tuple[float, float, float]] = field(default_factory=list)
     """Unix time, amplitude in dB and phase in degrees of each visit to the reference pose."""
     warnings: list[Finding] = field(default_factory=list)
+    skipped: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    """The sweeps that an adaptive scan has left out so far."""
 
     @property
     def total(self) -> int:
-        return len(self.plan)
+        return len(self.plan) - len(self.skipped)

@@ -28,6 +28,9 @@ def command(
     max_paths: Annotated[int, _option("The most paths to extract from a link.", "N")] = 100,
     tx_pattern: Annotated[Path | None, _option("The Tx antenna's cuts and gains.", "FILE")] = None,
     rx_pattern: Annotated[Path | None, _option("The same for Rx.", "FILE")] = None,
+    try_adaptive: Annotated[
+        str | None, _option("Say what an adaptive scan with this dynamic range would have found.", "DB")
+    ] = None,
     reference_distance: Annotated[str, _option("d0 of the close-in model.", "LENGTH")] = "1 m",
     even_weights: Annotated[
         bool, typer.Option("--even-weights", help="Give each stretch of log-distance the same say.")
@@ -62,6 +65,7 @@ def command(
         max_paths=max_paths,
         tx_pattern=tx_pattern,
         rx_pattern=rx_pattern,
+        try_adaptive_db=None if try_adaptive is None else parse_quantity(try_adaptive, "ratio"),
         reference_distance_m=parse_quantity(reference_distance, "length"),
         even_weights=even_weights,
         fading=fading,

@@ -35,13 +35,16 @@ def command(
     result = check(config, connect=connect, simulate=simulate, trace=trace)
     visits = f", and {result.drift_visits} drift visits" * bool(result.drift_visits)
     range_s, resolution_s = result.grid.delay_range_s, result.grid.delay_resolution_s
+    duration = format_duration(result.duration_s)
+    if result.duration_range_s:
+        duration = f"{' to '.join(map(format_duration, result.duration_range_s))} (in full, {duration})"
     rows = [
         ("Plan", f"{result.sweeps} sweeps in {result.links} link{'s' * (result.links > 1)}{visits}"),
         ("Values", ", ".join(f"{count} of {key}" for key, count in result.scanned.items()) or "one pose"),
         ("Frequency", str(result.grid)),
         ("Delay range", f"{range_s * 1e9:.4g} ns ({range_s * SPEED_OF_LIGHT_M_S:.4g} m)"),
         ("Delay resolution", f"{resolution_s * 1e9:.3g} ns ({resolution_s * SPEED_OF_LIGHT_M_S:.3g} m)"),
-        ("Duration", f"{format_duration(result.duration_s)}, plus homing, calibration and work by hand"),
+        ("Duration", f"{duration}, plus homing, calibration and work by hand"),
         ("Disk size", f"{result.disk_bytes / 1e6:,.1f} MB"),
         *(("Connected", line) for line in result.connected),
         *(("Found", line) for line in result.found),

@@ -21,3 +21,5 @@ def command(
     export(opened, out, format=format)
     count = int(opened.done.sum())
     typer.echo(f"Wrote {count} {'simulated ' * opened.simulated}sweep{'s' * (count != 1)} to {out}.")
+    if opened.skipped.any():
+        typer.echo(f"An adaptive scan skipped {opened.skipped.sum()} more. The export says so, for import.")

@@ -66,6 +66,9 @@ class ScanSettings(Settings):
     rx_azimuth_deg: Angles = (0.0,)
     rx_elevation_deg: Angles = (0.0,)
     repeats: Count = 1
+    strategy: Literal["full", "adaptive"] = "full"
+    dynamic_range_db: Ratio = Field(default=30.0, ge=10, le=100)
+    """An adaptive scan keeps the paths down to this far under a link's strongest."""
 
 
 class Pointing(Settings):
@@ -189,7 +192,7 @@ def parse_config(tables: Mapping[str, Any]) -> Config:
 
 
 def _unless_taken(new: Coordinate, others: list[Coordinate]) -> Coordinate:
-    keys = {"analyzer", *ScanSettings.model_fields, *(each.key for each in others)}
+    keys = {"analyzer", "dynamic_range", *ScanSettings.model_fields, *(each.key for each in others)}
     names = {*dir(AxesSettings), *dir(Pose), *KNOWN, *(each.name for each in others)}
     if new.key in keys or new.name in keys | names:
         raise InputError(f"'{new.key}' already names something else. Give the coordinate another name.")

@@ -32,6 +32,8 @@ class Profiles:
     padp_cells: np.ndarray = field(default_factory=_none)
     """For each column of `padp`, its place in `padp_delay_ns`. The other delays hold nothing."""
     padp: np.ndarray = field(default_factory=_none)
+    adaptive: bool = False
+    """Whether the pairs that were not measured were skipped on purpose, as holding nothing new."""
 
     def padp_of_tx(self, tx: int) -> np.ndarray:
         """Power over Rx azimuth and `padp_delay_ns` at one Tx azimuth."""

@@ -36,6 +36,8 @@ class Quality(enum.IntFlag):
     """At the noise floor although the horns faced each other."""
     LOST_STEPS = 32
     """A stage was later found to have lost steps, so the pose may be off."""
+    PROBE = 64
+    """An adaptive scan drew this pose at random, to bound the power that it missed. The sweep is sound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,7 @@ class Recording:
     path: Path | None = None
     coordinates: tuple[Coordinate, ...] = BASIC
     """The five above, and any others. Each has a column, which `column(name)` and its own name give."""
+    _skipped: np.ndarray | None = None
     _further: Mapping[str, np.ndarray] = field(default_factory=dict)
     _read: Callable[[np.ndarray], np.ndarray]
 
@@ -162,8 +165,18 @@ class Recording:
 
     @property
     def partial(self) -> bool:
-        """Whether some planned sweeps were not measured."""
-        return not self.done.all()
+        """Whether some planned sweeps are missing: neither measured nor skipped."""
+        return not (self.done | self.skipped).all()
+
+    @property
+    def skipped(self) -> np.ndarray:
+        """For each sweep, whether an adaptive scan left it out on purpose."""
+        return np.zeros(len(self), bool) if self._skipped is None else self._skipped
+
+    @property
+    def _adaptive(self) -> bool:
+        """Whether poses were skipped. An import of such a scan has only the measured ones."""
+        return bool(self.skipped.any() or self.metadata.get("adaptive"))
 
     @property
     def _over_the_air(self) -> bool:

@@ -29,7 +29,7 @@ def find_sweeps(source: Recording, wanted: Recording, *, by_name: bool) -> np.nd
         return recording.link[sweep] if by_name else "", *_rounded(pose, coordinates)
 
     measured: dict[tuple[object, ...], list[int]] = defaultdict(list)
-    for sweep in np.flatnonzero(source.done)[::-1].tolist():
+    for sweep in np.flatnonzero(source.done | source.skipped)[::-1].tolist():
         measured[key(source, sweep)].append(sweep)
     found = []
     for sweep in range(len(wanted)):

@@ -52,6 +52,7 @@ def analyze(
     max_paths: int = 100,
     tx_pattern: sources.Pattern = None,
     rx_pattern: sources.Pattern = None,
+    try_adaptive_db: float | None = None,
     reference_distance_m: float = 1.0,
     even_weights: bool = False,
     fading: bool = True,
@@ -88,6 +89,8 @@ def analyze(
     )
     if drawn_links < 0 or (workers is not None and workers < 1):
         raise InputError("The workers must be 1 or more, and the drawn links 0 or more.")
+    if try_adaptive_db is not None and not 10 <= try_adaptive_db <= 100:
+        raise InputError(f"An adaptive scan keeps a dynamic range of 10 to 100 dB, not {try_adaptive_db:g}.")
     formats = _formats(figure_formats)
     named = sources.with_patterns(sources.open_all(recordings), tx_pattern, rx_pattern)
     folder = None if out is None else ResultFolder(Path(out), formats, latex)
@@ -106,6 +109,7 @@ def analyze(
             of_fading if fading else None,
             bool(folder),
             formats if given.link_id in drawn else None,
+            None if try_adaptive_db is None else (try_adaptive_db, named[given.recording].config_text),
         )
         for given in _links(named)
     )
@@ -214,4 +218,8 @@ def _results(
         **provenance,
         "versions": sources.versions(),
     }
+    if "adaptive_trial" in further:
+        from thzsounder._jobs.analyze.adaptive_trial import trial_findings
+
+        summary["findings"] += trial_findings(further["adaptive_trial"])
     return Results(links, sweeps, paths, fits.tables | fading | further, summary), fits

@@ -34,6 +34,8 @@ class LinkTask:
     keep_profiles: bool
     formats: tuple[str, ...] | None
     """The figure formats besides PNG, or `None` for no figures."""
+    trial: tuple[float, str] | None = None
+    """The dynamic range of an adaptive scan to try, and the config that the recording was measured with."""
 
 
 @dataclass
@@ -56,6 +58,10 @@ def work(task: LinkTask) -> LinkOutput:
     with threadpool_limits(1):
         result = analyze_link(given, s21, task.settings)
         fading = _fit_fading(given, s21, result, task.fading) if task.fading and len(s21) else None
+        if task.trial:
+            from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
+
+            result.tables["adaptive_trial"] = try_adaptive(given, s21, result, task.settings, *task.trial)
     output = LinkOutput(result, Outline.of(result))
     if result.strongest is not None:
         gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - given.gains_over_band_db

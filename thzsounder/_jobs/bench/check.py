@@ -54,6 +54,8 @@ class Check:
     """What the instruments said: the time of a sweep, where each axis stands and how it would home."""
     changes: tuple[str, ...] = ()
     """Each setting that a run would change, and that `connect` has changed to see that it can."""
+    duration_range_s: tuple[float, float] | None = None
+    """Of an adaptive scan: with one strong path, and in a rich channel. `duration_s` is a full scan's."""
 
 
 def check(
@@ -88,6 +90,7 @@ def check(
     trial = _Trial(campaign, settings.sweep.estimated_time_s)
     if connect:
         trial.try_all(Connection(simulate, trace=Path(trace) if trace else None))
+    strategy = campaign.strategy
     route = make_route(plan, np.ones(len(plan), bool), settings.drift.every)
     calibrated = settings.calibration.method != "none" or bool(settings.calibration.file)
     return Check(
@@ -96,6 +99,7 @@ def check(
         drift_visits=route.visits,
         grid=settings.sweep.grid,
         duration_s=float(step_times_s(plan, route, settings, trial.sweep_time_s).sum()),
+        duration_range_s=strategy.duration_range_s(trial.sweep_time_s) if strategy.adaptive else None,
         disk_bytes=disk_bytes(campaign, room_for(campaign, calibrated=calibrated)),
         connected=tuple(trial.connected),
         problems=tuple(trial.problems),

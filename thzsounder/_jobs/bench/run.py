@@ -194,7 +194,10 @@ class _Job:
     def _status(self, earlier: Recording | None) -> Status:
         plan, frequency_hz = self.campaign.plan, self.campaign.config.sweep.grid.frequency_hz
         peak_db, done = np.full(len(plan), np.nan), int(earlier.done.sum()) if earlier else 0
-        return Status(self.path.name, self.connection.simulate, frequency_hz, plan, peak_db, done)
+        skipped = np.flatnonzero(earlier.skipped if earlier else self.source.skipped if self.source else [])
+        return Status(
+            self.path.name, self.connection.simulate, frequency_hz, plan, peak_db, done, skipped=skipped
+        )
 
     @contextmanager
     def _bench(self, earlier: Recording | None) -> Iterator[Bench]:
@@ -204,7 +207,7 @@ class _Job:
                 yield session.bench(not_before_s=np.nanmax(np.concatenate([[0.0], *times])))
         else:
             played = self.source.recording
-            sweeps = self.source.sweeps[~earlier.done] if earlier else self.source.sweeps
+            sweeps = self.source.sweeps[~(self.source.skipped | (earlier.done if earlier else False))]
             device = Replay(played, sweeps.tolist(), self.source.read)
             with Interrupts() as interrupts:
                 state = device.configure(self.campaign.config.sweep)
@@ -255,6 +258,7 @@ class _Job:
                 if key in played.metadata
             }
             details |= {"warnings": played.warnings, "magnitude_only": played.magnitude_only}
+            details["_skipped"] = self.source.skipped
             frequency_hz = played.frequency_hz
         elif not calibrated and not config.analyzer.cal_set:
             details["warnings"] += (UNCALIBRATED,)

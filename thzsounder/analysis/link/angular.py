@@ -32,15 +32,15 @@ class Spectrum:
         return math.degrees(math.sqrt(abs(2 * math.log(max(self.resultant, 1e-16)))))
 
 
-def end_spectra(scan: Scan, pair_power: np.ndarray) -> tuple[Spectrum, Spectrum]:
-    """The spectra at Tx and at Rx, from the power of each azimuth pair."""
-
-    def marginal(axis: AngleAxis, own: np.ndarray, other: AngleAxis, others: np.ndarray) -> Spectrum:
-        weights = (other.widths_deg / other.widths_deg.mean())[others]
-        return Spectrum(axis, np.bincount(own, pair_power * weights, len(axis)))
-
-    tx, rx = (scan.tx_azimuth, scan.pair_tx), (scan.rx_azimuth, scan.pair_rx)
-    return marginal(*tx, *rx), marginal(*rx, *tx)
+def end_spectra(
+    scan: Scan, pair_power: np.ndarray, filled: np.ndarray | float = 0.0
+) -> tuple[Spectrum, Spectrum]:
+    """The spectra at Tx and at Rx, from the power of each azimuth pair and that `filled` in skipped ones."""
+    tx, rx = scan.tx_azimuth, scan.rx_azimuth
+    joint = np.zeros((len(tx), len(rx))) + filled
+    joint[scan.pair_tx, scan.pair_rx] = pair_power
+    tx_weights, rx_weights = (axis.widths_deg / axis.widths_deg.mean() for axis in (tx, rx))
+    return Spectrum(tx, joint @ rx_weights), Spectrum(rx, tx_weights @ joint)
 
 
 def joint_spectrum(scan: Scan, pair_power: np.ndarray) -> np.ndarray:

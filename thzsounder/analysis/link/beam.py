@@ -85,7 +85,9 @@ def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, nois
     skirts = [_NO_SKIRT, _NO_SKIRT]
     for axis, of_axis, centres in zip(turning, cuts, fits[..., 0], strict=True):
         each = [
-            _skirt(cut[0] - at, cut[1] - floor / 10, width) for cut, at in zip(of_axis, centres, strict=True)
+            _skirt(cut[0] - at, cut[1] - floor / 10, width)
+            for cut, at in zip(of_axis, centres, strict=True)
+            if len(cut[0]) > 0.9 * len(of_axis[0][0])  # an adaptive scan has only the strongest one's whole
         ]
         skirts[axis % 2] = _SKIRT_DEG, np.median(each[:3], axis=0)
     known = antenna if stated else Antenna(beamwidth_deg=width)

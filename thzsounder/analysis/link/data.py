@@ -141,13 +141,23 @@ class LinkData:
 
     @cached_property
     def spectra(self) -> tuple[Spectrum, Spectrum]:
+        if (
+            self.given.adaptive
+            and self.isotropic
+            and self.screening
+            and (filled := self.isotropic.power.filled) is not None
+        ):
+            gain = filled.sum(axis=(1, 3)) * self.to_gain / self.screening.transform.bins_per_path
+            return end_spectra(self.scan, self.pair_gain, gain)
         return end_spectra(self.scan, self.pair_gain)
 
     @cached_property
     def profiles(self) -> Profiles | None:
         if not self.beams:
             return None
-        profiles = angular_profiles(self.scan, self.spectra, self.pair_gain)
+        profiles = replace(
+            angular_profiles(self.scan, self.spectra, self.pair_gain), adaptive=self.given.adaptive
+        )
         found, channel = self.directional, self.channel
         if not (found and channel and self.screening):
             return profiles

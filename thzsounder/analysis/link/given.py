@@ -41,6 +41,10 @@ class LinkInput:
     drift_db: float = 0.0
     """The standard uncertainty of the level, from the link's visits to its reference pose."""
     over_the_air: bool = False
+    skipped: int = 0
+    """The sweeps that an adaptive scan left out. They are not among the `planned`."""
+    adaptive: bool = False
+    """Whether every pose of the grid that has no sweep was left out on purpose."""
     visited_phase: tuple[np.ndarray, np.ndarray] | None = None
     """The drift in radians that is still in each sweep, and that at each visit to the reference pose."""
     pair: Pair = Pair(0.0, 0.0)  # noqa: RUF009
@@ -61,23 +65,26 @@ class LinkInput:
     def is_array(self) -> bool:
         return _is_array(self.positions_m, self.pointing_deg)
 
+    def part(self, rows: np.ndarray) -> "LinkInput":
+        """The link with only these of its sweeps, as if no others had been planned."""
+        visited = self.visited_phase
+        return replace(
+            self,
+            sweeps=self.sweeps[rows],
+            angles_deg=self.angles_deg[rows],
+            further={name: values[rows] for name, values in self.further.items()},
+            flags=self.flags[rows],
+            planned=len(rows) + self.planned - len(self.sweeps),
+            visited_phase=visited and (visited[0][rows], visited[1]),
+        )
+
     def by_polarization(self) -> list[tuple["LinkInput", np.ndarray | slice]]:
         """Each pair as a link of its own, with its rows of this one. The first gives the usual values."""
         pairs = find_pairs(np.column_stack([self.column(f"{end}_polarization_deg") for end in ENDS]))
         parts: list[tuple[LinkInput, np.ndarray | slice]] = []
         for pair, rows in pairs.items():
-            visited = self.visited_phase
-            part = replace(
-                self,
-                pair=pair,
-                antennas=(rolled(self.antennas[0], pair.tx_deg), rolled(self.antennas[1], pair.rx_deg)),
-                sweeps=self.sweeps[rows],
-                angles_deg=self.angles_deg[rows],
-                further={name: values[rows] for name, values in self.further.items()},
-                flags=self.flags[rows],
-                planned=len(rows) + self.planned - len(self.sweeps),
-                visited_phase=visited and (visited[0][rows], visited[1]),
-            )
+            antennas = rolled(self.antennas[0], pair.tx_deg), rolled(self.antennas[1], pair.rx_deg)
+            part = replace(self.part(rows), pair=pair, antennas=antennas)
             parts.append((part, rows if len(pairs) > 1 else slice(None)))
         return parts or [(self, slice(None))]
 
@@ -122,7 +129,9 @@ def link_inputs(recording: Recording, name: str, first_id: int) -> Iterator[Link
             further={field: values[sweeps] for field, values in further.items()},
             flags=recording.flags[sweeps],
             read=partial(recording._read, sweeps) if recording.path else recording._read(sweeps).copy,
-            planned=len(planned),
+            planned=len(planned) - (skipped := int(recording.skipped[planned].sum())),
+            skipped=skipped,
+            adaptive=recording._adaptive and len(sweeps) + skipped == len(planned),
             apart=apart,
             drift_db=_drift_db(recording, link),
             over_the_air=recording._over_the_air,

@@ -159,6 +159,9 @@ def _joint_spectrum(profiles: Profiles, paths: pd.DataFrame) -> Plot:
     _mark(axes, rx, tx)
     axes.figure.colorbar(mesh, label="Path gain (dB)")
     missing = " Grey pairs were not measured." if np.isnan(profiles.aps_joint).any() else ""
+    if missing and profiles.adaptive:
+        axes.set_facecolor("white")
+        missing = " The adaptive scan skipped the white pairs."
     return Plot("joint-spectrum", f"Joint angular power spectrum.{missing}", axes.figure)
 
 

@@ -10,6 +10,8 @@ FORMAT = "thzsounder recording"
 FORMAT_VERSION = 2
 
 SWEEPS, CALIBRATIONS, DRIFT = "/", "/calibrations", "/drift"
+SKIPPED = "skipped"
+"""The column of sweeps that marks those an adaptive scan left out. Format 1 lacks it."""
 
 
 @dataclass(frozen=True)

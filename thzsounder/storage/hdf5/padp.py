@@ -51,6 +51,7 @@ def add_link(file: h5py.File, row: Mapping[str, Any], profiles: Profiles | None)
     )
     if profiles is None:
         return
+    group.attrs["adaptive"] = np.uint8(profiles.adaptive)
     tx = add_scale(group, "tx_azimuth_deg", profiles.tx_azimuth_deg, "degree")
     rx = add_scale(group, "rx_azimuth_deg", profiles.rx_azimuth_deg, "degree")
     for name, axes in (("aps_tx", [tx]), ("aps_rx", [rx]), ("aps_joint", [tx, rx])):

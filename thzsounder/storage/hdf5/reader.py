@@ -19,7 +19,7 @@ from thzsounder.core.findings import UNCODED, Finding
 from thzsounder.core.limits import MAX_POINTS, MAX_SWEEPS, check_size
 from thzsounder.core.pose import POSE_FIELDS, Link
 from thzsounder.core.recording import Drift, Recording
-from thzsounder.storage.hdf5.layout import DRIFT, FORMAT, FORMAT_VERSION, columns_of
+from thzsounder.storage.hdf5.layout import DRIFT, FORMAT, FORMAT_VERSION, SKIPPED, columns_of
 from thzsounder.storage.hdf5.opening import open_hdf5
 
 
@@ -51,6 +51,7 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
             warnings=_warnings(file),
             drift=_drift(file, links),
             path=path,
+            _skipped=_column(file[SKIPPED]) == 1 if SKIPPED in file else None,
             coordinates=coordinates,
             _further={each.name: _column(file[each.name]) for each in coordinates[len(BASIC) :]},
             _read=partial(read_rows, path.absolute(), "s21"),
@@ -122,6 +123,7 @@ def _check_lengths(file: h5py.File, path: Path, coordinates: tuple[Coordinate, .
     expected = dict.fromkeys(
         ("done", "link", "time_s", "flags", *(each.name for each in coordinates)), sweeps
     ) | {"frequency_hz": points}
+    expected |= {SKIPPED: sweeps} if SKIPPED in file else {}
     for name, length in expected.items():
         if file[name].shape != (length,):
             raise InputError(f"{path} is damaged: '{name}' does not match the shape of 's21'.")

@@ -28,6 +28,7 @@ from thzsounder.storage.hdf5.layout import (
     DRIFT,
     FORMAT,
     FORMAT_VERSION,
+    SKIPPED,
     SWEEPS,
     TABLES,
     Column,
@@ -54,12 +55,13 @@ def write_recording(
                 columns = columns_of(table, recording.coordinates)
                 columns = {name: each for name, each in columns.items() if raw or name != "s21_raw"}
                 _allocate(file, table, rows, columns)
+        _allocate(file, SWEEPS, len(recording), {SKIPPED: TABLES[SWEEPS]["done"]})
         step = max(1, _BLOCK_VALUES // len(recording.frequency_hz))
         for start in range(0, len(recording), step):
             block = np.arange(start, min(start + step, len(recording)))
             if recording.done[block].any():
                 file["s21"][start : start + step] = recording.read_s21(block)
-        for name in ("time_s", "flags", "done"):
+        for name in ("time_s", "flags", "done", SKIPPED):
             file[name][:] = getattr(recording, name).astype(file[name].dtype)
 
 
@@ -182,6 +184,12 @@ class RecordingWriter:
         self._sync()
         columns["done"][row] = 1
         self._sync()
+
+    def skip(self, sweeps: np.ndarray) -> None:
+        """Mark these rising sweeps as left out on purpose."""
+        if len(sweeps):
+            self._tables[SWEEPS][SKIPPED][sweeps] = 1
+            self._sync()
 
     def _sync(self) -> None:
         self._file.flush()

@@ -119,13 +119,15 @@ def gather(request: Request, options: ReadOptions) -> Recording:
         )
     table = KNOWN | {each.name: each for part in parts for each in part.about.coordinates}
     told = [note for part in read for note in (*part.about.findings, *part.notes)]
+    skipped = np.isnan(s21[:, 0]) & all(part.about.adaptive for part in read)
     recording = Recording.from_arrays(
         parts[0].frequency_hz,
         s21,
         link=[str(each.fields["link"]) for each in places],
         coordinates={table.get(name) or own_coordinate(name): poses[name].to_numpy() for name in poses},
         links=describe_links(places),
-        done=_measured(s21, places, notes),
+        done=~skipped if skipped.any() else _measured(s21, places, notes),
+        _skipped=skipped,
         tx_antenna=tx,
         rx_antenna=rx,
         simulated=any(part.about.simulated for part in read),

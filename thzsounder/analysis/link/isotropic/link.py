@@ -13,10 +13,12 @@ from thzsounder.analysis.link.isotropic.band import BandShape, band_shape
 from thzsounder.analysis.link.isotropic.excess import Excess, subtract_noise
 from thzsounder.analysis.link.isotropic.pickup import integral_over_band, pickups
 from thzsounder.analysis.link.isotropic.power import IsotropicPower, accumulate
+from thzsounder.analysis.link.isotropic.skipped import fill_skipped
 from thzsounder.analysis.link.isotropic.values import Budget, Estimate
 from thzsounder.analysis.link.sweeps import Sweeps
 from thzsounder.core.dsp.transform import Transform, cell_s
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+from thzsounder.core.recording import Quality
 
 Q_DB = 20
 _FADES = 0.17
@@ -47,7 +49,7 @@ def isotropic(sweeps: Sweeps, edge_noise: float, of_array: float = 0.0) -> Isotr
     `of_array` is the variance in cells² that the size of a virtual array adds to the delays.
     """
     channel, screening, scan, given = sweeps.channel, sweeps.screening, sweeps.scan, sweeps.given
-    if not channel or scan.full_grid > _SPARSEST_GRID * scan.orientations:
+    if not channel or (scan.full_grid > _SPARSEST_GRID * scan.orientations and not given.adaptive):
         return None
     axes, excess = pickups(scan.axes, channel.beams), subtract_noise(screening, scan)
     arms = [beam.arm_m / SPEED_OF_LIGHT_M_S / cell_s(given.grid) for beam in channel.beams]
@@ -56,7 +58,12 @@ def isotropic(sweeps: Sweeps, edge_noise: float, of_array: float = 0.0) -> Isotr
     bent = (0.5 * given.grid.bandwidth_hz / given.grid.center_hz) ** 2
     bent += 2 * float(np.sum((length_m * echoes_per_m(given)) ** 2))
     play = Play(sum(map(abs, arms)), bent)
-    power = accumulate(screening, scan, excess, axes, channel.axis, sweeps.settings.dynamic_range_db, play)
+    skipped = None
+    if given.adaptive and scan.orientations < scan.full_grid:
+        flags = given.flags if len(given.flags) == len(sweeps.s21) else np.zeros(len(sweeps.s21), int)
+        skipped = fill_skipped(excess, axes, flags & Quality.PROBE > 0)
+    range_db = sweeps.settings.dynamic_range_db
+    power = accumulate(screening, scan, excess, axes, channel.axis, range_db, play, skipped)
     if not power:
         return None
     band = band_shape(sweeps.s21, screening, excess, power.sweep_weights, edge_noise)

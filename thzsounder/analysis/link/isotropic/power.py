@@ -1,7 +1,7 @@
 """A link's isotropic power over delay and azimuth, and the variances that its intervals come from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -11,6 +11,7 @@ from thzsounder.analysis.link.isotropic.arrivals import Arrivals, Play, find_arr
 from thzsounder.analysis.link.isotropic.detection import detect, dilate, peaks_over
 from thzsounder.analysis.link.isotropic.excess import BIN_CELLS, Excess, by_bin
 from thzsounder.analysis.link.isotropic.pickup import Correction, Pickup
+from thzsounder.analysis.link.isotropic.skipped import Skipped
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.screening import Screening
 
@@ -53,6 +54,10 @@ class IsotropicPower:
     """The same for each Tx azimuth and each Rx azimuth."""
     sweep_weights: np.ndarray
     """With these, a sum of powers over the sweeps is an isotropic power."""
+    missed: np.ndarray
+    """For each bin, the most that skipped poses may hold besides, as a share of the total."""
+    filled: np.ndarray | None
+    """The power that the skipped poses were given, summed over delay."""
 
     @property
     def total(self) -> float:
@@ -71,6 +76,7 @@ def accumulate(
     axis: DelayAxis,
     dynamic_range_db: float | None,
     play: Play,
+    skipped: Skipped | None = None,
 ) -> IsotropicPower | None:
     """P(τ) = Σ over poses of w·(P − N) where there is signal, with w = Π over axes of Δ·cos θ / ∫g."""
     weights, reach = pose_weights(axes), tuple(each.reach for each in axes)
@@ -85,7 +91,8 @@ def accumulate(
         wanted &= profile >= profile.max() * 10 ** (-dynamic_range_db / 10)
         mask &= wanted
     signal = weighted * mask
-    tally = _tally(signal, axes)
+    filled = skipped.filled * weights * wanted if skipped else None
+    tally = _tally(signal, axes, filled)
     if not tally.power.sum() > 0:
         return None
     strict = detect(excess, peaks_over(screening, excess, STRICT_MARGIN), reach, STRICT_MARGIN)
@@ -108,12 +115,15 @@ def accumulate(
         pdp=pdp,
         mask=mask,
         tally=tally,
-        strict=_tally(signal * strict, axes),
+        strict=_tally(signal * strict, axes, filled),
         unresolved=float(np.sum(signal * ~dilate(peaks, (*reach, 1)), dtype=float)),
         arrivals=find_arrivals(screening, scan, axes, excess, peaks, weights, importance, play),
         noise_variance=tx.sum(axis=0) * gain**2,
         direction_variance=(tx.sum(axis=1), rx.sum(axis=1)),
         sweep_weights=sweep_weights,
+        missed=wanted
+        * (skipped.missed * weights[skipped.poses].sum() / tally.power.sum() if skipped else 0.0),
+        filled=skipped.filled.sum(axis=-1) if skipped else None,
     )
 
 
@@ -137,7 +147,9 @@ def _marginals(values: np.ndarray) -> list[np.ndarray]:
     return [tx.sum(axis=1), tx.sum(axis=0), rx.sum(axis=1), rx.sum(axis=0)]
 
 
-def _tally(signal: np.ndarray, axes: tuple[Pickup, ...]) -> Tally:
+def _tally(signal: np.ndarray, axes: tuple[Pickup, ...], filled: np.ndarray | None = None) -> Tally:
+    if filled is not None:
+        return replace(_tally(signal + filled, axes), uncorrected=_marginals(signal)[0].sum(axis=0))
     marginals = _marginals(signal)
     total = marginals[0].sum(axis=0)
     corrections = tuple(each.correct(marginal) for each, marginal in zip(axes, marginals, strict=True))

@@ -82,8 +82,13 @@ class Budget:
         by_bin = self.power.noise_variance / self.power.total**2 + self.of_corrections
         middles = np.minimum(np.arange(len(by_bin)) * BIN_CELLS + 1, len(influence) - 1)
         common = float((influence * self.of_slope) @ self.power.pdp) / self.power.total
-        return common**2 + float(
-            influence[middles] ** 2 @ by_bin + influence[self.power.arrivals.cell] ** 2 @ self.of_arrivals
+        missed = float(abs(influence[middles]) @ self.power.missed) / Z95
+        return (
+            common**2
+            + missed**2
+            + float(
+                influence[middles] ** 2 @ by_bin + influence[self.power.arrivals.cell] ** 2 @ self.of_arrivals
+            )
         )
 
 
@@ -169,6 +174,7 @@ def angular_spread(budget: Budget, end: int) -> Estimate:
         resultant * ((1 - abs(pickup.resultant)) * (0.1 + 5 * pickup.doubt) + 0.05 * pickup.doubt)
     ) ** 2
     variance += ((of_bins * budget.of_slope[::BIN_CELLS]) @ power.tally.power / power.total) ** 2
+    variance += (power.missed.sum() * (1 + resultant) / Z95) ** 2
     noisier = abs(_resultant(power.strict, end))
     least = 2 * _SPREAD * resultant * math.log(max(resultant, 1e-3))
     margin, moved = math.hypot(Z95 * math.sqrt(variance), least), noisier - resultant

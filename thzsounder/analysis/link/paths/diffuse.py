@@ -9,6 +9,7 @@ from scipy.ndimage import percentile_filter
 from thzsounder.analysis.link.isotropic.power import IsotropicPower
 
 _FALSE_PATHS = 0.2  # a link
+_MARGIN = 1.35  # a real profile is not quite exponential, and stands over the fitted one in places
 _CROWD, _LEAST_PEAKS, _TAIL = 150, 20, 200
 
 
@@ -19,7 +20,7 @@ class Diffuse:
     onset: float
     decay: float
     level: float
-    """The height at the onset that a peak of the diffuse power passes in one link of five."""
+    """The height at the onset that a peak of the diffuse power seldom passes."""
 
     def shape(self, delay: np.ndarray) -> np.ndarray:
         return np.exp(-np.maximum(delay - self.onset, 0) / self.decay)
@@ -51,7 +52,7 @@ def fit_diffuse(power: IsotropicPower) -> Diffuse | None:
     for _ in range(3):
         own = tail[tail <= level]
         level = tail[-1] + np.median(own - tail[-1]) / math.log(2) * math.log(len(own) / _FALSE_PATHS)
-    return Diffuse(profile.onset, profile.decay, float(level))
+    return Diffuse(profile.onset, profile.decay, _MARGIN * float(level))
 
 
 def _fit_decay(power: IsotropicPower) -> Diffuse | None:

@@ -2,6 +2,7 @@
 
 from thzsounder.analysis.link.stage import Stage
 from thzsounder.analysis.link.stages import (
+    adaptive,
     angles,
     array,
     delays,
@@ -27,4 +28,5 @@ STAGES: tuple[Stage, ...] = (
     faults.STAGE,
     polarization.STAGE,
     array.STAGE,
+    adaptive.STAGE,
 )

@@ -81,7 +81,7 @@ def _doubts(link: LinkData) -> Iterator[Finding]:
             yield FLAGGED(f"{text} in some sweeps, which are used as they are and marked in sweeps.csv")
     if not link.usable.any():
         return
-    if link.scan.orientations < link.scan.full_grid:
+    if link.scan.orientations < link.scan.full_grid and not given.adaptive:
         yield MISSING_POSES(
             "some combinations of the scanned angles are missing, and count as having no power"
         )

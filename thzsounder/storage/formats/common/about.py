@@ -19,7 +19,7 @@ PARTIAL_SOURCE = Code(
     cause="The recording that was exported or imported lacks some of its planned sweeps.",
     cure="Finish it with run --resume, and export it again.",
 )
-_KEPT = ("power_dbm", "calibration_method")
+_KEPT = ("power_dbm", "calibration_method", "adaptive")
 
 
 @dataclass
@@ -39,6 +39,8 @@ class About:
     """The link and pose of one sweep, in formats that have no other place for them."""
     ours: bool = False
     """The file came from a recording, whose poses need no second look."""
+    adaptive: bool | None = None
+    """The poses that the grid lacks were skipped by an adaptive scan."""
 
     @classmethod
     def of(cls, recording: Recording) -> "About":
@@ -53,9 +55,12 @@ class About:
             tuple(each.code for each in findings),
             tuple(each.severity for each in findings),
             float(power) if isinstance(power, int | float) else None,
-            str(recording.metadata.get("calibration_method", "")),
+            "over-the-air"
+            if recording._over_the_air
+            else str(recording.metadata.get("calibration_method", "")),
             recording.coordinates[len(BASIC) :],
             ours=True,
+            adaptive=(recording._adaptive and not recording.partial) or None,
         )
 
     @property

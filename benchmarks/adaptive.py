@@ -1,0 +1,58 @@
+"""Adaptive scans against full ones, on the scenes of ../shared/realistic.py and the bench of d2d-145ghz.
+
+python benchmarks/adaptive.py [SEEDS]
+"""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tests.analysis.link.realistic_scenes import SOURCE, realistic, recording_of
+from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
+from thzsounder.acquisition.campaign import shipped_config
+from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.pipeline import analyze_link
+from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.config.scan import snake
+
+SCENES = {
+    "LoS, 60 dB": ("sparse", {}),
+    "LoS, 75 dB": ("sparse", {"snr_db": 75}),
+    "LoS, E-plane, 65 dB": ("sparse_e_plane", {"snr_db": 65}),
+    "NLoS, 60 dB": ("sparse_nlos", {}),
+    "Half diffuse, 60 dB": ("diffuse_50", {}),
+}
+
+
+def trial(case, range_db=30.0):
+    """The scenes come row by row. A full scan snakes, and its time is the baseline."""
+    (given,) = link_inputs(recording_of(case), "scene", 1)
+    rows = (snake([range(36), range(36)]) @ (36, 1)).astype(int)
+    given, s21 = given.part(rows), given.read()[rows]
+    config = shipped_config("d2d-145ghz").read_text(encoding="utf-8")
+    full = analyze_link(given, s21, LinkSettings())
+    return try_adaptive(given, s21, full, LinkSettings(), range_db, config)
+
+
+def main(seeds=10):
+    for title, (name, changes) in SCENES.items():
+        rows = pd.concat(trial(realistic().make(name, 200 + seed, **changes)) for seed in range(int(seeds)))
+        print(
+            f"{title}: {rows.sweep_share.mean():.0%} of the sweeps, {rows.time_share.mean():.0%} of the time "
+            f"(at most {rows.time_share.max():.0%}); gain within {rows.gain_change_db.abs().max():.2f} dB, "
+            f"spreads within {rows.filter(like='_percent').abs().max(axis=None):.1f} %; "
+            f"{rows.paths_lost.sum()} of {rows.paths_in_range.sum()} paths lost",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    if not SOURCE.exists():
+        print("Not run: it needs the scenes of ../shared/realistic.py.")
+    else:
+        with threadpool_limits(1):
+            main(*sys.argv[1:])
