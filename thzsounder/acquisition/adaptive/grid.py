@@ -53,11 +53,19 @@ class Axis:
     @cached_property
     def gain(self) -> np.ndarray:
         """The main lobe's power, as (directions, azimuths). Sidelobes are too unsure to find a path by."""
+        return self._main_lobe(0.0)
+
+    @cached_property
+    def least_gain(self) -> np.ndarray:
+        """The same for a path that lies anywhere between this direction and the next."""
+        return np.minimum(self._main_lobe(self.step_deg / 4), self._main_lobe(-self.step_deg / 4))
+
+    def _main_lobe(self, shift_deg: float) -> np.ndarray:
         if len(self) == 1:
             return np.ones((1, 1))
         off = wrap_degrees(self.directions_deg[:, None] - self.values_deg)
         inside = abs(off) < 1.6 * (self.antenna.half_power_width_deg or 0)
-        return np.maximum(self.antenna.relative_power(off) * inside, 1e-12)
+        return np.maximum(self.antenna.relative_power(off + shift_deg) * inside, 1e-12)
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,8 @@ class Seen:
         tx, rx = np.nonzero(near & self.measured)
         gain = gains[0][:, None, tx] * gains[1][None, :, rx]
         own = np.outer(gains[0][:, at[0]], gains[1][:, at[1]])
-        most = (power[tx, rx] / gain).min(axis=2)
+        least = [axis.least_gain[rows] for axis, rows in zip(ends, directions, strict=True)]
+        most = (power[tx, rx] / (least[0][:, None, tx] * least[1][None, :, rx])).min(axis=2)
         # Only from where this detection is the path's doing does the bound say anything about it.
         most = np.where(most * own > self.power[top] / 8, most, 0)
         shown = np.maximum(self.power[top] / own[..., None] * gain, self.level[tx, rx] + self.power[top] / 30)
@@ -129,8 +130,8 @@ class Seen:
         best = np.unravel_index(np.argmin(misfit), misfit.shape)
         place = [int(np.argmax(each[row])) for each, row in zip(gains, best, strict=True)]
         if any(self.measured[self.grid.beside(*each)].all() for each in (at, place)):
-            return float(most.max()), (int(at[0]), int(at[1]))
-        return float(most.max()), (place[0], place[1])
+            place = [int(at[0]), int(at[1])]
+        return float(max(most.max(), self.power[top])), (place[0], place[1])
 
     def missed(self, peaks: Peaks) -> float:
         """The share that the skipped pairs hold of the power, or of the delay's variance if that is greater.
