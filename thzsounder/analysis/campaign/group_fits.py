@@ -16,6 +16,7 @@ from thzsounder.analysis.stats import ensembles
 from thzsounder.analysis.stats.regression import Fit, NotFitted, json_number
 from thzsounder.core.units import wrap_degrees
 
+_GAIN_SLOPE_DB = 0.1  # at 95 %, for the change of both gains together over a band
 GAINS_IN = "The antenna gains are not known, so the losses cannot be set against free space."
 
 
@@ -153,12 +154,21 @@ def _fit_spectra(fits: GroupFits, spectra: spectrum.Spectra, reference_m: float,
 def _fit_over_band(fits: GroupFits, kind: str, losses: models.Losses, reference_m: float) -> None:
     found: dict[str, Any] = {}
     with suppress(NotFitted):
-        found["abg"] = models.abg(losses)
+        found["abg"] = _with_gain_error(models.abg(losses), losses)
         if fits.group.antenna_gains_removed:
             found["cif"] = models.cif(losses, reference_m)
     before = fits.path_loss[kind]
     reasons = {name: reason for name, reason in before.not_fitted.items() if name not in found}
     fits.path_loss[kind] = replace(before, **found, not_fitted=reasons)
+
+
+def _with_gain_error(fit: Fit, losses: models.Losses) -> Fit:
+    """Within one band, the error of the antennas' gain slope is the same for every link, and so adds."""
+    assert losses.frequency_hz is not None
+    value, (low, high) = fit["frequency_exponent"], fit.intervals["frequency_exponent"]
+    common = _GAIN_SLOPE_DB / float(np.ptp(10 * np.log10(losses.frequency_hz)))
+    ends = value - float(np.hypot(value - low, common)), value + float(np.hypot(high - value, common))
+    return Fit(fit.values, {**fit.intervals, "frequency_exponent": ends})
 
 
 def _fit_direct_path(fits: GroupFits, sweeps: pd.DataFrame) -> None:

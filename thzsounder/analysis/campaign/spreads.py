@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ class Samples:
 
     table: pd.DataFrame
 
-    @property
+    @cached_property
     def quantities(self) -> list[str]:
         """Those that some link has."""
         return [name for name in (*NORMAL, *GAMMA) if self.table[name].notna().any()]

@@ -26,8 +26,8 @@ class Common:
     """The frequency points at which the mean stands far out of its neighbours."""
 
 
-def find_common(s21: np.ndarray, screening: Screening, early: np.ndarray) -> Common:
-    """`early` marks the cells that no path can reach.
+def find_common(s21: np.ndarray, screening: Screening, early: np.ndarray, beams: float) -> Common:
+    """`early` marks the cells that no path can reach, and `beams` is how many fit into the scan side by side.
 
     The sidelobes of a path also show in every pose. They differ from pose to pose, and their path has a beam.
     """
@@ -39,8 +39,12 @@ def find_common(s21: np.ndarray, screening: Screening, early: np.ndarray) -> Com
     scatter = np.maximum(level - coherent - noise * (1 + 5 / np.sqrt(len(rows))), 0)
     beamed = maximum_filter1d(screening.profile > _BEAM * np.maximum(level, noise), 9, mode="wrap") & ~early
     floor = max(noise / len(rows), float(np.median(coherent)), 1e-9 * screening.profile.max())
-    stable = (coherent > _SIGNIFICANT * floor) & (coherent > 4 * scatter) & ~beamed
-    steady = np.flatnonzero((level > 10 * noise) & ~beamed & (coherent < 10 * scatter))
+    # Diffuse power in n independent beams has a mean r times its scatter with the chance (1 + r)^(1 − n).
+    ratio = np.where(early, 4, max(10 ** (8 / (beams / 2 - 1)), 4))
+    stable = (coherent > _SIGNIFICANT * floor) & (coherent > ratio * scatter) & ~beamed
+    steady = np.flatnonzero(
+        (level > 10 * noise) & ~beamed & (coherent < 10 * scatter) & (early | (beams > 24))
+    )
     unstable = np.zeros(len(level))
     if len(steady):
         lower = np.percentile(screening.power[np.ix_(rows, steady)], 10, axis=0)

@@ -32,6 +32,7 @@ WRONG_POINTS = Code(
     cure="Sweep more slowly, or check the LO level.",
     severity=Severity.NOTE,
 )
+_LEAST_BEAMS = 8  # with fewer, what the poses share may be the channel
 _FLAT_DB = 0.3  # a smaller slope of the antenna gains over the band moves no result
 _MATTERS = 1e-5  # of the link's power: weaker crosstalk is taken out with no warning
 
@@ -57,13 +58,13 @@ def cure(measured: Sweeps) -> Cured:
 
 def _without_common(sweeps: Sweeps) -> tuple[Sweeps, list[Finding]]:
     screening, early = sweeps.screening, _early_cells(sweeps)
-    if not _looks_around(sweeps):
+    if (beams := _beams(sweeps)) < _LEAST_BEAMS or sweeps.scan.orientations < LEAST_SWEEPS:
         if (screening.profile * early).max() > 1e-4 * screening.profile.max() > 0:
             return sweeps, [
                 CROSSTALK("crosstalk is likely: a signal arrives well before d/c, and is left in")
             ]
         return sweeps, []
-    common = find_common(sweeps.s21, screening, early)
+    common = find_common(sweeps.s21, screening, early, beams)
     findings, least = [], _MATTERS * sweeps.power.mean()
     if common.unstable.max() > least:
         findings.append(
@@ -84,14 +85,14 @@ def _without_common(sweeps: Sweeps) -> tuple[Sweeps, list[Finding]]:
     return replace(sweeps, s21=sweeps.s21 - shared), findings
 
 
-def _looks_around(sweeps: Sweeps) -> bool:
-    """Whether most poses point away from any one path. Only then is what they share not the channel."""
+def _beams(sweeps: Sweeps) -> float:
+    """How many beams fit into the scan side by side."""
     beams = 1.0
     for number, axis in enumerate(sweeps.scan.axes):
         antenna = sweeps.given.antennas[number // 2]
         if len(axis) > 1 and not antenna.omni:
             beams *= max(axis.widths_deg.sum() / (antenna.half_power_width_deg or 20), 1)
-    return beams >= 8 and sweeps.scan.orientations >= LEAST_SWEEPS
+    return beams
 
 
 def _early_cells(sweeps: Sweeps) -> np.ndarray:
