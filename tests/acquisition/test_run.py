@@ -48,6 +48,7 @@ def test_every_preset_runs_simulated(name, tmp_path, out):
         ("30 }", "180 }"),
         ("1 }", "15 }"),
         ('"10 cm" }', '"80 cm" }'),
+        ('"1 mm" }', '"13 mm" }'),
     ):
         text = text.replace(f"step = {old}", f"step = {new}")
     (tmp_path / "a.toml").write_text(text, encoding="utf-8")

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from thzsounder._jobs.generate import generate
 from thzsounder.acquisition.campaign import load_campaign, shipped_config
 from thzsounder.analysis.campaign.fits import fit_campaign
 from thzsounder.analysis.generator.published import PUBLISHED
+from thzsounder.simulators import polarization
 from thzsounder.storage.text.tables import read_path_list
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
@@ -124,3 +126,11 @@ def test_mistakes_are_named_and_write_nothing(cli, analysed, tmp_path):
     (tmp_path / "mine.csv").write_text("kept")
     assert "never overwritten" in error("d2d-los", out="mine.csv")
     assert (tmp_path / "mine.csv").read_text() == "kept"
+
+
+def test_a_scene_carries_each_paths_matrix(tmp_path, monkeypatch):
+    monkeypatch.setitem(PUBLISHED, "d2d-nlos", replace(PUBLISHED["d2d-nlos"], xpr_db=(12.0, 4.0)))
+    channels = generate("d2d-nlos", tmp_path / "scene.toml", links=1, bench="polarization-145ghz")
+    (link,) = load_campaign(tmp_path / "scene.toml").config.scene.links.values()
+    matrices = np.array([polarization.listed(path) for path in link.paths])
+    assert matrices == pytest.approx(channels.arrays["polarization"][0], abs=1e-3)

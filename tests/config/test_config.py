@@ -21,7 +21,7 @@ OVER_THE_AIR = {"method": "over-the-air", "distance": "50 cm"}
 
 
 @pytest.mark.parametrize(
-    ("preset", "sweeps_a_link"), list(zip(PRESETS, [19, 9, 72, 1296, 4212, 4212], strict=True))
+    ("preset", "sweeps_a_link"), list(zip(PRESETS, [19, 9, 72, 1296, 4212, 4212, 144, 196], strict=True))
 )
 def test_presets_have_the_published_scans(preset, sweeps_a_link, cli, tmp_path):
     cli("init", preset, "--out", tmp_path / "a.toml")

@@ -11,6 +11,7 @@ from thzsounder.acquisition.campaign import PRESETS, Campaign, _parse_toml, load
 from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
+from thzsounder.core.coordinates import BASIC
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.units import format_frequency
@@ -29,8 +30,10 @@ BENCH_ASSUMED = Code(
 _SAME_BAND = 0.05
 _PATH = (
     '  {{ delay = "{:.6f} ns", gain = "{:.3f} dB", phase = {:.2f}, '
-    "tx_azimuth = {:.3f}, rx_azimuth = {:.3f} }},"
+    "tx_azimuth = {:.3f}, rx_azimuth = {:.3f}{} }},"
 )
+_MATRIX = ', xpr = "{:.3f} dB", phase_vh = {:.2f}, phase_hv = {:.2f}, phase_hh = {:.2f}'
+_MATRIX_COLUMNS = ["xpr_db", "phase_vh_deg", "phase_hv_deg", "phase_hh_deg"]
 _PATH_COLUMNS = ["delay_ns", "path_gain_db", "phase_deg", "tx_azimuth_deg", "rx_azimuth_deg"]
 
 
@@ -77,7 +80,8 @@ def _default_bench(model: ChannelModel) -> Campaign:
         turns = len(campaign.config.scan.tx_azimuth_deg) > 1
         return offset > _SAME_BAND, turns != (len(model.tx.azimuths_deg) > 1), offset
 
-    nearest = min((load_campaign(name, presets=True) for name in PRESETS), key=mismatch)
+    presets = (load_campaign(name, presets=True) for name in PRESETS)
+    nearest = min((each for each in presets if each.plan.coordinates == BASIC), key=mismatch)
     if mismatch(nearest)[0]:
         raise InputError(
             f"No preset measures at {format_frequency(model.frequency_hz)}. Give --bench CONFIG."
@@ -120,7 +124,9 @@ def _links(channels: Channels) -> Iterator[str]:
         yield f"environment = {_value(link.environment)}\ncondition = {_value(link.condition)}"
     for name, paths in channels.paths.groupby("link", sort=False):
         yield f"\n[scene.links.{_key(name)}]\ndirect = false\npaths = ["
-        yield from (_PATH.format(*row) for row in paths[_PATH_COLUMNS].to_numpy())
+        matrices = paths[_MATRIX_COLUMNS].to_numpy() if "xpr_db" in paths else None
+        for number, row in enumerate(paths[_PATH_COLUMNS].to_numpy()):
+            yield _PATH.format(*row, "" if matrices is None else _MATRIX.format(*matrices[number]))
         yield "]"
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from thzsounder.acquisition.arrays import with_phase_visits
 from thzsounder.acquisition.plan import Plan, make_plan
 from thzsounder.acquisition.safety import check_safety
 from thzsounder.acquisition.strategies import Strategy
@@ -24,6 +25,8 @@ PRESETS = (
     "d2d-145ghz",
     "microcell-145ghz",
     "indoor-145ghz",
+    "polarization-145ghz",
+    "planar-array-145ghz",
 )
 _MAX_CONFIG_BYTES = 8 * 2**20
 _SYNTAX_HINTS = (
@@ -74,7 +77,7 @@ def load_campaign(config: str | os.PathLike[str], *, presets: bool = False) -> C
         path = shipped_config(str(config))
     text = read_text(path, _MAX_CONFIG_BYTES)
     try:
-        settings = parse_config(_parse_toml(text))
+        settings = with_phase_visits(parse_config(_parse_toml(text)))
         tx, rx = (
             _antenna(each, path, settings.sweep.grid.center_hz)
             for each in (settings.antennas.tx, settings.antennas.rx)

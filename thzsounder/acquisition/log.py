@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -22,6 +23,7 @@ NO_LOCK = Code(
     cause="The recording is on a file system that cannot lock files, so a second run is not kept out.",
     cure="Start only one run on it, or record to a local disk.",
 )
+_FIRST_LINE = b'{"time": "0000-00-00T00:00:00.000+00:00", "event": "'
 
 
 def log_path(recording: Path) -> Path:
@@ -47,6 +49,13 @@ class EventLog:
         if not _lock(self._file.fileno()):
             self._file.close()
             raise InputError(f"Another run is writing {recording}. Let it finish, or choose another name.")
+        self._file.seek(0)
+        if not _is_ours(self._file.read(100)):
+            self._file.close()
+            raise InputError(
+                f"{self.path} is not the log of a run, and is never written to. Move it, or give the "
+                "recording another name."
+            )
         if self._file.seek(0, os.SEEK_END):
             self._file.seek(-1, os.SEEK_END)
             if self._file.read(1) != b"\n":  # The last run died in mid-line.
@@ -74,6 +83,12 @@ class EventLog:
         if empty:
             with suppress(OSError):
                 self.path.unlink()
+
+
+def _is_ours(head: bytes) -> bool:
+    """Whether a file starts as a log does. A kill may have cut the first line, and a power cut zeroed it."""
+    line = re.sub(rb"\d", b"0", head.partition(b"\n")[0].partition(b"\0")[0])
+    return _FIRST_LINE.startswith(line[: len(_FIRST_LINE)]) and (bool(line) or head[:1] in (b"", b"\0"))
 
 
 def _lock(handle: int) -> bool:

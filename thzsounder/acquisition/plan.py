@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from thzsounder.acquisition.arrays import positions
 from thzsounder.config.campaign import Config, LinkSettings
 from thzsounder.config.scan import snake
-from thzsounder.core.coordinates import Coordinate, Role
+from thzsounder.core.coordinates import ROLLS, Coordinate, Role, mismatch_deg
 from thzsounder.core.errors import InputError
 from thzsounder.core.limits import check_size
 from thzsounder.core.pose import LINK_DETAILS, Link
@@ -17,6 +18,9 @@ from thzsounder.drivers.connect import move_time_s
 
 VISIT = -1
 """Stands in a route, in place of a sweep's number, for a visit to the reference pose."""
+
+CROSSED_DEG = 75.0
+"""Rolls that are further than this from co-polar lie in the cross-polar null."""
 
 _SLOWEST_FIRST = (Role.LINK, Role.OTHER, Role.POLARIZATION, Role.POINTING, Role.APERTURE)
 # Asking the analyzer and the controllers whether they are done, and checking what they say.
@@ -32,6 +36,8 @@ class Station:
     sweeps: range
     reference: np.ndarray
     """The pose of its drift visits."""
+    visited: bool = True
+    """Not if the reference is cross-polar: the level in such a null says nothing of the sounder's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +98,8 @@ def make_plan(config: Config) -> Plan:
     indices = []
     for number, (entry, scan) in enumerate(zip(config.links, scans, strict=True)):
         here = dict(zip(names, blocks[-1][-1], strict=True)) if blocks else {}
+        if config.calibration.method == "over-the-air" and (entry.calibrate or not blocks):
+            here |= config.co_polar_rolls({})
         axes = [_from_nearer_end(scan[name], here.get(name)) for name in order]
         poses = np.repeat(snake(axes)[:, [order.index(name) for name in names]], repeats[number], axis=0)
         distances = axes[order.index("distance_m")]
@@ -99,7 +107,7 @@ def make_plan(config: Config) -> Plan:
         indices.append(len(links) + rank[np.searchsorted(distances, poses[:, 0], sorter=rank)])
         links += [_link(entry, distance) for distance in distances]
         stations += _stations(
-            number, entry, poses, names, by_hand, first=stations[-1].sweeps.stop if stations else 0
+            config, number, poses, names, by_hand, first=stations[-1].sweeps.stop if stations else 0
         )
         blocks.append(poses)
     _check_distinct(links)
@@ -112,7 +120,7 @@ def make_route(plan: Plan, missing: np.ndarray, drift_every: int) -> Route:
     for number, station in enumerate(plan.stations):
         first = station.sweeps.start
         sweeps = first + np.flatnonzero(missing[first : station.sweeps.stop])
-        if drift_every and sweeps.size:
+        if drift_every and station.visited and sweeps.size:
             sweeps = np.insert(sweeps, [*range(0, len(sweeps), drift_every), len(sweeps)], VISIT)
         parts.append(route_of(plan, number, sweeps))
     return join_routes(parts)
@@ -160,16 +168,29 @@ def _link(entry: LinkSettings, distance_m: float) -> Link:
 
 
 def _stations(
-    number: int, entry: LinkSettings, poses: np.ndarray, names: list[str], by_hand: list[str], first: int
+    config: Config, number: int, poses: np.ndarray, names: list[str], by_hand: list[str], first: int
 ) -> list[Station]:
     columns = [names.index(name) for name in by_hand]
     changes = np.flatnonzero(np.diff(poses[:, columns], axis=0).any(axis=1)) + 1
     stations = []
     for start, stop in pairwise([0, *changes.tolist(), len(poses)]):
-        reference = np.array([poses[start, 0], *(getattr(entry.drift_pose, name) for name in names[1:])])
-        reference[columns] = poses[start, columns]
-        stations.append(Station(number, range(first + start, first + stop), reference))
+        held = {names[column]: float(poses[start, column]) for column in (0, *columns)}
+        pose = _reference(config, config.links[number], held)
+        # An array needs the phase, which even a weak cross-polar signal gives.
+        visited = mismatch_deg(*(pose[name] for name in ROLLS)) < CROSSED_DEG or bool(positions(config))
+        reference = np.array([pose[name] for name in names])
+        stations.append(Station(number, range(first + start, first + stop), reference, visited))
     return stations
+
+
+def _reference(config: Config, entry: LinkSettings, held: dict[str, float]) -> dict[str, float]:
+    """The link's drift pose. Unless it says otherwise, that is co-polar, and within an array's own grid."""
+    pose = dict(entry.drift_pose)
+    given = {name: pose[name] for name in entry.drift_pose.model_fields_set} | held
+    for each in config.used_coordinates if positions(config) else ():
+        if each.role in (Role.APERTURE, Role.POINTING):
+            pose[each.name] = min(getattr(config.scan, each.name), key=abs)
+    return pose | config.co_polar_rolls(given) | given
 
 
 def _check_axes(

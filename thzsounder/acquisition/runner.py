@@ -13,12 +13,12 @@ from thzsounder.acquisition.calibrating import take_calibration
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.drift import DriftTable
 from thzsounder.acquisition.log import EventLog
-from thzsounder.acquisition.plan import VISIT, make_route, step_times_s
+from thzsounder.acquisition.plan import VISIT, Station, make_route, step_times_s
 from thzsounder.acquisition.rig import Bench, Reading, Rig, describe_flags
 from thzsounder.acquisition.skeleton import planned_calibrations
 from thzsounder.acquisition.status import Latest, Status
 from thzsounder.core.calibration import has_signal, measure_drift, peak_power_db
-from thzsounder.core.coordinates import Role
+from thzsounder.core.coordinates import ROLLS, Role, mismatch_deg
 from thzsounder.core.errors import InputError, InstrumentError
 from thzsounder.core.findings import Code, Finding, warn
 from thzsounder.core.pose import Link, Pose
@@ -56,6 +56,7 @@ LOST_STEPS = Code(
     "The sweeps since it last homed have a flag.",
     cure="Lower the axis's speed, and measure the flagged sweeps again.",
 )
+_CO_POLAR_DEG = 2.0
 _FAULTY = Quality.UNLEVELED | Quality.UNLOCKED | Quality.OVERLOAD
 
 
@@ -97,6 +98,7 @@ class Runner:
         self._place: tuple[int, int] | None = None
         """The entry of the config and the link of the last step."""
         self._since_homing: dict[int, int] = {}
+        self._rolls: dict[str, float] = {}
         self._warned: set[tuple[str, int]] = set()
         status.drift = self._drift.history
 
@@ -137,9 +139,18 @@ class Runner:
     def _measure(self, step: int, then: Mapping[str, float] | None) -> None:
         visit = self._route.sweep[step] == VISIT
         if not (visit and self._drift.too_weak(int(self._route.station[step]))):
+            self._before_rolling(self._plan.targets(self._route.poses[step]))
             self._status.activity = "Checking drift" if visit else "Measuring"
             keep = partial(self._keep_visit if visit else self._keep_sweep, step)
             self._rig.measure(self._plan.targets(self._route.poses[step]), keep, then)
+
+    def _before_rolling(self, pose: Mapping[str, float]) -> None:
+        """Nobody rolls a horn by hand while it radiates."""
+        axes = self._config.axes.by_name
+        rolls = {name: pose[name] for name in ROLLS if name in axes and axes[name].manual}
+        if rolls != self._rolls:
+            self._rig.rf_off()
+        self._rolls = rolls
 
     def _begin_entry(self, number: int, link: Link, *, first: bool) -> None:
         """Calibrate if that is due, have the equipment placed, and home."""
@@ -224,10 +235,12 @@ class Runner:
             self._warn_once(describe_flags(faults), number, FAULTY_SWEEP(message))
 
     def _at_boresight(self, pose: Mapping[str, float]) -> bool:
-        """Whether the direct path must show. A turned or rolled horn, or a sample, may hide it."""
+        """Whether the direct path must show. A turned horn, crossed rolls or a sample may hide it."""
+        if mismatch_deg(*(pose.get(name, 0.0) for name in ROLLS)) > _CO_POLAR_DEG:
+            return False
         for each in self._plan.coordinates:
             omni = each.role is Role.POINTING and getattr(self._campaign, f"{each.end}_antenna").omni
-            hides = each.role not in (Role.LINK, Role.APERTURE) and not omni
+            hides = each.role not in (Role.LINK, Role.APERTURE, Role.POLARIZATION) and not omni
             if hides and (pose[each.name] - each.default) % (each.period or math.inf):
                 return False
         return True
@@ -264,6 +277,8 @@ class Runner:
         """Measure again what the last run measured: its drift reference, or else its strongest sweep."""
         station, status = self._plan.stations[number], self._status
         done = station.sweeps.start + np.flatnonzero(self._recording.done[station.sweeps])
+        if not (done.size and station.visited):
+            done = np.union1d(done, self._at_other_rolls(station))
         for block in np.array_split(done, len(done) // 256 + 1) if done.size else []:
             status.peak_db[block] = [peak_power_db(s21) for s21 in self._recording.read_s21(block)]
         sound = done[self._recording.flags[done] & _FAULTY == 0]
@@ -276,6 +291,7 @@ class Runner:
             return
         status.activity = "Checking the bench"
         self._rig.bench.crew.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
+        self._before_rolling(self._plan.targets(pose))
         now = self._calibrated(self._rig.measure(self._plan.targets(pose)), self._active)
         self._rig.bench.crew.place(link, ask=False)
         amplitude_db, phase_deg = measure_drift(before, now)
@@ -293,6 +309,18 @@ class Runner:
                 f"run; drift.limit is {self._config.drift.limit_db:g} dB. Check the placement and let the "
                 "extenders warm up. Then add --new-calibration, or raise drift.limit to accept the change."
             )
+
+    def _at_other_rolls(self, station: Station) -> np.ndarray:
+        """The sweeps so far that differ from a station's only in a roll by hand, or in what motors move."""
+        plan, axes = self._plan, self._config.axes.by_name
+        held = [
+            column
+            for column, each in enumerate(plan.coordinates)
+            if each.name in axes and axes[each.name].manual and each.name not in ROLLS
+        ]
+        same = (plan.poses[:, held] == station.reference[held]).all(axis=1) & self._recording.done
+        rows = np.concatenate([each.sweeps for each in plan.stations if each.entry == station.entry])
+        return rows[same[rows]]
 
     def _check_steps(self) -> None:
         """Home again. That is the only way to find out whether a motor with no encoder has lost steps."""

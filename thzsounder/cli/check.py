@@ -2,9 +2,10 @@
 
 import os
 import time
+from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -44,6 +45,8 @@ def command(
         ("Frequency", str(result.grid)),
         ("Delay range", f"{range_s * 1e9:.4g} ns ({range_s * SPEED_OF_LIGHT_M_S:.4g} m)"),
         ("Delay resolution", f"{resolution_s * 1e9:.3g} ns ({resolution_s * SPEED_OF_LIGHT_M_S:.3g} m)"),
+        *(row for end, array in result.arrays.items() for row in _array_rows(end, array)),
+        *([("By hand", f"{result.settings_by_hand} settings of an axis")] if result.settings_by_hand else []),
         ("Duration", f"{duration}, plus homing, calibration and work by hand"),
         ("Disk size", f"{result.disk_bytes / 1e6:,.1f} MB"),
         *(("Connected", line) for line in result.connected),
@@ -56,6 +59,23 @@ def command(
         typer.echo(f"Error: {problem}", err=True)
     if result.problems:
         raise typer.Exit(1)
+
+
+def _array_rows(end: str, array: Mapping[str, Any]) -> list[tuple[str, str]]:
+    widths = " by ".join(f"{each:.3g}°" for each in array["resolution_deg"])
+    free_deg = array["free_field_deg"]
+    free = (
+        "none in any direction" if free_deg >= 90 else f"none for paths within {free_deg:.0f}° of broadside"
+    )
+    return [
+        (
+            f"{end.title()} array",
+            f"a {array['shape']} of {array['positions']} positions, {array['step_m'] * 1e3:.3g} mm apart",
+        ),
+        ("  Resolution", f"{widths} at broadside"),
+        ("  Grating lobes", free if free_deg else "for a path in any direction"),
+        ("  Far field", f"beyond {array['far_field_m']:.3g} m"),
+    ]
 
 
 def _new_trace(config: Path) -> Path:

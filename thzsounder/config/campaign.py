@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache, partial
+from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
@@ -12,7 +13,7 @@ from thzsounder.config.coordinates import CoordinateSettings, read_value
 from thzsounder.config.fields import Angle, Count, Flag, Gain, Length, Number, Power, Ratio, Settings, Time
 from thzsounder.config.scan import scan_values
 from thzsounder.config.scene import SceneSettings
-from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, coordinate_table
+from thzsounder.core.coordinates import BASIC, KNOWN, ROLLS, Coordinate, coordinate_table, mismatch_deg
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import Pose
 
@@ -158,8 +159,19 @@ class Config(Settings):
         return coordinate_table(each for each in self.further if each.name in named)
 
     def facing(self, distance_m: float) -> dict[str, float]:
-        """The pose at which the horns face each other, with every other coordinate at its default."""
-        return {each.name: each.default for each in self.used_coordinates} | {"distance_m": distance_m}
+        """The pose at which the horns face each other, co-polar, and all else is at its default."""
+        pose = {each.name: each.default for each in self.used_coordinates} | {"distance_m": distance_m}
+        rolls = self.co_polar_rolls({})
+        return pose | {name: roll for name, roll in rolls.items() if name in pose}
+
+    def co_polar_rolls(self, fixed: Mapping[str, float]) -> dict[str, float]:
+        """The rolls that match best, given the `fixed` ones: from the scan if it has a pair, or else 0."""
+        scanned = [[fixed[name]] if name in fixed else getattr(self.scan, name) for name in ROLLS]
+        or_vertical = [
+            each if name in fixed else (*each, 0.0) for name, each in zip(ROLLS, scanned, strict=True)
+        ]
+        pairs = [*sorted(product(*scanned), key=lambda pair: abs(pair[0])), *product(*or_vertical)]
+        return dict(zip(ROLLS, min(pairs, key=lambda pair: round(mismatch_deg(*pair))), strict=True))
 
     def pauses_before(self, link: LinkSettings) -> bool:
         return len(self.links) > 1 if link.pause is None else link.pause

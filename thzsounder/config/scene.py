@@ -34,6 +34,18 @@ class PathSettings(Settings):
     tx_elevation_deg: Angle = 0.0
     rx_azimuth_deg: Angle = 0.0
     rx_elevation_deg: Angle = 0.0
+    xpr_db: Ratio | None = Field(default=None, ge=-200)
+    """How far both cross-polar entries lie under the gain. With none, the path keeps its polarisation."""
+    gain_vh_db: Ratio | None = None
+    gain_hv_db: Ratio | None = None
+    gain_hh_db: Ratio | None = None
+    phase_vh_deg: Angle | None = None
+    phase_hv_deg: Angle | None = None
+    phase_hh_deg: Angle | None = None
+    """The other entries of its matrix, named Tx first. `gain_db` and `phase_deg` are those of VV."""
+    tx_source_distance_m: Length | None = Field(default=None, gt=0)
+    rx_source_distance_m: Length | None = Field(default=None, gt=0)
+    """The radius of its wavefront at each end. By default its whole length, as after a flat mirror."""
 
 
 class HornSettings(Settings):
@@ -73,6 +85,9 @@ class LineOfSight(Settings):
     diffuse_level_db: Ratio | None = Field(default=None, le=100)
     """All diffuse power, against the level that the path-loss law gives."""
     diffuse_decay_s: Time = Field(default=20e-9, gt=0, le=1e-3)
+    xpr_db: Ratio | None = Field(default=None, ge=-100)
+    xpr_spread_db: Ratio = Field(default=0.0, ge=0, le=100)
+    """The mean and the standard deviation over the reflections and the diffuse rays."""
 
 
 class NoLineOfSight(LineOfSight):

@@ -118,3 +118,15 @@ def coordinate_table(names: Iterable["str | Coordinate"] = ()) -> tuple[Coordina
         table.setdefault(each.name, each)
     order = {name: place for place, name in enumerate(KNOWN)}
     return tuple(sorted(table.values(), key=lambda each: order.get(each.name, len(order))))
+
+
+ROLLS = tuple(f"{end}_polarization_deg" for end in ENDS)
+
+
+def mismatch_deg(tx_roll_deg: float, rx_roll_deg: float) -> float:
+    """From 0 for co-polar rolls to 90 for cross-polar ones. The frames face each other.
+
+    >>> mismatch_deg(45, -45), mismatch_deg(90, 0)
+    (0, 90)
+    """
+    return abs((tx_roll_deg + rx_roll_deg + 90) % 180 - 90)

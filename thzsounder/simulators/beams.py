@@ -18,7 +18,9 @@ class Beam(Protocol):
     def gain_dbi(self, frequency_hz: np.ndarray) -> np.ndarray:
         """On boresight."""
 
-    def field(self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray) -> np.ndarray:
+    def field(
+        self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray, roll_deg: float = 0.0
+    ) -> np.ndarray:
         """The amplitude against boresight, rays by frequencies. Directions are azimuth and elevation."""
 
 
@@ -34,6 +36,12 @@ def in_horn_frame(pointing_deg: np.ndarray, rays_deg: np.ndarray) -> np.ndarray:
             up * math.cos(tilt) - ahead * math.sin(tilt),
         ]
     )
+
+
+def _rolled(left: np.ndarray, up: np.ndarray, roll_deg: float) -> np.ndarray:
+    """The same offsets, as an antenna sees them whose left side has been raised by this angle."""
+    cos, sin = math.cos(math.radians(roll_deg)), math.sin(math.radians(roll_deg))
+    return np.array([left * cos + up * sin, up * cos - left * sin])
 
 
 class Horn:
@@ -57,8 +65,11 @@ class Horn:
         power = self._horn.width_m * self._horn.height_m / 2
         return 10 * np.log10(k**2 / np.pi * np.abs(self._aperture(k, 0.0, 0.0)) ** 2 / power)
 
-    def field(self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray) -> np.ndarray:
+    def field(
+        self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray, roll_deg: float = 0.0
+    ) -> np.ndarray:
         ahead, left, up = in_horn_frame(pointing_deg, rays_deg)[..., None]
+        left, up = _rolled(left, up, roll_deg)
         sines = (left, up) if self._horn.e_plane == "elevation" else (up, left)
         k, back = _wavenumber(frequency_hz), 10 ** (self._horn.back_lobe_db / 20)
         element = (1 + ahead) / 2 + back * (1 - ahead) / 2
@@ -97,8 +108,11 @@ class StatedBeam:
     def gain_dbi(self, frequency_hz: np.ndarray) -> np.ndarray:
         return self._antenna.gain_at(frequency_hz)
 
-    def field(self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray) -> np.ndarray:
+    def field(
+        self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray, roll_deg: float = 0.0
+    ) -> np.ndarray:
         off_deg = (pointing_deg - rays_deg + 180) % 360 - 180
+        off_deg = _rolled(off_deg[:, 0], off_deg[:, 1], roll_deg).T
         level_db = np.zeros((len(rays_deg), 1))
         for plane, angle_deg in zip(self._planes, off_deg.T, strict=False):
             level_db = level_db + plane.level_db(frequency_hz, angle_deg)

@@ -9,9 +9,11 @@ import numpy as np
 
 from thzsounder.config.scene import HornSettings, LineOfSight, LinkScene, PathSettings, SceneSettings
 from thzsounder.core.antenna import Antenna
+from thzsounder.core.coordinates import ENDS
 from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S, free_space_response
 from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
+from thzsounder.simulators import polarization
 from thzsounder.simulators.beams import Beam, Horn, StatedBeam, in_horn_frame
 from thzsounder.simulators.rays import Band
 
@@ -20,15 +22,18 @@ _LATEST = 4
 _LATEST_DIFFUSE = 10
 _DIFFUSE_RAYS = 8000
 _KEPT_BYTES = 2**26
+_NEAREST_M = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """A row for each path: its delay, its four angles, and its response."""
+    """A row for each path: its delay, its four angles, its response, its matrix and its two radii."""
 
     delay_s: np.ndarray
     angles_deg: np.ndarray
     response: np.ndarray
+    matrices: np.ndarray
+    source_m: np.ndarray
 
     def __add__(self, other: "Paths") -> "Paths":
         return Paths(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -42,46 +47,93 @@ class Diffuse:
     angles_deg: np.ndarray
     amplitudes: np.ndarray
     response: np.ndarray
+    matrices: np.ndarray
+    source_m: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Mount:
+    """A true antenna, and how it sits on its rotator."""
+
+    beam: Beam
+    arm_m: float
+    circles: bool
+    """An omni antenna goes round on its arm, and delays count from the axis."""
+    cross_polar_db: float | None
 
 
 class _End:
     """One antenna on its stage, among the rays of a link."""
 
-    def __init__(self, beam: Beam, arm_m: float, nodes_hz: np.ndarray, rays_deg: np.ndarray) -> None:
-        self._beam, self._arm_m, self._nodes_hz, self._rays_deg = beam, arm_m, nodes_hz, rays_deg
+    def __init__(
+        self, mount: _Mount, nodes_hz: np.ndarray, rays_deg: np.ndarray, source_m: np.ndarray
+    ) -> None:
+        self._mount, self._nodes_hz, self._rays_deg, self._source_m = mount, nodes_hz, rays_deg, source_m
         size = 16 * (len(nodes_hz) + 1) * max(len(rays_deg), 100)
         self.towards = lru_cache(_KEPT_BYTES // size)(self._towards)
 
-    def _towards(self, *pointing_deg: float) -> tuple[np.ndarray, np.ndarray | float]:
-        """Each ray's amplitude at the nodes, and its delay by the arm: r·(1 - cos ψ)/c at ψ off boresight."""
-        pointing = np.array(pointing_deg)
-        field = self._beam.field(self._nodes_hz, pointing, self._rays_deg)
-        if not self._arm_m:
-            return field, 0.0
-        return field, self._arm_m * (1 - in_horn_frame(pointing, self._rays_deg)[0]) / SPEED_OF_LIGHT_M_S
+    def _towards(
+        self, azimuth_deg: float, elevation_deg: float, roll_deg: float, *position_m: float
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        """Each ray's amplitude at the nodes, and how much later it comes than at the origin.
+
+        A ray is a spherical wave about its source. A horn's arm adds r·(1 - cos ψ)/c at ψ off boresight.
+        """
+        mount, pointing, rays_deg = self._mount, np.array([azimuth_deg, elevation_deg]), self._rays_deg
+        nearness, longer_m = np.ones(1), np.zeros(1)
+        if any(position_m):
+            x, y, z = in_horn_frame(np.zeros(2), rays_deg) * self._source_m - np.array(position_m)[:, None]
+            rays_deg = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).T
+            reach_m = np.maximum(np.sqrt(x**2 + y**2 + z**2), _NEAREST_M)
+            nearness, longer_m = self._source_m / reach_m, reach_m - self._source_m
+        if mount.arm_m and not mount.circles:
+            longer_m = longer_m + mount.arm_m * (1 - in_horn_frame(pointing, rays_deg)[0])
+        field = mount.beam.field(self._nodes_hz, pointing, rays_deg, roll_deg)
+        return field * nearness[:, None], longer_m / SPEED_OF_LIGHT_M_S
 
 
 class _Placement:
-    """A link at one distance and on one grid of frequencies, ready for any pointing."""
+    """A link at one distance and on one grid of frequencies, ready for any pose."""
 
     def __init__(
-        self, frequency_hz: np.ndarray, paths: Paths, diffuse: Diffuse | None, ends: list[tuple[Beam, float]]
+        self,
+        frequency_hz: np.ndarray,
+        paths: Paths,
+        diffuse: Diffuse | None,
+        mounts: list[_Mount],
+        direct: bool,
     ) -> None:
-        self._paths, self._diffuse = paths, diffuse
-        self._band = Band(frequency_hz, any(beam.changes_with_frequency for beam, _ in ends))
-        self._gain = 10 ** (sum(beam.gain_dbi(frequency_hz) for beam, _ in ends) / 20)
+        self._paths, self._diffuse, self._mounts, self._direct = paths, diffuse, mounts, direct
+        self._band = Band(frequency_hz, any(each.beam.changes_with_frequency for each in mounts))
+        self._gain = 10 ** (sum(each.beam.gain_dbi(frequency_hz) for each in mounts) / 20)
         rays: list[Paths | Diffuse] = [paths, diffuse] if diffuse else [paths]
         self._delay_s = np.concatenate([each.delay_s for each in rays])
+        self._matrices = np.concatenate([each.matrices for each in rays])
         angles_deg = np.hsplit(np.vstack([each.angles_deg for each in rays]), 2)
+        source_m = np.vstack([each.source_m for each in rays]).T
         self._tx, self._rx = (
-            _End(*end, self._band.nodes_hz, angles) for end, angles in zip(ends, angles_deg, strict=True)
+            _End(mount, self._band.nodes_hz, angles, radii)
+            for mount, angles, radii in zip(mounts, angles_deg, source_m, strict=True)
         )
+        self._coupling = lru_cache(4)(self._couple)
 
-    def s21(self, pointing_deg: np.ndarray, lag_s: float) -> np.ndarray:
-        tx, tx_late_s = self._tx.towards(*pointing_deg[:2])
-        rx, rx_late_s = self._rx.towards(*pointing_deg[2:])
-        fields = tx * rx / np.sqrt(1 + (self._delay_s[:, None] / lag_s) ** 2)
+    def _couple(self, tx_roll_deg: float, rx_roll_deg: float) -> np.ndarray:
+        tx, rx = (
+            polarization.field_vector(roll_deg, mount.cross_polar_db)
+            for roll_deg, mount in zip((tx_roll_deg, rx_roll_deg), self._mounts, strict=True)
+        )
+        return (self._matrices @ tx @ rx)[:, None]
+
+    def s21(
+        self, pointing_deg: np.ndarray, rolls_deg: list[float], xyz_m: np.ndarray, lag_s: float
+    ) -> np.ndarray:
+        tx, tx_late_s = self._tx.towards(*pointing_deg[:2], rolls_deg[0], *xyz_m[0])
+        rx, rx_late_s = self._rx.towards(*pointing_deg[2:], rolls_deg[1], *xyz_m[1])
+        fields = tx * rx / np.sqrt(1 + (self._delay_s[:, None] / lag_s) ** 2) * self._coupling(*rolls_deg)
         late_s = np.zeros_like(self._delay_s) + tx_late_s + rx_late_s
+        if self._direct:
+            # Each end has been moved as if the other stood still. This is the rest, to second order.
+            late_s[0] += xyz_m[0] * (0, 1, -1) @ xyz_m[1] / (self._paths.source_m[0, 0] * SPEED_OF_LIGHT_M_S)
         count, response = len(self._paths.delay_s), self._paths.response
         if late_s[:count].any():
             response = response * self._band.turns(late_s[:count])
@@ -116,9 +168,20 @@ class Channel:
                 paths, diffuse = self._reference(frequency_hz, distance_m), None
             else:
                 paths, diffuse = self._paths(frequency_hz, distance_m, link)
-            self._latest = key, _Placement(frequency_hz, paths, diffuse, self._ends)
+            direct = link is None or self._has_direct(link)
+            self._latest = key, _Placement(frequency_hz, paths, diffuse, self._ends, direct)
         pointing_deg = np.array([getattr(pose, name) for name in ANGLE_FIELDS]) - self._boresight_deg
-        return self._latest[1].s21(pointing_deg, lag_s)
+        xyz_m = np.array([[getattr(pose, f"{end}_{axis}_m") for axis in "xyz"] for end in ENDS], float)
+        # The reference's distance is measured between the antennas themselves.
+        for position_m, mount, turn in zip(xyz_m, self._ends, np.radians(pointing_deg[::2]), strict=True):
+            if mount.circles and link is not None:
+                position_m[:2] += mount.arm_m * np.array([math.cos(turn), math.sin(turn)])
+        rolls_deg = [getattr(pose, f"{end}_polarization_deg") for end in ENDS]
+        return self._latest[1].s21(pointing_deg, rolls_deg, xyz_m, lag_s)
+
+    def _has_direct(self, link: Link) -> bool:
+        stated = self._scene.links.get(link.name, LinkScene()).direct
+        return link.condition != "NLoS" if stated is None else stated
 
     def _reference(self, frequency_hz: np.ndarray, distance_m: float) -> Paths:
         echo_db = self._scene.reference_echo_db
@@ -127,12 +190,13 @@ class Channel:
         response = free_space_response(frequency_hz, distance_m) * _delayed(
             frequency_hz, amplitudes, excess_s
         )
-        return Paths(distance_m / SPEED_OF_LIGHT_M_S + excess_s, np.zeros((2, 4)), response)
+        delay_s = distance_m / SPEED_OF_LIGHT_M_S + excess_s
+        return Paths(delay_s, np.zeros((2, 4)), response, polarization.pure(2), _mirrored(delay_s))
 
     def _paths(self, frequency_hz: np.ndarray, distance_m: float, link: Link) -> tuple[Paths, Diffuse | None]:
         fixed = self._scene.links.get(link.name, LinkScene())
         law = self._scene.nlos if link.condition == "NLoS" else self._scene.los
-        direct = int(link.condition != "NLoS" if fixed.direct is None else fixed.direct)
+        direct = int(self._has_direct(link))
         count = law.reflections if fixed.paths is None else 0
         seed = [self._scene.seed, zlib.crc32(f"{link.name} {link.distance_m}".encode())]
         chance = np.random.default_rng(seed)
@@ -156,11 +220,14 @@ class Channel:
             return level * 10 ** (-np.outer(kilometres, gas_db_per_km) / 20)
 
         response = _delayed(frequency_hz, amplitudes, excess_s) * through_air(excess_s)
-        paths = Paths(direct_s + excess_s, angles_deg, response) + _listed(frequency_hz, fixed.paths or ())
+        # Streams of their own, so that an XPR or diffuse power leaves the reflections as they were.
+        of_reflections = polarization.drawn(law, count, np.random.default_rng([*seed, 2]))
+        matrices = np.concatenate([polarization.pure(direct), of_reflections])
+        paths = Paths(direct_s + excess_s, angles_deg, response, matrices, _mirrored(direct_s + excess_s))
+        paths += _listed(frequency_hz, fixed.paths or ())
         if law.diffuse_level_db is None:
             return paths, None
         magnitude = abs(through_air(law.diffuse_decay_s)[0]) * 10 ** (law.diffuse_level_db / 20)
-        # A stream of its own, so that diffuse power leaves the reflections as they were.
         return paths, _diffuse(law, direct_s, magnitude, np.random.default_rng([*seed, 1]))
 
     def _gas_db_per_km(self, frequency_hz: np.ndarray, link: Link) -> np.ndarray:
@@ -172,9 +239,15 @@ class Channel:
 
 def _true(
     antenna: Antenna, cut: tuple[tuple[float, float], ...], horn: HornSettings | None, arm_m: float | None
-) -> tuple[Beam, float]:
+) -> _Mount:
     beam: Beam = Horn(horn) if horn else StatedBeam(antenna, cut)
-    return beam, (antenna.arm_m or 0.0) if arm_m is None else arm_m
+    arm_m = (antenna.arm_m or 0.0) if arm_m is None else arm_m
+    return _Mount(beam, arm_m, antenna.omni and not (horn or cut), antenna.cross_polar_db)
+
+
+def _mirrored(delay_s: np.ndarray) -> np.ndarray:
+    """After flat mirrors, a wavefront's radius at either end is the length of the path."""
+    return np.maximum(delay_s * SPEED_OF_LIGHT_M_S, _NEAREST_M)[:, None].repeat(2, axis=1)
 
 
 def _directions(law: LineOfSight, count: int, chance: np.random.Generator) -> np.ndarray:
@@ -190,7 +263,8 @@ def _diffuse(law: LineOfSight, first_s: float, response: np.ndarray, chance: np.
     powers = np.exp(-late / 2)
     amplitudes = np.sqrt(powers / powers.sum()) * np.exp(2j * np.pi * chance.random(_DIFFUSE_RAYS))
     angles_deg = _directions(law, _DIFFUSE_RAYS, chance)
-    return Diffuse(first_s + late * law.diffuse_decay_s, angles_deg, amplitudes, response)
+    delay_s, matrices = first_s + late * law.diffuse_decay_s, polarization.drawn(law, _DIFFUSE_RAYS, chance)
+    return Diffuse(delay_s, angles_deg, amplitudes, response, matrices, _mirrored(delay_s))
 
 
 def _delayed(frequency_hz: np.ndarray, amplitudes: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
@@ -203,4 +277,9 @@ def _listed(frequency_hz: np.ndarray, paths: tuple[PathSettings, ...]) -> Paths:
         [10 ** (path.gain_db / 20) * np.exp(1j * np.radians(path.phase_deg)) for path in paths]
     )
     angles_deg = np.array([[getattr(path, name) for name in ANGLE_FIELDS] for path in paths]).reshape(-1, 4)
-    return Paths(delay_s, angles_deg, _delayed(frequency_hz, amplitudes, delay_s))
+    matrices = np.reshape([polarization.listed(path) for path in paths], (-1, 2, 2))
+    stated_m = np.reshape(
+        [(p.tx_source_distance_m or 0, p.rx_source_distance_m or 0) for p in paths], (-1, 2)
+    )
+    source_m = np.where(stated_m, stated_m, _mirrored(delay_s))
+    return Paths(delay_s, angles_deg, _delayed(frequency_hz, amplitudes, delay_s), matrices, source_m)

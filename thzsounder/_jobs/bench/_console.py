@@ -13,7 +13,7 @@ from rich.text import Text
 
 from thzsounder.acquisition.status import Status
 from thzsounder.config.coordinates import read_value
-from thzsounder.core.coordinates import Coordinate
+from thzsounder.core.coordinates import Coordinate, Role
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import Link
 
@@ -38,6 +38,7 @@ class Terminal:
 
     def __init__(self) -> None:
         self._bar: Live | None = None
+        self._rolls: dict[str, str] = {}
 
     @contextmanager
     def progress(self, status: Status) -> Iterator[None]:
@@ -61,8 +62,12 @@ class Terminal:
             )
             self._ask(
                 f"The RF is off. Set up link '{link.name}' ({details}) "
-                "with the antennas mounted, stand clear of the stages"
+                f"with the antennas mounted{self._as_rolled()}, stand clear of the stages"
             )
+
+    def _as_rolled(self) -> str:
+        """A roll is asked for only when it changes, so whoever remounts a horn must know the last one."""
+        return f" ({', '.join(f'{end} at {roll}' for end, roll in self._rolls.items())})" * bool(self._rolls)
 
     def connect_thru(self) -> None:
         self._ask("The RF is off. Take off the antennas, join the two waveguides")
@@ -70,7 +75,8 @@ class Terminal:
     def face(self, distance_m: float, *, ask: bool) -> None:
         if ask:
             self._ask(
-                f"The RF is off. Place the horns {distance_m:g} m apart, facing each other, stand clear"
+                f"The RF is off. Place the horns {distance_m:g} m apart, facing each other"
+                f"{self._as_rolled()}, stand clear"
             )
 
     def allow_homing(self, reason: str) -> None:
@@ -81,8 +87,13 @@ class Terminal:
 
     def set_axis(self, axis: Coordinate, target: float) -> float:
         position = f"{target:g} {axis.unit}".strip()
+        request = f"Set {axis.key} to {position}"
+        if axis.role is Role.POLARIZATION:
+            roll = f"{target:g}°" + {0.0: ", vertical", 90.0: ", horizontal"}.get(target % 180, "")
+            self._rolls[axis.end.title()] = f"{target:g}°"
+            request = f"The RF is off. Roll the {axis.end.title()} antenna to {roll}"
         while True:
-            typed = self._ask(f"Set {axis.key} to {position}, type what you measured if it differs")
+            typed = self._ask(f"{request}, type what you measured if it differs")
             try:
                 return read_value(typed, axis.unit) if typed else target
             except InputError as error:

@@ -5,15 +5,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from thzsounder._jobs.bench._bench import Connection, Session, open_session
+from thzsounder.acquisition.arrays import apertures, array_doubts
 from thzsounder.acquisition.calibrating import check_fit
 from thzsounder.acquisition.campaign import Campaign, load_campaign
 from thzsounder.acquisition.plan import make_route, step_times_s
 from thzsounder.acquisition.skeleton import disk_bytes, room_for
 from thzsounder.config.fields import config_key
+from thzsounder.core.aperture import Aperture
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid
@@ -56,6 +59,11 @@ class Check:
     """Each setting that a run would change, and that `connect` has changed to see that it can."""
     duration_range_s: tuple[float, float] | None = None
     """Of an adaptive scan: with one strong path, and in a rich channel. `duration_s` is a full scan's."""
+    arrays: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For "tx" or "rx", its virtual array: `shape`, `positions`, `step_m`, `resolution_deg` (at broadside,
+    along each axis), `free_field_deg` (from broadside, with no grating lobe) and `far_field_m`."""
+    settings_by_hand: int = 0
+    """How often the scan asks for a manual axis to be set."""
 
 
 def check(
@@ -87,6 +95,8 @@ def check(
                 )
             )
     _warn_of_aliasing(campaign)
+    for doubt in array_doubts(settings):
+        warn(doubt)
     trial = _Trial(campaign, settings.sweep.estimated_time_s)
     if connect:
         trial.try_all(Connection(simulate, trace=Path(trace) if trace else None))
@@ -105,12 +115,28 @@ def check(
         problems=tuple(trial.problems),
         found=tuple(trial.found),
         changes=tuple(trial.changes),
+        arrays={end: _describe(each) for end, each in apertures(settings).items() if len(each.axes)},
+        settings_by_hand=_settings_by_hand(campaign),
         scanned={
             each.key: count
             for each, column in zip(plan.coordinates, plan.poses.T, strict=True)
             if (count := len(np.unique(column))) > 1
         },
     )
+
+
+def _describe(aperture: Aperture) -> dict[str, Any]:
+    names = ("shape", "step_m", "free_field_deg", "far_field_m")
+    return {name: getattr(aperture, name) for name in names} | {
+        "positions": len(aperture.positions_m),
+        "resolution_deg": tuple(aperture.resolution_deg.tolist()),
+    }
+
+
+def _settings_by_hand(campaign: Campaign) -> int:
+    axes, plan = campaign.config.axes.by_name, campaign.plan
+    by_hand = [each.name in axes and axes[each.name].manual for each in plan.coordinates]
+    return sum(by_hand) + int(np.count_nonzero(np.diff(plan.poses[:, by_hand], axis=0)))
 
 
 def _warn_of_aliasing(campaign: Campaign) -> None:

@@ -1,6 +1,7 @@
 """The figures of one link: its response over frequency, delay and angle."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ SHOWN_RANGE_DB = 50
 _MAP_RANGE_DB = 40
 _MAP_COLUMNS = 400
 _TILTS_SHOWN = 7
+_LABELLED_PATHS = 6
 _ENDS = ("Tx", "Rx")
 
 
@@ -37,6 +39,10 @@ def link_plots(result: LinkResult, frequency_hz: np.ndarray, s21: np.ndarray) ->
         yield _joint_spectrum(profiles, result.paths)
     if turning:
         yield _polar_spectra(profiles, turning)
+    if tilted := [end for end in (0, 1) if result.paths[ANGLE_FIELDS[2 * end + 1]].notna().any()]:
+        yield _directions(result.paths, tilted)
+    if "path_matrices" in result.tables:
+        yield _polarizations(result.paths, result.tables["path_matrices"])
 
 
 def peak_levels_db(profiles: Profiles, pdp: np.ndarray) -> np.ndarray:
@@ -184,3 +190,54 @@ def _polar_spectra(profiles: Profiles, turning: list[int]) -> Plot:
     return Plot(
         "polar", "Angular power spectra, in dB under each one's peak. 0° faces the other end.", axes.figure
     )
+
+
+def _directions(paths: pd.DataFrame, ends: list[int]) -> Plot:
+    figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
+    panels = figure.subplots(len(ends), squeeze=False)[:, 0]
+    paths = paths.dropna(subset="path_gain_db").sort_values("path_gain_db")
+    top_db = paths["path_gain_db"].max()
+    low_db = float(np.clip(paths["path_gain_db"].min() - 3, top_db - _MAP_RANGE_DB, top_db - 10))
+    sizes = 8 + 50 * ((paths["path_gain_db"] - low_db) / (top_db - low_db)).clip(0)
+    for axes, end in zip(panels, ends, strict=True):
+        azimuth, elevation = (paths[name].to_numpy(float) for name in ANGLE_FIELDS[2 * end : 2 * end + 2])
+        azimuth = wrap_degrees(np.nan_to_num(azimuth) if np.isnan(azimuth).all() else azimuth)
+        dots = axes.scatter(
+            azimuth, elevation, sizes, paths["path_gain_db"], vmin=low_db, vmax=top_db, ec="k", lw=0.3
+        )
+        for *place, delay_ns in [*zip(azimuth, elevation, paths["delay_ns"], strict=True)][-_LABELLED_PATHS:]:
+            axes.annotate(
+                f"{delay_ns:.1f} ns", place, xytext=(0, 5), textcoords="offset points", ha="center", size=6
+            )
+        width, height = (15 * np.ceil(np.nanmax([*abs(each), 0]) / 15 + 0.7) for each in (azimuth, elevation))
+        axes.set(xlim=(width, -width), ylim=(-height, height))
+        axes.set(xlabel=f"{_ENDS[end]} azimuth (°)", ylabel="Elevation (°)")
+    figure.colorbar(dots, ax=panels, label="Path gain (dB)")
+    mirrored = any(paths[f"{_ENDS[end].lower()}_mirror_azimuth_deg"].notna().any() for end in ends)
+    caution = " A flat array cannot tell each from its mirror image, which is not drawn." * mirrored
+    return Plot("directions", f"The paths as the antenna sees them, with their delays.{caution}", figure)
+
+
+def _polarizations(paths: pd.DataFrame, matrices: pd.DataFrame) -> Plot:
+    figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
+    gains, ratios = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    delay_ns = paths["delay_ns"].to_numpy(float)
+    pairs = matrices.groupby(["tx_polarization_deg", "rx_polarization_deg"], sort=False)
+    for (rolls, rows), color, marker, size in zip(pairs, cycle(COLORS), cycle("os^v"), cycle((6, 3, 4, 4))):
+        names = [{0: "V", 90: "H"}.get(roll, f"{roll:g}°") for roll in rolls]
+        at = delay_ns[rows["path"].to_numpy() - 1]
+        gains.plot(at, rows["path_gain_db"], marker, color=color, mfc="none", ms=size, label="→".join(names))
+        gains.plot(
+            at, rows["path_gain_db_high"], linestyle="", marker=r"$\downarrow$", color=color, ms=6, mew=0
+        )
+    value, low, high = (paths[f"xpr_db{side}"].to_numpy(float) for side in ("", "_low", "_high"))
+    ratios.errorbar(delay_ns, value, abs(np.array([value - low, high - value])), fmt="ko", ms=2.5, lw=0.7)
+    for bound, arrow in ((low, r"$\uparrow$"), (high, r"$\downarrow$")):
+        ratios.plot(delay_ns, np.where(np.isnan(value), bound, np.nan), "k", ls="", marker=arrow, ms=6, mew=0)
+    gains.set(ylabel="Path gain (dB)", ymargin=0.12)
+    ratios.set(xlabel="Delay (ns)", ylabel="XPR (dB)", ymargin=0.2)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1, handletextpad=0)
+    caption = (
+        "Each path's gain from Tx to Rx polarisation, and its XPR with a 95 % interval. Arrows are bounds."
+    )
+    return Plot("polarization", caption, figure)
