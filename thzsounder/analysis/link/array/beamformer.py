@@ -78,10 +78,11 @@ class Beamformer:
         """From (taps, positions) to (frequencies, directions). The steering is a product over the axes."""
         count, lattice = len(taps), self.aperture.lattice
         edge = np.minimum(np.minimum(np.arange(count), np.arange(count)[::-1]) + 1, _FADE + 1) / (_FADE + 1)
-        faded = taps * (np.sin(np.pi / 2 * edge[:, None]) ** 2 * weights / taps.shape[1]).astype(np.complex64)
+        fade = (np.sin(np.pi / 2 * edge[:, None]) ** 2 / taps.shape[1]).astype(np.float32)
+        faded = (taps * np.asarray(weights, np.complex64) * fade).astype(np.complex64, copy=False)
         spectra, steering = scipy.fft.fft(faded, axis=0), self._steering_for(count)
         if lattice:
-            beams = spectra @ self._onto_lattice
+            beams = np.ascontiguousarray(spectra @ self._onto_lattice)
             for each in steering:
                 beams = beams.reshape(count, each.shape[1], -1).swapaxes(1, 2) @ each
             return beams.reshape(count, -1)

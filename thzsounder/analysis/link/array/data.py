@@ -206,7 +206,9 @@ class ArrayData(LinkData):
             cells = np.rint(taps * self._cells_per_tap()).astype(int) % len(values.power.pdp)
             field = search.first_end(search.residual)
             phasor = mean_phasor(self.formers[0], field, values.power.pdp[cells] != 0, search.noise)
-        return replace(values, angular_spreads=rays.angular_spreads(self.found, self.elements, rest, phasor))
+        spreads = rays.angular_spreads(self.found, self.elements, rest, phasor)
+        # Rays that one position cannot tell apart fade differently at each, and so average out.
+        return replace(values, angular_spreads=spreads, fades=False)
 
     @cached_property
     def own_paths(self) -> Paths | None:

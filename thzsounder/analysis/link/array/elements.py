@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -23,6 +24,10 @@ class End:
     """For each element, its place in the aperture's positions."""
     local_m: np.ndarray
     """For each element, its position along the aperture's axes."""
+
+    @cached_property
+    def squares_m2(self) -> np.ndarray:
+        return np.sum(self.local_m**2, axis=1)
 
 
 @dataclass(frozen=True)

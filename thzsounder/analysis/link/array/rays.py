@@ -128,7 +128,7 @@ def sweeps_of(
     model = search.model
     total = np.zeros((len(model.elements), grid.points), np.complex64)
     for path, factor in zip(search.paths[factors > 0.005], factors[factors > 0.005], strict=True):
-        detour_m, spread, _ = model.detour(path)
+        detour_m, spread = model.detour(path)
         carrier = factor * amplitude(path) * np.exp(-1j * model.wavenumber * detour_m) / spread
         lengths_m = detour_m + (path[DELAY] + first_tap) * model.step_m
         total += carrier.astype(np.complex64)[:, None] * _over_band(lengths_m, search, grid)

@@ -37,9 +37,7 @@ class Search:
         first, *other = self.model.elements.ends
         rows = np.arange(len(first.index))
         if other:
-            rows = np.flatnonzero(
-                other[0].index == other[0].index[np.argmin(np.sum(other[0].local_m ** 2, 1))]
-            )
+            rows = np.flatnonzero(other[0].index == other[0].index[np.argmin(other[0].squares_m2)])
         gathered = np.zeros((len(taps), len(first.aperture.positions_m)), np.complex64)
         gathered[:, first.index[rows]] = taps[:, rows]
         return gathered
@@ -48,32 +46,34 @@ class Search:
         """`heights` is the strongest beam's power at each tap. No path is weaker than `floor`."""
         count = len(self.model.elements.ends[0].aperture.positions_m)
         floor = max(floor, _CLEAR * self.noise / count, _RANGE * heights.max())
+        known = 2 * heights  # the taper and the grid of beams can take this much from a path
         for least in (max(floor, _FIRST_ROUND * heights.max()), floor):
-            self._add_paths(2 * heights, most, least)
-            self._settle()
+            before = len(self.paths)
+            self._add_paths(known, most, least)
+            if len(self.paths) > before:
+                self._settle()
         self._straighten()
 
     def _add_paths(self, heights: np.ndarray, most: int, least: float) -> None:
-        """A tap is looked at again only while its last known height is the greatest."""
-        former = self._formers[0]
+        """A tap is looked at again only while its last known height is the greatest. `heights` is updated."""
+        former, open_ = self._formers[0], np.ones(len(heights), bool)
+        quiet = self.noise * (1 - 2 * self.residual.shape[1] ** -0.5)
         for _ in range(20 * len(heights)):
-            tap = int(np.argmax(heights))
-            if len(self.paths) >= most or heights[tap] < least:
+            tap = int(np.argmax(heights * open_))
+            if len(self.paths) >= most or not open_[tap] or heights[tap] < least:
                 return
             allowed = abs(amplitude(self.paths)) @ skirt(self.paths[:, DELAY] - tap) * self._model_error
             limit = (math.sqrt(least) + allowed) ** 2
-            if np.mean(abs(self.residual[tap]) ** 2) < limit / 8:
-                heights[tap] = 0
-                continue
-            power = abs(former.around(self.first_end(self._block(tap, former)))) ** 2
-            heights[tap] = power.max()
-            crowd = (
-                np.median(power[:, former.visible], axis=1).max() / math.log(2) * (len(former.taper) >= 50)
-            )
-            if heights[tap] < max(limit, 0.6 * _CLEAR * crowd):
-                heights[tap] = 0
-            elif heights[tap] >= heights.max() and not self._add(tap, limit):
-                heights[max(tap - 1, 0) : tap + 2] = 0
+            # No beam holds more than the elements do over their noise.
+            if 1.5 * (np.mean(abs(self.residual[tap]) ** 2) - quiet) >= limit:
+                power = abs(former.around(self.first_end(self._block(tap, former)))) ** 2
+                heights[tap] = power.max()
+                crowd = np.median(power[:, former.visible][:, ::3], axis=1).max() / math.log(2)
+                if heights[tap] >= max(limit, 0.6 * _CLEAR * crowd * (len(former.taper) >= 50)):
+                    if heights[tap] >= heights[open_].max() and not self._add(tap, limit):
+                        open_[max(tap - 1, 0) : tap + 2] = False
+                    continue
+            open_[tap] = False
 
     def _block(self, tap: int, former: Beamformer) -> np.ndarray:
         return self.residual.take(np.arange(tap - former.guard, tap + former.guard + 1), axis=0, mode="clip")

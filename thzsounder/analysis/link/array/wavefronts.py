@@ -6,7 +6,9 @@ position p after a further δ = (√(1 − 2κ·u·p + κ²·p²) − 1)/κ, whi
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,13 +18,25 @@ from scipy.ndimage import maximum_filter1d
 from thzsounder.analysis.link.array.elements import Elements
 
 DELAY = 0
-_FITTED_REACH, _WHOLE_REACH = 5, 16  # taps, past which the Hann kernel is under -52 dB and -82 dB
+_FITTED_REACH, _WHOLE_REACH = 4, 14  # taps, past which the Hann kernel is under -48 dB and -79 dB
+_TABLE_STEPS = 8192
 _DRIFT_RAD = 0.4  # the prior standard deviation of each term of a slow drift
 _HANN_LOSS = 2.0  # windowed taps share their noise, which doubles the variance of what is fitted to them
 
 
 def amplitude(paths: np.ndarray) -> np.ndarray:
     return paths[..., 1] + 1j * paths[..., 2]
+
+
+@lru_cache(maxsize=2)
+def _hann_kernel(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Tables of sinc(x)/(1 − x²), the transform of a Hann window, and of its slope. Both end in 0."""
+    half = (_WHOLE_REACH + 1) * _TABLE_STEPS
+    lag = np.arange(-half, half + 1) / _TABLE_STEPS * (points - 1) / points + 1e-7
+    kernel = np.sinc(lag) / (1 - lag**2)
+    tables = np.array([kernel, np.gradient(kernel) * _TABLE_STEPS], np.float32)
+    tables[:, [0, -1]] = 0
+    return tables[0], tables[1]
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,8 @@ class Fitted:
 
 class Wavefronts:
     def __init__(self, elements: Elements, points: int, step_m: float) -> None:
-        self.elements, self.step_m, self._narrowing = elements, step_m, (points - 1) / points
+        self.elements, self.step_m = elements, step_m
+        self._kernel, self._kernel_slope = _hann_kernel(points)
         self.wavenumber = 2 * np.pi / elements.ends[0].aperture.wavelength_m
         self.lag = math.ceil(sum(end.aperture.diameter_m for end in elements.ends) / 2 / step_m)
         """The most taps by which a path's delay differs from that at the centre."""
@@ -51,23 +66,33 @@ class Wavefronts:
         # A phase that is linear in the position turns every direction alike, so the fit cannot show it.
         slow = legendre.legvander(np.linspace(-1, 1, len(elements)), min(8, len(elements) // 4))[:, 1:]
         plane = np.column_stack([np.ones(len(elements)), self.positions_m])
-        self._drifts = (slow - plane @ np.linalg.lstsq(plane, slow)[0]).astype(np.float32)
+        self._drifts = (slow - plane @ np.linalg.lstsq(plane, slow)[0]).astype(np.float32, order="F")
 
-    def detour(self, path: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each element: δ in metres, the factor by which the wave has spread, and δ's derivatives."""
-        total, spread, slopes = np.zeros(len(self.elements)), np.ones(len(self.elements)), []
+    def detour(self, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each element: δ in metres, and the factor by which the wave has spread."""
+        detours, spreads = zip(*self._of_ends(path), strict=True)
+        return sum(detours[1:], detours[0]), math.prod(spreads[1:], start=spreads[0])
+
+    def _of_ends(self, path: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for end, cosines, at in zip(self.elements.ends, self.cosines, self.curvatures, strict=True):
-            squares = np.sum(end.local_m**2, axis=1)
-            inner = path[at] * squares - 2 * end.local_m @ path[cosines]
+            inner = path[at] * end.squares_m2 - end.local_m @ (2 * path[cosines])
             root = np.sqrt(np.maximum(1 + path[at] * inner, 1e-2))
-            total, spread = total + (own := inner / (1 + root)), spread * root
-            slopes += [-end.local_m / root[:, None], ((squares - own**2) / (2 * root))[:, None]]
-        return total, spread, np.hstack(slopes)
+            yield inner / (1 + root), root
 
-    def kernel(self, lag: np.ndarray) -> np.ndarray:
-        """sinc(x)/(1 − x²), the transform of a Hann window."""
-        lag = lag * self._narrowing + 1e-9
-        return (np.sinc(lag) / (1 - lag**2)).astype(np.float32)
+    def _slopes(self, path: np.ndarray) -> np.ndarray:
+        """The derivatives of δ by the cosines and curvatures, as rows."""
+        rows = []
+        for end, (own, root) in zip(self.elements.ends, self._of_ends(path), strict=True):
+            rows += [-end.local_m.T / root, (end.squares_m2 - own**2) / (2 * root)]
+        return np.vstack(rows).astype(np.float32)
+
+    def _carrier_and_lags(self, path: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """exp(−j·k·δ) over the spread for each element, and its places in the kernel's table at each tap."""
+        detour_m, spread = self.detour(path)
+        phase = (self.wavenumber * detour_m).astype(np.float32)
+        late = np.rint((path[DELAY] + detour_m / self.step_m) * _TABLE_STEPS).astype(np.intp)
+        places = (taps + _WHOLE_REACH + 1)[:, None] * _TABLE_STEPS - late
+        return (np.cos(phase) - 1j * np.sin(phase)) / spread.astype(np.float32), places
 
     def reach(self, path: np.ndarray, count: int, whole: bool = False) -> np.ndarray:
         """The taps, of `count`, in which a path shows."""
@@ -76,9 +101,8 @@ class Wavefronts:
 
     def shape(self, path: np.ndarray, taps: np.ndarray) -> np.ndarray:
         """The response to the path at amplitude 1, as (taps, elements)."""
-        detour_m, spread, _ = self.detour(path)
-        carrier = (np.exp(-1j * self.wavenumber * detour_m) / spread).astype(np.complex64)
-        return carrier * self.kernel(taps[:, None] - path[DELAY] - detour_m / self.step_m)
+        carrier, places = self._carrier_and_lags(path, taps)
+        return carrier * self._kernel.take(places, mode="clip")
 
     def add(self, field: np.ndarray, paths: np.ndarray, sign: int = 1) -> None:
         for path in paths:
@@ -87,14 +111,12 @@ class Wavefronts:
 
     def jacobian(self, path: np.ndarray, taps: np.ndarray) -> np.ndarray:
         """The derivatives of the response by each entry of the path, as (taps, entries, elements)."""
-        detour_m, spread, slopes = self.detour(path)
-        carrier = (np.exp(-1j * self.wavenumber * detour_m) / spread).astype(np.complex64)
-        lag, size = taps[:, None] - path[DELAY] - detour_m / self.step_m, np.complex64(amplitude(path))
-        kernel = self.kernel(lag)
-        shape, later = carrier * kernel, size * carrier * (self.kernel(lag - 0.01) - kernel) * 100
+        (carrier, places), size = self._carrier_and_lags(path, taps), np.complex64(amplitude(path))
+        shape = carrier * self._kernel.take(places, mode="clip")
+        later = -size * carrier * self._kernel_slope.take(places, mode="clip")
         by_detour = later / np.float32(self.step_m) - np.complex64(1j * self.wavenumber * size) * shape
         own = np.stack([later, shape, 1j * shape], axis=1)
-        return np.concatenate([own, by_detour[:, None] * slopes.T.astype(np.float32)], axis=1)
+        return np.concatenate([own, by_detour[:, None] * self._slopes(path)], axis=1)
 
     def fit(self, residual: np.ndarray, paths: np.ndarray, noise: float, drift: bool = False) -> Fitted:
         """Levenberg-Marquardt from `paths`, which `residual` lacks. With `drift`, a slow phase is fitted too.
@@ -168,8 +190,8 @@ class Wavefronts:
             active = np.flatnonzero((starts <= row) & (row <= stops)).tolist()
             held = {n: held[n] if n in held else self.jacobian(paths[n], reaches[n]) for n in active}
             parts = [held[number][row - starts[number]] for number in active]
-            slopes = np.vstack([*parts, 1j * field[row] * drifts.T, errors[row]]).astype(complex).view(float)
-            products = weights[row] * (slopes[:-1] @ slopes.T)
+            slopes = np.vstack([*parts, 1j * field[row] * drifts.T, errors[row]], dtype=complex).view(float)
+            products = weights[row] * (slopes @ slopes.T)[:-1]
             own = np.add.outer(np.multiply(active, self.size), np.arange(self.size))
             at = np.append(own, np.arange(paths.size, len(values)))
             normal[np.ix_(at, at)] += products[:, :-1]
