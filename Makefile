@@ -16,7 +16,7 @@ lint: .venv/.tools
 	$(BIN)/lint-imports
 
 bench: .venv/.tools
-	for name in analysis scaling startup fading scan accuracy adaptive virtual_array; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in analysis scaling startup fading scan accuracy viewing adaptive virtual_array; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

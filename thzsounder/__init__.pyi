@@ -20,6 +20,9 @@ from ._jobs.import_ import import_sweeps as import_sweeps
 from ._jobs.info import info as info
 from ._jobs.multiuser import multiuser as multiuser
 from ._jobs.open_ import open as open
+from ._jobs.plot import plot as plot
+from ._jobs.view import Viewer as Viewer
+from ._jobs.view import view as view
 from .acquisition.alignment import Alignment as Alignment
 from .analysis.campaign.pathloss import PathLossFits as PathLossFits
 from .analysis.fading.capacity import Capacity as Capacity

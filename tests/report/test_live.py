@@ -15,11 +15,7 @@ from thzsounder.report.live import parse_address
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 NAME = "<img src=x onerror=alert(1)>"
-PAINTED = """id => {
-    const canvas = document.getElementById(id);
-    const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
-    return pixels.filter((value, n) => n % 4 === 0 && Math.abs(value - pixels[n + 2]) > 10).length;
-}"""
+PAINTED = "id => document.querySelector(`#${id} .js-line`).getAttribute('d').length"
 
 
 @pytest.fixture
@@ -57,7 +53,8 @@ def test_the_page_follows_a_run(monitored, page):
     changes |= {"coordinates.gap.unit": "m", "axes.gap.driver": "manual", "scan.gap": "2 mm"}
     with pytest.warns(SounderWarning):
         monitored(look, changes | {"drift": {"every": 1, "limit": 0.01}, "scene.drift_amplitude": 20})
-    assert min(painted[2].values()) > 100 and painted[5]["map"] > 1.5 * painted[2]["map"]
+    assert min(painted[2].values()) > 10 and painted[5]["map"] > 1.5 * painted[2]["map"]
+    assert "Not measured" in page.inner_text("#map")
     text = page.inner_text("body")
     assert "SIMULATED" in text and f"Link {NAME}" in text and "Rx azimuth 8°" in text and "s left" in text
     assert f"Link '{NAME}' has drifted" in page.inner_text("#warnings") and not page.locator("img").count()

@@ -1,7 +1,8 @@
-"""A recording in other programs' formats."""
+"""A recording or its results in other programs' formats."""
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import warn
@@ -10,19 +11,40 @@ from thzsounder.storage.formats.common.about import partial_source
 from thzsounder.storage.formats.registry import FORMATS
 from thzsounder.storage.hdf5.reader import open_recording
 
+if TYPE_CHECKING:
+    from thzsounder.analysis.generator.channels import Channels
+    from thzsounder.analysis.results import Results
+
+OF_CHANNELS = ("quadriga", "sionna", "tr38901")
 _WRITERS = {each.name: each.write for each in FORMATS if each.write}
 _SUFFIXES = {ending: each.name for each in FORMATS for ending in each.endings}
 
 
 def export(
-    recording: Recording | str | os.PathLike[str], out: str | os.PathLike[str], *, format: str | None = None
+    recording: "Recording | Results | Channels | str | os.PathLike[str]",
+    out: str | os.PathLike[str],
+    *,
+    format: str | None = None,
 ) -> Path:
     """Write a recording as "touchstone" (a folder with a file for each sweep), "mat", "csv" or "netcdf".
 
     Without `format`, the ending of `out` chooses: .mat, .csv, .nc, or none for a Touchstone folder.
+    For what `analyze` or `generate` gave or wrote, `format` is "quadriga" (.h5) or "sionna" (.npz) for the
+    paths, or "tr38901" (.csv or .tex) for the parameters of each group of analysed links.
     Nothing is overwritten. Returns the path written.
     """
     out = Path(out)
+    if format and format.casefold() in OF_CHANNELS:
+        from thzsounder._jobs.export_channels import export_channels
+
+        export_channels(recording, out, format.casefold())
+        return out
+    if not isinstance(recording, Recording | str | os.PathLike) or (
+        not isinstance(recording, Recording) and Path(recording).is_dir()
+    ):
+        raise InputError(
+            f"Results are exported with --format {', '.join(OF_CHANNELS)}. The rest take a recording."
+        )
     kind = _format(out, format)
     if not isinstance(recording, Recording):
         recording = open_recording(recording)
@@ -45,7 +67,9 @@ def _format(out: Path, asked: str | None) -> str:
         return implied
     kind = _SUFFIXES.get(f".{asked.casefold()}", asked.casefold())
     if kind not in _WRITERS:
-        raise InputError(f"'{asked}' is not a format to export to. {suggest(asked, _WRITERS)}")
+        raise InputError(
+            f"'{asked}' is not a format to export to. {suggest(asked, [*_WRITERS, *OF_CHANNELS])}"
+        )
     if out.suffix and implied not in (None, kind):
         raise InputError(f"The name {out} does not suit --format {asked}.")
     return kind

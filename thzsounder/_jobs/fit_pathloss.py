@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from thzsounder._jobs.fit_samples import form_named
 from thzsounder.analysis.campaign.fits import CampaignSettings
 from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_models
+from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.units import format_frequency
@@ -24,8 +26,9 @@ from thzsounder.storage.text.loss_checks import (
     missing_words,
     pooled_columns,
 )
-from thzsounder.storage.text.opening import read_sheet
+from thzsounder.storage.text.opening import any_of, read_sheet
 from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.splitting import split_text
 from thzsounder.storage.text.tables import find_column, is_simulated, pick_column, table_of
 
 SIMULATED_ROWS = Code(
@@ -38,7 +41,7 @@ _CENSORING = ("below_noise_floor", "detection_limit_db")
 
 
 def fit_pathloss(
-    table: str | os.PathLike[str],
+    table: pd.DataFrame | Results | str | os.PathLike[str],
     *,
     frequency_hz: float | None = None,
     distance_column: str | int | None = None,
@@ -56,7 +59,7 @@ def fit_pathloss(
 ) -> PathLossFits:
     """Fit every path-loss model that a table with `distance_m` and `path_loss_db` allows.
 
-    A `links.csv` from `analyze` is such a table. The `*_column` options pick other columns, by header or by
+    `analyze`'s results and `links.csv` will do. The `*_column` options pick other columns, by header or by
     number from 1; a gain is a negated loss. `where` keeps the rows whose columns hold these texts.
     The `*_unit` options serve where the table states none. `values` says what the levels are: "loss", or
     gains as "db", "power" or "magnitude". `sheet` picks a worksheet.
@@ -75,7 +78,12 @@ def fit_pathloss(
     picks = [distance_column, loss_column, gain_column, frequency_column, *(where or {})]
     hoped = [*loss_table.NAMES, *(pick for pick in picks if isinstance(pick, str))]
     form = form_named(values, loss_table.FORMS)
-    cells = _select(read_sheet(table, hoped, several=True, pick=sheet), where or {})
+    if isinstance(table, pd.DataFrame | Results):
+        text = (table.links if isinstance(table, Results) else table).to_csv(index=False)
+        whole = split_text(text, Path("The table"), any_of(hoped), several=True)[0]
+    else:
+        whole = read_sheet(table, hoped, several=True, pick=sheet)
+    cells = _select(whole, where or {})
     distance = loss_table.distances(cells, distance_column, distance_unit)
     level = loss_table.losses(cells, loss_column, gain_column, form)
     rows = table_of(cells, [], _CENSORING).assign(distance_m=distance.values, loss_db=level.values)

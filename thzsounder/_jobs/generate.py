@@ -13,6 +13,7 @@ from thzsounder.analysis.generator.fitted import fitted_model
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
 from thzsounder.analysis.results import Results
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.text import read_text
@@ -42,7 +43,7 @@ def generate(
     links: int = 10,
     distance_m: float | Sequence[float] | None = None,
     group: str | None = None,
-    bench: str | os.PathLike[str] | None = None,
+    bench: ConfigSource | None = None,
     seed: int = 0,
     kind: str = "omni",
 ) -> Channels:
@@ -76,7 +77,7 @@ def generate(
     return channels
 
 
-def _check_output(path: Path | None, bench: str | os.PathLike[str] | None) -> None:
+def _check_output(path: Path | None, bench: ConfigSource | None) -> None:
     suffix = path.suffix.lower() if path else ""
     if path and suffix not in _SUFFIXES:
         raise InputError(
@@ -130,7 +131,7 @@ def _distances(model: ChannelModel, asked: float | Sequence[float] | None) -> tu
     return float(ends[0]), float(ends[-1])
 
 
-def _write(path: Path, channels: Channels, model: ChannelModel, bench: str | os.PathLike[str] | None) -> None:
+def _write(path: Path, channels: Channels, model: ChannelModel, bench: ConfigSource | None) -> None:
     suffix = path.suffix.lower()
     if suffix == ".csv":
         path.write_text(csv_text(channels.paths), encoding="utf-8", newline="")

@@ -1,9 +1,6 @@
 """Generated channels as a config for the simulated bench."""
 
-import json
-import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +8,7 @@ from thzsounder.acquisition.campaign import PRESETS, Campaign, _parse_toml, load
 from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
+from thzsounder.config.writing import ConfigSource, toml_key, toml_lines, toml_value
 from thzsounder.core.coordinates import BASIC
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.findings import Code, warn
@@ -37,9 +35,7 @@ _MATRIX_COLUMNS = ["xpr_db", "phase_vh_deg", "phase_hv_deg", "phase_hh_deg"]
 _PATH_COLUMNS = ["delay_ns", "path_gain_db", "phase_deg", "tx_azimuth_deg", "rx_azimuth_deg"]
 
 
-def write_scene(
-    path: Path, channels: Channels, model: ChannelModel, bench: str | os.PathLike[str] | None
-) -> None:
+def write_scene(path: Path, channels: Channels, model: ChannelModel, bench: ConfigSource | None) -> None:
     """Write the bench's config with the generated links in place of its own, and check that it can run."""
     campaign = _default_bench(model) if bench is None else load_campaign(bench, presets=True)
     grid = campaign.config.sweep.grid
@@ -59,7 +55,7 @@ def write_scene(
     lines = [
         f"# SIMULATED links, drawn from {' '.join(channels.source.split())}.",
         "# Rehearse the campaign with:  thzsounder run FILE --out rehearsal.h5 --simulate",
-        *_tables(_bench_tables(campaign)),
+        *toml_lines(_bench_tables(campaign)),
         *_links(channels),
     ]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -110,34 +106,13 @@ def _bench_tables(campaign: Campaign) -> dict[str, Any]:
     return tables
 
 
-def _tables(tables: Mapping[str, Any]) -> Iterator[str]:
-    for name, table in tables.items():
-        parts = {f"axes.{axis}": each for axis, each in table.items()} if name == "axes" else {name: table}
-        for title, entries in parts.items():
-            yield f"\n[{title}]"
-            yield from (f"{_key(key)} = {_value(value)}" for key, value in entries.items())
-
-
 def _links(channels: Channels) -> Iterator[str]:
     for link in channels.links.itertuples():
-        yield f'\n[[links]]\nname = {_value(link.link)}\ndistance = "{link.distance_m} m"'
-        yield f"environment = {_value(link.environment)}\ncondition = {_value(link.condition)}"
+        yield f'\n[[links]]\nname = {toml_value(link.link)}\ndistance = "{link.distance_m} m"'
+        yield f"environment = {toml_value(link.environment)}\ncondition = {toml_value(link.condition)}"
     for name, paths in channels.paths.groupby("link", sort=False):
-        yield f"\n[scene.links.{_key(name)}]\ndirect = false\npaths = ["
+        yield f"\n[scene.links.{toml_key(name)}]\ndirect = false\npaths = ["
         matrices = paths[_MATRIX_COLUMNS].to_numpy() if "xpr_db" in paths else None
         for number, row in enumerate(paths[_PATH_COLUMNS].to_numpy()):
             yield _PATH.format(*row, "" if matrices is None else _MATRIX.format(*matrices[number]))
         yield "]"
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: Any) -> str:
-    """A TOML value. The standard library reads TOML but does not write it."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

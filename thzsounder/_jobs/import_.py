@@ -18,14 +18,17 @@ from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.hdf5.writer import write_recording
 from thzsounder.storage.importing.correcting import Corrections
 from thzsounder.storage.importing.gathering import AntennaOptions, Request, gather
+from thzsounder.storage.importing.objects import as_files, listed
 from thzsounder.storage.importing.pattern import Pattern
 from thzsounder.storage.importing.placing import Place
 
 File = str | os.PathLike[str]
+Sweeps = Any
+"""A file, a scikit-rf network, a DataFrame, an xarray dataset, a dictionary of arrays or a `Recording`."""
 
 
 def import_sweeps(
-    files: File | Iterable[File] = (),
+    files: Sweeps | Iterable[Sweeps] = (),
     out: File | None = None,
     *,
     parameter: str | None = None,
@@ -59,14 +62,15 @@ def import_sweeps(
     rx_arm: str | float | None = None,
     tx_cross_polar: str | float | None = None,
     rx_cross_polar: str | float | None = None,
-    thru: File | None = None,
-    reference: File | None = None,
+    thru: Sweeps | None = None,
+    reference: Sweeps | None = None,
     reference_distance: str | float | None = None,
-    background: File | None = None,
+    background: Sweeps | None = None,
 ) -> Recording:
     """Read Touchstone, CITI, MDIF, .mat, .npz, netCDF, workbooks or text tables as one recording.
 
-    `files` are files, folders or wildcards. With `out` the recording is also written there. The options are
+    `files` are files, folders or wildcards; or scikit-rf networks, DataFrames, xarray datasets, dictionaries
+    of arrays or recordings. With `out` the recording is also written there. The options are
     those of `thzsounder import` (see docs/importing.md). A quantity is text with a unit, such as "20 cm",
     or a number in m, Hz, s, dB or degrees. A beamwidth can also be "omni".
     """
@@ -90,28 +94,32 @@ def import_sweeps(
         skip=[skip] if isinstance(skip, str) else skip,
         pose=pose or {},
     )
-    if thru and reference:
-        raise InputError("Give either --thru or an over-the-air --reference, not both.")
-    if bool(reference) != (reference_distance is not None):
-        raise InputError("An over-the-air reference needs both --reference and --reference-distance.")
-    calibration = thru or reference
-    request = Request(
-        files=[files] if isinstance(files, str | os.PathLike) else list(files),
-        manifest=Path(manifest) if manifest else None,
-        pattern=Pattern(pattern) if pattern else None,
-        defaults=_defaults(link, distance, environment, condition),
-        antennas=(
-            _antenna(tx_gain, tx_beamwidth, tx_pattern, tx_arm, tx_cross_polar),
-            _antenna(rx_gain, rx_beamwidth, rx_pattern, rx_arm, rx_cross_polar),
-        ),
-        corrections=Corrections(
-            Path(background) if background else None,
-            Path(calibration) if calibration else None,
-            None if reference_distance is None else _metres(reference_distance),
-        ),
-        average=average,
+    thru, reference, background = (
+        None if isinstance(e, str) and not e else e for e in (thru, reference, background)
     )
-    recording = gather(request, options)
+    if thru is not None and reference is not None:
+        raise InputError("Give either --thru or an over-the-air --reference, not both.")
+    if (reference is None) != (reference_distance is None):
+        raise InputError("An over-the-air reference needs both --reference and --reference-distance.")
+    given = [background, reference if thru is None else thru, *listed(files)]
+    with as_files(given) as (background, calibration, *paths):
+        request = Request(
+            files=paths,
+            manifest=Path(manifest) if manifest else None,
+            pattern=Pattern(pattern) if pattern else None,
+            defaults=_defaults(link, distance, environment, condition),
+            antennas=(
+                _antenna(tx_gain, tx_beamwidth, tx_pattern, tx_arm, tx_cross_polar),
+                _antenna(rx_gain, rx_beamwidth, rx_pattern, rx_arm, rx_cross_polar),
+            ),
+            corrections=Corrections(
+                Path(background) if background else None,
+                Path(calibration) if calibration else None,
+                None if reference_distance is None else _metres(reference_distance),
+            ),
+            average=average,
+        )
+        recording = gather(request, options)
     for message in recording.warnings:
         warn(message)
     if out is None:

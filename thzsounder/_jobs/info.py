@@ -18,9 +18,9 @@ from thzsounder.storage.hdf5.reader import open_recording
 _MOST_LINKS = 40
 
 
-def info(recording: str | os.PathLike[str]) -> str:
+def info(recording: Recording | str | os.PathLike[str]) -> str:
     """What a recording holds, as text. It says so if the recording is simulated or partial."""
-    opened = open_recording(recording)
+    opened = recording if isinstance(recording, Recording) else open_recording(recording)
     grid, done = opened.grid, int(opened.done.sum())
     skipped = f", and {opened.skipped.sum()} skipped by an adaptive scan" * bool(opened.skipped.any())
     rows = [
@@ -38,9 +38,7 @@ def info(recording: str | os.PathLike[str]) -> str:
         *(("", _link(opened, link)) for link in opened.links[:_MOST_LINKS]),
         *[("", f"and {len(opened.links) - _MOST_LINKS} more")] * (len(opened.links) > _MOST_LINKS),
     ]
-    title = (
-        f"{opened.path}: {'a simulated recording, not a measurement' if opened.simulated else 'a recording'}"
-    )
+    title = f"{opened.path or 'In memory'}: {'a simulated recording, not a measurement' if opened.simulated else 'a recording'}"
     lines = (f"{label:<13}{text}" for label, text in rows)
     # Text from a file must not be able to steer the terminal.
     return "\n".join(

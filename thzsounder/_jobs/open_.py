@@ -1,5 +1,38 @@
-"""The public name of the reader of recordings."""
+"""Opening recordings."""
 
-from thzsounder.storage.hdf5.reader import open_recording
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from thzsounder.core.errors import InputError
+from thzsounder.core.recording import Recording
+from thzsounder.storage.hdf5.reader import is_recording, open_recording
 
 open = open_recording
+
+
+def open_any(
+    source: Recording | str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    reading: Mapping[str, Any] | None,
+) -> Recording:
+    """A recording as it is, or other files as `import_sweeps` reads them with these options."""
+    if isinstance(source, Recording):
+        if reading:
+            raise InputError("The options for reading apply to files, and not to a Recording.")
+        return source
+    files = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if len(files) == 1 and not reading and is_recording(Path(files[0])):
+        return open_recording(files[0])
+    from thzsounder._jobs.import_ import import_sweeps
+
+    return import_sweeps(files, **(reading or {}))
+
+
+def stored_path(recording: Recording | str | os.PathLike[str]) -> Path:
+    """The file of a recording, for work that needs its raw sweeps and calibrations."""
+    if not isinstance(recording, Recording):
+        return Path(recording)
+    if recording.path is None:
+        raise InputError("This needs a recording that has a file. One in memory holds no raw sweeps.")
+    return recording.path

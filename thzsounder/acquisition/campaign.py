@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from thzsounder.acquisition.plan import Plan, make_plan
 from thzsounder.acquisition.safety import check_safety
 from thzsounder.acquisition.strategies import Strategy
 from thzsounder.config.campaign import AntennaSettings, Config, parse_config
+from thzsounder.config.writing import ConfigSource, toml_lines
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError, SafetyError, suggest
@@ -68,14 +70,16 @@ def shipped_config(name: str) -> Path:
     return folder / f"{name}.toml"
 
 
-def load_campaign(config: str | os.PathLike[str], *, presets: bool = False) -> Campaign:
+def load_campaign(config: ConfigSource, *, presets: bool = False) -> Campaign:
     """Read and check a config. With `presets`, the name of a preset will do in place of a file."""
-    path = Path(config)
+    path = Path("config") if isinstance(config, Mapping) else Path(config)
     if not path.exists() and str(config) in PRESETS:
         if not presets:
             raise InputError(f"A preset describes no real bench. Edit a copy: thzsounder init {config}")
         path = shipped_config(str(config))
-    text = read_text(path, _MAX_CONFIG_BYTES)
+    text = (
+        "\n".join(toml_lines(config)) if isinstance(config, Mapping) else read_text(path, _MAX_CONFIG_BYTES)
+    )
     try:
         settings = with_phase_visits(parse_config(_parse_toml(text)))
         tx, rx = (

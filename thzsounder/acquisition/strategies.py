@@ -62,7 +62,7 @@ class Strategy:
             yield make_route(self._plan, missing, every)
             return
         for number, station in enumerate(self._plan.stations):
-            count = 0
+            count, every = 0, self._config.drift.every * station.visited
             for link in self._links(number) if missing[station.sweeps].any() else ():
                 left = link.sweeps[missing[link.sweeps]]
                 for each in (

@@ -7,19 +7,26 @@ import typer
 
 
 def command(
-    recording: Annotated[Path, typer.Argument(help="The recording (.h5).")],
-    out: Annotated[Path, typer.Option(help="FILE.mat, FILE.csv, FILE.nc, or a folder for Touchstone files.")],
+    recording: Annotated[
+        Path, typer.Argument(help="A recording (.h5), the folder from 'analyze', or a .npz from 'generate'.")
+    ],
+    out: Annotated[Path, typer.Option(help="The new file, or a folder for Touchstone files.")],
     format: Annotated[
-        str | None, typer.Option(help="touchstone, mat, csv or netcdf. By default the name of --out tells.")
+        str | None,
+        typer.Option(
+            help="For a recording: touchstone, mat, csv or netcdf; by default the name of --out tells. "
+            "For results: quadriga (.h5), sionna (.npz) or tr38901 (.csv, .tex)."
+        ),
     ] = None,
 ) -> None:
-    """Write a recording as Touchstone, .mat, CSV or netCDF."""
-    from thzsounder._jobs.export import export
+    """Write sweeps for other programs, or paths for other simulators."""
+    from thzsounder._jobs.export import OF_CHANNELS, export
     from thzsounder.storage.hdf5.reader import open_recording
 
+    if (format or "").casefold() in OF_CHANNELS or recording.is_dir():
+        typer.echo(f"Wrote {export(recording, out, format=format)}.")
+        return
     opened = open_recording(recording)
     export(opened, out, format=format)
     count = int(opened.done.sum())
     typer.echo(f"Wrote {count} {'simulated ' * opened.simulated}sweep{'s' * (count != 1)} to {out}.")
-    if opened.skipped.any():
-        typer.echo(f"An adaptive scan skipped {opened.skipped.sum()} more. The export says so, for import.")

@@ -94,15 +94,19 @@ def command(
         out = options["out"] = None
     elif out is None:
         raise typer.BadParameter("name the recording to write, or add --dry-run.", param_hint="--out")
-    pairs = [each.partition("=") for each in pose or []]
+    typer.echo("\n".join(_summary(import_sweeps(**as_arguments(options)), out)))
+
+
+def as_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """The command's options as `import_sweeps` takes them."""
+    pairs = [each.partition("=") for each in options["pose"] or []]
     if not all(field and name for field, _, name in pairs):
         raise typer.BadParameter("write FIELD=NAME, as in rx_azimuth_deg=angles.", param_hint="--pose")
-    options |= {
-        "files": files or [],
-        "skip": skip or [],
+    return options | {
+        "files": options["files"] or [],
+        "skip": options["skip"] or [],
         "pose": {each[0].strip(): each[2].strip() for each in pairs},
     }
-    typer.echo("\n".join(_summary(import_sweeps(**options), out)))
 
 
 def _count(number: int, noun: str) -> str:

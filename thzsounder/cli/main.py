@@ -47,13 +47,16 @@ _MODULES = (
     "move",
     "import_",
     "info",
+    "plot",
+    "view",
     "analyze",
     "export",
     "multiuser",
     "generate",
 )
 for _module in _MODULES:
-    app.command(_module.rstrip("_"))(importlib.import_module(f"thzsounder.cli.{_module}").command)
+    _found = importlib.import_module(f"thzsounder.cli.{_module}")
+    app.command(_module.rstrip("_"), context_settings=getattr(_found, "CONTEXT", None))(_found.command)
 app.add_typer(fit.command, name="fit")
 
 

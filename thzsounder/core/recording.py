@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from thzsounder.core import interop
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, Role, coordinate, coordinate_table
+from thzsounder.core.display import notebook
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Finding, as_finding
 from thzsounder.core.grid import FrequencyGrid
@@ -22,6 +23,7 @@ from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
 if TYPE_CHECKING:
     import skrf
     import xarray
+    from matplotlib.axes import Axes
 
 
 class Quality(enum.IntFlag):
@@ -245,6 +247,52 @@ class Recording:
     def to_network(self, sweep: int = 0) -> "skrf.Network":
         """One sweep as a scikit-rf two-port."""
         return interop.to_network(self, sweep)
+
+    def plot_sweep(
+        self,
+        link: Link | str | int | None = None,
+        pose: Mapping[str, float | str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """|S21| of a link's strongest sweep at `pose`. `thzsounder.plot` describes both arguments."""
+        return notebook().plot_recording(self, "sweep", link, pose, ax, {})
+
+    def plot_pdp(
+        self,
+        link: Link | str | int | None = None,
+        pose: Mapping[str, float | str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        **settings: Any,
+    ) -> "Axes":
+        """The same sweep's delay profile. `settings` are those of `analyze`, such as `gate_s`."""
+        return notebook().plot_recording(self, "pdp", link, pose, ax, settings)
+
+    def plot_map(
+        self,
+        link: Link | str | int | None = None,
+        pose: Mapping[str, float | str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Each sweep's peak over the one or two coordinates that the link scanned most finely."""
+        return notebook().plot_recording(self, "map", link, pose, ax, {})
+
+    def plot_omni(
+        self, link: Link | str | int | None = None, *, ax: "Axes | None" = None, **settings: Any
+    ) -> "Axes":
+        """A link's omni and max-dir delay profiles, with its paths."""
+        return notebook().plot_recording(self, "omni", link, None, ax, settings)
+
+    def plot_padp(
+        self, link: Link | str | int | None = None, *, ax: "Axes | None" = None, **settings: Any
+    ) -> "Axes":
+        """A link's power over delay and azimuth, that of Rx if both ends turned."""
+        return notebook().plot_recording(self, "padp", link, None, ax, settings)
+
+    def _repr_html_(self) -> str:
+        return notebook().recording_html(self)
 
     def _sweep_columns(self) -> dict[str, np.ndarray]:
         """The link, every coordinate and the link's details, with one entry a sweep."""

@@ -1,7 +1,6 @@
 """The `align` job: where the horns really face each other."""
 
 import math
-import os
 from collections.abc import Mapping
 
 from thzsounder._jobs.bench._bench import Connection, open_session
@@ -10,6 +9,7 @@ from thzsounder.acquisition.campaign import Campaign, load_campaign
 from thzsounder.acquisition.rig import Rig
 from thzsounder.acquisition.safety import check_pose
 from thzsounder.config.fields import config_key
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.calibration import has_signal, peak_power_db
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
@@ -23,7 +23,7 @@ PEAK_AT_EDGE = Code(
 
 
 def align(
-    config: str | os.PathLike[str], *, link: str | None = None, span_deg: float = 20.0, simulate: bool = False
+    config: ConfigSource, *, link: str | None = None, span_deg: float = 20.0, simulate: bool = False
 ) -> Alignment:
     """Turn each motorised horn, within `span_deg` of 0° and within its limits, to find the most power.
 

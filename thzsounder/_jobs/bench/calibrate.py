@@ -7,12 +7,13 @@ from thzsounder._jobs.bench._bench import Connection, open_session
 from thzsounder.acquisition.calibrating import take_calibration
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.rig import Rig
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError
 from thzsounder.storage.atomic import refuse_existing
 from thzsounder.storage.hdf5.calibration_file import write_calibration
 
 
-def calibrate(config: str | os.PathLike[str], out: str | os.PathLike[str], *, simulate: bool = False) -> Path:
+def calibrate(config: ConfigSource, out: str | os.PathLike[str], *, simulate: bool = False) -> Path:
     """Calibrate by the config's method into the new file `out`, which `run` and `recalibrate` can use."""
     campaign = load_campaign(config, presets=simulate)
     method = campaign.config.calibration.method

@@ -16,6 +16,7 @@ from thzsounder.acquisition.campaign import Campaign, load_campaign
 from thzsounder.acquisition.plan import make_route, step_times_s
 from thzsounder.acquisition.skeleton import disk_bytes, room_for
 from thzsounder.config.fields import config_key
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.aperture import Aperture
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, as_finding, warn
@@ -67,7 +68,7 @@ class Check:
 
 
 def check(
-    config: str | os.PathLike[str],
+    config: ConfigSource,
     *,
     connect: bool = False,
     simulate: bool = False,

@@ -1,15 +1,14 @@
 """The `move` job: one axis to one position."""
 
-import os
-
 from thzsounder._jobs.bench._bench import Connection, open_session
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.safety import check_pose
 from thzsounder.config.coordinates import read_value
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError, suggest
 
 
-def move(config: str | os.PathLike[str], axis: str, to: str | float, *, simulate: bool = False) -> float:
+def move(config: ConfigSource, axis: str, to: str | float, *, simulate: bool = False) -> float:
     """Home one axis, such as "distance" or "rx_azimuth", and move it. Returns its position in m or degrees.
 
     `to` is text with a unit, such as "30 cm", or a number of metres or degrees.
@@ -17,9 +16,7 @@ def move(config: str | os.PathLike[str], axis: str, to: str | float, *, simulate
     return move_axis(config, axis, to, simulate)[0]
 
 
-def move_axis(
-    config: str | os.PathLike[str], axis: str, to: str | float, simulate: bool
-) -> tuple[float, str]:
+def move_axis(config: ConfigSource, axis: str, to: str | float, simulate: bool) -> tuple[float, str]:
     """`move`, which also returns the unit."""
     campaign = load_campaign(config, presets=simulate)
     movable = {

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from thzsounder._jobs.open_ import stored_path
 from thzsounder.acquisition.calibrating import check_fit, doubts_about, is_about_calibration
 from thzsounder.acquisition.recalibration import write_recalibrated
 from thzsounder.core.calibration import over_the_air_response
@@ -21,7 +22,7 @@ _MAX_AGE_S = 86400.0
 
 
 def recalibrate(
-    recording: str | os.PathLike[str],
+    recording: Recording | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
     calibration: str | os.PathLike[str] | None = None,
@@ -34,7 +35,7 @@ def recalibrate(
     `window_s` works an over-the-air reference out again with another delay window. `correct_drift` divides
     each sweep by the drift of the reference pose, interpolated between the visits before and after it.
     """
-    source, path = Path(recording), Path(out)
+    source, path = stored_path(recording), Path(out)
     refuse_existing(path)
     old = open_recording(source)
     if not has_raw(source) and old.metadata.get("calibration") != "none":

@@ -12,6 +12,7 @@ import numpy as np
 
 from thzsounder._jobs.bench._bench import Connection, Nobody, open_session
 from thzsounder._jobs.bench._console import say
+from thzsounder._jobs.open_ import stored_path
 from thzsounder.acquisition import skeleton
 from thzsounder.acquisition.calibrating import (
     UNCALIBRATED,
@@ -27,6 +28,7 @@ from thzsounder.acquisition.replaying import Source, for_replay, open_source
 from thzsounder.acquisition.rig import Bench
 from thzsounder.acquisition.runner import Runner, Start
 from thzsounder.acquisition.status import Status
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError, SounderWarning
 from thzsounder.core.findings import Code, Finding, Severity, as_finding, warn
 from thzsounder.core.recording import Recording
@@ -47,13 +49,13 @@ NOTHING_TO_RESUME = Code(
 
 
 def run(
-    config: str | os.PathLike[str],
+    config: ConfigSource,
     out: str | os.PathLike[str],
     *,
     simulate: bool = False,
     speed: float | None = None,
     resume: bool = False,
-    replay: str | os.PathLike[str] | None = None,
+    replay: Recording | str | os.PathLike[str] | None = None,
     monitor: bool | str = False,
     calibration: str | os.PathLike[str] | None = None,
     new_calibration: bool = False,
@@ -82,7 +84,7 @@ def run(
     campaign = load_campaign(config, presets=simulate or bool(replay or play_trace))
     path = Path(out)
     _check_output(path, campaign, connection, resume)
-    source = open_source(Path(replay), campaign) if replay else None
+    source = open_source(stored_path(replay), campaign) if replay else None
     job = _Job(
         campaign, path, connection, source, Path(calibration) if calibration else None, new_calibration
     )

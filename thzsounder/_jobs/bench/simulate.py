@@ -1,6 +1,5 @@
 """The `simulate` job: a simulated bench for other programs."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -9,6 +8,7 @@ import numpy as np
 from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import Campaign, load_campaign
 from thzsounder.config.scene import FAULTS
+from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.pose import Pose
 from thzsounder.simulators.bench import SimulatedBench
@@ -67,9 +67,7 @@ class Simulation:
 
 
 @contextmanager
-def simulate(
-    config: str | os.PathLike[str], *, speed: float | None = None, pty: bool = False
-) -> Iterator[Simulation]:
+def simulate(config: ConfigSource, *, speed: float | None = None, pty: bool = False) -> Iterator[Simulation]:
     """Serve the bench of a config or a preset, `speed` times faster than life or else as fast as it can.
 
     `pty` puts the motion controllers on pseudo-terminals, for programs that take no `socket://` address.

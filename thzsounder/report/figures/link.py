@@ -85,6 +85,12 @@ def _frequency_response(
 
 def _delay_profiles(profiles: Profiles, paths: pd.DataFrame, several: bool) -> Plot:
     axes = new_axes("Delay (ns)", "Path gain (dB)")
+    draw_delay_profiles(axes, profiles, paths, several)
+    axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
+    return Plot("pdp", "Power delay profiles, scaled so that a lone path peaks at its gain.", axes.figure)
+
+
+def draw_delay_profiles(axes: Any, profiles: Profiles, paths: pd.DataFrame, several: bool) -> None:
     omni_db = peak_levels_db(profiles, profiles.pdp_omni)
     axes.plot(profiles.delay_ns, omni_db, linewidth=0.8, label="Omni" if several else "PDP")
     if several:
@@ -96,8 +102,6 @@ def _delay_profiles(profiles: Profiles, paths: pd.DataFrame, several: bool) -> P
     axes.axhline(threshold_db, color="0.4", linestyle=":", label=f"Threshold, {threshold_db:.0f} dB")
     top_db = max(omni_db.max(), paths["path_gain_db"].max())
     axes.set(xlim=shown_delays(profiles), ylim=(max(threshold_db - 4, top_db - 90), top_db + 4))
-    axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
-    return Plot("pdp", "Power delay profiles, scaled so that a lone path peaks at its gain.", axes.figure)
 
 
 def _edges(angles_deg: np.ndarray) -> np.ndarray:
@@ -139,7 +143,13 @@ def _centred(profiles: Profiles, paths: pd.DataFrame, end: int) -> tuple[np.ndar
 
 def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
     figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
-    panels = figure.subplots(len(turning), sharex=True, squeeze=False)[:, 0]
+    draw_padp([*figure.subplots(len(turning), sharex=True, squeeze=False)[:, 0]], profiles, paths, turning)
+    summed = ", each summed over the other end" if len(turning) == 2 else ""
+    return Plot("padp", f"Power over delay and azimuth{summed}. Rings mark the extracted paths.", figure)
+
+
+def draw_padp(panels: list[Any], profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> None:
+    """A panel for each of the `turning` ends."""
     delay_ns = profiles.padp_delay_ns
     first, stop = np.searchsorted(delay_ns, shown_delays(profiles))
     # Several cells to a column show their largest, so that no path falls between pixels.
@@ -152,9 +162,7 @@ def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
         _mark(axes, paths["delay_ns"], of_paths)
         axes.set_ylabel(f"{_ENDS[end]} azimuth (°)")
     panels[-1].set_xlabel("Delay (ns)")
-    figure.colorbar(mesh, ax=panels, label="Path gain per delay cell (dB)")
-    summed = ", each summed over the other end" if len(turning) == 2 else ""
-    return Plot("padp", f"Power over delay and azimuth{summed}. Rings mark the extracted paths.", figure)
+    panels[0].figure.colorbar(mesh, ax=panels, label="Path gain per delay cell (dB)")
 
 
 def _joint_spectrum(profiles: Profiles, paths: pd.DataFrame) -> Plot:

@@ -85,6 +85,13 @@ def read_columns(path: Path, table: str) -> dict[str, np.ndarray]:
         }
 
 
+def is_recording(path: Path) -> bool:
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        return False
+    with open_hdf5(path) as file:
+        return str(file.attrs.get("format")) == FORMAT
+
+
 def has_raw(path: Path) -> bool:
     """Whether the recording keeps its sweeps as the analyzer sent them, beside the calibrated ones."""
     with open_hdf5(path) as file:

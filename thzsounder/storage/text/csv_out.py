@@ -1,12 +1,15 @@
 """Result tables as CSV that a spreadsheet opens safely."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
+from thzsounder.core.errors import InputError
 from thzsounder.storage.atomic import new_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_TEXTS = ("link", "recording", "environment", "condition", "note", "notes", "warning_codes")
 
 
 def as_text(value: object) -> object:
@@ -25,3 +28,20 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write the table as UTF-8, replacing an earlier one."""
     with new_file(path, replace=True) as draft:
         draft.write_bytes(csv_text(table).encode())
+
+
+def read_own_csv(path: Path, needed: Iterable[str]) -> pd.DataFrame:
+    """A table that `csv_text` wrote, with its text as it was."""
+    try:
+        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXTS, str), keep_default_na=False, na_values=[""])
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}. Analyse the recordings again.") from None
+    if missing := [name for name in needed if name not in table]:
+        raise InputError(
+            f"{path} has no column {missing[0]}. Analyse the recordings again with this release."
+        )
+    for name in table.columns.intersection(_TEXTS):
+        table[name] = [
+            text[1:] if text and as_text(text[1:]) == text else text for text in table[name].fillna("")
+        ]
+    return table

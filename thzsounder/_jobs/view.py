@@ -1,0 +1,61 @@
+"""The `view` job: a recording in the browser."""
+
+import html
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from thzsounder._jobs.open_ import open_any
+from thzsounder.core.errors import InputError
+from thzsounder.core.recording import Recording
+from thzsounder.report.viewer import Answers
+from thzsounder.report.web.server import Server
+
+
+class Viewer:
+    """A page that is being served. Close it, or use it in a `with` block."""
+
+    def __init__(self, server: Server) -> None:
+        self._server = server
+
+    @property
+    def url(self) -> str:
+        return self._server.url
+
+    def close(self) -> None:
+        self._server.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Viewer at {self.url}>"
+
+    def _repr_html_(self) -> str:
+        return '<a href="{0}" target="_blank">Open the viewer at {0}</a>'.format(html.escape(self.url))
+
+
+def view(
+    recording: Recording | str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    *,
+    port: int = 0,
+    reading: Mapping[str, Any] | None = None,
+) -> Viewer:
+    """Serve a page on 127.0.0.1 that shows a recording, and return at once. Port 0 is any free one.
+
+    The recording may still be growing. It may also be any files that `import_sweeps` reads, with the
+    options `reading`.
+    """
+    if not 0 <= port < 2**16:
+        raise InputError(f"There is no port {port}. Choose one up to 65535, or leave it out.")
+    opened = open_any(recording, reading)
+    answers = Answers(opened, opened.path.name if opened.path else "Sweeps in memory")
+    try:
+        return Viewer(Server("view", answers.by_path, port=port))
+    except OSError as error:
+        raise InputError(
+            f"Cannot serve on port {port}: {error.strerror}. Choose another, or leave it out."
+        ) from None

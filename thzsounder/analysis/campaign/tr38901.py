@@ -1,0 +1,168 @@
+"""The parameters of Table 7.5-6 of 3GPP TR 38.901 for each group of links. What is not known stays NaN."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.campaign.groups import Group, split_groups
+from thzsounder.analysis.campaign.pathloss import floating_intercept
+from thzsounder.analysis.campaign.xpr import fit_xpr, has_xpr
+from thzsounder.analysis.stats.regression import MIN_LINKS, Fit, NotFitted, sigma_interval, student_t
+from thzsounder.core.units import from_db, to_db
+
+_SPREADS = {
+    "ASD": "tx_azimuth_deg",
+    "ASA": "rx_azimuth_deg",
+    "ZSD": "tx_elevation_deg",
+    "ZSA": "rx_elevation_deg",
+}
+_LARGE_SCALE = ("DS", *_SPREADS, "SF", "K")
+_LEAST_SPREAD_DEG = 1.0  # a lone path has none, and 0 has no logarithm
+_CLUSTER_RANGE_DB = 25.0  # the standard drops weaker clusters
+_LEAST_CORRELATED = 5
+_LEAST_CLUSTERS = 4
+
+
+class _Estimate(NamedTuple):
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    links: int = 0
+
+
+def tr38901_table(links: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
+    """A row for each group and parameter, with its 95 % interval and the number of links behind it."""
+    rows = []
+    for group in split_groups(links):
+        codes = dict.fromkeys(filter(None, ";".join(group.links.warning_codes.fillna("")).split(";")))
+        about = {"center_frequency_hz": group.center_frequency_hz, "simulated": group.simulated}
+        own = paths[paths.link_id.isin(group.links.link_id) & paths.path_gain_db.notna()]
+        for name, unit, estimate in _parameters(
+            group, own.assign(power=from_db(own.path_gain_db.astype(float)))
+        ):
+            row = {"group": group.name, "parameter": name, "unit": unit, **estimate._asdict()}
+            rows.append(row | about | {"warning_codes": ";".join(codes)})
+    return pd.DataFrame(rows)
+
+
+def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _Estimate]]:
+    line = xpr = None
+    with suppress(NotFitted):
+        line = floating_intercept(group.losses("isotropic"))
+    with suppress(NotFitted):
+        xpr = fit_xpr(paths) if has_xpr(paths) else None
+    values = _large_scale(group, paths, line)
+    for name in ("DS", *_SPREADS):
+        unit = "lg s" if name == "DS" else "lg deg"
+        yield f"mu_lg{name}", unit, _mean(values[name])
+        yield f"sigma_lg{name}", unit, _sigma(values[name])
+    yield "sigma_SF", "dB", _of_fit(line, "sigma_db", values.SF.count())
+    yield "mu_K", "dB", _mean(values.K)
+    yield "sigma_K", "dB", _sigma(values.K)
+    for name, key in (("mu_XPR", "mean_db"), ("sigma_XPR", "sigma_db")):
+        yield name, "dB", _of_fit(xpr, key, paths.link_id[paths.xpr_db_low.notna()].nunique())
+    for first, second in itertools.combinations(_LARGE_SCALE, 2):
+        yield f"corr_{first}_{second}", "", _correlation(values[[first, second]])
+    units = {"N": "", "r_tau": "", "zeta": "dB", "c_DS": "ns", **{f"c_{name}": "deg" for name in _SPREADS}}
+    of_links = [
+        _of_clusters(rows, 10 ** (values.DS[link_id] + 9)) for link_id, rows in paths.groupby("link_id")
+    ]
+    clusters = pd.DataFrame(of_links, columns=list(units), dtype=float)
+    for name, unit in units.items():
+        yield name, unit, _mean(clusters[name])
+    yield "M", "", _Estimate()  # a constant of the model
+    for name in _LARGE_SCALE:
+        yield f"corr_distance_{name}", "m", _Estimate()  # it takes positions, and links have only distances
+
+
+def _large_scale(group: Group, paths: pd.DataFrame, line: Fit | None) -> pd.DataFrame:
+    """A row for each link. Spreads are logarithms, and SF is positive for more power."""
+    links = group.links.set_index("link_id")
+    table = pd.DataFrame(math.nan, links.index, _LARGE_SCALE)
+    table["DS"] = to_db(links.delay_spread_isotropic_ns.astype(float) * 1e-9) / 10
+    table["ASD"], table["ASA"] = (
+        links[f"angular_spread_{end}_isotropic_deg"].astype(float) for end in ("tx", "rx")
+    )
+    for link_id, rows in paths.groupby("link_id"):
+        table.loc[link_id, ["ZSD", "ZSA"]] = [
+            _angular_spread(rows, _SPREADS[name]) for name in ("ZSD", "ZSA")
+        ]
+    table[list(_SPREADS)] = np.log10(table[list(_SPREADS)].clip(lower=_LEAST_SPREAD_DEG))
+    if line:
+        loss_db = line["intercept_db"] + line["exponent"] * 10 * np.log10(links.distance_m.astype(float))
+        table["SF"] = links.path_gain_isotropic_db.astype(float) + loss_db
+    if group.condition.casefold() != "nlos":
+        table["K"] = links.k_factor_db.astype(float)
+    return table.where(np.isfinite(table))
+
+
+def _angular_spread(paths: pd.DataFrame, column: str) -> float:
+    """√(-2·ln |Σ P·exp(jφ)| / Σ P), as in Annex A.1. NaN if a path lacks the angle."""
+    phasor = np.average(np.exp(1j * np.radians(paths[column].to_numpy(float))), weights=paths.power)
+    return float(np.degrees(np.sqrt(-2 * np.log(np.clip(abs(phasor), 1e-12, 1)))))
+
+
+def _delay_spread(paths: pd.DataFrame) -> float:
+    return float(np.sqrt(np.cov(paths.delay_ns.astype(float), aweights=paths.power, ddof=0)))
+
+
+def _of_clusters(paths: pd.DataFrame, delay_spread_ns: float) -> dict[str, float]:
+    """One link's values. Spreads within a cluster come from those that have several paths."""
+    clusters = [rows for _, rows in paths.groupby("cluster")]
+    least = max((rows.power.sum() for rows in clusters), default=0) * from_db(-_CLUSTER_RANGE_DB)
+    clusters = [rows for rows in clusters if rows.power.sum() >= least]
+    found = {"N": len(clusters) or math.nan}
+    if resolved := [rows for rows in clusters if len(rows) > 1]:
+        found["c_DS"] = float(np.mean([_delay_spread(rows) for rows in resolved]))
+        for name, column in _SPREADS.items():
+            found[f"c_{name}"] = float(np.mean([_angular_spread(rows, column) for rows in resolved]))
+    if len(clusters) >= _LEAST_CLUSTERS:
+        delay_ns = np.array([np.average(rows.delay_ns, weights=rows.power) for rows in clusters])
+        level_db = to_db(np.array([rows.power.sum() for rows in clusters]))
+        design = np.column_stack([np.ones(len(clusters)), delay_ns])
+        rest_db = level_db - design @ np.linalg.lstsq(design, level_db)[0]
+        found["r_tau"] = float(delay_ns.std(ddof=1) / delay_spread_ns)
+        found["zeta"] = float(np.sqrt(rest_db @ rest_db / (len(clusters) - 2)))
+    return found
+
+
+def _mean(values: pd.Series) -> _Estimate:
+    count, mean = int(values.count()), float(values.mean())
+    half = student_t(count - 1) * values.sem() if count >= MIN_LINKS else math.nan
+    return _Estimate(mean, mean - half, mean + half, count)
+
+
+def _sigma(values: pd.Series) -> _Estimate:
+    if (count := int(values.count())) < MIN_LINKS:
+        return _Estimate(links=count)
+    return _Estimate(values.std(), *sigma_interval(values.std(), count - 1), count)
+
+
+def _of_fit(fit: Fit | None, name: str, links: int) -> _Estimate:
+    return _Estimate(fit[name], *fit.intervals[name], int(links)) if fit else _Estimate(links=int(links))
+
+
+def _correlation(pair: pd.DataFrame) -> _Estimate:
+    """With Fisher's interval."""
+    pair = pair.dropna()
+    if len(pair) < _LEAST_CORRELATED or not (pair.std() > 1e-9).all():
+        return _Estimate(links=len(pair))
+    value, half = float(pair.corr().iloc[0, 1]), 1.96 / math.sqrt(len(pair) - 3)
+    middle = math.atanh(np.clip(value, -1 + 1e-12, 1 - 1e-12))
+    return _Estimate(value, math.tanh(middle - half), math.tanh(middle + half), len(pair))
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as the standard prints it: a column for each group."""
+    table = table.assign(parameter=table.parameter.str.replace("mu_", "μ ").str.replace("sigma_", "σ "))
+    names = table.parameter.replace({"r_tau": "r_τ"}).str.replace("_", " ")
+    names = names + np.where(table.unit == "", "", " (" + table.unit + ")")
+    columns = {name: rows.value.round(2).to_numpy() for name, rows in table.groupby("group", sort=False)}
+    wide = pd.DataFrame(columns)
+    wide.insert(0, "Parameter", names.unique(), allow_duplicates=True)
+    return wide

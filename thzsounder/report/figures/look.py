@@ -1,0 +1,166 @@
+"""Quick looks at one link. Each draws on the axes that it is given, in whatever style they have."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from thzsounder.analysis.link.pipeline import LinkResult
+from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.results import gather_warnings, recording_warnings
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding
+from thzsounder.report.figures import link as link_figures
+from thzsounder.report.look import LinkLook, PoseChoice, SweepLook
+from thzsounder.report.pose_map import axis_label, describe_name, shown
+from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, plain
+
+_MAP_RANGE_DB = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A link, and what of it is to be shown."""
+
+    look: LinkLook
+    pose: PoseChoice
+    settings: LinkSettings
+
+    @cached_property
+    def sweep(self) -> SweepLook:
+        return self.look.sweep(self.look.strongest(self.pose), self.settings)
+
+    @cached_property
+    def result(self) -> LinkResult:
+        return self.look.analyze(self.settings)
+
+    def warnings(self) -> list[Finding]:
+        """Those of the recording, and those of the link if its values have been shown."""
+        own = self.result.warnings if "result" in vars(self) else []
+        named = gather_warnings([(self.look.label, own)])
+        return [*recording_warnings(self.look.recording), *named]
+
+    def need_delays(self) -> None:
+        if self.look.why_no_delays:
+            raise InputError(f"'{self.look.label}' has no delay profile, because {self.look.why_no_delays}.")
+
+
+def _wrapped(title: str) -> str:
+    """At most two coordinates a line."""
+    parts = title.split(", ")
+    return ",\n".join(", ".join(parts[start : start + 2]) for start in range(0, len(parts), 2))
+
+
+def draw_sweep(axes: Any, subject: Subject) -> None:
+    axes.plot(subject.look.recording.frequency_hz / 1e9, subject.sweep.s21_db, linewidth=0.7)
+    axes.set(xlabel="Frequency (GHz)", ylabel="|S21| (dB)", title=_wrapped(subject.sweep.title), xmargin=0)
+
+
+def draw_pdp(axes: Any, subject: Subject) -> None:
+    subject.need_delays()
+    sweep, settings = subject.sweep, subject.settings
+    if not len(sweep.pdp_db):
+        raise InputError(f"Sweep {sweep.number} is zero at every point.")
+    floor_db = subject.look.floor_db(subject.result, settings) if settings.dynamic_range_db else math.nan
+    threshold_db = np.fmax(sweep.noise_db + settings.threshold_db, floor_db)
+    axes.plot(sweep.delay_ns, sweep.pdp_db, linewidth=0.7)
+    axes.axhline(threshold_db, color=COLORS[1], linestyle="--", label=f"Threshold, {threshold_db:.0f} dB")
+    axes.axhline(sweep.noise_db, color="k", linestyle=":", label=f"Noise, {sweep.noise_db:.0f} dB")
+    if settings.gate_s and settings.gate_s * 1e9 < sweep.delay_ns[-1]:
+        axes.axvspan(settings.gate_s * 1e9, sweep.delay_ns[-1], color="0.5", alpha=0.2, label="Past the gate")
+    axes.set(xlabel="Delay (ns)", ylabel=subject.look.gain_label, title=_wrapped(sweep.title), xmargin=0)
+    axes.set_ylim(sweep.noise_db - 15, max(sweep.pdp_db.max(), threshold_db) + 5)
+    axes.legend(loc="best")
+
+
+def draw_map(axes: Any, subject: Subject) -> None:
+    look, sweep = subject.look, subject.sweep
+    found = look.map(pose=subject.pose)
+    x, top_db = shown(found.x, found.x_values), np.nanmax(found.level_db)
+    if found.y:
+        y, place = shown(found.y, found.y_values), axes.transData
+        low_db = np.clip(np.nanmin(found.level_db), top_db - _MAP_RANGE_DB, top_db - 1)
+        axes.grid(False)
+        mesh = axes.pcolormesh(x, y, found.level_db, vmin=low_db, vmax=top_db, rasterized=True)
+        axes.figure.colorbar(mesh, ax=axes, label=look.map_label)
+        axes.set(ylabel=axis_label(found.y), **({"yticks": y} if len(y) < 6 else {}))
+        level = shown(found.y, sweep.pose[found.y])
+    else:
+        y, place = np.array([0.03]), axes.get_xaxis_transform()
+        axes.plot(x, found.level_db[0], ".-")
+        axes.set_ylabel(look.map_label)
+        level = look.level_db[np.searchsorted(look.planned, sweep.number)]
+    if found.x in sweep.pose:
+        axes.plot(shown(found.x, sweep.pose[found.x]), level, "s", color="#e8112d", mfc="none", ms=6)
+    for cells, label, marker, color in (
+        (found.skipped, "Skipped", "x", COLORS[1]),
+        (found.missing, "Not measured", ".", "0.7"),
+    ):
+        if cells.any():
+            lines, columns = np.nonzero(cells)
+            axes.plot(x[columns], y[lines], marker, color=color, ms=2, mew=0.5, label=label, transform=place)
+            axes.legend(loc="upper right")
+    others = [each for each in look.varying if each not in (found.x, found.y)]
+    free = [describe_name(each) for each in others if not {each.key, each.name} & {*(subject.pose or ())}]
+    axes.set(xlabel=axis_label(found.x), title=f"Strongest over {', '.join(free)}" if free else "")
+
+
+def _profiles(subject: Subject) -> Any:
+    subject.need_delays()
+    profiles = subject.result.profiles
+    if profiles is None or not len(profiles.delay_ns):
+        raise InputError(f"Nothing in '{subject.look.label}' stands out of the noise, up to the gate.")
+    return profiles
+
+
+def draw_omni(axes: Any, subject: Subject) -> None:
+    profiles, result = _profiles(subject), subject.result
+    link_figures.draw_delay_profiles(axes, profiles, result.paths, several=profiles.aps_joint.size > 1)
+    gain_db, spread_ns = result.row["path_gain_omni_db"], result.row["delay_spread_omni_ns"]
+    axes.set(xlabel="Delay (ns)", ylabel=subject.look.gain_label)
+    axes.set_title(f"Whole link: gain {gain_db:.1f} dB, delay spread {spread_ns:.3g} ns")
+    low_db, top_db = axes.get_ylim()
+    axes.set_ylim(low_db, top_db + 0.2 * (top_db - low_db))
+    axes.legend(loc="upper center", ncols=2)
+
+
+def draw_padp(axes: Any, subject: Subject) -> None:
+    profiles = _profiles(subject)
+    turning = [end for end in (0, 1) if profiles.aps_joint.shape[end] > 1]
+    if not turning:
+        raise InputError(f"'{subject.look.label}' has one azimuth at each end, so it has no PADP.")
+    link_figures.draw_padp([axes], profiles, subject.result.paths, turning[-1:])
+
+
+KINDS: dict[str, Callable[[Any, Subject], None]] = {
+    "map": draw_map,
+    "sweep": draw_sweep,
+    "pdp": draw_pdp,
+    "omni": draw_omni,
+    "padp": draw_padp,
+}
+
+
+def quick_look(subject: Subject, kind: str) -> Figure:
+    """One of `KINDS`, or as an overview those that the link allows. Simulated data say so."""
+    kinds, look = [kind], subject.look
+    if kind == "overview":
+        delays = len(subject.sweep.delay_ns) > 0
+        profiles = subject.result.profiles
+        allowed = {
+            "map": len(look.planned) > 1,
+            "pdp": delays,
+            "sweep": True,
+            "omni": profiles and len(profiles.delay_ns),
+        }
+        kinds = [name for name, possible in allowed.items() if possible]
+    columns, rows = min(len(kinds), 2), (len(kinds) + 1) // 2
+    figure = Figure(figsize=(1.2 * COLUMN_WIDTH_IN * columns, 2.6 * rows + 0.2), layout="constrained")
+    for number, name in enumerate(kinds, 1):
+        KINDS[name](figure.add_subplot(rows, columns, number), subject)
+    figure.suptitle(plain(look.label) + " (SIMULATED)" * look.recording.simulated, wrap=True)
+    return figure

@@ -1,0 +1,180 @@
+"""One link of a recording, to be looked at sweep by sweep. Its numbers come from the analysis's code."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from thzsounder.analysis.link.data import LinkData
+from thzsounder.analysis.link.delay_axis import place
+from thzsounder.analysis.link.given import link_inputs, link_parts
+from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
+from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.results import link_labels
+from thzsounder.config.coordinates import read_value
+from thzsounder.core.coordinates import Coordinate
+from thzsounder.core.dsp.peaks import refine_peaks
+from thzsounder.core.dsp.transform import Transform, cell_s
+from thzsounder.core.errors import InputError, suggest
+from thzsounder.core.pose import Link
+from thzsounder.core.recording import Recording
+from thzsounder.core.units import parse_quantity, to_db
+from thzsounder.report.pose_map import PoseMap, describe_pose, pose_map, varying
+
+LinkChoice = Link | str | int | None
+"""A link, its name or label, `NAME@2m`, or its number from 1."""
+PoseChoice = Mapping[str, float | str] | None
+
+
+def link_table(recording: Recording) -> pd.DataFrame:
+    """A row for each link as the analysis counts them, with its `label` and how many sweeps it has."""
+    parts = list(link_parts(recording))
+    table = pd.DataFrame(
+        [{"link": link.name, "distance_m": link.distance_m, **apart} for link, _, apart in parts]
+    )
+    table = table.assign(link_id=range(1, len(table) + 1), recording="")
+    return table.assign(
+        label=list(link_labels(table).values()),
+        sweeps=[int(recording.done[planned].sum()) for _, planned, _ in parts],
+        planned=[int((~recording.skipped[planned]).sum()) for _, planned, _ in parts],
+    )
+
+
+def pick_link(links: pd.DataFrame, choice: LinkChoice) -> int:
+    """The `link_id` of a row of `links`, which have a `label`. By default the first that has a sweep."""
+    if choice is None:
+        return int(links.link_id[(links.sweeps > 0).idxmax()])
+    if isinstance(choice, Link):
+        choice = choice.name if math.isnan(choice.distance_m) else f"{choice.name}@{choice.distance_m!r}m"
+    text = str(choice)
+    found = links[((links.label == text) | (links.link == text)) & isinstance(choice, str)]
+    name, at, distance = text.rpartition("@")
+    if found.empty and at and (links.link == name).any():
+        found = links[(links.link == name) & np.isclose(links.distance_m, parse_quantity(distance, "length"))]
+    if found.empty:
+        found = links[links.link_id.astype(str) == text]
+    if len(found) == 1:
+        return int(found.link_id.iloc[0])
+    listed = links if found.empty else found
+    names = "; ".join(f"{row.link_id}: {row.label}" for row in listed[:30].itertuples())
+    problem = f"There is no link '{text}'" if found.empty else f"Several links are named '{text}'"
+    raise InputError(f"{problem}. Give the number or the name of one. {names}{'; ...' * (len(listed) > 30)}")
+
+
+@dataclass(frozen=True, eq=False)
+class SweepLook:
+    """One sweep. Its delay profile is scaled so that a lone path peaks at its gain."""
+
+    number: int
+    pose: dict[Coordinate, float]
+    """The coordinates that vary within the link."""
+    s21_db: np.ndarray
+    delay_ns: np.ndarray
+    """Empty if the sweep has no usable phase."""
+    pdp_db: np.ndarray
+    noise_db: float
+
+    @property
+    def title(self) -> str:
+        return ": ".join(filter(None, (f"Sweep {self.number}", describe_pose(self.pose))))
+
+
+class LinkLook:
+    def __init__(self, recording: Recording, link: LinkChoice = None) -> None:
+        links = link_table(recording)
+        self.link_id = pick_link(links, link)
+        self.recording, self.label = recording, str(links.label[self.link_id - 1])
+        self.planned = next(islice(link_parts(recording), self.link_id - 1, None))[1]
+        self.given = given = next(islice(link_inputs(recording, "", 1), self.link_id - 1, None))
+        self.poses = {each: recording.column(each.name)[self.planned] for each in recording.coordinates[1:]}
+        self.varying = varying(self.poses)
+        self._s21 = given.read()
+        data = LinkData(given, self._s21, LinkSettings())
+        self.why_no_delays = data.why_no_delays
+        self.level_db, self._noise_db = np.full((2, len(self.planned)), np.nan)
+        """Of each planned sweep: its strongest peak, or without delays its mean."""
+        self._profile = np.zeros(0)
+        rows = np.searchsorted(self.planned, given.sweeps[data.usable])
+        if screening := data.screening:
+            around = (screening.power.argmax(axis=1)[:, None] + (-1, 0, 1)) % screening.transform.cells
+            peaks = refine_peaks(np.take_along_axis(screening.power, around, axis=1).clip(1e-30))[1]
+            self.level_db[rows], self._noise_db[rows] = map(data.path_gain_db, (peaks, screening.noise))
+            self._profile = screening.profile
+        else:
+            self.level_db[rows] = data.path_gain_db(np.where(data.power > 0, data.power, np.nan))
+
+    @property
+    def gain_label(self) -> str:
+        return "Path gain (dB)" if self.given.gains_known else "Gain with antennas (dB)"
+
+    @property
+    def map_label(self) -> str:
+        return f"{'Mean' if self.why_no_delays else 'Peak'} {self.gain_label.lower().replace('db', 'dB')}"
+
+    def at(self, pose: PoseChoice) -> np.ndarray:
+        """Which of the planned sweeps have these values. Names may leave out the unit."""
+        known = {name: each for each in self.poses for name in (each.name, each.key)}
+        wanted = np.ones(len(self.planned), bool)
+        for name, text in (pose or {}).items():
+            if name not in known:
+                raise InputError(f"A pose has no coordinate '{name}'. {suggest(name, known)}")
+            each = known[name]
+            value = read_value(text, each.unit) if isinstance(text, str) else float(text)
+            apart = self.poses[each] - value
+            apart = abs((apart + each.period / 2) % each.period - each.period / 2 if each.period else apart)
+            if not apart[wanted].min() < 1e-6:
+                nearest = describe_pose({each: self.poses[each][wanted][np.argmin(apart[wanted])]})
+                raise InputError(
+                    f"'{self.label}' has no sweep at {name} = {text}. The nearest is at {nearest}."
+                )
+            wanted &= apart < 1e-6
+        return wanted
+
+    def map(self, axes: tuple[str, ...] = (), pose: PoseChoice = None) -> PoseMap:
+        """The coordinates that are not its axes are held at `pose`, or else show their strongest sweep."""
+        skipped = self.recording.skipped[self.planned]
+        whole = pose_map(self.poses, self.level_db, skipped, axes)
+        drawn = [name for each in (whole.x, whole.y) if each for name in (each.name, each.key)]
+        held = {name: value for name, value in (pose or {}).items() if name not in drawn}
+        return pose_map(self.poses, self.level_db, skipped, axes, self.at(held)) if held else whole
+
+    def strongest(self, pose: PoseChoice = None) -> int:
+        """The number of the strongest sweep at this pose."""
+        levels = np.where(self.at(pose), self.level_db, np.nan)
+        if np.isnan(levels).all():
+            raise InputError(f"'{self.label}' has no measured sweep{' at that pose' * bool(pose)}.")
+        return int(self.planned[np.nanargmax(levels)])
+
+    def sweep(self, number: int, settings: LinkSettings) -> SweepLook:
+        if number not in self.given.sweeps:
+            raise InputError(f"Sweep {number} is not a measured sweep of '{self.label}'.")
+        s21 = self._s21[np.searchsorted(self.given.sweeps, number)]
+        row, grid = int(np.searchsorted(self.planned, number)), self.given.grid
+        delay_ns = pdp_db = np.empty(0)
+        if np.isfinite(self._noise_db[row]) and (size := float(abs(s21).max())):
+            transform = Transform(
+                grid.points, settings.window, settings.padding // 2 if grid.points < 4096 else 1
+            )
+            cells = self._first_cell(settings) + np.arange(transform.cells)
+            delay_ns = transform.positions(cells) * cell_s(grid) * 1e9
+            power = transform.power(s21[None] / size, cells)[0].astype(float).clip(1e-20)
+            pdp_db = to_db(power * size**2) - self.given.gains_db
+        pose = {each: float(column[row]) for each, column in self.poses.items() if each in self.varying}
+        return SweepLook(number, pose, 2 * to_db(abs(s21)), delay_ns, pdp_db, float(self._noise_db[row]))
+
+    def _first_cell(self, settings: LinkSettings) -> int:
+        """Where the analysis cuts the circle of delays, or 0 if that is later and nothing lies between."""
+        for each in (settings, LinkSettings()) if self._profile.any() else ():
+            if len((axis := place(self._profile, self.given.grid, self.given.link.distance_m, each)).cells):
+                return int(max(axis.span[0], min(axis.cells[0], 0)))
+        return 0
+
+    def analyze(self, settings: LinkSettings) -> LinkResult:
+        return analyze_link(self.given, self._s21, settings)
+
+    def floor_db(self, result: LinkResult, settings: LinkSettings) -> float:
+        """The level at which the dynamic range cuts, on the scale of a `SweepLook`; NaN with none."""
+        return result.row["peak_power_db"] - self.given.gains_db - (settings.dynamic_range_db or math.nan)

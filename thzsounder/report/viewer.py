@@ -1,0 +1,196 @@
+"""The answers behind the page of `thzsounder view`. They concern one recording, and change nothing."""
+
+import math
+import os
+import shlex
+import subprocess
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from thzsounder.acquisition.rig import describe_flags
+from thzsounder.analysis.link.pipeline import LinkResult
+from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.results import recording_warnings
+from thzsounder.core.coordinates import ROLLS
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding
+from thzsounder.core.pose import ANGLE_FIELDS
+from thzsounder.core.recording import Quality, Recording
+from thzsounder.report.figures.link import peak_levels_db, shown_delays
+from thzsounder.report.look import LinkLook, link_table
+from thzsounder.report.pose_map import axis_label, shown
+from thzsounder.report.web.server import Answer, curve, plain
+from thzsounder.storage.hdf5.reader import open_recording
+
+Query = Mapping[str, str]
+_MOST_POINTS = 16384
+_MOST_CHOICES = 400
+_VALUES = {
+    "Path gain (dB)": "path_gain_{}_db",
+    "Delay spread (ns)": "delay_spread_{}_ns",
+    "Q-window, 20 dB (ns)": "q_window_{}_20db_ns",
+}
+_SPREADS = {
+    f"{end.title()} azimuth spread (°)": (
+        f"angular_spread_{end}_3gpp_deg",
+        "",
+        f"angular_spread_{end}_isotropic_deg",
+    )
+    for end in ("tx", "rx")
+}
+
+
+class Answers:
+    def __init__(self, recording: Recording, name: str) -> None:
+        self._recording, self._name, self._links = recording, name, link_table(recording)
+        self._look: LinkLook | None = None
+        self._loading, self._analysing = threading.Lock(), threading.Lock()
+
+    @property
+    def by_path(self) -> dict[str, Answer]:
+        return {"state": self.state, "map": self.map, "sweep": self.sweep, "analysis": self.analysis}
+
+    def state(self, _: Query) -> dict[str, Any]:
+        """The recording as it is now. A run may still be adding to it."""
+        with self._loading:
+            if self._recording.partial and self._recording.path:
+                self._recording = open_recording(self._recording.path)
+                self._links = link_table(self._recording)
+            recording, links = self._recording, self._links
+        return {
+            "name": self._name,
+            "simulated": recording.simulated,
+            "growing": recording.partial and bool(recording.path),
+            "about": f"{recording.done.sum()} of {(~recording.skipped).sum()} sweeps, {recording.grid}",
+            "links": links[["link_id", "label", "sweeps", "planned"]].to_dict("records"),
+            "warnings": _findings(list(recording_warnings(recording))),
+        }
+
+    def _link(self, query: Query, *, newest: bool = False) -> LinkLook:
+        link_id = int(_number(query, "link") or 1)
+        with self._loading:
+            look = self._look
+            if look is None or look.link_id != link_id or (newest and look.recording is not self._recording):
+                look = self._look = LinkLook(self._recording, link_id)
+            return look
+
+    def map(self, query: Query) -> dict[str, Any]:
+        look = self._link(query, newest=True)
+        pose = {each.name: value for each in look.varying if (value := _number(query, each.name)) is not None}
+        found = look.map(tuple(filter(None, (query.get("x"), query.get("y")))), pose)
+        levels = np.nan_to_num(found.level_db, nan=-math.inf)
+        return found.to_json(look.planned) | {
+            "label": look.map_label,
+            "strongest": int(look.planned[found.row.flat[levels.argmax()]]) if found.row.max() >= 0 else None,
+            "coordinates": [
+                {
+                    "name": each.name,
+                    "label": axis_label(each),
+                    "values": plain(values[:_MOST_CHOICES], 9),
+                    "shown": plain(shown(each, values[:_MOST_CHOICES]), 6),
+                }
+                for each, values in look.varying.items()
+            ],
+        }
+
+    def sweep(self, query: Query) -> dict[str, Any]:
+        look, settings = self._link(query), _settings(query)
+        sweep = look.sweep(int(_number(query, "sweep") or 0), settings)
+        at = int(np.searchsorted(look.given.sweeps, sweep.number))
+        return {
+            "number": sweep.number,
+            "neighbours": look.given.sweeps.take([at - 1, at + 1], mode="wrap").tolist(),
+            "title": sweep.title,
+            "flags": describe_flags(Quality(int(look.given.flags[at]))),
+            "pose": {each.name: float(shown(each, value)) for each, value in sweep.pose.items()},
+            "s21": curve(look.recording.frequency_hz / 1e9, sweep.s21_db, _MOST_POINTS),
+            "pdp": curve(sweep.delay_ns, sweep.pdp_db, _MOST_POINTS) if len(sweep.delay_ns) else None,
+            "why_no_delays": look.why_no_delays or "the sweep is empty",
+            "label": look.gain_label,
+            "noise_db": plain(sweep.noise_db),
+            "threshold_db": plain(sweep.noise_db + settings.threshold_db),
+        }
+
+    def analysis(self, query: Query) -> dict[str, Any]:
+        look, settings = self._link(query), _settings(query)
+        with self._analysing:
+            result = look.analyze(settings)
+        rows = {
+            name: [form.format(kind) for kind in ("omni", "maxdir", "isotropic")]
+            for name, form in _VALUES.items()
+        }
+        paths = result.paths[["delay_ns", "path_gain_db", *ANGLE_FIELDS]]
+        return {
+            "values": [
+                [name, *(plain(result.row.get(column, math.nan), 9) for column in columns)]
+                for name, columns in {**rows, **_SPREADS}.items()
+            ],
+            "pair": _pair(result),
+            "profiles": _profiles(result),
+            "paths": {name: plain(values, 4) for name, values in paths.items()},
+            "floor_db": plain(look.floor_db(result, settings)),
+            "label": look.gain_label,
+            "warnings": _findings(result.warnings),
+            "notes": _findings(result.notes),
+            "command": self._command(settings),
+        }
+
+    def _command(self, settings: LinkSettings) -> str:
+        """What gives the same values for every link."""
+        threshold_db = None if settings.threshold_db == LinkSettings().threshold_db else settings.threshold_db
+        given = {
+            "gate_s": settings.gate_s,
+            "dynamic_range_db": settings.dynamic_range_db,
+            "threshold_db": threshold_db,
+        }
+        options = {name: value for name, value in given.items() if value}
+        if self._recording.path is None:
+            return f"thzsounder.analyze(recording{''.join(f', {k}={v:.12g}' for k, v in options.items())})"
+        words = ["thzsounder", "analyze", str(self._recording.path), "--out", "results"]
+        for name, value in options.items():
+            text = f"{value * 1e9:.12g}ns" if name == "gate_s" else f"{value:.12g}"
+            words += [f"--{name.rpartition('_')[0].replace('_', '-')}", text]
+        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _number(query: Query, name: str) -> float | None:
+    try:
+        value = float(query.get(name, 0))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"The {name} must be a number, not '{query[name]}'.")
+    return value if name in query else None
+
+
+def _settings(query: Query) -> LinkSettings:
+    gate_ns, threshold_db = _number(query, "gate"), _number(query, "threshold")
+    return LinkSettings(
+        LinkSettings().threshold_db if threshold_db is None else threshold_db,
+        None if gate_ns is None else gate_ns * 1e-9,
+        _number(query, "range"),
+    )
+
+
+def _findings(findings: list[Finding]) -> list[dict[str, str]]:
+    return [{"code": each.code, "text": each} for each in findings]
+
+
+def _pair(result: LinkResult) -> str:
+    if "polarizations" not in result.tables:
+        return ""
+    return ", with Tx rolled to {:g}° and Rx to {:g}°".format(*(result.row.get(name, 0) for name in ROLLS))
+
+
+def _profiles(result: LinkResult) -> dict[str, Any] | None:
+    profiles = result.profiles
+    if profiles is None or not len(profiles.delay_ns):
+        return None
+    curves = {
+        name: curve(profiles.delay_ns, np.where(pdp > 0, peak_levels_db(profiles, pdp), np.nan), _MOST_POINTS)
+        for name, pdp in (("omni", profiles.pdp_omni), ("maxdir", profiles.pdp_maxdir))
+    }
+    return curves | {"shown_ns": plain(shown_delays(profiles), 4)}

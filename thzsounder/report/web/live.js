@@ -1,0 +1,54 @@
+"use strict";
+let drawn = "";
+
+function drawDrift(visits) {
+  const last = visits.at(-1), x = visits.map(visit => (visit[0] - visits[0][0]) / 60);
+  byId("drift-now").textContent = !last ? "(no visit to a reference pose yet)"
+    : last[1] === null ? "(no signal at the reference pose)" : `now ${last[1].toFixed(2)} dB, ${last[2].toFixed(1)}°`;
+  const trace = (column, yaxis, color, unit) => ({
+    x, y: visits.map(visit => visit[column]), yaxis, mode: "lines+markers", line: { color, width: 1 }, marker: { size: 4 },
+    hovertemplate: `%{x:.1f} min, %{y}${unit}<extra></extra>`,
+  });
+  const around = size => ({ autorangeoptions: { include: [-size, size] } });
+  draw("drift", [trace(1, "y", BLUE, " dB"), trace(2, "y2", ORANGE, "°")], "run", {
+    showlegend: false, xaxis: axis("Minutes since the first visit", { anchor: "y2", rangemode: "nonnegative" }),
+    yaxis: axis("Level (dB)", { domain: [0.55, 1], ...around(0.2) }), yaxis2: axis("Phase (°)", { domain: [0, 0.45], ...around(5) }),
+  });
+}
+
+function duration(seconds) {
+  const minutes = Math.round(seconds / 60);
+  return seconds < 90 ? `${seconds} s` : minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+function show(state) {
+  const now = `${state.done} ${state.total} ${state.drift.at(-1)}`;
+  if (now !== drawn) {
+    drawn = now;
+    drawDrift(state.drift);
+    if (state.latest) {
+      const { link, where, pose, s21, pdp, map } = state.latest;
+      byId("pose").textContent = `Link ${link} · ${where}`;
+      drawSweep("s21", s21, "run");
+      draw("pdp", [curve(pdp, "PDP", "ns")], "run", { xaxis: axis("Delay (ns)"), yaxis: axis("Power (dB)") });
+      drawMap("map", map, "Peak power (dB)", "run", [cursor(map, pose)]);
+    }
+  }
+  document.title = `${Math.floor(100 * state.done / state.total)} % ${state.name}`;
+  byId("name").textContent = state.name;
+  byId("simulated").hidden = !state.simulated;
+  byId("bar").value = state.done / state.total;
+  byId("progress").textContent = `${state.done} of ${state.total} sweeps`;
+  byId("left").textContent = state.seconds_left === null ? "" : `· ${duration(state.seconds_left)} left`;
+  byId("activity").textContent = `· ${state.activity}`;
+  byId("calm").hidden = state.warnings.length > 0;
+  list("warnings", state.warnings);
+}
+
+async function refresh() {
+  const state = await fetch("state", { signal: AbortSignal.timeout(5000) }).then(reply => reply.ok ? reply.json() : null).catch(() => null);
+  setTimeout(refresh, 1000);
+  byId("offline").hidden = state !== null;
+  if (state) show(state);
+}
+refresh();
