@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: .venv/.product
 	$(BIN)/thzsounder demo --out demo
@@ -15,6 +15,9 @@ lint: .venv/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.tools
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
+
 bench: .venv/.tools
 	for name in analysis scaling startup fading scan accuracy viewing adaptive virtual_array; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
@@ -26,5 +29,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
 	touch $@ .venv/.product

@@ -4,26 +4,33 @@ import pkgutil
 import re
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 import thzsounder
-from scripts import reference
+from scripts import pages, reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if pages.steps(page)], ids=lambda page: page.name)
+def test_the_examples_and_the_tutorials_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), names)
+    matplotlib.use("agg")
+    pages.follow(page)
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(
+        r"^\| \[.*?\]\((.*?)\)", (ROOT / "docs" / "index.md").read_text(encoding="utf-8"), re.M
+    )
+    assert {page.name for page in (ROOT / "docs").glob("*.md")} - {*listed} == {"index.md"}
+
+
+def test_the_citation_is_of_this_release():
+    assert f"\nversion: {thzsounder.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

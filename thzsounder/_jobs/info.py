@@ -38,7 +38,8 @@ def info(recording: Recording | str | os.PathLike[str]) -> str:
         *(("", _link(opened, link)) for link in opened.links[:_MOST_LINKS]),
         *[("", f"and {len(opened.links) - _MOST_LINKS} more")] * (len(opened.links) > _MOST_LINKS),
     ]
-    title = f"{opened.path or 'In memory'}: {'a simulated recording, not a measurement' if opened.simulated else 'a recording'}"
+    kind = "a simulated recording, not a measurement" if opened.simulated else "a recording"
+    title = f"{opened.path or 'In memory'}: {kind}"
     lines = (f"{label:<13}{text}" for label, text in rows)
     # Text from a file must not be able to steer the terminal.
     return "\n".join(
