@@ -46,7 +46,15 @@ def measure(path: Path) -> None:
                 ).new_page()
                 page.goto(viewer.url)
                 page.locator("#values td").first.wait_for(timeout=120_000)
+                meter = page.context.new_cdp_session(page)
+                meter.send("Performance.enable", {"timeDomain": "threadTicks"})
                 times = [page.evaluate(CLICK, number) for number in sweeps]
+                used = {
+                    each["name"]: each["value"] for each in meter.send("Performance.getMetrics")["metrics"]
+                }
+            print_row(
+                "The page's own CPU time (mean)", used["TaskDuration"] / len(sweeps) * 1e3, INSTANT_MS, "ms"
+            )
             print_row("A click, drawn in Chromium (median)", np.median(times), INSTANT_MS, "ms", most=1)
 
 

@@ -29,5 +29,11 @@ def add_navigation(app, name, source):
         source[0] += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {title}", "", *entries, "```\n"])
 
 
+def keep_bars(app, what, name, item, options, lines):
+    """In a docstring, |S21| is a magnitude and no substitution."""
+    lines[:] = [re.sub(r"\|(\S+)\|", r"\\|\1\\|", line) for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", keep_bars)
     app.connect("source-read", add_navigation)

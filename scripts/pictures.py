@@ -66,5 +66,5 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             image = Image.open(io.BytesIO(PICTURES[name]())).convert("RGB")
         image.thumbnail((WIDEST, 2 * WIDEST))
-        small = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        small = image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
         small.save(DOCS / "images" / f"{name}.png", optimize=True)

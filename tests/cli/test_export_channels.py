@@ -138,6 +138,7 @@ def test_the_table_is_written_as_csv_and_latex(results, cli, tmp_path):
     named = replace(results, links=results.links.assign(environment="R&D_1"))
     text = thzsounder.export(named, tmp_path / "t.tex", format="tr38901").read_text(encoding="utf-8")
     assert r"R\&D\_1" in text and r"$\mu$ lgDS (lg s) & $-7.92$" in text and "M & --" in text
+    assert "sector-scan" in text and "Links & $2$" in text
 
 
 def test_mistakes_are_named(results, cli, tmp_path):

@@ -197,6 +197,12 @@ def _write_table(out: Path, table: pd.DataFrame) -> None:
         origin = (
             " (simulated)" if table.simulated.all() else " (partly simulated)" * bool(table.simulated.any())
         )
-        text = latex_text(side_by_side(table), f"Parameters in the style of 3GPP TR 38.901{origin}")
+        doubted = table[table.warning_codes != ""].drop_duplicates("group")
+        doubts = [
+            f". Warnings on {row.group}: {row.warning_codes.replace(';', ', ')}"
+            for row in doubted.itertuples()
+        ]
+        caption = f"Parameters in the style of 3GPP TR 38.901{origin}{''.join(doubts)}"
+        text = latex_text(side_by_side(table), caption)
     with new_file(out) as draft:
         draft.write_bytes(text.encode())

@@ -35,7 +35,7 @@ def plot(
 ) -> Figure:
     """Draw one link of a recording, or of any files that `import_sweeps` reads with the options `reading`.
 
-    `link` is a name, "NAME@2m" or a number from 1; by default the first that has a sweep. The sweep shown
+    `link` is a name, `NAME@2m` or a number from 1; by default the first that has a sweep. The sweep shown
     is the strongest at `pose`, such as `{"rx_azimuth": 30}`. `kind` is "map", "sweep", "pdp", "omni" (the
     link's profiles and paths), "padp" or "overview". `out` is a .png, .pdf or .svg file. It replaces only
     an earlier quick look.

@@ -21,7 +21,7 @@ from thzsounder.core.recording import Recording
 from thzsounder.report.figures import look as look_figures
 from thzsounder.report.figures.campaign_spreads import log_distance_axis
 from thzsounder.report.look import LinkChoice, LinkLook, PoseChoice, link_table, pick_link
-from thzsounder.report.pose_map import describe_pose, varying
+from thzsounder.report.pose_map import axis_label, shown, varying
 from thzsounder.report.style import plain
 
 _MOST_ROWS = 20
@@ -49,7 +49,7 @@ def _page(title: str, table: pd.DataFrame, lines: Iterable[str] = (), warnings: 
 def recording_html(recording: Recording) -> str:
     poses = {each: recording.column(each.name) for each in recording.coordinates[1:]}
     scanned = [
-        f"{describe_pose({each: values[0]})}, and {len(values) - 1} more"
+        f"{axis_label(each)}: {len(values)} values from {shown(each, values[0]):g} to {shown(each, values[-1]):g}"
         for each, values in varying(poses).items()
     ]
     links = link_table(recording)[["link_id", "label", "sweeps", "planned"]]

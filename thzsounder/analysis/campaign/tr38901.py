@@ -165,4 +165,5 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     columns = {name: rows.value.round(2).to_numpy() for name, rows in table.groupby("group", sort=False)}
     wide = pd.DataFrame(columns)
     wide.insert(0, "Parameter", names.unique(), allow_duplicates=True)
+    wide.loc[len(wide)] = ["Links", *table.groupby("group", sort=False).links.max()]
     return wide

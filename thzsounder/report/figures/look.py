@@ -97,7 +97,7 @@ def draw_map(axes: Any, subject: Subject) -> None:
     if found.x in sweep.pose:
         axes.plot(shown(found.x, sweep.pose[found.x]), level, "s", color="#e8112d", mfc="none", ms=6)
     for cells, label, marker, color in (
-        (found.skipped, "Skipped", "x", COLORS[1]),
+        (found.skipped, "Skipped", "x", "#e8a878"),
         (found.missing, "Not measured", ".", "0.7"),
     ):
         if cells.any():

@@ -31,7 +31,7 @@ function show(state) {
       byId("pose").textContent = `Link ${link} · ${where}`;
       drawSweep("s21", s21, "run");
       draw("pdp", [curve(pdp, "PDP", "ns")], "run", { xaxis: axis("Delay (ns)"), yaxis: axis("Power (dB)") });
-      drawMap("map", map, "Peak power (dB)", "run", [cursor(map, pose)]);
+      drawMap("map", map, "Peak power (dB)", "run", pose);
     }
   }
   document.title = `${Math.floor(100 * state.done / state.total)} % ${state.name}`;

@@ -1,7 +1,7 @@
 // What the live page and the viewer share. Plotly reads tags in its labels, so users' text never goes to it.
 "use strict";
 const byId = id => document.getElementById(id);
-const [BLUE, ORANGE, GREY] = ["#0072b2", "#d55e00", "#777"];
+const [BLUE, ORANGE] = ["#0072b2", "#d55e00"];
 const MAP_RANGE_DB = 60;
 const CONFIG = {
   responsive: true, displaylogo: false,
@@ -22,7 +22,7 @@ const highest = values => values.reduce((top, value) => value === null ? top : M
 // A zoom lasts for as long as `view` stays the same.
 function draw(id, traces, view, layout) {
   return Plotly.react(id, traces, {
-    margin: { l: 58, r: 12, t: 24, b: 42 }, font: { family: "system-ui, sans-serif", size: 12 }, uirevision: view,
+    margin: { l: 68, r: 12, t: 24, b: 42 }, font: { family: "system-ui, sans-serif", size: 12 }, uirevision: view,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" }, hovermode: "closest", ...layout,
   }, CONFIG);
 }
@@ -36,7 +36,7 @@ function drawSweep(id, points, view) {
 }
 
 // Measured poses have a colour, skipped ones a cross, and missing ones a grey dot. `marks` go on top.
-function drawMap(id, map, label, view, marks) {
+function drawMap(id, map, label, view, pose, marks = []) {
   const xs = map.x.values, top = highest(map.db.flat());
   const low = Math.max(top - MAP_RANGE_DB, -highest(map.db.flat().map(level => level === null ? null : -level)));
   const empty = (cells, name, marker) => ({
@@ -53,7 +53,7 @@ function drawMap(id, map, label, view, marks) {
   };
   const traces = [
     levels,
-    empty(map.skipped, "Skipped", { symbol: "x-thin", size: 5, line: { width: 1, color: ORANGE } }),
+    empty(map.skipped, "Skipped", { symbol: "x-thin", size: 4, line: { width: 0.8, color: "#e8a878" } }),
     empty(map.missing, "Not measured", { size: 4, color: "#bbb" }),
     ...marks,
   ];
@@ -61,15 +61,13 @@ function drawMap(id, map, label, view, marks) {
   const cells = values => map.y ? { showgrid: false, range: edges(values), ...(values.length < 6 && { tickvals: values }) } : {};
   return draw(id, traces.filter(trace => trace.x.length), `${view} ${map.x.name} ${map.y?.name}`, {
     xaxis: axis(map.x.label, cells(xs)), yaxis: map.y ? axis(map.y.label, cells(map.y.values)) : axis(label),
-    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    shapes: cursor(map, pose), yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
   });
 }
 
-// A frame round the cell of a pose.
+// A frame round the cell of a pose. As a shape, it can move without the map being drawn again.
 function cursor(map, pose) {
-  const x = pose[map.x.name], y = map.y ? pose[map.y.name] : map.db[0][map.x.values.findIndex(each => Math.abs(each - x) < 1e-6)];
-  return {
-    x: x === undefined ? [] : [x], y: [y], mode: "markers", showlegend: false, hoverinfo: "skip",
-    marker: { symbol: "square-open", size: 13, color: "#e8112d", line: { width: 2 } },
-  };
+  const x = pose?.[map.x.name], y = map.y ? pose?.[map.y.name] : map.db[0][map.x.values.findIndex(each => Math.abs(each - x) < 1e-6)];
+  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -7, x1: 7, y0: -7, y1: 7 };
+  return [{ type: "rect", xanchor: x, yanchor: y, ...size, line: { color: "#e8112d", width: 2 }, visible: Number.isFinite(x) && Number.isFinite(y) }];
 }

@@ -106,4 +106,4 @@ def curve(x: np.ndarray, level_db: np.ndarray, most: int) -> dict[str, Any]:
     """A curve over even steps. With over `most` points, each group of them shows its highest."""
     group, step = -(-len(x) // most), (x[-1] - x[0]) / max(len(x) - 1, 1)
     highest = np.fmax.reduceat(level_db, np.arange(0, len(x), group))
-    return {"x0": float(x[0] + step * (group - 1) / 2), "dx": float(step * group), "y": plain(highest)}
+    return {"x0": float(x[0] + step * (group - 1) / 2), "dx": float(step * group), "y": plain(highest, 3)}

@@ -44,7 +44,7 @@ function showMap() {
     const within = (angles, { values }) => angles.map(each => each === null ? null : each + 360 * Math.round(((values[0] + values.at(-1)) / 2 - each) / 360));
     marks.push({ ...rings, x: within(rings.x, map.x), y: within(rings.y, map.y), showlegend: false, hoverinfo: "skip", hovertemplate: null });
   }
-  return drawMap("map", map, map.label, link(), sweep ? [...marks, cursor(map, sweep.pose)] : marks);
+  return drawMap("map", map, map.label, link(), sweep?.pose, marks);
 }
 
 function showProfile() {
@@ -69,9 +69,9 @@ function notice(id, text) {
 
 async function loadSweep(number) {
   const sweep = await ask("sweep", { sweep: number, ...settings() });
-  if (!sweep) return;
+  if (!sweep || !now.map) return;
   now.sweep = sweep;
-  await Promise.all([showProfile(), drawSweep("s21", sweep.s21, link()), showMap()]);
+  await Promise.all([showProfile(), drawSweep("s21", sweep.s21, link()), Plotly.relayout("map", { shapes: cursor(now.map, sweep.pose) })]);
   byId("of-sweep").classList.remove("stale");
   byId("pose").textContent = sweep.title;
   byId("flags").textContent = sweep.flags && `flagged: ${sweep.flags}`;
