@@ -12,7 +12,7 @@ from thzsounder.analysis.results import Results
 from thzsounder.storage.hdf5.reader import open_recording
 
 _CAMPAIGNS = {"chamber": "demo-chamber", "d2d": "demo-d2d"}
-_DRAWN_LINKS = 6
+_DRAWN_LINKS, _FITTED_SWEEPS = 4, 3
 
 
 def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Results:
@@ -31,7 +31,9 @@ def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Res
             init(preset, copy)
         config = copy if _was_made_from(path, copy) else shipped_config(preset)
         recordings.append(run(config, path, simulate=True, resume=path.exists(), progress=progress))
-    return analyze(recordings, folder, drawn_links=_DRAWN_LINKS, progress=progress)
+    return analyze(
+        recordings, folder, drawn_links=_DRAWN_LINKS, fitted_sweeps=_FITTED_SWEEPS, progress=progress
+    )
 
 
 def _was_made_from(recording: Path, config: Path) -> bool:

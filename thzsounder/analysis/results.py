@@ -132,13 +132,13 @@ def link_findings(links: pd.DataFrame) -> Iterator[str]:
     for (recording, _), rows in links.groupby([sources, "simulated"], sort=False):
         shares = rows["explained_power"].dropna()
         if len(shares):
-            gains, spreads = (
-                _span(rows["path_gain_omni_db"], ".1f"),
-                _span(rows["delay_spread_omni_ns"], ".3g"),
-            )
+            gains, spread_ns = _span(rows["path_gain_omni_db"], ".1f"), rows["delay_spread_omni_ns"]
+            spreads = f"{_span(spread_ns, '.3g')} ns"
+            if (spread_ns * rows["bandwidth_hz"]).max() < 1.1e9 / math.sqrt(3):
+                spreads = "too short for the band to resolve"
             yield (
                 f"{recording}{' (simulated)' if rows['simulated'].any() else ''}: omni path gain {gains} dB, "
-                f"delay spread {spreads} ns. The extracted paths explain {_span(100 * shares, '.0f')} % of "
+                f"delay spread {spreads}. The extracted paths explain {_span(100 * shares, '.0f')} % of "
                 "a link's power."
             )
 

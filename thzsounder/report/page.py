@@ -2,7 +2,6 @@
 
 import base64
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -10,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 
+from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.analysis.results import Results, link_labels
 from thzsounder.core.findings import Finding
+from thzsounder.report import tables
 from thzsounder.report.figure_files import Picture
 
-_MOST_ROWS = 300
-_MOST_LINKS = 1000
-_OPEN_LINKS = 3
+_MOST_ROWS, _MOST_LINKS, _MOST_SECTIONS, _OPEN_LINKS = 300, 1000, 200, 3
+_PICTURE_BYTES = 6_000_000  # a third more in the page, which then stays under 10 MB
 
 OVERVIEW = {
     name: TABLES["links"][name].title
@@ -30,7 +29,9 @@ OVERVIEW = {
         *("path_count", "path_gain_isotropic_db", "delay_spread_isotropic_ns"),
     )
 }
+"""The columns of `links.tex`."""
 _TITLES = {
+    "adaptive_trial": "What an adaptive scan would have found",
     "path_loss": "Path-loss models",
     "normal_fits": "Normal fits over links",
     "gamma_fits": "Gamma fits over links",
@@ -42,23 +43,29 @@ _TITLES = {
     "capacity_links": "Capacity of each link at its best pose",
     "not_fitted": "Not fitted, and why",
 }
+# A figure goes under the first heading that has a word of its name.
+_TOPICS = {
+    "Capacity": ("capacity",),
+    "Fading": ("fading",),
+    "Angle": ("angular", "tilt"),
+    "Delay": ("delay", "decay", "impulse", "q-window", "q-taps", "spreads"),
+    "Path loss": ("",),
+}
 _BY_KIND = {
     "Path gain (dB)": "path_gain_{}_db",
-    "Delay spread (ns)": "delay_spread_{}_ns",
-    "Delay spread (dBs)": "delay_spread_{}_dbs",
-    **{f"Q-window, {q} dB (ns)": f"q_window_{{}}_{q}db_ns" for q in Q_LEVELS_DB},
+    "Delay spread": "delay_spread_{}_ns",
+    **{f"Q-window, {q} dB": f"q_window_{{}}_{q}db_ns" for q in Q_LEVELS_DB},
     **{f"Q-taps, {q} dB": f"q_taps_{{}}_{q}db" for q in Q_LEVELS_DB},
     **{f"Coherence bandwidth, {p} % (MHz)": f"coherence_bandwidth_{{}}_{p}_mhz" for p in COHERENCE_PERCENT},
 }
 _BY_END = {
-    "Fleury spread": "angular_spread_{}",
-    "3GPP spread (°)": "angular_spread_{}_3gpp_deg",
-    "Max-dir azimuth (°)": "maxdir_{}_azimuth_deg",
-    "Beamwidth (°)": "{}_beamwidth_deg",
+    "Isotropic spread": "angular_spread_{}_isotropic_deg",
+    "3GPP spread through the horn": "angular_spread_{}_3gpp_deg",
+    "Fleury's spread": "angular_spread_{}",
+    "Max-dir azimuth": "maxdir_{}_azimuth_deg",
+    "Beamwidth": "{}_beamwidth_deg",
 }
-_ISOTROPIC = {
-    name: column.title for name, column in TABLES["links"].items() if f"{name}_low" in TABLES["links"]
-}
+_FIRST_SHOWN = ("-pdp", "-padp")
 
 
 @dataclass(frozen=True)
@@ -70,8 +77,34 @@ class LinkSection:
     warnings: Sequence[Finding]
 
 
+@dataclass(frozen=True)
+class CampaignSection:
+    """Groups of links that share their band and origin, and so their figures."""
+
+    groups: Sequence[GroupFits]
+    pictures: list[Picture]
+
+    @property
+    def title(self) -> str:
+        first = self.groups[0].group
+        places = list(dict.fromkeys(each.group.environment for each in self.groups if each.group.environment))
+        words = ", ".join([*places[:3], *["others"] * (len(places) > 3), first.band])
+        return words[0].upper() + words[1:] + ", with the antennas' gains" * (not first.antenna_gains_removed)
+
+    def topics(self, results: Results) -> list[tuple[str, list[tables.Row], list[Picture]]]:
+        """Each heading that has a table or a figure."""
+        of = [
+            next(t for t, words in _TOPICS.items() if any(w in p.stem for w in words)) for p in self.pictures
+        ]
+        found = [
+            (topic, rows, [picture for picture, own in zip(self.pictures, of, strict=True) if own == topic])
+            for topic, rows in tables.topic_rows(self.groups, results.tables).items()
+        ]
+        return [each for each in found if each[1] or each[2]]
+
+
 def write_report(
-    path: Path, results: Results, pictures: Sequence[Picture], sections: Mapping[int, LinkSection]
+    path: Path, results: Results, campaigns: Sequence[CampaignSection], sections: Mapping[int, LinkSection]
 ) -> None:
     """Write the report. The pictures' files must be in `figures/` beside it; they are copied into it."""
 
@@ -81,9 +114,12 @@ def write_report(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"cell": _cell, "image": image}
+    environment.filters |= {"image": image}
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
-    links = results.links.head(_MOST_LINKS)
+    links, labels = results.links.head(_MOST_LINKS), link_labels(results.links)
+    rows = [row for start in range(0, len(links), 50) for row in _overview(links[start : start + 50], labels)]
+    drawn = links.link_id.isin([number for number, each in sections.items() if each.pictures])
+    detailed = links[drawn | ((~drawn).cumsum() <= _MOST_SECTIONS - drawn.sum())]
     stream = template.stream(
         summary=results.summary,
         all_simulated=results.links["simulated"].all(),
@@ -92,32 +128,73 @@ def write_report(
             "sweeps": results.links["sweeps"].sum(),
             "paths": len(results.paths),
         },
-        pictures=pictures,
-        tables=[
-            (name, title, results.tables[name]) for name, title in _TITLES.items() if name in results.tables
-        ],
-        most_rows=_MOST_ROWS,
-        overview={name: title for name, title in OVERVIEW.items() if (links[name].dropna() != "").any()},
-        links=links.to_dict("records"),
-        labels=link_labels(results.links),
+        groups=tables.summary_rows([group for each in campaigns for group in each.groups]),
+        campaigns=[(each, topics) for each in campaigns if (topics := each.topics(results))],
+        tables=(
+            (
+                name,
+                title,
+                tables.whole_table(results.tables[name].head(_MOST_ROWS)),
+                len(results.tables[name]),
+            )
+            for name, title in _TITLES.items()
+            if name in results.tables
+        ),
+        overview=tables.without_empty(rows),
+        anchors={labels[number]: number for number in detailed.link_id},
+        links=(
+            row
+            for start in range(0, len(detailed), 50)
+            for row in detailed[start : start + 50].to_dict("records")
+        ),
+        labels=labels,
         sections=sections,
+        embedded=_embedded(path.parent / "figures", campaigns, sections),
         opened=len(links) <= _OPEN_LINKS,
-        by_kind=_BY_KIND,
-        by_end=_BY_END,
-        isotropic=_ISOTROPIC,
+        details=_details,
+        most_rows=_MOST_ROWS,
         settings={name: json.dumps(value) for name, value in results.summary["settings"].items()},
     )
     stream.dump(str(path), encoding="utf-8", errors="replace")
 
 
-def _cell(value: Any) -> str:
-    """A table value for reading; the CSV files keep the full precision."""
-    if pd.isna(value):
-        return "–"
-    if pd.api.types.is_bool(value):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    if math.isfinite(value) and value == round(value) and abs(value) < 1e6:
-        return f"{value:.0f}".replace("-", "−")
-    return (f"{value:.2f}" if 10 <= abs(value) < 1e6 else f"{value:#.4g}").replace("-", "−")
+def _overview(links: Any, labels: Mapping[int, str]) -> list[tables.Row]:
+    return [
+        {"Link": labels[each["link_id"]], "Sweeps": tables.number(each["sweeps"]), **tables.link_row(each)}
+        for each in links.to_dict("records")
+    ]
+
+
+def _details(link: Mapping[str, Any]) -> list[list[tables.Row]]:
+    """The tables of one link's section."""
+    parts = (
+        (_BY_KIND, {"isotropic": "Isotropic", "omni": "Omni", "maxdir": "Max-dir"}),
+        (_BY_END, {"tx": "Tx", "rx": "Rx"}),
+    )
+
+    def cell(name: str) -> tables.Number:
+        return tables.of_column(link, name) if name in link else tables.Number(tables.EMPTY)
+
+    return [
+        tables.without_empty(
+            [
+                {"": title, **{head: cell(form.format(key)) for key, head in heads.items()}}
+                for title, form in rows.items()
+            ]
+        )
+        for rows, heads in parts
+    ]
+
+
+def _embedded(
+    folder: Path, campaigns: Sequence[CampaignSection], sections: Mapping[int, LinkSection]
+) -> set[str]:
+    """The pictures that fit into the page: the campaigns', each link's profiles, and then the rest."""
+    of_links = [picture.stem for each in sections.values() for picture in each.pictures]
+    of_links.sort(key=lambda stem: next((n for n, end in enumerate(_FIRST_SHOWN) if stem.endswith(end)), 9))
+    stems = {picture.stem for each in campaigns for picture in each.pictures}
+    room = _PICTURE_BYTES - sum((folder / f"{stem}.png").stat().st_size for stem in stems)
+    for stem in of_links:
+        if (room := room - (folder / f"{stem}.png").stat().st_size) >= 0:
+            stems.add(stem)
+    return stems

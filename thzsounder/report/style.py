@@ -13,6 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from thzsounder.report.layout import lay_out, thin
+
 COLUMN_WIDTH_IN = 3.5
 """One column of an IEEE or Nature page."""
 DPI = 200
@@ -27,6 +29,7 @@ _STYLE: Any = {
     "legend.framealpha": 0.85,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
+    "axes.titley": 1.0,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.linewidth": 0.6,
@@ -73,7 +76,11 @@ def plain(text: str) -> str:
 def render(plot: Plot, file_format: str, *, simulated: bool) -> bytes:
     """The figure as PNG, PDF or SVG. A figure of simulated data says so on its face."""
     if simulated:
-        plot.figure.suptitle("SIMULATED", x=0.99, ha="right", fontsize=6, color="#b3261e")
+        plot.figure.suptitle("SIMULATED", x=0.99, y=0.99, ha="right", fontsize=6, color="#b3261e")
+    FigureCanvasAgg(plot.figure)
+    plot.figure.set_dpi(DPI)
+    thin(plot.figure)
+    lay_out(plot.figure, simulated)
     buffer = io.BytesIO()
     if file_format == "png":
         _as_palette(plot.figure).save(buffer, "png", dpi=(DPI, DPI))
@@ -85,8 +92,7 @@ def render(plot: Plot, file_format: str, *, simulated: bool) -> bytes:
 
 def _as_palette(figure: Figure) -> Image.Image:
     """The figure in 255 colours: a third of the size, which keeps a report of 100 links quick to open."""
-    figure.set_dpi(DPI)
-    canvas = FigureCanvasAgg(figure)
+    canvas: Any = figure.canvas
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image = image.quantize(255, Image.Quantize.FASTOCTREE)

@@ -1,25 +1,23 @@
 """From recordings to tables, figures and a report."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
-import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
 from thzsounder._jobs.analyze import sources
-from thzsounder._jobs.analyze.link_work import LinkOutput, LinkTask, in_processes, on_dask
-from thzsounder._jobs.analyze.result_folder import PER_SWEEP, ResultFolder
-from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign, sweeps_to_fit
+from thzsounder._jobs.analyze.gathered import Gathered
+from thzsounder._jobs.analyze.link_work import LinkTask, in_processes, on_dask
+from thzsounder._jobs.analyze.result_folder import ResultFolder
+from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
-from thzsounder.analysis.link.given import LinkInput, link_inputs, link_parts
+from thzsounder.analysis.link.given import LinkInput, link_inputs
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.stages.description import PARTIAL
 from thzsounder.analysis.results import (
@@ -27,17 +25,12 @@ from thzsounder.analysis.results import (
     gather_warnings,
     link_findings,
     link_labels,
-    recording_warnings,
-    stack,
 )
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding, reworded, warn, warning_codes
-from thzsounder.core.recording import Recording
 from thzsounder.report.figure_files import VECTOR_FORMATS
-from thzsounder.report.figures.fading import sweeps_to_draw
 
 SUMMARY_FORMAT_VERSION = 1
-_MOST_WORKERS = 8
 
 
 def analyze(
@@ -75,7 +68,7 @@ def analyze(
     With `out`, the tables, `padp.h5`, the figures and `report.html` go into that folder. docs/analysis.md
     describes them and each option. Whatever puts a result in doubt is raised as a `SounderWarning` too.
     Without `keep_sweeps`, the tables with a row for each sweep are written but come back empty, which keeps
-    memory from growing with a large archive.
+    memory from growing with a large archive. A link that `out` has results for is not worked out again.
     """
     per_link = LinkSettings(threshold_db, gate_s, dynamic_range_db, window, padding, max_paths)
     over_links = CampaignSettings(reference_distance_m, even_weights)
@@ -92,15 +85,14 @@ def analyze(
     if try_adaptive_db is not None and not 10 <= try_adaptive_db <= 100:
         raise InputError(f"An adaptive scan keeps a dynamic range of 10 to 100 dB, not {try_adaptive_db:g}.")
     formats = _formats(figure_formats)
-    named = sources.with_patterns(sources.open_all(recordings), tx_pattern, rx_pattern)
+    named = sources.name_all(recordings, tx_pattern, rx_pattern)
     folder = None if out is None else ResultFolder(Path(out), formats, latex)
     settings = asdict(per_link) | asdict(over_links) | {"fading": asdict(of_fading) if fading else None}
     for name, pattern in (("tx_pattern", tx_pattern), ("rx_pattern", rx_pattern)):
         if pattern is not None:
             settings[name] = sources.describe_pattern(pattern)
-    described = [sources.describe(name, recording) for name, recording in named.items()]
 
-    count = sum(1 for recording in named.values() for _ in link_parts(recording))
+    count = sum(each.links for each in named)
     drawn = set(np.linspace(1, count, min(drawn_links, count) if folder else 0).round().tolist())
     tasks = (
         LinkTask(
@@ -109,22 +101,27 @@ def analyze(
             of_fading if fading else None,
             bool(folder),
             formats if given.link_id in drawn else None,
-            None if try_adaptive_db is None else (try_adaptive_db, named[given.recording].config_text),
+            None if try_adaptive_db is None else (try_adaptive_db, config_text),
+            folder.cache if folder and not dask else None,
         )
-        for given in _links(named)
+        for given, config_text in _links(named)
     )
-    # Starting a process takes longer than a few links that need no figures.
-    workers = workers or (min(joblib.cpu_count(), _MOST_WORKERS) if count > 4 else 1)
-    running = on_dask(tasks, dask) if dask else in_processes(tasks, min(workers, count))
+    running = on_dask(tasks, dask) if dask else in_processes(tasks, workers, count)
     console = Console(stderr=True)
     shown = track(running, "Analysing links", count, console=console, transient=True) if progress else running
-    outputs, whole = _collect(iter(shown), folder, settings, keep_sweeps)
+    gathered = Gathered(keep_sweeps)
+    with folder.adding_links(settings) if folder else nullcontext() as write:
+        for output in shown:
+            if write:
+                write(output)
+            gathered.add(output)
 
-    results, fits = _results(named, outputs, over_links, {"settings": settings, "recordings": described})
+    results, fits = _results(named, gathered, over_links, settings)
     if folder:
-        results = folder.finish(results, fits, outputs)
+        results = folder.finish(results, fits, gathered)
     for text in results.summary["warnings"]:
         warn(text)
+    whole = gathered.per_sweep.whole()
     return replace(results, sweeps=whole.pop("sweeps"), tables=results.tables | whole)
 
 
@@ -138,34 +135,13 @@ def _formats(asked: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in names if name != "png")
 
 
-def _links(named: Mapping[str, Recording]) -> Iterator[LinkInput]:
+def _links(named: Sequence[sources.Named]) -> Iterator[tuple[LinkInput, str]]:
+    """Each link, with the config that it was measured with."""
     first_id = 1
-    for name, recording in named.items():
-        for given in link_inputs(recording, name, first_id):
-            first_id += 1
-            yield given
-
-
-def _collect(
-    running: Iterator[LinkOutput], folder: ResultFolder | None, settings: dict[str, Any], keep_sweeps: bool
-) -> tuple[list[LinkOutput], dict[str, pd.DataFrame]]:
-    """Write each link as it arrives, and cut it down to what the campaign's fits and figures need.
-
-    Also gives the whole tables that have a row for each sweep, if they are to be kept.
-    """
-    outputs, whole = [], defaultdict(list)
-    with folder.adding_links(settings) if folder else nullcontext() as add:
-        for output in running:
-            if add:
-                add(output)
-            result, tables = output.result, output.fading_tables
-            whole["sweeps"].append(result.sweeps if keep_sweeps else result.sweeps[:0].copy())
-            result.sweeps, result.profiles, output.files = sweeps_to_fit(result.sweeps[result.own]), None, {}
-            if PER_SWEEP in tables:
-                whole[PER_SWEEP].append(tables[PER_SWEEP] if keep_sweeps else tables[PER_SWEEP][:0].copy())
-                tables[PER_SWEEP] = sweeps_to_draw(tables[PER_SWEEP])
-            outputs.append(output)
-    return outputs, {name: stack(parts) for name, parts in whole.items()}
+    for each in named:
+        recording = each.open()
+        yield from ((given, recording.config_text) for given in link_inputs(recording, each.name, first_id))
+        first_id += each.links
 
 
 def _shared(warnings: Sequence[Finding]) -> list[Finding]:
@@ -173,49 +149,34 @@ def _shared(warnings: Sequence[Finding]) -> list[Finding]:
     return [each for each in warnings if each.code != PARTIAL.name]
 
 
-def _joined(of_links: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
-    names = dict.fromkeys(name for each in of_links for name in each)
-    return {name: stack([each[name] for each in of_links if name in each]) for name in names}
-
-
 def _results(
-    named: Mapping[str, Recording],
-    outputs: Sequence[LinkOutput],
-    settings: CampaignSettings,
-    provenance: dict[str, Any],
+    named: Sequence[sources.Named], gathered: Gathered, over_links: CampaignSettings, settings: dict[str, Any]
 ) -> tuple[Results, CampaignFits]:
-    of_recordings = {name: [*recording_warnings(recording)] for name, recording in named.items()}
-    links = pd.DataFrame([each.result.row for each in outputs])
+    further, fading = gathered.of_links.whole(), gathered.fading.whole()
+    links, sweeps, paths = (further.pop(name) for name in ("links", "sweeps", "paths"))
+    shared = {each.name: _shared(each.warnings) for each in named}
+    of_links = [each.warnings for each in gathered.sections.values()]
     links["warning_codes"] = [
-        ";".join(
-            warning_codes([*each.result.warnings, *_shared(of_recordings[each.result.row["recording"]])])
-        )
-        for each in outputs
+        ";".join(warning_codes([*own, *shared[name]]))
+        for own, name in zip(of_links, links["recording"], strict=True)
     ]
-    sweeps, paths = (
-        stack([each.result.sweeps for each in outputs]),
-        stack([each.result.paths for each in outputs]),
-    )
-    responses = {each.result.row["link_id"]: each.response for each in outputs if each.response}
-    further = _joined([each.result.tables for each in outputs])
-    fits = fit_campaign(links, sweeps, paths, responses, settings, further)
-    fading = _joined([each.fading_tables for each in outputs])
-    labels = link_labels(links).values()
+    fits = fit_campaign(links, sweeps, paths, gathered.responses, over_links, further)
     warnings = [
-        *(reworded(each, f"{name}: {each}") for name, found in of_recordings.items() for each in found),
-        *gather_warnings(zip(labels, (each.result.warnings for each in outputs), strict=True)),
+        *(reworded(found, f"{each.name}: {found}") for each in named for found in each.warnings),
+        *gather_warnings(zip(link_labels(links).values(), map(list, of_links), strict=True)),
         *fits.warnings,
     ]
-    summary = {
+    summary: dict[str, Any] = {
         "format_version": SUMMARY_FORMAT_VERSION,
-        "simulated": any(recording.simulated for recording in named.values()),
-        "partial": any(recording.partial for recording in named.values()),
+        "simulated": any(each.description["simulated"] for each in named),
+        "partial": any(each.description["partial"] for each in named),
         "findings": [*fits.findings, *link_findings(links)],
         "warnings": warnings,
         "warning_codes": [each.code for each in warnings],
         "campaign": fits.summary,
         "fading": summarize(fading),
-        **provenance,
+        "settings": settings,
+        "recordings": [each.description for each in named],
         "versions": sources.versions(),
     }
     if "adaptive_trial" in further:

@@ -3,14 +3,16 @@
 import gc
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import TypeVar
 
-import joblib
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
+from thzsounder._jobs.analyze import fingerprint
 from thzsounder.analysis.fading.stage import FadingSettings, LinkFading, fit_link
 from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
@@ -22,8 +24,12 @@ from thzsounder.report.figures import fading as fading_figures
 from thzsounder.report.figures.link import link_plots
 from thzsounder.report.figures.responses import Outline
 from thzsounder.report.style import styled
+from thzsounder.storage.cache import Cache
 
-_IN_HAND_PER_WORKER = 8
+_IN_HAND_PER_WORKER, _MOST_WORKERS = 4, 8
+_FEW_LINKS = 4  # starting a process takes longer than these
+_Made = TypeVar("_Made")
+_thread_pools = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class LinkTask:
     """The figure formats besides PNG, or `None` for no figures."""
     trial: tuple[float, str] | None = None
     """The dynamic range of an adaptive scan to try, and the config that the recording was measured with."""
+    cache: Cache | None = None
 
 
 @dataclass
@@ -48,21 +55,20 @@ class LinkOutput:
     fading_notes: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
+    cached: list[str] = field(default_factory=list)
+    """Its names in the cache."""
 
 
 def work(task: LinkTask) -> LinkOutput:
-    """Read, analyse and draw one link."""
-    given = task.given
+    """Read, analyse and draw one link. What the cache holds is not done again."""
+    given, cache = task.given, task.cache
     s21 = given.read()
-    # With one BLAS thread, sums are taken in the same order for any number of workers.
-    with threadpool_limits(1):
-        result = analyze_link(given, s21, task.settings)
-        fading = _fit_fading(given, s21, result, task.fading) if task.fading and len(s21) else None
-        if task.trial:
-            from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
-
-            result.tables["adaptive_trial"] = try_adaptive(given, s21, result, task.settings, *task.trial)
-    output = LinkOutput(result, Outline.of(result))
+    name = fingerprint.of_link(given, s21, task.settings, task.fading, task.trial) if cache else ""
+    result, fading = _cached(cache, name, lambda: _analyse(task, s21))
+    for table in (result.row, result.sweeps, result.paths, *result.tables.values()):
+        table["link_id"] = given.link_id
+    result.row["recording"] = given.recording
+    output = LinkOutput(result, Outline.of(result), cached=[name])
     if result.strongest is not None:
         gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - given.gains_over_band_db
         output.response = given.grid.frequency_hz, gain_db
@@ -71,19 +77,48 @@ def work(task: LinkTask) -> LinkOutput:
         output.fading_tables = {name: t.assign(**same)[[*same, *t]] for name, t in fading.tables.items()}
         output.fading_notes = fading.notes
     if task.formats is not None:
-        with styled():
-            plots = [
-                *link_plots(result, given.grid.frequency_hz, s21),
-                *(fading_figures.link_plots(fading) if fading else ()),
-            ]
-            prefix = f"link-{given.link_id:04d}-"
-            output.pictures, output.files = render_all(plots, prefix, task.formats, simulated=given.simulated)
-        # Figures refer to themselves, and would otherwise pile up over many links.
-        del plots
-        gc.collect()
+        output.cached.append(fingerprint.fingerprint(name, task.formats))
+        pictures, files = _cached(cache, output.cached[-1], lambda: _draw(task, s21, result, fading))
+        prefix = f"link-{given.link_id:04d}-"
+        output.pictures = [replace(each, stem=prefix + each.stem) for each in pictures]
+        output.files = {prefix + each: content for each, content in files.items()}
     if not task.keep_profiles:
         result.profiles = None
     return output
+
+
+def _cached(cache: Cache | None, name: str, make: Callable[[], _Made]) -> _Made:
+    if cache and (found := cache.get(name)) is not None:
+        return found
+    made = make()
+    if cache:
+        cache.put(name, made)
+    return made
+
+
+def _analyse(task: LinkTask, s21: np.ndarray) -> tuple[LinkResult, LinkFading | None]:
+    # With one BLAS thread, sums are taken in the same order for any number of workers.
+    with _thread_pools().limit(limits=1):
+        result = analyze_link(task.given, s21, task.settings)
+        if task.trial:
+            from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
+
+            result.tables["adaptive_trial"] = try_adaptive(
+                task.given, s21, result, task.settings, *task.trial
+            )
+        return result, _fit_fading(task.given, s21, result, task.fading) if task.fading and len(s21) else None
+
+
+def _draw(
+    task: LinkTask, s21: np.ndarray, result: LinkResult, fading: LinkFading | None
+) -> tuple[list[Picture], dict[str, bytes]]:
+    with styled():
+        plots = link_plots(result, task.given.grid.frequency_hz, s21)
+        every = itertools.chain(plots, fading_figures.link_plots(fading) if fading else ())
+        drawn = render_all(every, "", task.formats or (), simulated=task.given.simulated)
+    # Figures refer to themselves, and would otherwise pile up over many links.
+    gc.collect()
+    return drawn
 
 
 def _fit_fading(
@@ -96,8 +131,14 @@ def _fit_fading(
     return fit_link(read, result.sweeps[result.own], gains_db, given.grid.bandwidth_hz, settings)
 
 
-def in_processes(tasks: Iterator[LinkTask], workers: int) -> Iterator[LinkOutput]:
+def in_processes(tasks: Iterator[LinkTask], workers: int | None, count: int) -> Iterator[LinkOutput]:
     """The outputs in order. Tasks go out in batches, so that finished ones cannot pile up in memory."""
+    if min(workers or (count if count > _FEW_LINKS else 1), count) == 1:
+        yield from map(work, tasks)
+        return
+    import joblib
+
+    workers = min(workers or min(joblib.cpu_count(), _MOST_WORKERS), count)
     with joblib.Parallel(workers, return_as="generator", batch_size=1, max_nbytes=None) as parallel:
         for first in tasks:
             batch = itertools.chain([first], itertools.islice(tasks, _IN_HAND_PER_WORKER * workers - 1))

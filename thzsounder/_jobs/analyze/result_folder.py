@@ -1,7 +1,7 @@
 """The folder that `analyze` fills."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,14 +9,15 @@ from typing import Any, TextIO
 
 import pandas as pd
 
+from thzsounder._jobs.analyze.campaign_figures import by_campaign
+from thzsounder._jobs.analyze.gathered import PER_SWEEP, Gathered
 from thzsounder._jobs.analyze.link_work import LinkOutput
 from thzsounder.analysis.campaign.fits import CampaignFits
-from thzsounder.analysis.results import FEW_RECORDINGS, Results
-from thzsounder.report.figure_files import Picture, render_all
-from thzsounder.report.figures import campaign, fading
-from thzsounder.report.figures.responses import LinkCurves, response_plots
-from thzsounder.report.page import OVERVIEW, LinkSection, write_report
-from thzsounder.report.style import Plot, styled
+from thzsounder.analysis.results import Results
+from thzsounder.report.figure_files import render_all
+from thzsounder.report.page import OVERVIEW, CampaignSection, write_report
+from thzsounder.report.style import styled
+from thzsounder.storage.cache import Cache
 from thzsounder.storage.hdf5 import padp
 from thzsounder.storage.own_files import OwnFiles
 from thzsounder.storage.text.csv_out import csv_text
@@ -24,8 +25,6 @@ from thzsounder.storage.text.latex import latex_text
 
 _FIXED = ("report.html", "summary.json", "links.csv", "sweeps.csv", "paths.csv", "padp.h5")
 _LATEX_ROWS = 500
-PER_SWEEP = "capacity_sweeps"
-"""The one of the `tables` that has a row for each sweep."""
 
 
 def check_folder(path: Path) -> OwnFiles:
@@ -44,6 +43,7 @@ class ResultFolder:
     def __init__(self, path: Path, formats: tuple[str, ...], latex: bool) -> None:
         self.path, self.formats, self._latex = path, formats, latex
         self._files = check_folder(path)
+        self.cache = Cache.in_folder(path / ".thzsounder-cache")
 
     @contextmanager
     def adding_links(self, settings: Mapping[str, Any]) -> Iterator[Callable[[LinkOutput], None]]:
@@ -71,7 +71,7 @@ class ResultFolder:
         for name, content in files.items():
             self._files.write(f"figures/{name}", content)
 
-    def finish(self, results: Results, fits: CampaignFits, outputs: Sequence[LinkOutput]) -> Results:
+    def finish(self, results: Results, fits: CampaignFits, gathered: Gathered) -> Results:
         """Write the tables, the campaign's figures, the summary and last the report."""
         tables = {name: table for name, table in results.tables.items() if name != PER_SWEEP}
         for name in ("links", "paths"):
@@ -82,25 +82,21 @@ class ResultFolder:
             self._write_latex(
                 {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results
             )
-        pictures: list[Picture] = []
+        campaigns = []
         with styled():
-            for prefix, plots, simulated in _campaign_plots(results, fits, outputs):
-                drawn, files = render_all(plots, prefix, self.formats, simulated=simulated)
+            for own, plots in by_campaign(results, fits, gathered):
+                drawn, files = render_all(plots, "", self.formats, simulated=own.groups[0].group.simulated)
                 self._add_figures(files)
-                pictures += drawn
+                campaigns.append(CampaignSection(own.groups, drawn))
         listed = [name for name in self._files.written if name not in _FIXED]
         summary = results.summary | {"files": listed}
         results = replace(results, summary=summary, report=self.path / "report.html")
         self._files.write("summary.json", (json.dumps(summary, indent=1, allow_nan=False) + "\n").encode())
-        sections = {
-            each.result.row["link_id"]: LinkSection(
-                each.pictures, [*each.result.notes, *each.fading_notes], each.result.warnings
-            )
-            for each in outputs
-        }
         with self._files.new("report.html") as draft:
-            write_report(draft, results, pictures, sections)
+            write_report(draft, results, campaigns, gathered.sections)
         self._files.finish()
+        if self.cache:
+            self.cache.keep_only(gathered.cached)
         return results
 
     def _write_latex(self, tables: Mapping[str, pd.DataFrame], results: Results) -> None:
@@ -110,38 +106,3 @@ class ResultFolder:
             if len(table) <= _LATEX_ROWS or name == "links":
                 caption = name.replace("_", " ").capitalize() + origin
                 self._files.write(f"tables/{name}.tex", latex_text(table, caption).encode())
-
-
-def _campaign_plots(
-    results: Results, fits: CampaignFits, outputs: Sequence[LinkOutput]
-) -> Iterator[tuple[str, Iterable[Plot], bool]]:
-    """Sets of figures, each with the start of its file names. None mixes simulated and measured data."""
-    origins = sorted(set(results.links["simulated"]))
-    prefixes = {simulated: "simulated-" if simulated and len(origins) > 1 else "" for simulated in origins}
-    for simulated, prefix in prefixes.items():
-        groups = tuple(each for each in fits.groups if each.group.simulated == simulated)
-        yield (
-            prefix,
-            campaign.campaign_plots(results.links, replace(fits, groups=groups)),
-            simulated,
-        )
-    for number, ((title, simulated), names) in enumerate(_side_by_side(results).items(), 1):
-        curves = [
-            LinkCurves(each.result.row["link"], each.result.row["distance_m"], each.response, each.outline)
-            for each in outputs
-            if each.response and each.result.row["recording"] in names
-        ]
-        yield f"recording-{number}-", response_plots(title, curves), simulated
-    for simulated, prefix in prefixes.items():
-        tables = {name: table[table["simulated"] == simulated] for name, table in results.tables.items()}
-        yield prefix, fading.campaign_plots(tables), simulated
-
-
-def _side_by_side(results: Results) -> dict[tuple[str, bool], set[str]]:
-    """The recordings that share a figure, by its title and origin: each alone, or many by their sweep."""
-    recordings = results.summary["recordings"]
-    groups: dict[tuple[str, bool], set[str]] = {}
-    for each in recordings:
-        title = each["name"] if len(recordings) <= FEW_RECORDINGS else each["sweep"]
-        groups.setdefault((title, each["simulated"]), set()).add(each["name"])
-    return groups

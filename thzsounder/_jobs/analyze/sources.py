@@ -3,14 +3,17 @@
 import os
 import platform
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
-from importlib import metadata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from thzsounder.analysis.link.given import link_parts
+from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.storage.files import checksum, matches
@@ -20,44 +23,62 @@ Source = str | os.PathLike[str] | Recording
 Pattern = str | os.PathLike[str] | Antenna | None
 
 
-def open_all(sources: Source | Sequence[Source]) -> dict[str, Recording]:
-    """The recordings by name: the file's own, with its folder where two files share one."""
+@dataclass(frozen=True)
+class Named:
+    """A recording, held as its path if it has one, so that a large archive takes little memory."""
+
+    name: str
+    source: Path | Recording
+    patterns: Mapping[str, Antenna]
+    links: int
+    warnings: list[Finding]
+    description: dict[str, Any]
+
+    def open(self) -> Recording:
+        recording = self.source if isinstance(self.source, Recording) else open_recording(self.source)
+        for field, pattern in self.patterns.items():
+            recording = _with_pattern(recording, field, pattern)
+        return recording
+
+
+def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> list[Named]:
+    """The recordings, with these patterns in place of their own. A stated gain still sets the level."""
     listed = [sources] if isinstance(sources, str | os.PathLike | Recording) else list(sources)
     if not listed:
         raise InputError("There is no recording to analyse.")
-    recordings = [recording for each in listed for recording in _open(each)]
-    for path, count in Counter(each.path.resolve() for each in recordings if each.path).items():
+    found = [
+        e for each in listed for e in ([each] if isinstance(each, Recording) else matches(os.fspath(each)))
+    ]
+    paths = [each.path if isinstance(each, Recording) else each for each in found]
+    for path, count in Counter(each.resolve() for each in paths if each).items():
         if count > 1:
             raise InputError(f"{path} is given twice. Its links would count double in the fits.")
-    if not any(each.done.any() for each in recordings):
+    patterns = {f"{end}_antenna": _read(each) for end, each in (("tx", tx), ("rx", rx)) if each is not None}
+    named = []
+    for name, source in zip(_names(paths), found, strict=True):
+        recording = (unread := Named(name, source, patterns, 0, [], {})).open()
+        links, warnings = sum(1 for _ in link_parts(recording)), [*recording_warnings(recording)]
+        named.append(replace(unread, links=links, warnings=warnings, description=_describe(name, recording)))
+    if not any(each.description["sweeps"] for each in named):
         raise InputError("No sweep has been measured yet, so there is nothing to analyse.")
-    for depth in (1, 2):
-        names = [
-            "/".join(each.path.absolute().parts[-depth:]) if each.path else "recording" for each in recordings
-        ]
-        if len(set(names)) == len(names):
-            return dict(zip(names, recordings, strict=True))
-    return {
-        f"{name} ({number})": each
-        for number, (name, each) in enumerate(zip(names, recordings, strict=True), 1)
-    }
-
-
-def _open(source: Source) -> list[Recording]:
-    if isinstance(source, Recording):
-        return [source]
-    return [open_recording(path) for path in matches(os.fspath(source))]
-
-
-def with_patterns(named: dict[str, Recording], tx: Pattern, rx: Pattern) -> dict[str, Recording]:
-    """The recordings with these patterns in place of their own. A stated gain still sets the level."""
-    for end, given in (("tx", tx), ("rx", rx)):
-        if given is not None:
-            from thzsounder.storage.text.antenna_file import read_antenna
-
-            pattern = given if isinstance(given, Antenna) else read_antenna(given)
-            named = {name: _with_pattern(each, f"{end}_antenna", pattern) for name, each in named.items()}
     return named
+
+
+def _names(paths: Sequence[Path | None]) -> list[str]:
+    """Each file's own, with its folder where two files share one."""
+    for depth in (1, 2):
+        names = ["/".join(each.absolute().parts[-depth:]) if each else "recording" for each in paths]
+        if len(set(names)) == len(names):
+            return names
+    return [f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+
+def _read(given: str | os.PathLike[str] | Antenna) -> Antenna:
+    if isinstance(given, Antenna):
+        return given
+    from thzsounder.storage.text.antenna_file import read_antenna
+
+    return read_antenna(given)
 
 
 def _with_pattern(recording: Recording, field: str, pattern: Antenna) -> Recording:
@@ -81,7 +102,7 @@ def describe_pattern(given: Pattern) -> dict[str, str] | None:
     return {"name": Path(given).name, "sha256": checksum(Path(given))}
 
 
-def describe(name: str, recording: Recording) -> dict[str, Any]:
+def _describe(name: str, recording: Recording) -> dict[str, Any]:
     return {
         "name": name,
         "sha256": checksum(recording.path) if recording.path else None,
@@ -94,5 +115,7 @@ def describe(name: str, recording: Recording) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "h5py", "matplotlib")}
+    libraries = {
+        name: import_module(name).__version__ for name in ("numpy", "scipy", "pandas", "h5py", "matplotlib")
+    }
     return {"thzsounder": VERSION, "python": platform.python_version(), **libraries}

@@ -126,10 +126,10 @@ def findings(fits: GroupFits) -> Iterator[str]:
         bounds = f" {xpr['censored']} of the {xpr['samples']} links give only a bound." * bool(
             xpr["censored"]
         )
-        mean = xpr.text("mean_db", 1)
+        mean = xpr.text("mean_db")
         yield f"{name}: the XPR averages {mean} dB, with σ = {xpr['sigma_db']:.1f} dB.{bounds}"
     if humid := fits.others.get("humidity"):
-        slope = humid.text("slope_db_per_km_per_percent", 3)
+        slope = humid.text("slope_db_per_km_per_percent")
         yield f"{name}: a point of relative humidity adds {slope} dB/km."
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from thzsounder.analysis.fading.special import log_norm
 
@@ -48,9 +48,13 @@ class AlphaMu:
         return np.where(power < -40, first_term, special.gammainc(self.mu, np.exp(power)))
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
+        from scipy import stats  # slow to import, and seldom needed
+
         return self._from_log_gamma(stats.loggamma.ppf(q, self.mu))
 
     def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        from scipy import stats
+
         return self._from_log_gamma(stats.loggamma.rvs(self.mu, size=count, random_state=generator))
 
     def _from_log_gamma(self, value: np.ndarray) -> np.ndarray:
@@ -76,12 +80,12 @@ class Rice:
     def cdf(self, x: np.ndarray) -> np.ndarray:
         if self.k > _RICE_NORMAL_K:
             return self._normal_limit().cdf(x)
-        return stats.ncx2.cdf((x / self._sigma) ** 2, 2, 2 * self.k)
+        return special.chndtr((x / self._sigma) ** 2, 2, 2 * self.k)
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
         if self.k > _RICE_NORMAL_K:
             return np.maximum(self._normal_limit().ppf(q), 0)
-        return self._sigma * np.sqrt(stats.ncx2.ppf(q, 2, 2 * self.k))
+        return self._sigma * np.sqrt(special.chndtrix(q, 2, 2 * self.k))
 
     def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
         real, imaginary = generator.standard_normal((2, count))

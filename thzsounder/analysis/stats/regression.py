@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from thzsounder.core.digits import with_interval
 from thzsounder.core.errors import InputError
 
 Interval = tuple[float, float]
@@ -41,10 +42,12 @@ class Fit:
                 summary[f"{name}_ci95"] = [json_number(end) for end in self.intervals[name]]
         return summary
 
-    def text(self, name: str, digits: int = 2) -> str:
-        """A value and its interval, for a sentence."""
-        low, high = self.intervals[name]
-        return f"{self[name]:.{digits}f} (95 % interval {low:.{digits}f} to {high:.{digits}f})"
+    def text(self, name: str, digits: int | None = None) -> str:
+        """A value and its interval, for a sentence. Without `digits`, the interval's width sets them."""
+        if digits is not None:
+            low, high = self.intervals[name]
+            return f"{self[name]:.{digits}f} (95 % interval {low:.{digits}f} to {high:.{digits}f})"
+        return "{} (95 % interval {} to {})".format(*with_interval(self[name], *self.intervals[name]))
 
 
 def json_number(value: float) -> float | None:

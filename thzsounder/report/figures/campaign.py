@@ -18,6 +18,7 @@ from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.campaign.groups import KINDS, friis_frequency_hz, kinds_of
 from thzsounder.analysis.campaign.pathloss import floating_line
 from thzsounder.core.antenna import HALF_POWER_DB
+from thzsounder.core.digits import with_interval
 from thzsounder.core.physics import free_space_loss_db
 from thzsounder.report.figures.campaign_spreads import colored, log_distance_axis, spread_plots
 from thzsounder.report.style import Plot, new_axes, plain
@@ -28,16 +29,21 @@ _CURVE_POINTS = 1024
 _WIDE_BAND = 0.02  # of the centre frequency; a narrower band's exponents are left to the table
 
 
-def campaign_plots(links: pd.DataFrame, fits: CampaignFits) -> list[Plot]:
-    """The figures that the data allow. Groups share a figure only if their band and origin are the same."""
-    families: dict[tuple[str, bool, bool], list[GroupFits]] = {}
-    for each in fits.groups:
+def families(groups: Sequence[GroupFits]) -> list[list[GroupFits]]:
+    """The groups that may share a figure: those of one band and origin."""
+    found: dict[tuple[str, bool, bool], list[GroupFits]] = {}
+    for each in groups:
         key = each.group.band, each.group.simulated, each.group.antenna_gains_removed
-        families.setdefault(key, []).append(each)
-    plots = []
-    for (band, simulated, _), members in families.items():
-        origin = "Simulated" if simulated else "Measured"
-        prefix = f"{origin}, {band}. " if len(families) > 1 else ""
+        found.setdefault(key, []).append(each)
+    return list(found.values())
+
+
+def campaign_plots(links: pd.DataFrame, fits: CampaignFits) -> list[Plot]:
+    """The figures that the data allow."""
+    plots, found = [], families(fits.groups)
+    for members in found:
+        first = members[0].group
+        prefix = f"{'Simulated' if first.simulated else 'Measured'}, {first.band}. " * (len(found) > 1)
         for start in range(0, len(members), _GROUPS_A_FIGURE):
             drawn = _family_plots(members[start : start + _GROUPS_A_FIGURE], fits.settings.even_weights)
             plots += [replace(plot, caption=prefix + plot.caption) for plot in drawn]
@@ -50,7 +56,7 @@ def _family_plots(groups: Sequence[GroupFits], even_weights: bool) -> Iterator[P
     links = pd.concat([each.group.links for each in groups])
     if links.distance_m.nunique() > 1:
         for kind in kinds_of(links):
-            distinct = (links.path_gain_omni_db - links[f"path_gain_{kind}_db"]).abs().max() > 0.1
+            distinct = (links.path_gain_omni_db - links[f"path_gain_{kind}_db"]).abs().max() > 0.3
             fitted = [each for each in groups if kind in each.path_loss]
             if (distinct or kind == "omni") and any(each.path_loss[kind].links for each in fitted):
                 yield _path_loss(fitted, kind, even_weights)
@@ -129,7 +135,7 @@ def _exponent_per_frequency(groups: Sequence[GroupFits]) -> Plot:
         if fit := each.others.get("exponent_per_frequency"):
             table = each.points["exponent_per_frequency"]
             table = table.iloc[:: math.ceil(len(table) / _CURVE_POINTS)]
-            label = f"{each.group.label}: mean {fit['mean']:.3f}, variance {fit['variance']:.2g}"
+            label = f"{each.group.label}: mean {with_interval(fit['mean'], *fit.intervals['mean'])[0]}"
             ghz = table.frequency_hz / 1e9
             axes.fill_between(ghz, table.ci95_low, table.ci95_high, color=color, alpha=0.15, linewidth=0)
             axes.plot(ghz, table.exponent, color=color, linewidth=0.6, label=plain(label))

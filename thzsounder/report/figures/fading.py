@@ -12,6 +12,7 @@ from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.settings import FadingSettings
 from thzsounder.analysis.fading.stage import AmplitudeFits, LinkFading, Shown
 from thzsounder.core.pose import ANGLE_FIELDS
+from thzsounder.report.figures.campaign_spreads import log_distance_axis
 from thzsounder.report.style import COLORS, Plot, new_axes
 
 _COLORS = dict(zip(FAMILIES, COLORS, strict=False)) | {"gaussian": "#000000", "gamma": COLORS[1]}
@@ -32,10 +33,16 @@ _SOURCES = {
 
 def link_plots(fading: LinkFading) -> list[Plot]:
     """The fits of one link over their data."""
-    plots = _amplitude_plots(fading.amplitude) if fading.amplitude else []
-    if fading.snr:
+    plots = _amplitude_plots(fading.amplitude) if fading.amplitude and _fades(fading.amplitude.shown) else []
+    if fading.snr and _fades(fading.snr[0], 2):
         plots.append(_snr_plot(*fading.snr, fading.settings))
     return plots
+
+
+def _fades(shown: Shown, power: int = 1) -> bool:
+    """Whether the middle 90 % of the samples span a dB or more."""
+    low, high = np.interp([0.05, 0.95], shown.shares, shown.values)
+    return bool(high > low * 10 ** (power / 20))
 
 
 def _label(fit: FadingFit) -> str:
@@ -75,6 +82,7 @@ def _cdf_axes(shown: Shown, fits: list[FadingFit], *, tail: bool) -> Any:
     if tail:
         axes.set(ylim=(shown.shares[0] / 2, 1.5), yscale="log")
         axes.minorticks_off()
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
     _legend(axes)
     return axes
 
@@ -127,8 +135,9 @@ def _snr_plot(shown: Shown, fit: FadingFit, settings: FadingSettings) -> Plot:
 def campaign_plots(tables: Mapping[str, pd.DataFrame]) -> list[Plot]:
     """The ranking of the families, and capacity against distance and tilt, where the tables allow them."""
     plots: list[Plot | None] = []
-    if len(tables.get("fading_fits", ())):
-        plots.append(_ranking_plot(tables["fading_fits"]))
+    # A lone path's sweep shows the sounder's noise and ripple, and ranks no model of the channel.
+    if "fading_fits" in tables and len(fits := tables["fading_fits"].query("source == 'paths'")):
+        plots.append(_ranking_plot(fits))
     for name, make in (("capacity_links", _distance_plot), ("capacity_sweeps", _tilt_plot)):
         if len(tables.get(name, ())):
             plots += [make(rows) for _, rows in tables[name].groupby("bandwidth_hz", sort=False)]
@@ -145,8 +154,7 @@ def _ranking_plot(fits: pd.DataFrame) -> Plot:
         axes.plot(rows["kl"], place + offsets, "o", color=_COLORS[name], alpha=0.7, markeredgewidth=0)
         axes.plot(rows["kl"].median(), place, "|", color="black", markersize=14)
         labels.append(f"{FAMILIES[name].label}\nbest on {(rows['rank'] == 1).sum()} of {len(rows)}")
-    axes.set_xscale("log")
-    axes.tick_params(axis="x", which="minor", labelbottom=fits["kl"].max() < 10 * fits["kl"].min())
+    log_distance_axis(axes)
     axes.set_yticks(range(len(order)), labels)
     by = "BIC" if fits["method"].iloc[0] == "ml" else "KL divergence"
     caption = f"The fading families in order of mean rank by {by}. Each dot is a link; the bar is the median."

@@ -12,7 +12,7 @@ from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown
 from thzsounder.report.style import Plot, new_axes, plain
 
 _LINKS_SHOWN = 10
-_POINTS = 1500
+_POINTS = 700
 
 
 @dataclass(frozen=True)
