@@ -215,8 +215,9 @@ def test_names_stay_text_and_simulated_links_are_marked(tmp_path, page):
         [measured, simulated], tmp_path, latex=True, drawn_links=2, fading=False, workers=1
     )
     page.goto(results.report.as_uri())
-    assert page.locator("h2").all_inner_texts()[0] == "Findings"
-    assert page.locator("#links + .scroll a").all_inner_texts() == [*hostile, "s"]
+    assert page.locator("h2").all_inner_texts()[0] == "Summary"
+    listed = page.locator("#links + .scroll a").all_inner_texts()
+    assert [each.rpartition(" at ")[0] for each in listed] == [*hostile, "s"]
     assert page.title() == "Channel report (simulated)" and "Some of these links" in page.inner_text(
         ".banner"
     )

@@ -2,7 +2,7 @@
 
 import math
 
-_MOST_DIGITS = 6
+_MOST_DIGITS = 5
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -19,6 +19,8 @@ def rounded(value: float, digits: int = 3) -> str:
 def with_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
     """The three to one digit of the interval's half-width, or two if that starts with a 1 or a 2.
 
+    The value keeps at least two digits, unless it is lost in its interval.
+
     >>> with_interval(1.98765, 1.8412, 2.1341), with_interval(24.83, 20.1, 29.9)
     (('1.99', '1.84', '2.13'), ('25', '20', '30'))
     """
@@ -26,6 +28,8 @@ def with_interval(value: float, low: float, high: float) -> tuple[str, str, str]
     if not (0 < half < 1e7 and math.isfinite(value)):
         return rounded(value), rounded(low), rounded(high)
     decimals = (half < 3 * 10 ** _decade(half)) - _decade(half)
+    if abs(value) > half / 3:
+        decimals = max(decimals, 1 - _decade(value))
     decimals = max(min(decimals, _MOST_DIGITS - 1 - _decade(max(abs(value), half))), 0)
     return f"{value:z.{decimals}f}", f"{low:z.{decimals}f}", f"{high:z.{decimals}f}"
 

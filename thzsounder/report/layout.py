@@ -20,6 +20,8 @@ def lay_out(figure: Figure, marked: bool) -> None:
         panels.setdefault(axes.get_subplotspec(), []).append(axes)
     if len(bars) > 1 or any(spec is None or spec.get_geometry()[1] > 1 for spec in panels):
         return
+    if bars and figure.axes[0].name == "polar":
+        return
     figure.set_layout_engine("none")
     width, height = figure.get_size_inches()
     mains = [each[0] for each in panels.values()]

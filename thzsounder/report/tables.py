@@ -83,11 +83,25 @@ def without_empty(rows: Sequence[Row]) -> list[Row]:
 
 
 def _spread(fits: GroupFits, kind: str) -> Number:
-    return _of_fit(fits.distributions.get(f"delay_spread_{kind}_dbs"), "mean", 10, 1e9, "ns")
+    fit = fits.distributions.get(f"delay_spread_{kind}_dbs")
+    if fit and _unresolved(fits, kind):
+        return Number("unresolved")
+    return _of_fit(fit, "mean", 10, 1e9, "ns")
 
 
-def _azimuth_spread(fits: GroupFits, end: str) -> Fit | None:
+def _unresolved(fits: GroupFits, kind: str) -> bool:
+    """Whether no link's delay spread is more than the window's own."""
+    most_ns = fits.group.links[f"delay_spread_{kind}_ns"].max()
+    return bool(most_ns * fits.group.bandwidth_hz < 1.1e9 / math.sqrt(3))
+
+
+def _azimuth_fit(fits: GroupFits, end: str) -> Fit | None:
     return fits.distributions.get(f"log10_angular_spread_{end}_isotropic_deg")
+
+
+def _azimuth_spread(fits: GroupFits, end: str) -> Number:
+    fit = _azimuth_fit(fits, end)
+    return Number("< 1°") if fit and fit["mean"] == 0 else _of_fit(fit, "mean", 1, unit="°")
 
 
 def summary_rows(groups: Sequence[GroupFits]) -> list[Row]:
@@ -109,7 +123,7 @@ def summary_rows(groups: Sequence[GroupFits]) -> list[Row]:
                 "Shadowing σ (dB)": _of_fit(line, "sigma_db"),
                 "Delay spread": _spread(fits, kind),
                 **{
-                    f"{e.title()} azimuth spread": _of_fit(_azimuth_spread(fits, e), "mean", 1, unit="°")
+                    f"{e.title()} azimuth spread": _azimuth_spread(fits, e)
                     for e in ENDS
                 },
                 "XPR (dB)": _of_fit(fits.others.get("xpr"), "mean_db"),
@@ -149,6 +163,8 @@ def topic_rows(groups: Sequence[GroupFits], tables: Mapping[str, pd.DataFrame]) 
                     "Frequency exponent": _of_fit(models.abg, "frequency_exponent"),
                 }
             )
+            if _unresolved(fits, kind):
+                continue
             rows["Delay"].append(
                 {
                     **named,
@@ -164,10 +180,8 @@ def topic_rows(groups: Sequence[GroupFits], tables: Mapping[str, pd.DataFrame]) 
                 {
                     **start,
                     "End": end.title(),
-                    "Isotropic spread, geometric mean": _of_fit(
-                        _azimuth_spread(fits, end), "mean", 1, unit="°"
-                    ),
-                    "σ of its log10": _if_spread(_azimuth_spread(fits, end), 0.005),
+                    "Isotropic spread, geometric mean": _azimuth_spread(fits, end),
+                    "σ of its log10": _if_spread(_azimuth_fit(fits, end), 0.005),
                     "Fleury's spread through the horn": _of_fit(
                         laws.get(f"log10_angular_spread_{end}"), "mean", 1
                     ),
