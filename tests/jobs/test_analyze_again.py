@@ -24,8 +24,9 @@ def analyze(monkeypatch):
     """Analyses, and gives the names of the links that were worked out and of those that were drawn."""
     calls = {"_analyse": [], "_draw": []}
     for name, done in calls.items():
+        work = getattr(link_work, name)
 
-        def noted(task, *rest, work=getattr(link_work, name), done=done):
+        def noted(task, *rest, work=work, done=done):
             done.append(task.given.link.name)
             return work(task, *rest)
 
@@ -47,8 +48,14 @@ def contents(folder):
     return {each.relative_to(folder): each.read_bytes() for each in files}
 
 
-def test_a_link_that_is_added_is_the_only_one_worked_out_and_the_files_are_those_of_a_fresh_run(analyze, tmp_path):
-    first, second, options = link("a", 3.0), link("b", 6.0), {"drawn_links": 2, "fading": True, "fitted_sweeps": 1}
+def test_a_link_that_is_added_is_the_only_one_worked_out_and_the_files_are_those_of_a_fresh_run(
+    analyze, tmp_path
+):
+    first, second, options = (
+        link("a", 3.0),
+        link("b", 6.0),
+        {"drawn_links": 2, "fading": True, "fitted_sweeps": 1},
+    )
     assert analyze([second], tmp_path / "again", **options) == ("b", "b")
     assert analyze([first, second], tmp_path / "again", **options) == ("a", "a")
     analyze([first, second], tmp_path / "fresh", **options)

@@ -122,10 +122,7 @@ def summary_rows(groups: Sequence[GroupFits]) -> list[Row]:
                 "Path-loss exponent": _of_fit(line, "exponent"),
                 "Shadowing σ (dB)": _of_fit(line, "sigma_db"),
                 "Delay spread": _spread(fits, kind),
-                **{
-                    f"{e.title()} azimuth spread": _azimuth_spread(fits, e)
-                    for e in ENDS
-                },
+                **{f"{e.title()} azimuth spread": _azimuth_spread(fits, e) for e in ENDS},
                 "XPR (dB)": _of_fit(fits.others.get("xpr"), "mean_db"),
                 "Warnings": [f"{code} ({count})" for code, count in codes.items()],
             }
