@@ -49,7 +49,7 @@ def _page(title: str, table: pd.DataFrame, lines: Iterable[str] = (), warnings: 
 def recording_html(recording: Recording) -> str:
     poses = {each: recording.column(each.name) for each in recording.coordinates[1:]}
     scanned = [
-        f"{axis_label(each)}: {len(values)} values from {shown(each, values[0]):g} to {shown(each, values[-1]):g}"
+        "{}: {} values from {:g} to {:g}".format(axis_label(each), len(values), *shown(each, values[[0, -1]]))
         for each, values in varying(poses).items()
     ]
     links = link_table(recording)[["link_id", "label", "sweeps", "planned"]]
