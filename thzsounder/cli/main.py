@@ -1,6 +1,8 @@
 """The `thzsounder` command. Command modules import their work lazily, so that `--help` stays quick."""
 
+import atexit
 import codecs
+import gc
 import importlib
 import io
 import sys
@@ -82,6 +84,10 @@ codecs.register_error("thzsounder.spell", _spell)
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in a message and exit status 1, not a traceback."""
+    if arguments is None:
+        # Imports and figures make many small objects, and searching them for cycles is slow.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Redirected output on Windows uses a code page that lacks σ and μ.

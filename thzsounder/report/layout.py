@@ -40,6 +40,8 @@ def lay_out(figure: Figure, marked: bool) -> None:
         edge -= above + each_height
         for axes in group:
             axes.set_position(np.array([left, edge, width - left - right, each_height]) / scale)
+            if axes.name != "polar":
+                _pin_labels(axes, width - left - right, each_height, left if axes is group[0] else -right)
         edge -= below
     for bar in bars:
         foot = bottom + under[-1]
@@ -47,6 +49,13 @@ def lay_out(figure: Figure, marked: bool) -> None:
         bar.set_position(
             tuple(np.array([width - right + _BAR_GAP, foot, _BAR, height - top - over[0] - foot]) / scale)
         )
+
+
+def _pin_labels(axes: Any, width: float, height: float, margin: float) -> None:
+    """Matplotlib would measure every tick label to place them. A negative `margin` is at the right."""
+    beside = (abs(margin) - _EDGE / 2 - _LABEL + 0.03) / width
+    axes.yaxis.set_label_coords(-beside if margin > 0 else 1 + beside, 0.5)
+    axes.xaxis.set_label_coords(0.5, -(_TICKS + 0.05) / height)
 
 
 def _beside(axes: Any) -> float:

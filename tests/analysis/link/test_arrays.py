@@ -195,3 +195,11 @@ def test_the_geometry_has_the_textbook_values():
     assert aperture.resolution_deg == pytest.approx([101.5 / 20, 101.5 / 10], rel=0.01)
     assert aperture.far_field_m == pytest.approx(2 * (0.019**2 + 0.009**2) / 2e-3)
     assert Aperture(grid(y=8, step_m=2e-3 / 1.5), 2e-3).free_field_deg == pytest.approx(30)
+
+
+def test_positions_with_no_signal_are_warned_of():
+    frequency, s21 = sweeps(WAVES, plane := grid(y=6, z=6))
+    s21[:9] *= 1e-3
+    assert "dead-positions" in codes(
+        analysed(Recording.from_arrays(frequency, s21, rx_y_m=plane[:, 1], rx_z_m=plane[:, 2]))
+    )

@@ -22,7 +22,7 @@ def drawn(make, source):
 
 def test_a_link_shows_every_model_over_its_samples_down_to_the_deepest_fade(links):
     plots = drawn(link_plots, links[0])
-    assert list(plots) == ["fading-density", "fading-cdf", "fading-tail", "fading-components", "snr-density"]
+    assert list(plots) == ["fading-density", "fading-tail", "fading-components", "snr-density"]
     tail = plots["fading-tail"].figure.axes[0]
     assert tail.get_yscale() == "log"
     assert tail.lines[0].get_ydata()[0] == 1 / 20_000

@@ -112,13 +112,13 @@ def _analyse(task: LinkTask, s21: np.ndarray) -> tuple[LinkResult, LinkFading | 
 def _draw(
     task: LinkTask, s21: np.ndarray, result: LinkResult, fading: LinkFading | None
 ) -> tuple[list[Picture], dict[str, bytes]]:
+    # Figures refer to themselves, and would otherwise pile up over many links.
+    if task.given.link_id > _FEW_LINKS:
+        gc.collect()
     with styled():
         plots = link_plots(result, task.given.grid.frequency_hz, s21)
         every = itertools.chain(plots, fading_figures.link_plots(fading) if fading else ())
-        drawn = render_all(every, "", task.formats or (), simulated=task.given.simulated)
-    # Figures refer to themselves, and would otherwise pile up over many links.
-    gc.collect()
-    return drawn
+        return render_all(every, "", task.formats or (), simulated=task.given.simulated)
 
 
 def _fit_fading(

@@ -71,18 +71,16 @@ def _density_axes(shown: Shown, fits: list[FadingFit], xlabel: str) -> Any:
     return axes
 
 
-def _cdf_axes(shown: Shown, fits: list[FadingFit], *, tail: bool) -> Any:
-    axes = new_axes("Amplitude against the median (dB)" if tail else "Amplitude", "Cumulative probability")
+def _cdf_axes(shown: Shown, fits: list[FadingFit]) -> Any:
+    axes = new_axes("Amplitude against the median (dB)", "Cumulative probability")
     median = np.interp(0.5, shown.shares, shown.values)
-    x = (np.geomspace if tail else np.linspace)(shown.values[0], shown.values[-1], 300)
-    data_x, curve_x = (20 * np.log10(each / median) if tail else each for each in (shown.values, x))
-    axes.plot(data_x, shown.shares, "o", color="#9a9a9a", label="Samples")
+    x = np.geomspace(shown.values[0], shown.values[-1], 300)
+    axes.plot(20 * np.log10(shown.values / median), shown.shares, "o", color="#9a9a9a", label="Samples")
     for fit in fits:
-        _curve(axes, curve_x, fit.cdf(x), fit)
-    if tail:
-        axes.set(ylim=(shown.shares[0] / 2, 1.5), yscale="log")
-        axes.minorticks_off()
-        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
+        _curve(axes, 20 * np.log10(x / median), fit.cdf(x), fit)
+    axes.set(ylim=(shown.shares[0] / 2, 1.5), yscale="log")
+    axes.minorticks_off()
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
     _legend(axes)
     return axes
 
@@ -91,11 +89,10 @@ def _amplitude_plots(amplitude: AmplitudeFits) -> list[Plot]:
     shown, source = amplitude.shown, _SOURCES[amplitude.source]
     fits = [*amplitude.families.values(), amplitude.gaussian]
     density = f"Amplitude {source}. The families are listed best first."
-    tail = "The same CDFs in the deep fades, which set the outage."
+    tail = "The same as CDFs, down into the deep fades that set the outage."
     return [
         Plot("fading-density", density, _density_axes(shown, fits, "Amplitude").figure),
-        Plot("fading-cdf", f"CDF of the amplitude {source}.", _cdf_axes(shown, fits, tail=False).figure),
-        Plot("fading-tail", tail, _cdf_axes(shown, fits, tail=True).figure),
+        Plot("fading-tail", tail, _cdf_axes(shown, fits).figure),
         _size_plot(amplitude.gaussian),
     ]
 

@@ -21,7 +21,15 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     """The table as CSV, with 12 significant digits. A value that is not known is an empty cell."""
     text_columns = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     safe = table.assign(**{name: table[name].map(as_text) for name in text_columns})
+    numbers = {name: _digits(safe[name]) for name in safe if safe[name].dtype in ("float64", "float32")}
+    safe = pd.DataFrame({name: numbers.get(name, safe[name]) for name in safe}, safe.index)
     return safe.to_csv(index=False, header=header, float_format="%.12g", lineterminator="\n")
+
+
+def _digits(column: pd.Series) -> pd.Series:
+    """All of a column in one call, which is several times quicker than pandas's call for each value."""
+    texts = ("%.12g\n" * len(column) % tuple(column.tolist())).replace("nan", "").split("\n")
+    return pd.Series(texts[:-1], column.index, object)
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -138,8 +138,11 @@ def q_window(budget: Budget, q_db: float) -> Estimate:
     energy /= energy[-1]
 
     def shortest(outside: float) -> tuple[int, int]:
-        stops = np.searchsorted(energy, energy + 1 - np.clip(outside, 1e-4, 0.5))
-        lengths = np.where(stops < len(energy), stops - np.arange(len(energy)), len(energy))
+        outside = min(max(outside, 1e-4), 0.5)
+        # A window can start only while less than that lies before it.
+        starts = energy[: np.searchsorted(energy, outside, "right")]
+        stops = np.searchsorted(energy, starts + 1 - outside)
+        lengths = np.where(stops < len(energy), stops - np.arange(len(starts)), len(energy))
         return int(np.argmin(lengths)), int(lengths.min())
 
     share = 1 / (1 + 10 ** (q_db / 10))

@@ -37,6 +37,13 @@ PHASE_DRIFT = Code(
     "next, or the beams show no path. Paths then read low, or are missed.",
     cure="Visit the reference more often (`drift.every`), let the bench warm up, and steady the cables.",
 )
+DEAD_POSITIONS = Code(
+    "dead-positions",
+    cause="Some positions of an array are over 20 dB weaker than most, as when the source dropped out or a "
+    "part of the array was shadowed. Gains read low, and the beams' sidelobes can pass for paths.",
+    cure="Measure those sweeps again, or leave them out.",
+)
+_DEAD = 0.01
 _JUMP_DEG, _JITTER_DEG = 45.0, 12.0
 _LOBED = 0.55  # wavelengths
 _ONE_SIDED_DB = -15.0
@@ -52,6 +59,8 @@ def report_array(link: LinkData) -> Outcome:
     outcome = Outcome(findings=[*_of_phase(link)])
     for end in link.elements.ends:
         outcome.findings += _of_geometry(link, end)
+    if link.power.min() < _DEAD * np.median(link.power[link.power >= link.power.mean()]):
+        outcome.findings.append(DEAD_POSITIONS("some positions of the array have next to no signal"))
     if len(link.elements.ends) > 1:
         name = ENDS[link.elements.ends[0].number].title()
         outcome.findings.append(note(f"the PADP is that of the {name} array, and the paths have both ends"))

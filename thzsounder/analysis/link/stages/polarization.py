@@ -9,7 +9,7 @@ from thzsounder.analysis.link.data import LinkData
 from thzsounder.analysis.link.polarization.ratio import Ratio, cross_polar_ratio, shared_powers
 from thzsounder.analysis.link.rolls import leakage
 from thzsounder.analysis.link.stage import Column, Outcome, Stage
-from thzsounder.analysis.link.stages import angles, delays, detection, isotropic, peaks
+from thzsounder.analysis.link.stages import angles, delays, description, detection, isotropic, peaks
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.findings import Code, Finding, Severity, note, only, warning_codes
 
@@ -58,6 +58,12 @@ def measure_polarization(link: LinkData) -> Outcome:
         outcome.findings.append(NO_CO_POLAR("the link has no co-polar pair, so its values are cross-polar"))
     if not link.others:
         return outcome
+    for other in link.others:
+        outcome.findings += only(Severity.WARNING, description.STAGE.run(other).findings)
+        if other.channel and not link.channel:
+            outcome.findings.append(
+                NO_CO_POLAR("the co-polar pair shows only noise, though another has signal")
+            )
     outcome.tables["polarizations"] = _every_pair(list(pairs.values()))
     if not (any(each.co_polar for each in pairs) and any(each.cross_polar for each in pairs)):
         outcome.findings.append(note("no XPR, because it takes a co-polar and a cross-polar pair"))
