@@ -14,6 +14,7 @@ from tests.acquisition.kit import events, served, true_s21
 from thzsounder import InputError, InstrumentError, analyze, check, run
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.plan import VISIT, make_route
+from thzsounder.analysis.link.given import link_inputs
 
 C = 299_792_458.0
 BY_HAND = {"driver": "manual"}
@@ -187,3 +188,15 @@ def test_a_file_of_the_users_own_is_not_taken_for_the_log(config, out, text):
     with pytest.raises(InputError, match="is not the log of a run"):
         run(config(), out, simulate=True)
     assert own.read_text() == text and not out.exists()
+
+
+def test_an_array_with_a_silent_cross_polar_reference_gets_no_false_drift(config, out):
+    changes = {key: ROLLED[key] for key in ("axes.tx_polarization", "axes.rx_polarization")} | LINE
+    changes |= {"scan.tx_polarization": [0, 90], "scan.rx_polarization": [0, 90], "scan.rx_y.stop": "3 mm"}
+    with pytest.warns(thzsounder.SounderWarning, match="too little signal"):
+        recording = run(
+            config(changes | {"scene.drift_phase": 60, "scene.drift_period": "2 min"}), out, simulate=True
+        )
+    (given,) = link_inputs(recording, "", 1)
+    vertical, crossed = np.degrees(given.visited_phase[0]).reshape(4, 4)[:2]
+    assert np.ptp(vertical) > 2 and np.ptp(crossed) < 1e-6 and crossed[0] > vertical[-1]

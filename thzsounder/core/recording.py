@@ -50,6 +50,8 @@ class Drift:
     time_s: np.ndarray = field(default_factory=lambda: np.empty(0))
     amplitude_db: np.ndarray = field(default_factory=lambda: np.empty(0))
     phase_deg: np.ndarray = field(default_factory=lambda: np.empty(0))
+    _series: np.ndarray | None = field(default=None, repr=False)
+    """The visits start again from 0 whenever somebody has touched the bench."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

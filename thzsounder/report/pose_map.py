@@ -40,7 +40,9 @@ def shown(each: Coordinate, values: Any) -> Any:
 
 
 def describe_pose(pose: Mapping[Coordinate, float]) -> str:
-    """>>> describe_pose({Coordinate("holder_deg", "deg"): 30})
+    """A pose in words.
+
+    >>> describe_pose({Coordinate("holder_deg", "deg"): 30})
     'Holder 30°'
     """
     parts = []

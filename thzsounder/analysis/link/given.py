@@ -156,6 +156,10 @@ def _visited_phase(
         return None
     own = own[np.argsort(drift.time_s[own])]
     visit_s, phase_deg = drift.time_s[own], drift.phase_deg[own]
+    if drift._series is not None:
+        # A new series starts from 0, which is no change of the phase.
+        within = np.diff(np.unwrap(phase_deg, period=360)) * (np.diff(drift._series[own]) == 0)
+        phase_deg = phase_deg[0] + np.cumsum([0, *within])
     # Only a step between two visits that have sweeps between them is one that the sweeps went through.
     steps = np.diff(np.unwrap(np.radians(phase_deg))) * (np.histogram(time_s, visit_s)[0] > 0)
     left = 0 * phase_deg if recording.metadata.get("drift_corrected") else phase_deg

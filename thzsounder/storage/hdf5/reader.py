@@ -150,4 +150,5 @@ def _drift(file: h5py.File, links: tuple[Link, ...]) -> Drift:
     done = _column(file[DRIFT]["done"]) == 1
     names = np.array([link.name for link in links], dtype=object)
     values = {name: _column(file[DRIFT][name])[done] for name in ("time_s", "amplitude_db", "phase_deg")}
-    return Drift(link=names[_column(file[DRIFT]["link_index"])[done]], **values)
+    link_index, series = (_column(file[DRIFT][name])[done] for name in ("link_index", "series"))
+    return Drift(link=names[link_index], _series=series, **values)
