@@ -55,4 +55,7 @@ def command(
         raise InstrumentError(
             f"{error}\n{advice}" if out.exists() and not play_trace else str(error)
         ) from error
-    typer.echo(f"{out} is complete: {len(recording)}{' simulated' * recording.simulated} sweeps.")
+    skipped = f", and {recording.skipped.sum()} skipped" * bool(recording.skipped.any())
+    typer.echo(
+        f"{out} is complete: {recording.done.sum()}{' simulated' * recording.simulated} sweeps{skipped}."
+    )

@@ -8,7 +8,7 @@ from thzsounder.acquisition.adaptive.seen import Seen
 from thzsounder.core.units import from_db
 
 PROBES = 16
-_BLIND_HEADROOM = from_db(24.0)  # for a survey that starts with no direct path to go by
+_MOST_HEADROOM = from_db(25.0)  # further down its main lobe, a path is no stronger than in its sidelobes
 _SAFETY = from_db(2.5)  # for noise on a weak peak, and a pattern that is a little off
 _MOST_MISSED = 0.03
 _RICH = 0.7  # of the pairs: to come back later for the rest would take longer than to measure it now
@@ -24,7 +24,7 @@ def rounds(seen: Seen, facing: tuple[int, int], range_db: float) -> Iterator[tup
     nothing = np.zeros(grid.shape, bool)
     yield grid.around(*facing), nothing, nothing
     direct = seen.peaks_at(facing)
-    survey = grid.survey(1 / (_headroom(seen, range_db) if direct else _BLIND_HEADROOM))
+    survey = grid.survey(1 / (_headroom(seen, range_db) if direct else _MOST_HEADROOM))
     yield (survey | _cross(seen) if direct else survey) & ~seen.measured, survey, nothing
     probes, draws = None, 0
     while not seen.measured.all() and len(seen.power):
@@ -52,7 +52,8 @@ def rounds(seen: Seen, facing: tuple[int, int], range_db: float) -> Iterator[tup
 
 def _headroom(seen: Seen, range_db: float) -> float:
     """By how much the beams may miss the weakest path to keep, and still show it."""
-    return float(seen.power.max(initial=1e-300) / from_db(range_db) / _SAFETY / seen.usual_level)
+    least = seen.power.max(initial=1e-300) / from_db(range_db) / _SAFETY
+    return float(min(least / seen.usual_level, _MOST_HEADROOM))
 
 
 def _cross(seen: Seen) -> np.ndarray:

@@ -102,6 +102,9 @@ class Seen:
             reach = envelopes[0][self.tx[top], self.tx] * envelopes[1][self.rx[top], self.rx]
             allowed += np.sqrt(_MARGIN * self.power[top] * reach * window)
             explained = (left > 0) & (np.sqrt(left) <= allowed + np.sqrt(self.usual_level) / 2)
+            if most >= least and not self.measured[self.grid.beside(*place)].all():
+                # Its height is not known yet, so weaker peaks at its delay may be its sidelobes. They wait.
+                explained |= (lag < 1) & (left > 0) & (left < self.power[top] / 2)
             weak |= explained & (most < least)
             left[explained] = 0
         return None
