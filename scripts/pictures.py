@@ -66,5 +66,6 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             image = Image.open(io.BytesIO(PICTURES[name]())).convert("RGB")
         image.thumbnail((WIDEST, 2 * WIDEST))
-        small = image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+        # A palette would spoil the viewer's colour bar.
+        small = image if name == "view" else image.quantize(128, Image.Quantize.MAXCOVERAGE)
         small.save(DOCS / "images" / f"{name}.png", optimize=True)
