@@ -1,9 +1,11 @@
+import os
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from tests.acquisition.kit import write_config
 from thzsounder._jobs.bench import _bench
@@ -13,6 +15,10 @@ from thzsounder.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
+
+# The tests run in parallel, and BLAS threads that wait for work would take the others' cores.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

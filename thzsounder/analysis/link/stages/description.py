@@ -58,7 +58,7 @@ def describe(link: LinkData) -> Outcome:
     values: dict[str, Value] = {
         "antenna_gains_removed": given.gains_known,
         "elevation_overlap_db": float(to_db(link.elevation_overlap)) if link.beams else math.nan,
-        "sweeps": len(given.sweeps),
+        "sweeps": sum(len(each.given.sweeps) for each in (link, *link.others)),
         "center_frequency_hz": given.grid.center_hz,
         "bandwidth_hz": given.grid.bandwidth_hz,
         **{each.name: getattr(given.link, each.name) for each in _STATED},
