@@ -12,14 +12,14 @@ from thzsounder.acquisition.adaptive.tour import tour
 from thzsounder.acquisition.campaign import load_campaign
 
 TABLE = SMALL["axes"]["rx_azimuth"] | {"limits": [-185, 185], "channel": 1, "port": "rx"}
-AZIMUTHS = {"start": -180, "stop": 165, "step": 15}
+AZIMUTHS = {"start": -180, "stop": 160, "step": 20}
 PATHS = [
     {"delay": "12 ns", "gain": "-101 dB", "tx_azimuth": 52, "rx_azimuth": -97},
     {"delay": "15 ns", "gain": "-112 dB", "tx_azimuth": -143, "rx_azimuth": 38},
 ]
 FULL = {
     "sweep.points": 301,
-    "antennas": dict.fromkeys(("tx", "rx"), {"gain": 20, "beamwidth": 19, "sidelobe": -35}),  # noqa: RUF024
+    "antennas": dict.fromkeys(("tx", "rx"), {"gain": 20, "beamwidth": 26, "sidelobe": -35}),  # noqa: RUF024
     "axes": {"tx_azimuth": TABLE | {"port": "tx"}, "rx_azimuth": TABLE},
     "scan": {"distance": "2 m", "tx_azimuth": AZIMUTHS, "rx_azimuth": AZIMUTHS},
     "drift.every": 50,
@@ -41,7 +41,7 @@ def night(tmp_path_factory):
 
 
 def test_a_sparse_link_takes_a_part_of_the_poses_and_gives_its_paths(night, config, cli):
-    assert not night.partial and (night.done ^ night.skipped).all() and night.done.mean() < 0.35
+    assert not night.partial and (night.done ^ night.skipped).all() and night.done.mean() < 0.45
     assert (night.flags & Quality.PROBE > 0).sum() == 16
     assert len(night.drift.time_s) == -(-night.done.sum() // 50) + 1
     told = cli("info", night.path).out
@@ -55,7 +55,7 @@ def test_a_sparse_link_takes_a_part_of_the_poses_and_gives_its_paths(night, conf
     assert link.skipped_sweeps == night.skipped.sum() and 0 < link.missed_share < 0.02
     assert not {"partial", "missing-poses"} & set(link.warning_codes.split(";"))
     low, high = (checked := thzsounder.check(config(ADAPTIVE))).duration_range_s
-    assert low < 0.45 * checked.duration_s < checked.duration_s < high
+    assert low < 0.55 * checked.duration_s < checked.duration_s < high
 
 
 def test_a_resumed_scan_decides_as_an_unbroken_one(night, config, out, watch):

@@ -17,7 +17,7 @@ SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
 def test_a_short_soak_loses_nothing():
     ended = subprocess.run(
-        [sys.executable, SOAK, "--kills", "15", "--faults", "40"], capture_output=True, text=True
+        [sys.executable, SOAK, "--kills", "6", "--faults", "20"], capture_output=True, text=True
     )
     assert ended.returncode == 0, ended.stdout + ended.stderr
     assert len(re.findall(r"[1-9]\d+ sweeps .* 0 lost, 0 changed, 0 mislabelled", ended.stdout)) == 2

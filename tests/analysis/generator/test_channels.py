@@ -76,16 +76,19 @@ def test_analysis_reports_what_was_drawn_link_by_link(name):
 
 
 def test_the_loop_closes_on_the_published_d2d_model():
-    """The small form of benchmarks/closed_loop.py. Its limits are those of 200 links."""
-    channels = draw(PUBLISHED["d2d-los"], 32, seed=0)
-    results = measure(record(channels, tx_deg=ALL_ROUND))
+    """The small form of benchmarks/closed_loop.py. So few links are held to their own statistics."""
+    channels = draw(PUBLISHED["d2d-los"], 8, seed=0)
+    results, drawn = measure(record(channels, tx_deg=ALL_ROUND)), channels.links
     (group,) = results.summary["campaign"]["groups"]
-    laws = group["distributions"]
-    assert group["path_loss"]["omni"]["floating_intercept"]["exponent"] == pytest.approx(1.77, abs=0.1)
-    assert laws["delay_spread_omni_dbs"]["mean"] == pytest.approx(-76.8, abs=1)
-    assert [laws[f"log10_angular_spread_{end}"]["mean"] for end in ("tx", "rx")] == pytest.approx(
-        [-0.49] * 2, abs=0.1
+    laws, exponent = (
+        group["distributions"],
+        np.polyfit(np.log10(drawn.distance_m), -drawn.path_gain_omni_db, 1)[0] / 10,
     )
+    assert group["path_loss"]["omni"]["floating_intercept"]["exponent"] == pytest.approx(exponent, abs=0.05)
+    spread_dbs = 10 * np.log10(drawn.delay_spread_omni_ns).mean() - 90
+    assert laws["delay_spread_omni_dbs"]["mean"] == pytest.approx(spread_dbs, abs=0.5)
+    for name in ("angular_spread_tx", "angular_spread_rx"):
+        assert laws[f"log10_{name}"]["mean"] == pytest.approx(np.log10(drawn[name]).mean(), abs=0.05)
 
     refitted = fitted_model(json.loads(json.dumps(results.summary)), None, "the loop")
     assert (refitted.tx.beamwidth_deg, refitted.rx.sector_deg, refitted.delay_range_s) == (13, None, 1e-6)

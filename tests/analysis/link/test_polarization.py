@@ -50,7 +50,10 @@ def test_a_link_has_its_co_polar_values_and_its_xpr(pairs):
     assert row["xpr_db"] == pytest.approx(true_xpr_db(), abs=0.1)
     assert row["xpr_db_low"] < true_xpr_db() < row["xpr_db_high"] < row["xpr_db_low"] + 3
     assert result.paths.xpr_db.tolist() == pytest.approx(XPR_DB, abs=0.1)
-    assert row["sweeps"] == len(result.sweeps) == len(pairs) * len(POSES) and result.sweeps.noise_db.notna().all()
+    assert (
+        row["sweeps"] == len(result.sweeps) == len(pairs) * len(POSES)
+        and result.sweeps.noise_db.notna().all()
+    )
     table, matrices = result.tables["polarizations"], result.tables["path_matrices"]
     assert np.ptp(table.path_gain_isotropic_db) == pytest.approx(true_xpr_db(), abs=0.2) and len(
         table

@@ -1,5 +1,6 @@
 """Signs that a scan missed power: off its plane, past its tilts or outside its sector."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -56,7 +57,9 @@ class Coverage:
         if not any(self._directional):
             return
         axes = self._power.pickups
-        alone = self._direct_share > 0.9
+        strongest = self._around(int(np.argmax(self._power.pdp))) / self._power.total
+        unplaced = math.isnan(self._direct) and self._given.link.condition.casefold() != "nlos"
+        alone = (strongest if unplaced else self._direct_share) > 0.9
         tilted = [len(axes[2 * end + 1].axis) > 1 for end in (0, 1) if self._directional[end]]
         if self._shortfall_db() > _SHORT_DB:
             yield OFF_PLANE(
@@ -135,9 +138,9 @@ class Coverage:
         strongest = echoes[np.argsort(-arrivals.energy[echoes])[:6]]
         # Where the strongest echoes are themselves clusters, more of the rest is expected of single rays.
         least = 0.5 if len(echoes) and arrivals.impurity[strongest].mean() > _ONE_RAY else _SINGLE_REST
-        return single.sum() < _SINGLE * power.total or (
-            rest > 0.012 * power.total and single[echoes].sum() < least * rest
-        )
+        if rest < 0.012 * power.total:
+            return False
+        return single.sum() < _SINGLE * power.total or single[echoes].sum() < least * rest
 
     def _around(self, cell: int) -> float:
         """The power of the arrival at a cell, with what the arms delay of it."""
