@@ -46,6 +46,7 @@ def test_one_user_meets_the_link_budget():
     analog, mrc = (study.uplink[study.uplink.receiver == name].iloc[0] for name in ("analog", "mrc"))
     assert analog.sinr_db == pytest.approx(snr_db, abs=1e-3)
     assert analog.capacity_gbit_s == pytest.approx(np.log2(1 + 10 ** (snr_db / 10)), abs=1e-3)
+    assert "<td>analog</td>" in study._repr_html_()
     neighbours = HORN.relative_power(ALL_ROUND).sum()
     assert mrc.sinr_db == pytest.approx(snr_db + 10 * np.log10(neighbours), abs=1e-3)
     assert study.peer_to_peer.capacity_bit_s_hz.to_numpy() == pytest.approx(analog.capacity_bit_s_hz)

@@ -56,8 +56,8 @@ def import_sweeps(
     rx_gain: str | float | None = None,
     tx_beamwidth: str | float | None = None,
     rx_beamwidth: str | float | None = None,
-    tx_pattern: File | None = None,
-    rx_pattern: File | None = None,
+    tx_pattern: File | Antenna | None = None,
+    rx_pattern: File | Antenna | None = None,
     tx_arm: str | float | None = None,
     rx_arm: str | float | None = None,
     tx_cross_polar: str | float | None = None,
@@ -154,7 +154,7 @@ def _defaults(
 def _antenna(
     gain: str | float | None,
     beamwidth: str | float | None,
-    pattern: File | None,
+    pattern: File | Antenna | None,
     arm: str | float | None,
     cross_polar: str | float | None,
 ) -> AntennaOptions:
@@ -168,4 +168,11 @@ def _antenna(
     if cross_polar is not None:  # Data sheets give it as an isolation, above 0.
         stated["cross_polar_db"] = -abs(parse_quantity(cross_polar, "ratio"))
     replace(Antenna(), **stated)  # Checks the values before any file is read.
+    if isinstance(pattern, Antenna):
+        own = {
+            name: value
+            for name in ("arm_m", "cross_polar_db")
+            if (value := getattr(pattern, name)) is not None
+        }
+        return AntennaOptions(own | stated, pattern)
     return AntennaOptions(stated, Path(pattern) if pattern else None)

@@ -235,7 +235,7 @@ def with_pattern(stated: Antenna, pattern: Antenna, center_hz: float) -> Antenna
     antenna = stated
     if pattern.has_pattern:
         shape = {name: getattr(pattern, name) for name in ("pattern_deg", "pattern_db", "cuts")}
-        antenna = replace(antenna, omni=False, **shape)
+        antenna = replace(antenna, omni=pattern.omni, **shape)
     gain_dbi = pattern.gain_dbi if stated.gain_dbi is None else stated.gain_dbi
     curve = pattern.gain_curve or stated.gain_curve
     return replace(antenna, gain_dbi=gain_dbi, gain_curve=curve).in_band(center_hz)

@@ -13,6 +13,7 @@ from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_mode
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.multiuser.study import MultiuserStudy
 from thzsounder.analysis.results import Results, link_labels, recording_warnings
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import warn
@@ -64,6 +65,10 @@ def results_html(results: Results) -> str:
 def channels_html(channels: Channels) -> str:
     title = f"{len(channels.links)} generated links at {channels.frequency_hz / 1e9:g} GHz"
     return _page(title, channels.links.drop(columns=["simulated", "link_id"]), [f"From {channels.source}"])
+
+
+def multiuser_html(study: MultiuserStudy) -> str:
+    return _page("The uplink of several users", study.uplink, warnings=study.summary["warnings"])
 
 
 def _parameter_rows(values: Mapping[str, float], intervals: Mapping[str, Any]) -> list[dict[str, Any]]:

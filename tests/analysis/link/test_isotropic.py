@@ -104,6 +104,11 @@ def test_analyze_takes_a_pattern_file_but_not_its_gain_after_a_calibration_over_
     assert not calibrated.links.antenna_gains_removed[0] and "assumed" not in calibrated.links.notes[0]
 
 
+@pytest.mark.parametrize("antenna", [CUT, Antenna(21, 13, arm_m=0.05), Antenna(2, omni=True)])
+def test_import_takes_an_antenna_in_place_of_its_file(antenna):
+    assert thzsounder.import_sweeps(CASES / "one_path_sloped.csv", rx_pattern=antenna).rx_antenna == antenna
+
+
 def test_the_generator_draws_paths_that_have_the_isotropic_values():
     rng = np.random.default_rng(3)
     recordings = []

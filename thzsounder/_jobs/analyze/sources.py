@@ -92,7 +92,7 @@ def _with_pattern(recording: Recording, field: str, pattern: Antenna) -> Recordi
         stated = replace(stated, **shape)
     antenna = with_pattern(stated, pattern, recording.grid.center_hz)
     arm_m = stated.arm_m if pattern.arm_m is None else pattern.arm_m
-    changed: dict[str, Any] = {field: replace(antenna, omni=antenna.omni or pattern.omni, arm_m=arm_m)}
+    changed: dict[str, Any] = {field: replace(antenna, arm_m=arm_m)}
     return replace(recording, **changed)
 
 

@@ -50,7 +50,7 @@ class AntennaOptions:
     """The fields of an `Antenna` that the user set, and its pattern file."""
 
     stated: Mapping[str, Any]
-    pattern: Path | None = None
+    pattern: Path | Antenna | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +74,7 @@ class Request:
             "reference" if self.corrections.reference_distance_m else "thru": self.corrections.reference,
             **{f"{end}_pattern": each.pattern for end, each in zip(ENDS, self.antennas, strict=True)},
         }
-        return {role: path for role, path in roles.items() if path}
+        return {role: path for role, path in roles.items() if isinstance(path, Path)}
 
 
 def gather(request: Request, options: ReadOptions) -> Recording:
@@ -197,13 +197,17 @@ def _antenna(parts: list[Sweeps], end: str, given: AntennaOptions, notes: list[F
     found = {replace(each, **given.stated) for each in stored}
     center_hz = float(parts[0].frequency_hz[[0, -1]].mean())
     if given.pattern:
-        pattern, said = antenna_and_notes(given.pattern)
+        pattern, said = (
+            antenna_and_notes(given.pattern) if isinstance(given.pattern, Path) else (given.pattern, [])
+        )
         notes += said
         # A new pattern file outranks what an export stored, but not what the options state.
         outdated = (
             {"gain_dbi": None, "gain_curve": ()} if pattern.gain_dbi is not None or pattern.gain_curve else {}
         )
-        outdated |= {"beamwidth_deg": None, "sidelobe_db": None} if pattern.has_pattern else {}
+        outdated |= {
+            name: getattr(pattern, name) for name in ("beamwidth_deg", "sidelobe_db") if pattern.has_pattern
+        }
         found = {
             with_pattern(replace(each, **outdated | dict(given.stated)), pattern, center_hz)
             for each in stored
