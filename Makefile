@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/thzsounder demo --out demo
 
 test: .venv/.tools
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -114,7 +114,7 @@ def test_a_path_at_the_edge_of_the_range_between_the_surveys_poses_is_kept():
     ("name", "most"), [("sparse_e_plane", 0.35), ("sparse_nlos", 0.4), ("diffuse_50", 1)]
 )
 def test_real_horns_give_the_full_scans_values(shared, name, most):
-    full = recording_of(realistic().make(name, 9, points=301, snr_db=63))
+    full = recording_of(realistic().make(name, 9, points=301, snr_db=63, omni_tx=name == "diffuse_50"))
     trial = analysed(full, try_adaptive_db=30).tables["adaptive_trial"].iloc[0]
     assert trial.sweep_share <= most and (trial.sweep_share == 1) == (name == "diffuse_50")
     assert abs(trial.gain_change_db) < 0.05 and trial.filter(like="percent").abs().max() < 2
