@@ -134,13 +134,18 @@ def link_findings(links: pd.DataFrame) -> Iterator[str]:
         if len(shares):
             gains, spread_ns = _span(rows["path_gain_omni_db"], ".1f"), rows["delay_spread_omni_ns"]
             spreads = f"{_span(spread_ns, '.3g')} ns"
-            if (spread_ns * rows["bandwidth_hz"]).max() < 1.1e9 / math.sqrt(3):
+            if is_unresolved(spread_ns, rows["bandwidth_hz"]):
                 spreads = "too short for the band to resolve"
             yield (
                 f"{recording}{' (simulated)' if rows['simulated'].any() else ''}: omni path gain {gains} dB, "
                 f"delay spread {spreads}. The extracted paths explain {_span(100 * shares, '.0f')} % of "
                 "a link's power."
             )
+
+
+def is_unresolved(spread_ns: pd.Series, bandwidth_hz: pd.Series | float) -> bool:
+    """Whether no link's delay spread is over a tenth more than the window's own, 1/(√3·B)."""
+    return bool((spread_ns * bandwidth_hz).max() < 1.1e9 / math.sqrt(3))
 
 
 def _span(values: pd.Series, form: str) -> str:

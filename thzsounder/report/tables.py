@@ -11,6 +11,7 @@ import pandas as pd
 from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.campaign.groups import KINDS
 from thzsounder.analysis.fading.families import FAMILIES
+from thzsounder.analysis.results import is_unresolved
 from thzsounder.analysis.stats.regression import Fit
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.digits import delay_unit, rounded, with_interval
@@ -90,9 +91,7 @@ def _spread(fits: GroupFits, kind: str) -> Number:
 
 
 def _unresolved(fits: GroupFits, kind: str) -> bool:
-    """Whether no link's delay spread is more than the window's own."""
-    most_ns = fits.group.links[f"delay_spread_{kind}_ns"].max()
-    return bool(most_ns * fits.group.bandwidth_hz < 1.1e9 / math.sqrt(3))
+    return is_unresolved(fits.group.links[f"delay_spread_{kind}_ns"], fits.group.bandwidth_hz)
 
 
 def _azimuth_fit(fits: GroupFits, end: str) -> Fit | None:

@@ -12,6 +12,7 @@ from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.scan import Scan, cos_between
 from thzsounder.analysis.link.screening import Screening
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.core.antenna import Antenna
 from thzsounder.core.dsp.peaks import refine_peaks
 from thzsounder.core.dsp.transform import Transform, cell_s
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
@@ -27,6 +28,14 @@ class Channel:
     beams: tuple[Beam, Beam]
     floor: float
     """The power that the dynamic range cuts at, or 0."""
+
+    def beams_with(self, antennas: tuple[Antenna, Antenna]) -> tuple[Beam, Beam]:
+        """The beams of another pair of polarisations, whose measured cuts may be the other way round."""
+        tx, rx = (
+            replace(beam, antenna=antenna) if beam.antenna._planes else beam
+            for beam, antenna in zip(self.beams, antennas, strict=True)
+        )
+        return tx, rx
 
 
 def resolve(

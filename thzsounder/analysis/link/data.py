@@ -183,12 +183,9 @@ class LinkData:
         """The amplitudes here of paths that `channel`'s polarisations showed, and their variances."""
         assert self.cured
         sweeps = self.cured.sweeps
-        tx, rx = (
-            replace(beam, antenna=antenna) if beam.antenna._planes else beam
-            for beam, antenna in zip(channel.beams, self.given.antennas, strict=True)
-        )
+        beams = channel.beams_with(self.given.antennas)
         noise = sweeps.screening.noise / sweeps.screening.transform.noise_gain
-        return horn_amplitudes(horn_model(sweeps, (tx, rx)), sweeps.s21, noise, paths.fitted)
+        return horn_amplitudes(horn_model(sweeps, beams), sweeps.s21, noise, paths.fitted)
 
     def same_path(self, paths: Paths, others: Paths, channel: Channel) -> np.ndarray:
         """Whether each of `paths` has the directions of each of `others`."""

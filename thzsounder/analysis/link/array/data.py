@@ -119,6 +119,12 @@ class ArrayData(LinkData):
         shown = maximum_filter1d(self._on_cells(self.beamformed[1].padp.max(axis=0), span), 9) > 0
         return replace(channel, axis=replace(channel.axis, cells=np.union1d(channel.axis.cells, span[shown])))
 
+    @property
+    def taken_out(self) -> np.ndarray:
+        """Each sweep's drift in radians: that which the visits showed, and that fitted with the paths."""
+        assert self.beamformed and self.elements
+        return self.beamformed[2].phase[self.elements.of_sweep] + (self.drift[0] if self.drift else 0)
+
     def _on_cells(self, halves: np.ndarray, cells: np.ndarray) -> np.ndarray:
         assert self.beamformed
         at = 2 * (cells / self._cells_per_tap() - self.beamformed[0][0])
@@ -155,8 +161,9 @@ class ArrayData(LinkData):
         """The gain and the PDP of the beam that has the most power."""
         if not (self.beamformed and self.channel and self.elements):
             return None
-        phase = self.beamformed[2].phase[self.elements.of_sweep] + (self.drift[0] if self.drift else 0)
-        sweep = rays.steered(self.s21, self.given.grid, self.beamformed[2], self.beamformed[1].best, phase)
+        sweep = rays.steered(
+            self.s21, self.given.grid, self.beamformed[2], self.beamformed[1].best, self.taken_out
+        )
         alone = Sweeps(sweep[None], self.given, Scan(np.zeros((1, 4))), self.settings)
         found = synthesize(
             alone.s21, alone.scan, alone.screening, self.channel, self.settings, self.edge_noise
@@ -192,8 +199,7 @@ class ArrayData(LinkData):
             return super().isotropic
         (taps, _, search), sweeps = self.beamformed, self.cured.sweeps
         if abs(self.found.raised - 1).max(initial=0) > 0.01:
-            phase = search.phase[self.elements.of_sweep] + (self.drift[0] if self.drift else 0)
-            added = rays.sweeps_of(search, taps[0], self.given.grid, self.found.raised - 1, phase)
+            added = rays.sweeps_of(search, taps[0], self.given.grid, self.found.raised - 1, self.taken_out)
             sweeps = replace(sweeps, s21=sweeps.s21 + added)
         values = isotropic(sweeps, self.edge_noise, self.found.delay_variance * self._cells_per_tap() ** 2)
         if not values:

@@ -73,11 +73,8 @@ def shared_powers(
     powers = {}
     for pair, (sweeps, found, unit) in pairs.items():
         excess, place = excesses[pair], places[pair]
-        tx, rx = (
-            replace(beam, antenna=antenna) if beam.antenna._planes else beam
-            for beam, antenna in zip(channel.beams, sweeps.given.antennas, strict=True)
-        )
-        weights = np.append(pose_weights(pickups(grid.axes, (tx, rx))), 0)[place] * shared[place]
+        beams = channel.beams_with(sweeps.given.antennas)
+        weights = np.append(pose_weights(pickups(grid.axes, beams)), 0)[place] * shared[place]
         weights = weights * sweeps.scan.weights * unit
         signal = np.sum(excess.power.reshape(-1, bins)[excess.pose] * mask[place], axis=1, dtype=float)
         cells, noise = mask[place].sum(axis=1) * BIN_CELLS, excess.sweep_noise.astype(float)

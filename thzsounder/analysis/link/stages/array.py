@@ -93,8 +93,7 @@ def _of_geometry(link: ArrayData, end: End) -> Iterator[Finding]:
 def _of_phase(link: ArrayData) -> Iterator[Finding]:
     assert link.beamformed
     search = link.beamformed[2]
-    taken_out = search.phase[search.model.elements.of_sweep] + (link.drift[0] if link.drift else 0)
-    if (range_deg := math.degrees(np.ptp(taken_out))) > 3:
+    if (range_deg := math.degrees(np.ptp(link.taken_out))) > 3:
         yield note(f"a phase drift of {range_deg:.0f}° was taken out")
     if not link.drift:
         yield note("no reference position was revisited, so a steady phase drift could turn every direction")
