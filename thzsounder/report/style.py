@@ -9,10 +9,10 @@ from typing import Any
 import matplotlib
 import numpy as np
 from cycler import cycler
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from thzsounder.report.canvas import Canvas
 from thzsounder.report.layout import lay_out, thin
 
 COLUMN_WIDTH_IN = 3.5
@@ -77,7 +77,7 @@ def render(plot: Plot, file_format: str, *, simulated: bool) -> bytes:
     """The figure as PNG, PDF or SVG. A figure of simulated data says so on its face."""
     if simulated:
         plot.figure.suptitle("SIMULATED", x=0.99, y=0.99, ha="right", fontsize=6, color="#b3261e")
-    FigureCanvasAgg(plot.figure)
+    Canvas(plot.figure)
     plot.figure.set_dpi(DPI)
     thin(plot.figure)
     lay_out(plot.figure, simulated)
