@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 
 import h5py
@@ -261,3 +262,21 @@ def test_the_log_and_metadata_are_strict_json(config, out):
         texts = [file["about/metadata"].asstr()[()], *out.with_suffix(".h5.log").read_text().splitlines()]
     assert all(json.loads(text, parse_constant=pytest.fail) for text in texts)
     assert len(events(out, "sweep")) == len(load_campaign(config()).plan)
+
+
+@pytest.mark.parametrize("speed", [1000, None])
+def test_only_a_simulation_with_no_speed_leaves_the_disk_until_its_end(config, tmp_path, monkeypatch, speed):
+    path, done_at_sync, fsync = tmp_path / "a.h5", [], os.fsync
+
+    def spy(handle):
+        if path.exists() and os.path.samestat(os.fstat(handle), path.stat()):
+            done_at_sync.append(int(open_recording(path).done.sum()))
+        fsync(handle)
+
+    monkeypatch.setattr(os, "fsync", spy)
+    sweeps = len(run(config(), path, simulate=True, speed=speed))
+    if speed:
+        # Once for the flag of one sweep, and once for the data of the next.
+        assert all(done_at_sync.count(done) >= 2 for done in range(1, sweeps)) and done_at_sync[-1] == sweeps
+    else:
+        assert done_at_sync == [sweeps]

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.signal.windows import dpss
 
 from thzsounder.core.calibration import (
+    _slepian,
     drift_factor,
     has_signal,
     measure_drift,
@@ -87,3 +89,9 @@ def test_drift_is_not_biased_by_noise():
 def test_drift_is_interpolated_the_short_way_round():
     factor = drift_factor(np.array([5.0]), np.array([0.0, 10]), np.array([0.0, 2]), np.array([170.0, -170]))
     assert factor[0] == pytest.approx(-(10 ** (1 / 20)))
+
+
+@pytest.mark.parametrize(("points", "half_width", "count"), [(401, 0.01, 14), (64, 0.2, 63)])
+def test_the_slepian_sequences_are_those_of_scipy(points, half_width, count):
+    theirs = dpss(points, half_width * points, count, norm=2)
+    assert abs(theirs @ _slepian(points, half_width, count)) == pytest.approx(np.eye(count), abs=1e-9)

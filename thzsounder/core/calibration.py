@@ -140,14 +140,12 @@ def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:
     A plain gate would spoil the band edges. Instead the arrival is fitted with the Slepian sequences that
     span the window, together with the echoes, each a delayed copy of it.
     """
-    from scipy.signal.windows import dpss
-
     points = len(reference)
     carrier = _tones(np.array([_strongest_delay(reference)]), points)[:, 0]
     centred = reference / carrier
     # The sequences past the first 2·N·W are what makes the fit hold at the band edges.
     count = round(2 * half_width * points + 4 + 2 * math.log(max(1, half_width * points)))
-    basis = dpss(points, half_width * points, min(count, points - 1), norm=2).T
+    basis = _slepian(points, half_width, min(count, points - 1))
     direct = basis @ (basis.T @ centred)
     left, delays = centred - direct, np.empty(0)
     # The sequences span anything nearer than this so well that it cannot be told from the arrival.
@@ -163,6 +161,18 @@ def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:
             break
         direct, left, delays = fit
     return direct * carrier
+
+
+def _slepian(points: int, half_width: float, count: int) -> np.ndarray:
+    """The first Slepian sequences as columns. scipy.signal has them, but takes a second to import."""
+    from scipy.linalg import eigh_tridiagonal
+
+    index = np.arange(points)
+    diagonal = (index - (points - 1) / 2) ** 2 * math.cos(2 * math.pi * half_width)
+    beside = index[1:] * (points - index[1:]) / 2
+    return eigh_tridiagonal(diagonal, beside, select="i", select_range=(points - count, points - 1))[1][
+        :, ::-1
+    ]
 
 
 def _tones(delays: np.ndarray, points: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Waiting, always with a deadline, on a bench that may be simulated faster than life."""
 
+import itertools
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,11 +29,12 @@ class Pace:
         deadline, so a computer that was busy or asleep does not mistake its own delay for a fault.
         """
         start = time.monotonic()
-        while True:
+        for look in itertools.count():
             elapsed = time.monotonic() - start
             yield
             if elapsed > limit_s / self.speed + timeout_s:
                 return
             early = (expected_s / self.speed - (time.monotonic() - start)) / 3
-            if self.live:
+            # At infinite speed, what the first look sets going is over by the second.
+            if self.live and (look or math.isfinite(self.speed)):
                 time.sleep(min(max(early, min(elapsed / 200, 0.02), _SHORTEST_S), _LONGEST_S))

@@ -142,9 +142,10 @@ class _Job:
         calibrated = stored is not None or self.campaign.config.calibration.method != "none"
         room = self.source.room() if self.source else skeleton.room_for(self.campaign, calibrated=calibrated)
         status = self._status(earlier)
+        hasty = self.connection.simulate and self.connection.speed is None
         with ExitStack() as stack:
             if earlier:
-                writer = stack.enter_context(RecordingWriter(self.path))
+                writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
             else:
                 skeleton.check_disk(self.path, skeleton.disk_bytes(self.campaign, room))
             stack.enter_context(_logged(log, status, self.origin))
@@ -157,7 +158,7 @@ class _Job:
                 notes = self._check_bench(bench, earlier, file, stored)
                 if earlier is None:
                     write_recording(self.path, self._empty_recording(bench, notes, calibrated), **room)
-                    writer = stack.enter_context(RecordingWriter(self.path))
+                    writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
                 start = Start(earlier is not None, stored, self.new_calibration)
                 campaign = self.campaign
                 if self.source:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from thzsounder.core.findings import Code, Finding, Severity
 from thzsounder.drivers.faults import FatalFault
@@ -28,10 +29,7 @@ class _Setting:
     advice: str
 
     def read(self, reply: str) -> Value:
-        if isinstance(self.asked, str):
-            return wire.unquote(reply) if reply[0] in "\"'" else ",".join(map(_plain, reply.split(",")))
-        number = wire.parse_number(reply)
-        return type(self.asked)(number)
+        return _value(reply, self.asked)
 
     def accepts(self, value: Value) -> bool:
         if math.isinf(self.tolerance):
@@ -146,6 +144,14 @@ class Panel:
         heed(*replies)
         before = {name: self._verified[name] for name in values}
         return changes(before, values) or changes(self._verified, values | self._read_guards())
+
+
+@lru_cache(maxsize=256, typed=True)
+def _value(reply: str, like: Value) -> Value:
+    """Every setting is read twice for each sweep, and nearly always has the same reply."""
+    if isinstance(like, str):
+        return wire.unquote(reply) if reply[0] in "\"'" else ",".join(map(_plain, reply.split(",")))
+    return type(like)(wire.parse_number(reply))
 
 
 def _plain(item: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,13 @@ _LINE_FEED_S = 0.5
 """How long to wait, once on each connection, to learn whether a line feed follows a block."""
 _SLOW_S = 180.0
 """A preset or a recall may take tens of seconds, during which nothing answers."""
+
+
+@lru_cache(maxsize=64)
+def _message(units: tuple[str, ...]) -> tuple[str, int]:
+    """The units as one message, and the number of its queries."""
+    text = "".join((";" if unit[0] == "*" else ";:") + unit for unit in units).lstrip(";:")
+    return text, sum(unit.split()[0].endswith("?") for unit in units)
 
 
 class Session:
@@ -54,7 +62,7 @@ class Session:
     def _exchange(self, *units: str) -> Iterator[None]:
         if not self.in_step:
             raise PassingFault("The connection to the analyzer must be opened again after its last fault.")
-        message = "".join((";" if unit[0] == "*" else ";:") + unit for unit in units).lstrip(";:")
+        message = _message(units)[0]
         self.in_step = False
         try:
             self._transport.write(message.encode("ascii") + b"\n")
@@ -70,8 +78,7 @@ class Session:
     def ask_all(self, *units: str, optional: int = 0) -> list[str]:
         """Send commands and queries as one message. Returns an answer for each query."""
         with self._exchange(*units):
-            count = sum(unit.split()[0].endswith("?") for unit in units)
-            return wire.parse_reply(self._first_line(), count, optional)
+            return wire.parse_reply(self._first_line(), _message(units)[1], optional)
 
     def _first_line(self) -> bytes:
         line = self._transport.read_until(b"\n")

@@ -74,7 +74,7 @@ class ScpiPort:
                 self._reply(line, client)
             return
         before_dbm = -math.inf if unit.query else instrument.power_dbm
-        instrument.status.executing = f"{unit.header}{'?' * unit.query} {','.join(unit.arguments)}".strip()
+        instrument.status.executing = unit.text
         try:
             if (answer := self._tree.execute(instrument, unit)) is not None:
                 client.answers.append(answer)

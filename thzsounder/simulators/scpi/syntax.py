@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 ERROR_TEXTS = {
     -104: "Data type error",
@@ -45,6 +45,10 @@ class Unit:
     header: str
     query: bool
     arguments: tuple[str, ...]
+
+    @cached_property
+    def text(self) -> str:
+        return f"{self.header}{'?' * self.query} {','.join(self.arguments)}".strip()
 
 
 @lru_cache(maxsize=256)

@@ -16,7 +16,7 @@ _Instrument = TypeVar("_Instrument", bound=Instrument)
 _PER_CHANNEL = ("SENSe#", "[SENSe#", "CALCulate#", "SOURce#", "INITiate#", "ROUTe#")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Call(Generic[_Instrument]):
     """A command as its handler gets it. `numbers` holds the header's suffixes after the channel's."""
 
@@ -65,6 +65,11 @@ class Tree(Generic[_Call]):
         self._call, self.show, self.error_texts = call, show, {**syntax.ERROR_TEXTS, **error_texts}
         self._entries: list[tuple[re.Pattern[str], bool, bool, bool, Version, Callable[[_Call], Reply]]] = []
         self._found = lru_cache(maxsize=1024)(self._find)
+        self._known_number = lru_cache(maxsize=256, typed=True)(self._number)
+
+    def _number(self, value: float) -> str:
+        """Adding 0 takes the sign off a zero, which the cache could not tell from the other."""
+        return str(int(value)) if isinstance(value, bool) else self.show(value + 0)
 
     def command(
         self, *specs: str, since: Version = (0, 0), any_channel: bool = False
@@ -106,21 +111,22 @@ class Tree(Generic[_Call]):
 
     def _find(
         self, header: str, query: bool, version: Version
-    ) -> tuple[Callable[[_Call], Reply], tuple[int, ...]]:
+    ) -> tuple[Callable[[_Call], Reply], int, tuple[int, ...]]:
         for pattern, is_query, per_channel, any_channel, since, handler in self._entries:
             if is_query == query and since <= version and (match := pattern.fullmatch(header)):
                 numbers = tuple(int(suffix or 1) for suffix in match.groups())
                 if per_channel and numbers[0] != 1 and not any_channel:
                     raise ScpiError(-114)
-                return handler, numbers if per_channel else (1, *numbers)
+                return (handler, numbers[0], numbers[1:]) if per_channel else (handler, 1, numbers)
         raise ScpiError(-113)
 
     def execute(self, instrument: Instrument, unit: Unit) -> bytes | None:
-        handler, (channel, *numbers) = self._found(unit.header, unit.query, instrument.version)
-        reply = handler(self._call(instrument, unit.query, channel, tuple(numbers), unit.arguments))
+        handler, channel, numbers = self._found(unit.header, unit.query, instrument.version)
+        reply = handler(self._call(instrument, unit.query, channel, numbers, unit.arguments))
         if reply is None or isinstance(reply, bytes):
             return reply
-        if not isinstance(reply, str):
-            values = reply if isinstance(reply, list) else [reply]
-            reply = ",".join(str(int(each)) if isinstance(each, bool) else self.show(each) for each in values)
+        if isinstance(reply, list):
+            reply = ",".join(map(self._number, reply))
+        elif not isinstance(reply, str):
+            reply = self._known_number(reply)
         return reply.encode("latin-1", "replace")

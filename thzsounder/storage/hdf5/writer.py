@@ -156,10 +156,32 @@ def _allocate(file: h5py.File, table: str, rows: int, columns: Mapping[str, Colu
         _label(dataset, axes, column.units)
 
 
-class RecordingWriter:
-    """Fills in the rows of an existing recording. It holds the file's lock until it is closed."""
+class _Rows:
+    """Writes the rows of a dataset. For one row, h5py's indexing takes several times as long as the write."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self._dataset, self._row = dataset, np.empty((1, *dataset.shape[1:]), dataset.dtype)
+        self._count, self._type = len(dataset), h5py.h5t.py_create(dataset.dtype)
+        self._in_memory, self._in_file = h5py.h5s.create_simple(self._row.shape), dataset.id.get_space()
+
+    def __setitem__(self, row: int | np.ndarray, value: Any) -> None:
+        if isinstance(row, np.ndarray) or not 0 <= row < self._count:
+            self._dataset[row] = np.asarray(value, dtype=self._row.dtype)
+            return
+        self._row[0] = value
+        self._in_file.select_hyperslab((row, 0)[: self._row.ndim], self._row.shape)
+        self._dataset.id.write(self._in_memory, self._in_file, self._row, self._type)
+
+
+class RecordingWriter:
+    """Fills in the rows of an existing recording. It holds the file's lock until it is closed.
+
+    A `hasty` one hands each row to the operating system, and waits for the disk only on closing. Its rows
+    outlast a crash of the program, but not a power cut.
+    """
+
+    def __init__(self, path: Path, *, hasty: bool = False) -> None:
+        self._hasty = hasty
         try:
             self._file = patiently(lambda: h5py.File(path, "r+"))
         except OSError as error:
@@ -170,7 +192,15 @@ class RecordingWriter:
         keep_from_children(self._file)
         # h5py's flush() never reaches the disk by itself; any handle on the file can ask for that.
         self._handle = os.open(path, os.O_RDWR)
-        self._tables = {table: dict(self._file[table]) for table in TABLES if table in self._file}
+        self._tables = {
+            table: {
+                name: _Rows(each)
+                for name, each in self._file[table].items()
+                if isinstance(each, h5py.Dataset)
+            }
+            for table in TABLES
+            if table in self._file
+        }
 
     def write(self, table: str, row: int | np.ndarray, **values: Any) -> None:
         """Store the columns of a row (or of rising rows), and mark it done only once they are on the disk.
@@ -180,7 +210,7 @@ class RecordingWriter:
         columns = self._tables[table]
         for name, value in values.items():
             if name != "s21_raw" or name in columns:
-                columns[name][row] = np.asarray(value, dtype=columns[name].dtype)
+                columns[name][row] = value
         self._sync()
         columns["done"][row] = 1
         self._sync()
@@ -193,11 +223,14 @@ class RecordingWriter:
 
     def _sync(self) -> None:
         self._file.flush()
-        os.fsync(self._handle)
+        if not self._hasty:
+            os.fsync(self._handle)
 
     def close(self) -> None:
         try:
             self._file.close()
+            if self._hasty:
+                os.fsync(self._handle)
         finally:
             os.close(self._handle)
 
