@@ -52,7 +52,8 @@ class Samples:
 
     def values(self, *names: str) -> tuple[np.ndarray, ...]:
         """These columns, for the links that have all of them."""
-        return tuple(self.table[list(names)].dropna().to_numpy().T)
+        columns = np.array([self.table[name].to_numpy(float) for name in names])
+        return tuple(columns[:, ~np.isnan(columns).any(axis=0)])
 
 
 def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> Samples:

@@ -5,7 +5,7 @@ A component's state is a row of three numbers: the log of its weight, its locati
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -118,6 +118,18 @@ class GaussianKernel(Kernel):
         return self.center + self.scale * t
 
 
+@cache
+def _shape_table() -> tuple[np.ndarray, np.ndarray]:
+    """Shape times spread, which rises from 1 to 2, against the log of the spread."""
+    log_spread = np.linspace(-20, 20, 4001)
+    return log_spread, shape_from_gap(np.exp(log_spread) / 2) * np.exp(log_spread)
+
+
+def _shape(log_spread: np.ndarray) -> np.ndarray:
+    """The Gamma shape to a millionth, in far fewer steps than `shape_from_gap` takes."""
+    return np.interp(log_spread, *_shape_table()) * np.exp(-log_spread)
+
+
 class GammaKernel(Kernel):
     """t = ln x, with x in units of the median. The statistics are 1, t and x.
 
@@ -135,13 +147,13 @@ class GammaKernel(Kernel):
 
     def coefficients(self, state: np.ndarray) -> np.ndarray:
         log_weight, log_mean, log_spread = state.T
-        shape = shape_from_gap(np.exp(log_spread) / 2, steps=2)
+        shape = _shape(log_spread)
         constant = log_weight + log_norm(shape) + shape * (1 - log_mean)
         return np.array([constant, shape, -shape * np.exp(-log_mean)]).T
 
     def slopes(self, state: np.ndarray) -> np.ndarray:
         log_mean, spread = state[:, 1:2], np.exp(state[:, 2:])
-        shape = shape_from_gap(spread / 2, steps=1)
+        shape = _shape(state[:, 2:])
         offset = self.means[2] * np.exp(-log_mean) - 1
         widening = offset - (self.means[1] - log_mean) - spread / 2
         return np.array(

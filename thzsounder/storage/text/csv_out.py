@@ -1,5 +1,8 @@
 """Result tables as CSV that a spreadsheet opens safely."""
 
+import csv
+import io
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -19,17 +22,21 @@ def as_text(value: object) -> object:
 
 def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     """The table as CSV, with 12 significant digits. A value that is not known is an empty cell."""
-    text_columns = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    safe = table.assign(**{name: table[name].map(as_text) for name in text_columns})
-    numbers = {name: _digits(safe[name]) for name in safe if safe[name].dtype in ("float64", "float32")}
-    safe = pd.DataFrame({name: numbers.get(name, safe[name]) for name in safe}, safe.index)
-    return safe.to_csv(index=False, header=header, float_format="%.12g", lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    if header:
+        writer.writerow(table.columns)
+    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
+    return text.getvalue()
 
 
-def _digits(column: pd.Series) -> pd.Series:
-    """All of a column in one call, which is several times quicker than pandas's call for each value."""
-    texts = ("%.12g\n" * len(column) % tuple(column.tolist())).replace("nan", "").split("\n")
-    return pd.Series(texts[:-1], column.index, object)
+def _cells(column: pd.Series) -> list[object]:
+    """Numbers are written all in one call, which is several times quicker than pandas's call for each."""
+    if pd.api.types.is_float_dtype(column):
+        numbers = tuple(column.to_numpy(float, na_value=math.nan).tolist())
+        return [*("%.12g\n" * len(numbers) % numbers).replace("nan", "").split("\n")[:-1]]
+    values = column.to_numpy(object, na_value="").tolist()
+    return values if pd.api.types.is_numeric_dtype(column) else [*map(as_text, values)]
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -6,6 +6,7 @@ the sum of ψ²·Var(P) / (ΣP)² over the independent parts of the link.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy.fft
@@ -137,13 +138,14 @@ def q_window(budget: Budget, q_db: float) -> Estimate:
     energy = np.maximum.accumulate(np.append(0, np.cumsum(fine)))
     energy /= energy[-1]
 
+    @cache
     def shortest(outside: float) -> tuple[int, int]:
         outside = min(max(outside, 1e-4), 0.5)
-        # A window can start only while less than that lies before it.
-        starts = energy[: np.searchsorted(energy, outside, "right")]
-        stops = np.searchsorted(energy, starts + 1 - outside)
-        lengths = np.where(stops < len(energy), stops - np.arange(len(starts)), len(energy))
-        return int(np.argmin(lengths)), int(lengths.min())
+        # A window starts just before some power, and while less than that share lies before it.
+        starts = np.flatnonzero(np.diff(energy[: np.searchsorted(energy, outside, "right") + 1]))
+        stops = np.searchsorted(energy, energy[starts] + 1 - outside)
+        lengths = np.where(stops < len(energy), stops - starts, len(energy))
+        return int(starts[np.argmin(lengths)]), int(lengths.min())
 
     share = 1 / (1 + 10 ** (q_db / 10))
     start, length = shortest(share)

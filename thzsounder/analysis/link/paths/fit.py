@@ -61,21 +61,21 @@ def fit(model: Model, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, floa
 
     nudges = _STEP * np.eye(len(free) + 1, len(free), -1)
 
-    # scipy asks for both at the start several times over.
+    # scipy nearly always asks for the slopes where it has just asked for the errors, and one call for both
+    # costs little more than either.
     @lru_cache(maxsize=1)
-    def errors_at(move: bytes) -> np.ndarray:
-        return errors(np.frombuffer(move)[None])[0]
+    def around(move: bytes) -> np.ndarray:
+        return errors(np.frombuffer(move) + nudges)
 
-    @lru_cache(maxsize=1)
-    def slopes_at(move: bytes) -> np.ndarray:
-        trials = errors(np.frombuffer(move) + nudges)
+    def slopes(move: np.ndarray) -> np.ndarray:
+        trials = around(move.tobytes())
         return (trials[1:] - trials[0]) / _STEP
 
     # Moves count from 1, because MINPACK's first step and its tolerance are relative to them.
     best, _, details, *_ = leastsq(
-        lambda move: errors_at(move.tobytes()).copy(),
+        lambda move: around(move.tobytes())[0].copy(),
         np.ones(len(free)),
-        Dfun=lambda move: slopes_at(move.tobytes()).copy(),
+        Dfun=slopes,
         col_deriv=True,
         full_output=True,
         ftol=1e-4,
