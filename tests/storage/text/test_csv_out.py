@@ -24,3 +24,8 @@ def test_every_kind_of_column_is_written_as_pandas_would():
 def test_text_is_no_formula():
     table = pd.DataFrame({"link": ["=1+1", "-x"], "kind": pd.Categorical(["@a", "b"]), "level": [-1.0, -2]})
     assert csv_text(table, header=False) == "'=1+1,'@a,-1\n'-x,b,-2\n"
+
+
+def test_a_long_table_is_whole():
+    table = pd.DataFrame({"number": np.arange(25_003), "half": np.arange(25_003) / 2})
+    assert csv_text(table) == table.to_csv(index=False, float_format="%.12g", lineterminator="\n")

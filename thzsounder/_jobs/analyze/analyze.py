@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from thzsounder.core.findings import Finding, reworded, warn, warning_codes
 from thzsounder.report.figure_files import VECTOR_FORMATS
 
 SUMMARY_FORMAT_VERSION = 1
+_GATHERED_IN_MEMORY = 2**20  # bytes
 
 
 def analyze(
@@ -109,19 +111,19 @@ def analyze(
     running = on_dask(tasks, dask) if dask else in_processes(tasks, workers, count)
     console = Console(stderr=True)
     shown = track(running, "Analysing links", count, console=console, transient=True) if progress else running
-    gathered = Gathered(keep_sweeps)
-    with folder.adding_links(settings) if folder else nullcontext() as write:
-        for output in shown:
-            if write:
-                write(output)
-            gathered.add(output)
-
-    results, fits = _results(named, gathered, over_links, settings)
-    if folder:
-        results = folder.finish(results, fits, gathered)
+    with SpooledTemporaryFile(_GATHERED_IN_MEMORY) as file:
+        gathered = Gathered(file, keep_sweeps)
+        with folder.adding_links(settings) if folder else nullcontext() as write:
+            for output in shown:
+                if write:
+                    write(output)
+                gathered.add(output)
+        results, fits = _results(named, gathered, over_links, settings)
+        if folder:
+            results = folder.finish(results, fits, gathered)
+        whole = gathered.per_sweep.whole()
     for text in results.summary["warnings"]:
         warn(text)
-    whole = gathered.per_sweep.whole()
     return replace(results, sweeps=whole.pop("sweeps"), tables=results.tables | whole)
 
 
@@ -155,15 +157,16 @@ def _results(
     further, fading = gathered.of_links.whole(), gathered.fading.whole()
     links, sweeps, paths = (further.pop(name) for name in ("links", "sweeps", "paths"))
     shared = {each.name: _shared(each.warnings) for each in named}
-    of_links = [each.warnings for each in gathered.sections.values()]
     links["warning_codes"] = [
-        ";".join(warning_codes([*own, *shared[name]]))
-        for own, name in zip(of_links, links["recording"], strict=True)
+        ";".join(warning_codes([*own.warnings, *shared[name]]))
+        for own, name in zip(gathered.sections.values(), links["recording"], strict=True)
     ]
     fits = fit_campaign(links, sweeps, paths, gathered.responses, over_links, further)
     warnings = [
         *(reworded(found, f"{each.name}: {found}") for each in named for found in each.warnings),
-        *gather_warnings(zip(link_labels(links).values(), map(list, of_links), strict=True)),
+        *gather_warnings(
+            (label, [*gathered.sections[n].warnings]) for n, label in link_labels(links).items()
+        ),
         *fits.warnings,
     ]
     summary: dict[str, Any] = {

@@ -8,7 +8,7 @@ from thzsounder._jobs.analyze.gathered import Gathered
 from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.analysis.results import FEW_RECORDINGS, Results
 from thzsounder.report.figures import campaign, fading
-from thzsounder.report.figures.responses import LinkCurves, response_plots
+from thzsounder.report.figures.responses import LinkCurves, links_to_show, response_plots
 from thzsounder.report.style import Plot
 
 
@@ -30,17 +30,12 @@ def by_campaign(
         prefix = "simulated-" * bool(mixed and own.groups[0].group.simulated)
         yield from (named(plot, prefix) for plot in campaign.campaign_plots(links, own))
         for (number, title), rows in links.groupby(links["recording"].map(numbers), sort=False):
+            shown, which = links_to_show(rows[[each in gathered.responses for each in rows.link_id]])
             curves = [
-                LinkCurves(
-                    each.link,
-                    each.distance_m,
-                    gathered.responses[each.link_id],
-                    gathered.outlines[each.link_id],
-                )
-                for each in rows[["link", "distance_m", "link_id"]].itertuples()
-                if each.link_id in gathered.responses
+                LinkCurves(name, distance_m, gathered.responses[link_id], gathered.outlines[link_id])
+                for name, distance_m, link_id in zip(shown.link, shown.distance_m, shown.link_id, strict=True)
             ]
-            yield from (named(plot, f"recording-{number}-") for plot in response_plots(title, curves))
+            yield from (named(plot, f"recording-{number}-") for plot in response_plots(title, curves, which))
         tables = {
             name: t[t["link_id"].isin(links.link_id)] for name, t in results.tables.items() if "link_id" in t
         }

@@ -1,7 +1,7 @@
-"""What the campaign's fits, figures and report need of each link, kept small as the links come in."""
+"""What the campaign's fits, figures and report need of each link, put aside as the links come in."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from thzsounder.analysis.results import stack
 from thzsounder.report.figures.fading import sweeps_to_draw
 from thzsounder.report.figures.responses import Outline
 from thzsounder.report.page import LinkSection
+from thzsounder.storage.shelf import Shelf
 
 PER_SWEEP = "capacity_sweeps"
 """The one of the `tables` that has a row for each sweep."""
@@ -21,33 +22,37 @@ _LOOSE = 16  # a table costs some 30 kB however few its rows, so this many are j
 class Tables:
     """Tables by name, each joined from the rows of many links."""
 
-    def __init__(self) -> None:
-        self._joined: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    def __init__(self, file: IO[bytes]) -> None:
+        self._joined: dict[str, Shelf[pd.DataFrame]] = defaultdict(lambda: Shelf(file))
         self._loose: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def add(self, **tables: pd.DataFrame) -> None:
         for name, rows in tables.items():
             self._loose[name].append(rows)
             if len(self._loose[name]) == _LOOSE:
-                self._joined[name].append(stack(self._loose[name]).copy())
+                self._joined[name][len(self._joined[name])] = stack(self._loose[name]).copy()
                 self._loose[name].clear()
 
     def whole(self) -> dict[str, pd.DataFrame]:
-        return {name: stack(self._joined.pop(name, []) + self._loose.pop(name)) for name in list(self._loose)}
+        return {
+            name: stack([*self._joined[name].values(), *self._loose.pop(name)]) for name in list(self._loose)
+        }
 
 
-@dataclass
 class Gathered:
-    keep_sweeps: bool
-    of_links: Tables = field(default_factory=Tables)
-    """`links`, `paths`, the few `sweeps` that the fits look at, and the stages' further tables."""
-    fading: Tables = field(default_factory=Tables)
-    per_sweep: Tables = field(default_factory=Tables)
-    """The tables with a row for each sweep: whole, or with no rows if they are not to be kept."""
-    responses: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
-    outlines: dict[int, Outline | None] = field(default_factory=dict)
-    sections: dict[int, LinkSection] = field(default_factory=dict)
-    cached: set[str] = field(default_factory=set)
+    """All of it waits in `file`, an empty temporary one, until it is needed."""
+
+    def __init__(self, file: IO[bytes], keep_sweeps: bool) -> None:
+        self.keep_sweeps = keep_sweeps
+        self.of_links = Tables(file)
+        """`links`, `paths`, the few `sweeps` that the fits look at, and the stages' further tables."""
+        self.fading = Tables(file)
+        self.per_sweep = Tables(file)
+        """The tables with a row for each sweep: whole, or with no rows if they are not to be kept."""
+        self.responses: Shelf[tuple[np.ndarray, np.ndarray]] = Shelf(file)
+        self.outlines: Shelf[Outline | None] = Shelf(file)
+        self.sections: Shelf[LinkSection] = Shelf(file)
+        self.cached: set[str] = set()
 
     def add(self, output: LinkOutput) -> None:
         result, fading, link_id = output.result, dict(output.fading_tables), output.result.row["link_id"]
@@ -61,9 +66,7 @@ class Gathered:
         few = sweeps_to_fit(result.sweeps[result.own])
         self.of_links.add(links=pd.DataFrame([result.row]), sweeps=few, paths=result.paths, **result.tables)
         if output.response:
-            frequency_hz, before = output.response[0], next(reversed(self.responses.values()), None)
-            same = before is not None and np.array_equal(before[0], frequency_hz)
-            self.responses[link_id] = before[0] if before and same else frequency_hz, output.response[1]
+            self.responses[link_id] = output.response
         self.outlines[link_id] = output.outline
         notes = [*result.notes, *output.fading_notes]
         self.sections[link_id] = LinkSection(output.pictures, notes, result.warnings)

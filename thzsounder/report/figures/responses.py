@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 
 from thzsounder.analysis.link.pipeline import LinkResult
@@ -41,15 +42,19 @@ class LinkCurves:
     outline: Outline | None
 
 
-def response_plots(recording: str, links: Sequence[LinkCurves]) -> Iterator[Plot]:
-    """Frequency and impulse responses against distance, for up to ten links of one recording."""
-    if len(links) < 2:
+def links_to_show(links: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Up to ten of a recording's links, spread over their distances, and the words for them."""
+    ordered = links.sort_values("distance_m", kind="stable")
+    if len(links) <= _LINKS_SHOWN:
+        return ordered, "each link"
+    places = np.linspace(0, len(links) - 1, _LINKS_SHOWN).round().astype(int)
+    return ordered.iloc[places], f"{_LINKS_SHOWN} of {len(links)} links"
+
+
+def response_plots(recording: str, shown: Sequence[LinkCurves], which: str) -> Iterator[Plot]:
+    """Frequency and impulse responses against distance."""
+    if len(shown) < 2:
         return
-    ordered = sorted(links, key=lambda link: np.nan_to_num(link.distance_m, nan=np.inf))
-    shown = [
-        ordered[at] for at in np.unique(np.linspace(0, len(links) - 1, _LINKS_SHOWN).round().astype(int))
-    ]
-    which = "each link" if len(shown) == len(links) else f"{len(shown)} of {len(links)} links"
     axes = new_axes("Frequency (GHz)", "Path gain (dB)")
     _draw(axes, shown, [(link.response[0] / 1e9, link.response[1]) for link in shown])
     axes.margins(x=0)

@@ -25,6 +25,7 @@ _LINK_ATTRIBUTES = (
     "antenna_gains_removed",
     "notes",
 )
+_HEADER_BYTES = 2**16
 _PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _KEPT_BITS = np.uint32(0xFFFFF000)  # 11 bits of mantissa, which is 0.001 dB
 
@@ -34,6 +35,11 @@ def padp_file(path: Path, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
     """A new file for `add_link`."""
     with h5py.File(path, "x") as file:
         keep_from_children(file)
+        # HDF5 would keep the headers of hundreds of links in memory, though none is read again.
+        cache = file.id.get_mdc_config()
+        cache.set_initial_size = True
+        cache.initial_size = cache.min_size = cache.max_size = _HEADER_BYTES
+        file.id.set_mdc_config(cache)
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,

@@ -12,6 +12,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.storage.atomic import new_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CELLS_AT_ONCE = 20_000
 _TEXTS = ("link", "recording", "environment", "condition", "note", "notes", "warning_codes")
 
 
@@ -26,7 +27,10 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     writer = csv.writer(text, lineterminator="\n")
     if header:
         writer.writerow(table.columns)
-    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
+    step = _CELLS_AT_ONCE // max(table.shape[1], 1) + 1
+    for start in range(0, len(table), step):
+        part = table.iloc[start : start + step]
+        writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
     return text.getvalue()
 
 
