@@ -55,7 +55,7 @@ def main(scratch: Path, other: Path | None) -> None:
         write_recording(path, microcell(microcell_sweeps(50, number), link=path.stem, distance_m=28.0))
     analyze = partial(command, HERE, "analyze", "--out", out)
     seconds = best_times(
-        {"fft": lambda: scipy.fft.ifft(s21, 8192), "one": partial(analyze, files[0], fresh=out)}, 3
+        {"fft": lambda: scipy.fft.ifft(s21, 8192), "one": partial(analyze, files[0], fresh=out)}, 5
     )
     print_row("analyze of one link / FFT", seconds["one"], seconds["fft"], most=25)
 
@@ -82,7 +82,7 @@ def main(scratch: Path, other: Path | None) -> None:
             )
             for name, version in versions.items()
         }
-        seconds = best_times(jobs, 1)
+        seconds = best_times(jobs, 3)
         if other:
             print_row(f"{title} / the other version", seconds["ours"], seconds["other"], most=most)
         else:
