@@ -32,7 +32,7 @@ def test_text_has_its_place_and_its_colour(text, style):
         ink(each, text, **style) for each in (FigureCanvasAgg, Canvas)
     )
     assert own_amount == pytest.approx(amount, rel=0.03)
-    assert own_middle == pytest.approx(middle, abs=1.5)
+    assert own_middle == pytest.approx(middle, abs=DPI / 72)  # a point: releases round differently
 
 
 def test_a_letter_that_the_font_lacks_comes_from_the_next():
