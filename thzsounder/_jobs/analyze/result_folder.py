@@ -20,7 +20,7 @@ from thzsounder.report.style import styled
 from thzsounder.storage.cache import Cache
 from thzsounder.storage.hdf5 import padp
 from thzsounder.storage.own_files import OwnFiles
-from thzsounder.storage.text.csv_out import csv_text
+from thzsounder.storage.text.csv_out import stream_csv
 from thzsounder.storage.text.latex import latex_text
 
 _FIXED = ("report.html", "summary.json", "links.csv", "sweeps.csv", "paths.csv", "padp.h5")
@@ -61,11 +61,15 @@ class ResultFolder:
                     tables[f"tables/{PER_SWEEP}.csv"] = output.fading_tables[PER_SWEEP]
                 for name, rows in tables.items():
                     if first := name not in streams:
-                        draft = stack.enter_context(self._files.new(name))
-                        streams[name] = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
-                    streams[name].write(csv_text(rows, header=first))
+                        streams[name] = stack.enter_context(self._new_table(name))
+                    stream_csv(streams[name], rows, header=first)
 
             yield add
+
+    @contextmanager
+    def _new_table(self, name: str) -> Iterator[TextIO]:
+        with self._files.new(name) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
 
     def _add_figures(self, files: Mapping[str, bytes]) -> None:
         for name, content in files.items():
@@ -74,10 +78,10 @@ class ResultFolder:
     def finish(self, results: Results, fits: CampaignFits, gathered: Gathered) -> Results:
         """Write the tables, the campaign's figures, the summary and last the report."""
         tables = {name: table for name, table in results.tables.items() if name != PER_SWEEP}
-        for name in ("links", "paths"):
-            self._files.write(f"{name}.csv", csv_text(getattr(results, name)).encode())
-        for name, table in tables.items():
-            self._files.write(f"tables/{name}.csv", csv_text(table).encode())
+        further = {f"tables/{name}": table for name, table in tables.items()}
+        for name, table in {"links": results.links, "paths": results.paths, **further}.items():
+            with self._new_table(f"{name}.csv") as stream:
+                stream_csv(stream, table)
         if self._latex:
             self._write_latex(
                 {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
@@ -23,15 +24,19 @@ def as_text(value: object) -> object:
 
 def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     """The table as CSV, with 12 significant digits. A value that is not known is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    stream_csv(text := io.StringIO(), table, header=header)
+    return text.getvalue()
+
+
+def stream_csv(stream: TextIO, table: pd.DataFrame, *, header: bool = True) -> None:
+    """The same, a part at a time. The stream must leave the ends of lines as they are."""
+    writer = csv.writer(stream, lineterminator="\n")
     if header:
         writer.writerow(table.columns)
     step = _CELLS_AT_ONCE // max(table.shape[1], 1) + 1
     for start in range(0, len(table), step):
         part = table.iloc[start : start + step]
         writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
-    return text.getvalue()
 
 
 def _cells(column: pd.Series) -> list[object]:
