@@ -170,9 +170,8 @@ def _slepian(points: int, half_width: float, count: int) -> np.ndarray:
     index = np.arange(points)
     diagonal = (index - (points - 1) / 2) ** 2 * math.cos(2 * math.pi * half_width)
     beside = index[1:] * (points - index[1:]) / 2
-    return eigh_tridiagonal(diagonal, beside, select="i", select_range=(points - count, points - 1))[1][
-        :, ::-1
-    ]
+    _, vectors = eigh_tridiagonal(diagonal, beside, select="i", select_range=(points - count, points - 1))
+    return vectors[:, ::-1]
 
 
 def _tones(delays: np.ndarray, points: int) -> np.ndarray:
