@@ -1,8 +1,11 @@
-"""A canvas for pixels that sets each text once. Most labels recur from figure to figure, and matplotlib
-measures and draws each of them afresh, which is a third of the time that a figure takes."""
+"""Short cuts in drawing: a canvas that sets each text once, and one tick that serves a whole axis.
+
+Most labels recur from figure to figure, and matplotlib measures and draws each of them afresh, which is a
+third of the time that a figure takes.
+"""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -84,3 +87,27 @@ class Canvas(FigureCanvasAgg):
         if self._own is None or (self._own.width, self._own.height, self._own.dpi) != shape:
             self._own = _Renderer(*shape)
         return self._own
+
+
+def share_ticks(axes: Any) -> None:
+    """For axes whose labels are pinned, since their places are then not worked out from the ticks."""
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.draw = partial(_draw_axis, axis)
+
+
+def _draw_axis(axis: Any, renderer: Any) -> None:
+    """One tick is moved to each place. Matplotlib would make five artists for each, which takes longer."""
+    places, formatter = axis.get_majorticklocs(), axis.get_major_formatter()
+    texts = formatter.format_ticks(places)
+    if not axis.get_visible() or len(axis.get_minorticklocs()) or formatter.get_offset():
+        type(axis).draw(axis, renderer)
+        return
+    (tick,), scale = axis.get_major_ticks(1), axis.get_transform()
+    low, high = sorted(scale.transform(axis.get_view_interval()))
+    for place, along, text in zip(places, scale.transform(places), texts, strict=True):
+        if -1e-10 <= (along - low) / (high - low) <= 1 + 1e-10:
+            tick.update_position(place)
+            tick.label1.set_text(text)
+            tick.label2.set_text(text)
+            tick.draw(renderer)
+    axis.label.draw(renderer)

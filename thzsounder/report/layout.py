@@ -1,10 +1,11 @@
 """Margins for a figure of stacked panels, from its labels. Matplotlib's own take as long as the drawing."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+
+from thzsounder.report.canvas import share_ticks
 
 # In inches, for the fonts of the style.
 _EDGE, _LABEL, _TICKS, _CHARACTER, _TITLE = 0.1, 0.16, 0.17, 0.063, 0.16
@@ -43,6 +44,7 @@ def lay_out(figure: Figure, marked: bool) -> None:
             axes.set_position(np.array([left, edge, width - left - right, each_height]) / scale)
             if axes.name != "polar":
                 _pin_labels(axes, width - left - right, each_height, left if axes is group[0] else -right)
+                share_ticks(axes)
         edge -= below
     for bar in bars:
         foot = bottom + under[-1]
@@ -57,26 +59,6 @@ def _pin_labels(axes: Any, width: float, height: float, margin: float) -> None:
     beside = (abs(margin) - _EDGE / 2 - _LABEL + 0.03) / width
     axes.yaxis.set_label_coords(-beside if margin > 0 else 1 + beside, 0.5)
     axes.xaxis.set_label_coords(0.5, -(_TICKS + 0.05) / height)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.draw = partial(_draw_axis, axis)
-
-
-def _draw_axis(axis: Any, renderer: Any) -> None:
-    """One tick is moved to each place. Matplotlib would make five artists for each, which takes longer."""
-    places, formatter = axis.get_majorticklocs(), axis.get_major_formatter()
-    texts = formatter.format_ticks(places)
-    if not axis.get_visible() or len(axis.get_minorticklocs()) or formatter.get_offset():
-        type(axis).draw(axis, renderer)
-        return
-    (tick,), scale = axis.get_major_ticks(1), axis.get_transform()
-    low, high = sorted(scale.transform(axis.get_view_interval()))
-    for place, along, text in zip(places, scale.transform(places), texts, strict=True):
-        if -1e-10 <= (along - low) / (high - low) <= 1 + 1e-10:
-            tick.update_position(place)
-            tick.label1.set_text(text)
-            tick.label2.set_text(text)
-            tick.draw(renderer)
-    axis.label.draw(renderer)
 
 
 def _beside(axes: Any) -> float:
