@@ -1,4 +1,4 @@
-"""The isotropic values and the paths against the true rays of the scenes in ../shared/realistic.py.
+"""The isotropic values and the paths against the true rays of the scenes in tests/scenes/realistic.py.
 
 python benchmarks/accuracy.py [SEEDS [PLOT.png]]
 """
@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import thzsounder
-from tests.analysis.link.realistic_scenes import GAIN, SOURCE, TRUTH, realistic, recording_of, score
+from tests.scenes import realistic
+from tests.scenes.scoring import GAIN, TRUTH, recording_of, score
 from thzsounder.report.style import COLORS, styled
 
 FIRST_SEED = 100
@@ -35,12 +36,12 @@ WITH_PATHS = {*JUDGED["Diffuse"], *JUDGED["Arm, 5 to 15 cm"], "sparse", "sparse_
 def scores(name, seeds):
     for number in range(seeds):
         changes = dict(OTHER[number // 2 % len(OTHER)]) if number % 2 else {}
-        bench = realistic().SCENARIOS[name]
+        bench = realistic.SCENARIOS[name]
         if "snr_db" in changes:
             changes["snr_db"] += bench.snr_db - 60
         if bench.step_deg == 360:
             changes.pop("step_deg", None)
-        case = realistic().make(name, FIRST_SEED + number, **changes)
+        case = realistic.make(name, FIRST_SEED + number, **changes)
         yield score(case, max_paths=100 if name in WITH_PATHS else 0)
 
 
@@ -70,7 +71,7 @@ def print_group(title, found):
 
 
 def frequency_exponent():
-    cases = [realistic().make("free_space_wide", FIRST_SEED + d, distance_m=d) for d in (1, 2, 3, 5, 8)]
+    cases = [realistic.make("free_space_wide", FIRST_SEED + d, distance_m=d) for d in (1, 2, 3, 5, 8)]
     results = thzsounder.analyze([recording_of(each) for each in cases], fading=False, workers=1)
     return results.summary["campaign"]["groups"][0]["path_loss"]["isotropic"]["abg"]["frequency_exponent"]
 
@@ -100,14 +101,14 @@ def plot(groups, path):
 
 def main(seeds=10, picture=None):
     found = {}
-    for name in realistic().SCENARIOS:
+    for name in realistic.SCENARIOS:
         found[name] = list(scores(name, int(seeds)))
         print_group(f"  {name}", found[name])
     groups = {title: [each for name in names for each in found[name]] for title, names in JUDGED.items()}
     for title, members in (groups | {"All scenes": [e for each in found.values() for e in each]}).items():
         print_group(title, members)
     stated = [
-        score(realistic().make(name, FIRST_SEED + seed), patterns=False, max_paths=0)
+        score(realistic.make(name, FIRST_SEED + seed), patterns=False, max_paths=0)
         for name in ("sparse", "sparse_e_plane")
         for seed in range(int(seeds))
     ]
@@ -118,8 +119,5 @@ def main(seeds=10, picture=None):
 
 
 if __name__ == "__main__":
-    if not SOURCE.exists():
-        print("Not run: it needs the scenes of ../shared/realistic.py.")
-    else:
-        with threadpool_limits(1):
-            main(*sys.argv[1:])
+    with threadpool_limits(1):
+        main(*sys.argv[1:])

@@ -1,4 +1,4 @@
-"""Adaptive scans against full ones, on the scenes of ../shared/realistic.py and the bench of d2d-145ghz.
+"""Adaptive scans against full ones, on the scenes of tests/scenes/realistic.py and the bench of d2d-145ghz.
 
 python benchmarks/adaptive.py [SEEDS]
 """
@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.analysis.link.realistic_scenes import SOURCE, realistic, recording_of
+from tests.scenes import realistic
+from tests.scenes.scoring import recording_of
 from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
 from thzsounder.acquisition.campaign import shipped_config
 from thzsounder.analysis.link.given import link_inputs
@@ -40,7 +41,7 @@ def trial(case, range_db=30.0):
 
 def main(seeds=10):
     for title, (name, changes) in SCENES.items():
-        rows = pd.concat(trial(realistic().make(name, 200 + seed, **changes)) for seed in range(int(seeds)))
+        rows = pd.concat(trial(realistic.make(name, 200 + seed, **changes)) for seed in range(int(seeds)))
         print(
             f"{title}: {rows.sweep_share.mean():.0%} of the sweeps, {rows.time_share.mean():.0%} of the time "
             f"(at most {rows.time_share.max():.0%}); gain within {rows.gain_change_db.abs().max():.2f} dB, "
@@ -51,8 +52,5 @@ def main(seeds=10):
 
 
 if __name__ == "__main__":
-    if not SOURCE.exists():
-        print("Not run: it needs the scenes of ../shared/realistic.py.")
-    else:
-        with threadpool_limits(1):
-            main(*sys.argv[1:])
+    with threadpool_limits(1):
+        main(*sys.argv[1:])

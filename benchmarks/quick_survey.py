@@ -5,7 +5,7 @@ The saving is an upper bound: it leaves out taking a surveyed pose again once a 
 """
 
 import numpy as np
-from adaptive import SCENES, SOURCE, realistic, recording_of
+from adaptive import SCENES, realistic, recording_of
 
 from thzsounder.acquisition.adaptive.link import AdaptiveLink
 from thzsounder.acquisition.adaptive.rounds import _headroom
@@ -38,10 +38,7 @@ def savings(case, config):
 
 
 if __name__ == "__main__":
-    if not SOURCE.exists():
-        print("Not run: it needs the scenes of ../shared/realistic.py.")
-    else:
-        bench = load_campaign("d2d-145ghz", presets=True).config
-        for title, (name, changes) in SCENES.items():
-            saved = savings(realistic().make(name, 200, **changes), bench)
-            print(f"{title}:", ", ".join(f"{k} times quicker saves {100 * v:.1f}" for k, v in saved.items()))
+    bench = load_campaign("d2d-145ghz", presets=True).config
+    for title, (name, changes) in SCENES.items():
+        saved = savings(realistic.make(name, 200, **changes), bench)
+        print(f"{title}:", ", ".join(f"{k} times quicker saves {100 * v:.1f}" for k, v in saved.items()))

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.analysis.link.array_scenes import Wave, array_scene, errors, grid
-from tests.analysis.link.scenes import analysed
+from tests.scenes.arrays import Wave, array_scene, errors, grid
+from tests.scenes.horns import analysed
 
 if __name__ == "__main__":
     rng = np.random.default_rng(0)

@@ -58,6 +58,14 @@ def config_keys(kind, path=""):
         yield from config_keys(inner, path)
 
 
+def pinned_columns():
+    """Those of the fits' tables, which the snapshot holds as the product writes them."""
+    for path in (DATA / "snapshot").glob("*/*.csv"):
+        header = path.read_text(encoding="utf-8").partition("\n")[0]
+        if path.stem not in columns.TABLES:
+            yield from (f"{path.name} {column}" for column in header.split(","))
+
+
 def interface():
     return {
         *python_names(thzsounder),
@@ -65,6 +73,7 @@ def interface():
         *flags(typer.main.get_command(app)),
         *config_keys(config_model()),
         *(f"{name}.csv {column}" for name, table in columns.TABLES.items() for column in table),
+        *pinned_columns(),
     }
 
 
@@ -114,3 +123,11 @@ def test_a_recording_of_format_2_opens_whole():
     horn = recording.rx_antenna
     assert (horn.gain_dbi, horn.arm_m) == (21, 0.05) and horn.relative_power(0, 12) == pytest.approx(10**-1.3)
     assert [each.code for each in recording.warnings] == ["partial"]
+
+
+def test_a_run_of_format_2_opens_whole_and_resumes(stored):
+    config, path = stored / "bench.toml", shutil.copy(DATA / "format-2" / "partial.h5", stored / "two.h5")
+    recording, truth = thzsounder.open(path), true_s21(config)
+    assert recording.done.tolist() == [True] * 4 + [False] * 2 and len(recording.drift.time_s) == 2
+    assert errors(recording.s21[:4], truth[:4]).max() < 0.01
+    assert errors(thzsounder.run(config, path, simulate=True, resume=True).s21, truth).max() < 0.01

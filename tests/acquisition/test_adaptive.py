@@ -5,8 +5,9 @@ import pytest
 
 import thzsounder
 from tests.acquisition.kit import SMALL, events, write_config
-from tests.analysis.link.realistic_scenes import realistic, recording_of
-from tests.analysis.link.scenes import CIRCLE, Ray, orientations, scene
+from tests.scenes import realistic
+from tests.scenes.horns import CIRCLE, Ray, orientations, scene
+from tests.scenes.scoring import recording_of
 from thzsounder import InputError, Quality
 from thzsounder.acquisition.adaptive.tour import tour
 from thzsounder.acquisition.campaign import load_campaign
@@ -113,8 +114,8 @@ def test_a_path_at_the_edge_of_the_range_between_the_surveys_poses_is_kept():
 @pytest.mark.parametrize(
     ("name", "most"), [("sparse_e_plane", 0.35), ("sparse_nlos", 0.4), ("diffuse_50", 1)]
 )
-def test_real_horns_give_the_full_scans_values(shared, name, most):
-    full = recording_of(realistic().make(name, 9, points=301, snr_db=63, omni_tx=name == "diffuse_50"))
+def test_real_horns_give_the_full_scans_values(name, most):
+    full = recording_of(realistic.make(name, 9, points=301, snr_db=63, omni_tx=name == "diffuse_50"))
     trial = analysed(full, try_adaptive_db=30).tables["adaptive_trial"].iloc[0]
     assert trial.sweep_share <= most and (trial.sweep_share == 1) == (name == "diffuse_50")
     assert abs(trial.gain_change_db) < 0.05 and trial.filter(like="percent").abs().max() < 2

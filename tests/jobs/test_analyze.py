@@ -11,7 +11,7 @@ import xarray
 
 import thzsounder
 from tests.acquisition.kit import write_config
-from tests.analysis.link.scenes import CIRCLE, HORN, Ray, orientations, scene
+from tests.scenes.horns import CIRCLE, HORN, Ray, orientations, scene
 from thzsounder.core.recording import Drift, Recording
 from thzsounder.storage.hdf5.writer import write_recording
 from thzsounder.storage.text.csv_out import csv_text

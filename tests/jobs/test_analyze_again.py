@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import thzsounder
-from tests.analysis.link.scenes import Ray, orientations, scene
+from tests.scenes.horns import Ray, orientations, scene
 from thzsounder._jobs.analyze import link_work
 from thzsounder.report import page
 

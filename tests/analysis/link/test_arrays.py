@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.analysis.link.array_scenes import OMNI, Wave, array_scene, errors, grid, sweeps
-from tests.analysis.link.scenes import analysed
+from tests.scenes.arrays import OMNI, Wave, array_scene, errors, grid, sweeps
+from tests.scenes.horns import analysed
 from thzsounder import Antenna, Recording
 from thzsounder.analysis.link.given import link_inputs
 from thzsounder.core.aperture import Aperture

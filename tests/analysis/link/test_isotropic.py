@@ -10,7 +10,7 @@ import pytest
 import quadriga_lib
 
 import thzsounder
-from tests.analysis.link.scenes import CIRCLE, Ray, analysed, orientations, scene
+from tests.scenes.horns import CIRCLE, Ray, analysed, orientations, scene
 from thzsounder import Antenna, InputError
 from thzsounder.core.recording import Drift
 

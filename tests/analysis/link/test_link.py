@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from tests.analysis.link.scenes import CIRCLE, Ray, analysed, horn, off, orientations, scene
+from tests.scenes.horns import CIRCLE, Ray, analysed, horn, off, orientations, scene
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.recording import Quality, Recording
 

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from tests.analysis.link.scenes import CIRCLE, Ray, analysed, horn, orientations, scattered, scene, score
+from tests.scenes.horns import CIRCLE, Ray, analysed, horn, orientations, scattered, scene, score
 from thzsounder.core.antenna import Antenna
 
 

@@ -1,17 +1,13 @@
-"""Scores the analysis on the scenes of ../shared/realistic.py, for the tests and benchmarks/accuracy.py."""
+"""Scores the analysis on the scenes of realistic.py, for the tests and benchmarks/accuracy.py."""
 
-import functools
-import importlib.util
-import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from tests.analysis.link.scenes import analysed
+from tests.scenes import realistic
+from tests.scenes.horns import analysed
 from thzsounder import Antenna, Recording
 
-SOURCE = Path(__file__).resolve().parents[4] / "shared" / "realistic.py"
 TRUTH = {
     "path_gain_isotropic_db": "path_gain_omni_db",
     "delay_spread_isotropic_ns": "delay_spread_omni_ns",
@@ -24,19 +20,11 @@ GAIN = "path_gain_isotropic_db"
 _LEAST_DEG = 10.0  # a lone ray's angular spread is 0, so errors count against at least this
 
 
-@functools.cache
-def realistic():
-    spec = importlib.util.spec_from_file_location("realistic", SOURCE)
-    sys.modules["realistic"] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
 def pattern(horn, bench):
     """Both cuts at mid-band and the gain at three frequencies, as a pattern range gives them."""
     if horn is None:
         return Antenna(gain_dbi=0.0, omni=True)
-    angle, cut_db = np.arange(-180, 180.25, 0.5), realistic().cut_db
+    angle, cut_db = np.arange(-180, 180.25, 0.5), realistic.cut_db
     frequency = bench.start_hz + bench.bandwidth_hz * np.array([0, 0.5, 1])
     cuts = [cut_db(horn, bench.centre_hz, angle, vertical) for vertical in (False, True)]
     return Antenna.from_table(
@@ -89,5 +77,5 @@ def score(case, patterns=True, **settings):
             found.outside[name] = max(low - true, true - high - 1e-5, 0) * scale
     columns = ["delay_ns", "tx_azimuth_deg", "rx_azimuth_deg", "path_gain_db"]
     if settings.get("max_paths", 1):
-        found.paths = realistic().score_paths(case, result.paths[columns])
+        found.paths = realistic.score_paths(case, result.paths[columns])
     return found
