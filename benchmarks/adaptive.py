@@ -15,7 +15,7 @@ from tests.scenes import realistic
 from tests.scenes.scoring import recording_of
 from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
 from thzsounder.acquisition.campaign import shipped_config
-from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.link_sweeps import split_links
 from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.config.scan import snake
@@ -31,12 +31,12 @@ SCENES = {
 
 def trial(case, range_db=30.0):
     """The scenes come row by row. A full scan snakes, and its time is the baseline."""
-    (given,) = link_inputs(recording_of(case), "scene", 1)
+    (link_sweeps,) = split_links(recording_of(case), "scene", 1)
     rows = (snake([range(36), range(36)]) @ (36, 1)).astype(int)
-    given, s21 = given.part(rows), given.read()[rows]
+    link_sweeps, s21 = link_sweeps.part(rows), link_sweeps.read()[rows]
     config = shipped_config("d2d-145ghz").read_text(encoding="utf-8")
-    full = analyze_link(given, s21, LinkSettings())
-    return try_adaptive(given, s21, full, LinkSettings(), range_db, config)
+    full = analyze_link(link_sweeps, s21, LinkSettings())
+    return try_adaptive(link_sweeps, s21, full, LinkSettings(), range_db, config)
 
 
 def main(seeds=10):

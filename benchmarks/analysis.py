@@ -5,7 +5,7 @@ import scipy.fft
 from _common import POSES, best_times, microcell, microcell_sweeps, print_row
 from threadpoolctl import threadpool_limits
 
-from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.link_sweeps import split_links
 from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 
@@ -25,13 +25,13 @@ def plain_loop(s21: np.ndarray) -> float:
 
 def measure(case: str, snr_db: float) -> None:
     s21 = microcell_sweeps(snr_db)
-    (given,) = link_inputs(microcell(s21), "benchmark", 1)
-    result = analyze_link(given, s21, LinkSettings())
+    (link_sweeps,) = split_links(microcell(s21), "benchmark", 1)
+    result = analyze_link(link_sweeps, s21, LinkSettings())
     seconds = best_times(
         {
             "fft": lambda: scipy.fft.ifft(s21, 8192),
-            "parameters": lambda: analyze_link(given, s21, LinkSettings(max_paths=0)),
-            "with paths": lambda: analyze_link(given, s21, LinkSettings()),
+            "parameters": lambda: analyze_link(link_sweeps, s21, LinkSettings(max_paths=0)),
+            "with paths": lambda: analyze_link(link_sweeps, s21, LinkSettings()),
         }
     )
     loop = best_times({"loop": lambda: plain_loop(s21)}, 1)["loop"]

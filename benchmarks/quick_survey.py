@@ -13,17 +13,19 @@ from thzsounder.acquisition.adaptive.seen import Seen
 from thzsounder.acquisition.adaptive.tour import tour
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.strategies import turn_time
-from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.link_sweeps import split_links
 
 RANGE_DB = 30.0
 
 
 def savings(case, config):
     """For each k, the share of the full scan's time that its survey saves against the usual one."""
-    (given,) = link_inputs(recording_of(case), "scene", 1)
-    s21, move_s, sweep_s = given.read(), turn_time(config), config.sweep.estimated_time_s
-    grid = AdaptiveLink(given.sweeps, given.angles_deg[:, ::2], given.antennas, given.grid.points).grid
-    seen = Seen(grid, given.grid.points)
+    (link_sweeps,) = split_links(recording_of(case), "scene", 1)
+    s21, move_s, sweep_s = link_sweeps.read(), turn_time(config), config.sweep.estimated_time_s
+    grid = AdaptiveLink(
+        link_sweeps.sweeps, link_sweeps.angles_deg[:, ::2], link_sweeps.antennas, link_sweeps.grid.points
+    ).grid
+    seen = Seen(grid, link_sweeps.grid.points)
     seen.add(0, 0, s21[[np.argmax(np.sum(abs(s21) ** 2, axis=1))]], sampled=False)
 
     def survey_s(quicker):

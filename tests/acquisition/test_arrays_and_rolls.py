@@ -14,7 +14,7 @@ from tests.acquisition.kit import events, served, true_s21
 from thzsounder import InputError, InstrumentError, analyze, check, run
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.plan import VISIT, make_route
-from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.link_sweeps import split_links
 
 C = 299_792_458.0
 BY_HAND = {"driver": "manual"}
@@ -197,6 +197,6 @@ def test_an_array_with_a_silent_cross_polar_reference_gets_no_false_drift(config
         recording = run(
             config(changes | {"scene.drift_phase": 60, "scene.drift_period": "2 min"}), out, simulate=True
         )
-    (given,) = link_inputs(recording, "", 1)
+    (given,) = split_links(recording, "", 1)
     vertical, crossed = np.degrees(given.visited_phase[0]).reshape(4, 4)[:2]
     assert np.ptp(vertical) > 2 and np.ptp(crossed) < 1e-6 and crossed[0] > vertical[-1]

@@ -27,7 +27,7 @@ def analyze(monkeypatch):
         work = getattr(link_work, name)
 
         def noted(task, *rest, work=work, done=done):
-            done.append(task.given.link.name)
+            done.append(task.link_sweeps.link.name)
             return work(task, *rest)
 
         monkeypatch.setattr(link_work, name, noted)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.link_sweeps import split_links
 from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.core.antenna import Antenna
@@ -66,8 +66,8 @@ def scene(rays, poses=None, *, points=1001, noise_db=None, seed=0, pattern=horn,
 
 
 def analysed(recording, **settings):
-    (given,) = link_inputs(recording, "scene", 1)
-    return analyze_link(given, given.read(), LinkSettings(**settings))
+    (link_sweeps,) = split_links(recording, "scene", 1)
+    return analyze_link(link_sweeps, link_sweeps.read(), LinkSettings(**settings))
 
 
 def scattered(rng, count, *, delays=(30, 300), gains=(-130, -100), tx=(0, 360), rx=(0, 360), elevation=0):

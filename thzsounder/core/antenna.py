@@ -144,17 +144,6 @@ class Antenna:
             replace(antenna, pattern_deg=middle.angle_deg, pattern_db=middle.level_db) if middle else antenna
         )
 
-    @classmethod
-    def _from_json(cls, stored: Mapping[str, Any]) -> "Antenna":
-        """The antenna of which `dataclasses.asdict` was stored."""
-
-        def frozen(value: Any) -> Any:
-            if isinstance(value, Mapping):
-                return Cut(**{key: frozen(each) for key, each in value.items()})
-            return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
-
-        return cls(**{key: frozen(each) for key, each in stored.items()})
-
     def in_band(self, center_hz: float) -> "Antenna":
         """The antenna for a band: with the nearest cuts in use, and one level for `gain_dbi` and the curve.
 
@@ -239,3 +228,19 @@ def with_pattern(stated: Antenna, pattern: Antenna, center_hz: float) -> Antenna
     gain_dbi = pattern.gain_dbi if stated.gain_dbi is None else stated.gain_dbi
     curve = pattern.gain_curve or stated.gain_curve
     return replace(antenna, gain_dbi=gain_dbi, gain_curve=curve).in_band(center_hz)
+
+
+def measured_cuts(antenna: Antenna) -> tuple[Cut, ...]:
+    """The cuts in use in azimuth and in elevation. Empty if the antenna has no measured pattern."""
+    return antenna._planes
+
+
+def antenna_from_json(stored: Mapping[str, Any]) -> Antenna:
+    """The antenna of which `dataclasses.asdict` was stored."""
+
+    def frozen(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return Cut(**{key: frozen(each) for key, each in value.items()})
+        return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+    return Antenna(**{key: frozen(each) for key, each in stored.items()})

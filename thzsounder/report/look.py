@@ -10,7 +10,7 @@ import pandas as pd
 
 from thzsounder.analysis.link.data import LinkData
 from thzsounder.analysis.link.delay_axis import place
-from thzsounder.analysis.link.given import link_inputs, link_parts
+from thzsounder.analysis.link.link_sweeps import link_parts, split_links
 from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.results import link_labels
@@ -88,16 +88,16 @@ class LinkLook:
         self.link_id = pick_link(links, link)
         self.recording, self.label = recording, str(links.label[self.link_id - 1])
         self.planned = next(islice(link_parts(recording), self.link_id - 1, None))[1]
-        self.given = given = next(islice(link_inputs(recording, "", 1), self.link_id - 1, None))
+        self.link_sweeps = link_sweeps = next(islice(split_links(recording, "", 1), self.link_id - 1, None))
         self.poses = {each: recording.column(each.name)[self.planned] for each in recording.coordinates[1:]}
         self.varying = varying(self.poses)
-        self._s21 = given.read()
-        data = LinkData(given, self._s21, LinkSettings())
+        self._s21 = link_sweeps.read()
+        data = LinkData(link_sweeps, self._s21, LinkSettings())
         self.why_no_delays = data.why_no_delays
         self.level_db, self._noise_db = np.full((2, len(self.planned)), np.nan)
         """Of each planned sweep: its strongest peak, or without delays its mean."""
         self._profile = np.zeros(0)
-        rows = np.searchsorted(self.planned, given.sweeps[data.usable])
+        rows = np.searchsorted(self.planned, link_sweeps.sweeps[data.usable])
         if screening := data.screening:
             around = (screening.power.argmax(axis=1)[:, None] + (-1, 0, 1)) % screening.transform.cells
             peaks = refine_peaks(np.take_along_axis(screening.power, around, axis=1).clip(1e-30))[1]
@@ -108,7 +108,7 @@ class LinkLook:
 
     @property
     def gain_label(self) -> str:
-        return "Path gain (dB)" if self.given.gains_known else "Gain with antennas (dB)"
+        return "Path gain (dB)" if self.link_sweeps.gains_known else "Gain with antennas (dB)"
 
     @property
     def map_label(self) -> str:
@@ -149,10 +149,10 @@ class LinkLook:
         return int(self.planned[np.nanargmax(levels)])
 
     def sweep(self, number: int, settings: LinkSettings) -> SweepLook:
-        if number not in self.given.sweeps:
+        if number not in self.link_sweeps.sweeps:
             raise InputError(f"Sweep {number} is not a measured sweep of '{self.label}'.")
-        s21 = self._s21[np.searchsorted(self.given.sweeps, number)]
-        row, grid = int(np.searchsorted(self.planned, number)), self.given.grid
+        s21 = self._s21[np.searchsorted(self.link_sweeps.sweeps, number)]
+        row, grid = int(np.searchsorted(self.planned, number)), self.link_sweeps.grid
         delay_ns = pdp_db = np.empty(0)
         if np.isfinite(self._noise_db[row]) and (size := float(abs(s21).max())):
             transform = Transform(
@@ -161,20 +161,28 @@ class LinkLook:
             cells = self._first_cell(settings) + np.arange(transform.cells)
             delay_ns = transform.positions(cells) * cell_s(grid) * 1e9
             power = transform.power(s21[None] / size, cells)[0].astype(float).clip(1e-20)
-            pdp_db = to_db(power * size**2) - self.given.gains_db
+            pdp_db = to_db(power * size**2) - self.link_sweeps.gains_db
         pose = {each: float(column[row]) for each, column in self.poses.items() if each in self.varying}
         return SweepLook(number, pose, 2 * to_db(abs(s21)), delay_ns, pdp_db, float(self._noise_db[row]))
 
     def _first_cell(self, settings: LinkSettings) -> int:
         """Where the analysis cuts the circle of delays, or 0 if that is later and nothing lies between."""
         for each in (settings, LinkSettings()) if self._profile.any() else ():
-            if len((axis := place(self._profile, self.given.grid, self.given.link.distance_m, each)).cells):
+            if len(
+                (
+                    axis := place(
+                        self._profile, self.link_sweeps.grid, self.link_sweeps.link.distance_m, each
+                    )
+                ).cells
+            ):
                 return int(max(axis.span[0], min(axis.cells[0], 0)))
         return 0
 
     def analyze(self, settings: LinkSettings) -> LinkResult:
-        return analyze_link(self.given, self._s21, settings)
+        return analyze_link(self.link_sweeps, self._s21, settings)
 
     def floor_db(self, result: LinkResult, settings: LinkSettings) -> float:
         """The level at which the dynamic range cuts, on the scale of a `SweepLook`; NaN with none."""
-        return result.row["peak_power_db"] - self.given.gains_db - (settings.dynamic_range_db or math.nan)
+        return (
+            result.row["peak_power_db"] - self.link_sweeps.gains_db - (settings.dynamic_range_db or math.nan)
+        )

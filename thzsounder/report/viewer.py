@@ -99,12 +99,12 @@ class Answers:
     def sweep(self, query: Query) -> dict[str, Any]:
         look, settings = self._link(query), _settings(query)
         sweep = look.sweep(int(_number(query, "sweep") or 0), settings)
-        at = int(np.searchsorted(look.given.sweeps, sweep.number))
+        at = int(np.searchsorted(look.link_sweeps.sweeps, sweep.number))
         return {
             "number": sweep.number,
-            "neighbours": look.given.sweeps.take([at - 1, at + 1], mode="wrap").tolist(),
+            "neighbours": look.link_sweeps.sweeps.take([at - 1, at + 1], mode="wrap").tolist(),
             "title": sweep.title,
-            "flags": describe_flags(Quality(int(look.given.flags[at]))),
+            "flags": describe_flags(Quality(int(look.link_sweeps.flags[at]))),
             "pose": {each.name: float(shown(each, value)) for each, value in sweep.pose.items()},
             "s21": curve(look.recording.frequency_hz / 1e9, sweep.s21_db, _MOST_POINTS),
             "pdp": curve(sweep.delay_ns, sweep.pdp_db, _MOST_POINTS) if len(sweep.delay_ns) else None,

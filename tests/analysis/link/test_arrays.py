@@ -6,7 +6,7 @@ import pytest
 from tests.scenes.arrays import OMNI, Wave, array_scene, errors, grid, sweeps
 from tests.scenes.horns import analysed
 from thzsounder import Antenna, Recording
-from thzsounder.analysis.link.given import link_inputs
+from thzsounder.analysis.link.link_sweeps import split_links
 from thzsounder.core.aperture import Aperture
 from thzsounder.core.recording import Drift
 
@@ -186,7 +186,7 @@ def test_positions_at_which_the_horn_turns_are_links_of_their_own():
     scene = array_scene(
         WAVES, np.repeat(grid(y=5), 2, axis=0), None, {"rx_azimuth_deg": [0, 10] * 5}, points=16
     )
-    assert [each.apart["rx_y_m"] for each in link_inputs(scene, "", 1)] == pytest.approx(grid(y=5)[:, 1])
+    assert [each.apart["rx_y_m"] for each in split_links(scene, "", 1)] == pytest.approx(grid(y=5)[:, 1])
 
 
 def test_the_geometry_has_the_textbook_values():

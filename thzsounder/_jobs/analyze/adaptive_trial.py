@@ -10,7 +10,7 @@ import pandas as pd
 
 from thzsounder.acquisition.adaptive.link import AdaptiveLink
 from thzsounder.acquisition.strategies import turn_time
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.config.campaign import Config, parse_config
@@ -22,7 +22,7 @@ _SPREADS = ("delay_spread_isotropic_ns", *(f"angular_spread_{end}_isotropic_deg"
 
 
 def try_adaptive(
-    given: LinkInput,
+    link_sweeps: LinkSweeps,
     s21: np.ndarray,
     full: LinkResult,
     settings: LinkSettings,
@@ -32,18 +32,18 @@ def try_adaptive(
     """One row of the table `adaptive_trial`. docs/adaptive.md has its columns."""
     row = {name: full.row[name] for name in ("link", "distance_m", "simulated", "link_id")}
     row["dynamic_range_db"] = range_db
-    config, azimuths_deg = _config(config_text), given.angles_deg[:, ::2]
+    config, azimuths_deg = _config(config_text), link_sweeps.angles_deg[:, ::2]
     try:
-        if given.is_array or given.magnitude_only or not full.own.all():
+        if link_sweeps.is_array or link_sweeps.magnitude_only or not full.own.all():
             raise InputError("An adaptive scan takes turned horns, one polarisation and sweeps with phase.")
-        link = AdaptiveLink(np.arange(len(s21)), azimuths_deg, given.antennas, given.grid.points)
+        link = AdaptiveLink(np.arange(len(s21)), azimuths_deg, link_sweeps.antennas, link_sweeps.grid.points)
     except InputError as error:
         return pd.DataFrame([row | {"sweep_share": math.nan, "notes": str(error)}])
     rounds = list(link.rounds(s21.__getitem__, range_db, move_s := turn_time(config)))
     order = np.concatenate([each.sweeps for each in rounds])
-    rows, flags = np.sort(order), given.flags.copy()
+    rows, flags = np.sort(order), link_sweeps.flags.copy()
     flags[[sweep for each in rounds for sweep in each.probes]] |= np.uint16(Quality.PROBE)
-    part = replace(given.part(rows), flags=flags[rows], skipped=len(s21) - len(rows), adaptive=True)
+    part = replace(link_sweeps.part(rows), flags=flags[rows], skipped=len(s21) - len(rows), adaptive=True)
     found = analyze_link(part, s21[rows], settings)
 
     def seconds(sweeps: np.ndarray) -> float:
@@ -60,7 +60,7 @@ def try_adaptive(
         change = found.row[name] / full.row[name] - 1 if full.row[name] else math.nan
         row[f"{name.partition('_isotropic')[0]}_change_percent"] = 100 * change
     kept = full.paths[full.paths.path_gain_db >= full.paths.path_gain_db.max() - range_db]
-    row |= {"paths_in_range": len(kept), "paths_lost": _lost(kept, found.paths, given)}
+    row |= {"paths_in_range": len(kept), "paths_lost": _lost(kept, found.paths, link_sweeps)}
     return pd.DataFrame([row | {"missed_share": found.row["missed_share"], "notes": ""}])
 
 
@@ -70,13 +70,13 @@ def _config(text: str) -> Config | None:
     return None
 
 
-def _lost(wanted: pd.DataFrame, found: pd.DataFrame, given: LinkInput) -> int:
+def _lost(wanted: pd.DataFrame, found: pd.DataFrame, link_sweeps: LinkSweeps) -> int:
     """The wanted paths that have none of the found ones within 1/B and a beamwidth."""
     near = (
         abs(np.subtract.outer(wanted.delay_ns.to_numpy(), found.delay_ns.to_numpy()))
-        < 1e9 / given.grid.bandwidth_hz
+        < 1e9 / link_sweeps.grid.bandwidth_hz
     )
-    for name, antenna in zip(("tx_azimuth_deg", "rx_azimuth_deg"), given.antennas, strict=True):
+    for name, antenna in zip(("tx_azimuth_deg", "rx_azimuth_deg"), link_sweeps.antennas, strict=True):
         apart = wrap_degrees(np.subtract.outer(wanted[name].to_numpy(float), found[name].to_numpy(float)))
         near &= ~(abs(apart) > (antenna.half_power_width_deg or 360))
     return int((~near.any(axis=1)).sum())

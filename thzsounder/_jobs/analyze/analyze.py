@@ -18,7 +18,7 @@ from thzsounder._jobs.analyze.link_work import LinkTask, in_processes, on_dask
 from thzsounder._jobs.analyze.result_folder import ResultFolder
 from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
-from thzsounder.analysis.link.given import LinkInput, link_inputs
+from thzsounder.analysis.link.link_sweeps import LinkSweeps, split_links
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.stages.description import PARTIAL
 from thzsounder.analysis.results import (
@@ -98,15 +98,15 @@ def analyze(
     drawn = set(np.linspace(1, count, min(drawn_links, count) if folder else 0).round().tolist())
     tasks = (
         LinkTask(
-            given,
+            link_sweeps,
             per_link,
             of_fading if fading else None,
             bool(folder),
-            formats if given.link_id in drawn else None,
+            formats if link_sweeps.link_id in drawn else None,
             None if try_adaptive_db is None else (try_adaptive_db, config_text),
             folder.cache if folder and not dask else None,
         )
-        for given, config_text in _links(named)
+        for link_sweeps, config_text in _links(named)
     )
     running = on_dask(tasks, dask) if dask else in_processes(tasks, workers, count)
     console = Console(stderr=True)
@@ -137,12 +137,15 @@ def _formats(asked: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in names if name != "png")
 
 
-def _links(named: Sequence[sources.Named]) -> Iterator[tuple[LinkInput, str]]:
+def _links(named: Sequence[sources.Named]) -> Iterator[tuple[LinkSweeps, str]]:
     """Each link, with the config that it was measured with."""
     first_id = 1
     for each in named:
         recording = each.open()
-        yield from ((given, recording.config_text) for given in link_inputs(recording, each.name, first_id))
+        yield from (
+            (link_sweeps, recording.config_text)
+            for link_sweeps in split_links(recording, each.name, first_id)
+        )
         first_id += each.links
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder._jobs.analyze.sources import versions
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 
 _NAMES_ONLY = ("link_id", "recording", "read")
 
 
-def of_link(given: LinkInput, s21: np.ndarray, *settings: object) -> str:
-    stated = [getattr(given, each.name) for each in fields(given) if each.name not in _NAMES_ONLY]
+def of_link(link_sweeps: LinkSweeps, s21: np.ndarray, *settings: object) -> str:
+    stated = [getattr(link_sweeps, each.name) for each in fields(link_sweeps) if each.name not in _NAMES_ONLY]
     return fingerprint(_software(), stated, s21, settings)
 
 

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from thzsounder._jobs.analyze import fingerprint
 from thzsounder.analysis.fading.stage import FadingSettings, LinkFading, fit_link
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.core.errors import InputError
@@ -34,7 +34,7 @@ _thread_pools = cache(ThreadpoolController)
 
 @dataclass(frozen=True)
 class LinkTask:
-    given: LinkInput
+    link_sweeps: LinkSweeps
     settings: LinkSettings
     fading: FadingSettings | None
     keep_profiles: bool
@@ -61,17 +61,17 @@ class LinkOutput:
 
 def work(task: LinkTask) -> LinkOutput:
     """Read, analyse and draw one link. What the cache holds is not done again."""
-    given, cache = task.given, task.cache
-    s21 = given.read()
-    name = fingerprint.of_link(given, s21, task.settings, task.fading, task.trial) if cache else ""
+    link_sweeps, cache = task.link_sweeps, task.cache
+    s21 = link_sweeps.read()
+    name = fingerprint.of_link(link_sweeps, s21, task.settings, task.fading, task.trial) if cache else ""
     result, fading = _cached(cache, name, lambda: _analyse(task, s21))
     for table in (result.row, result.sweeps, result.paths, *result.tables.values()):
-        table["link_id"] = given.link_id
-    result.row["recording"] = given.recording
+        table["link_id"] = link_sweeps.link_id
+    result.row["recording"] = link_sweeps.recording
     output = LinkOutput(result, Outline.of(result), cached=[name])
     if result.strongest is not None:
-        gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - given.gains_over_band_db
-        output.response = given.grid.frequency_hz, gain_db
+        gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - link_sweeps.gains_over_band_db
+        output.response = link_sweeps.grid.frequency_hz, gain_db
     if fading:
         same = {name: result.row[name] for name in ("link_id", "link", "distance_m", "simulated")}
         output.fading_tables = {name: t.assign(**same)[[*same, *t]] for name, t in fading.tables.items()}
@@ -79,7 +79,7 @@ def work(task: LinkTask) -> LinkOutput:
     if task.formats is not None:
         output.cached.append(fingerprint.fingerprint(name, task.formats))
         pictures, files = _cached(cache, output.cached[-1], lambda: _draw(task, s21, result, fading))
-        prefix = f"link-{given.link_id:04d}-"
+        prefix = f"link-{link_sweeps.link_id:04d}-"
         output.pictures = [replace(each, stem=prefix + each.stem) for each in pictures]
         output.files = {prefix + each: content for each, content in files.items()}
     if not task.keep_profiles:
@@ -99,36 +99,38 @@ def _cached(cache: Cache | None, name: str, make: Callable[[], _Made]) -> _Made:
 def _analyse(task: LinkTask, s21: np.ndarray) -> tuple[LinkResult, LinkFading | None]:
     # With one BLAS thread, sums are taken in the same order for any number of workers.
     with _thread_pools().limit(limits=1):
-        result = analyze_link(task.given, s21, task.settings)
+        result = analyze_link(task.link_sweeps, s21, task.settings)
         if task.trial:
             from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
 
             result.tables["adaptive_trial"] = try_adaptive(
-                task.given, s21, result, task.settings, *task.trial
+                task.link_sweeps, s21, result, task.settings, *task.trial
             )
-        return result, _fit_fading(task.given, s21, result, task.fading) if task.fading and len(s21) else None
+        return result, _fit_fading(task.link_sweeps, s21, result, task.fading) if task.fading and len(
+            s21
+        ) else None
 
 
 def _draw(
     task: LinkTask, s21: np.ndarray, result: LinkResult, fading: LinkFading | None
 ) -> tuple[list[Picture], dict[str, bytes]]:
     # Figures refer to themselves, and would otherwise pile up over many links.
-    if task.given.link_id > _FEW_LINKS:
+    if task.link_sweeps.link_id > _FEW_LINKS:
         gc.collect()
     with styled():
-        plots = link_plots(result, task.given.grid.frequency_hz, s21)
+        plots = link_plots(result, task.link_sweeps.grid.frequency_hz, s21)
         every = itertools.chain(plots, fading_figures.link_plots(fading) if fading else ())
-        return render_all(every, "", task.formats or (), simulated=task.given.simulated)
+        return render_all(every, "", task.formats or (), simulated=task.link_sweeps.simulated)
 
 
 def _fit_fading(
-    given: LinkInput, s21: np.ndarray, result: LinkResult, settings: FadingSettings
+    link_sweeps: LinkSweeps, s21: np.ndarray, result: LinkResult, settings: FadingSettings
 ) -> LinkFading:
     def read(sweeps: np.ndarray) -> np.ndarray:
-        return s21[np.searchsorted(given.sweeps, sweeps)]
+        return s21[np.searchsorted(link_sweeps.sweeps, sweeps)]
 
     gains_db = result.paths["path_gain_db"].dropna().to_numpy(float)
-    return fit_link(read, result.sweeps[result.own], gains_db, given.grid.bandwidth_hz, settings)
+    return fit_link(read, result.sweeps[result.own], gains_db, link_sweeps.grid.bandwidth_hz, settings)
 
 
 def in_processes(tasks: Iterator[LinkTask], workers: int | None, count: int) -> Iterator[LinkOutput]:

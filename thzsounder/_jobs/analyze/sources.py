@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from thzsounder.analysis.link.given import link_parts
+from thzsounder.analysis.link.link_sweeps import link_parts
 from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.errors import InputError

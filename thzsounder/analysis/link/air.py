@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.core.gas import air_db_per_km
 
 _USUAL = 23.0, 55.0  # °C and % relative humidity, where the recording states none
 POINTS = 129
 
 
-def loss_db_per_m(given: LinkInput) -> tuple[np.ndarray, np.ndarray]:
+def loss_db_per_m(given: LinkSweeps) -> tuple[np.ndarray, np.ndarray]:
     """`POINTS` frequencies over the band, and the absorption at each."""
     stated = given.link.temperature_c, given.link.humidity_percent
     weather = (usual if math.isnan(each) else each for each, usual in zip(stated, _USUAL, strict=True))
@@ -19,7 +19,7 @@ def loss_db_per_m(given: LinkInput) -> tuple[np.ndarray, np.ndarray]:
     return frequency_hz, air_db_per_km(frequency_hz, *weather) / 1000
 
 
-def echoes_per_m(given: LinkInput) -> np.ndarray:
+def echoes_per_m(given: LinkSweeps) -> np.ndarray:
     """The amplitude that an absorption line puts 0, 1, 2... delay steps from a path, for each metre of it.
 
     exp(−α(f)·L) is 1 − L·α(f) to first order, so this is the Hann-windowed transform of α less its mean.
@@ -30,7 +30,7 @@ def echoes_per_m(given: LinkInput) -> np.ndarray:
     return np.maximum.accumulate(echoes[::-1])[::-1]
 
 
-def window_bias_per_m(given: LinkInput) -> float:
+def window_bias_per_m(given: LinkSweeps) -> float:
     """The share of a path's power that each metre takes more under a Hann window than over the whole band."""
     loss_db = loss_db_per_m(given)[1]
     return float(np.average(loss_db, weights=np.hanning(POINTS) ** 2) - loss_db.mean()) * math.log(10) / 10

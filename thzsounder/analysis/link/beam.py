@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from thzsounder.analysis.link.scan import Scan
-from thzsounder.core.antenna import HALF_POWER_DB, Antenna
+from thzsounder.core.antenna import HALF_POWER_DB, Antenna, measured_cuts
 from thzsounder.core.units import to_db, wrap_degrees
 
 _MAIN_LOBE_DB = 20.0
@@ -61,7 +61,7 @@ def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, nois
     floor = 10 * float(np.median(noise))
     cuts = [[_cut(scan, axis, power) for power in arrivals] for axis in turning]
     fits = np.array([[_fit_gaussian(*cut, floor) for cut in of_axis] for of_axis in cuts])
-    if stated and antenna._planes:
+    if stated and measured_cuts(antenna):
         # A real pattern is no Gaussian, so each fit is held against what it makes of that pattern.
         for axis, of_axis, found in zip(turning, cuts, fits, strict=True):
             for (offsets, power), each in zip(of_axis, found, strict=True):

@@ -8,11 +8,11 @@ from scipy.ndimage import maximum_filter1d
 from thzsounder.analysis.link.arm import estimate_arm
 from thzsounder.analysis.link.beam import Beam, find_beams
 from thzsounder.analysis.link.delay_axis import DelayAxis, place
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.scan import Scan, cos_between
 from thzsounder.analysis.link.screening import Screening
 from thzsounder.analysis.link.settings import LinkSettings
-from thzsounder.core.antenna import Antenna
+from thzsounder.core.antenna import Antenna, measured_cuts
 from thzsounder.core.dsp.peaks import refine_peaks
 from thzsounder.core.dsp.transform import Transform, cell_s
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
@@ -32,14 +32,14 @@ class Channel:
     def beams_with(self, antennas: tuple[Antenna, Antenna]) -> tuple[Beam, Beam]:
         """The beams of another pair of polarisations, whose measured cuts may be the other way round."""
         tx, rx = (
-            replace(beam, antenna=antenna) if beam.antenna._planes else beam
+            replace(beam, antenna=antenna) if measured_cuts(beam.antenna) else beam
             for beam, antenna in zip(self.beams, antennas, strict=True)
         )
         return tx, rx
 
 
 def resolve(
-    s21: np.ndarray, given: LinkInput, scan: Scan, screening: Screening, settings: LinkSettings
+    s21: np.ndarray, given: LinkSweeps, scan: Scan, screening: Screening, settings: LinkSettings
 ) -> Channel | None:
     """Place a link in delay and find its beams, unless there is only noise up to the gate."""
     if not screening.has_signal.any():
@@ -63,7 +63,7 @@ def resolve(
 
 
 def _arm_m(
-    given: LinkInput, scan: Scan, screening: Screening, end: int, cells: np.ndarray, cell_m: float
+    given: LinkSweeps, scan: Scan, screening: Screening, end: int, cells: np.ndarray, cell_m: float
 ) -> float:
     antenna = given.antennas[end]
     if antenna.arm_m is not None:

@@ -11,9 +11,9 @@ from thzsounder.analysis.link.channel import Channel
 from thzsounder.analysis.link.directional import Directional, synthesize
 from thzsounder.analysis.link.faults.cure import Cured, cure
 from thzsounder.analysis.link.faults.phase import is_unlocked
-from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.isotropic.band import edge_noise
 from thzsounder.analysis.link.isotropic.link import Isotropic, isotropic
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.paths.link import Paths, horn_model, link_paths
 from thzsounder.analysis.link.paths.model import ANGLES
 from thzsounder.analysis.link.polarization.paths import horn_amplitudes, joined
@@ -22,7 +22,7 @@ from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.screening import Screening
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.sweeps import Sweeps, mean_power
-from thzsounder.core.profiles import Profiles
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.units import from_db, to_db
 
 MIN_DELAY_POINTS = 8
@@ -36,7 +36,7 @@ class LinkData:
     from the sweeps as measured. Isotropic values and paths come from the `cured` ones.
     """
 
-    def __init__(self, given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> None:
+    def __init__(self, given: LinkSweeps, s21: np.ndarray, settings: LinkSettings) -> None:
         self.given, self.settings = given, settings
         power = mean_power(s21)
         self.usable = np.isfinite(power)
@@ -152,7 +152,7 @@ class LinkData:
         return end_spectra(self.scan, self.pair_gain)
 
     @cached_property
-    def profiles(self) -> Profiles | None:
+    def profiles(self) -> AngularDelayPower | None:
         if not self.beams:
             return None
         profiles = replace(

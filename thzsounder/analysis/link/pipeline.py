@@ -12,13 +12,13 @@ import pandas as pd
 from thzsounder.analysis.link.array.data import ArrayData
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.data import LinkData
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.stage import Outcome, Stage
 from thzsounder.analysis.link.stages import STAGES, description
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.findings import Finding, Severity, only, warning_codes
 from thzsounder.core.pose import ANGLE_FIELDS
-from thzsounder.core.profiles import Profiles
 
 _OF_SWEEPS = [stage for stage in STAGES if stage.sweeps or stage is description.STAGE]
 
@@ -34,14 +34,14 @@ class LinkResult:
     """The further tables that have rows."""
     notes: list[Finding]
     warnings: list[Finding]
-    profiles: Profiles | None
+    profiles: AngularDelayPower | None
     strongest: int | None
     """The row of `sweeps` with the most power."""
     own: np.ndarray
     """The rows of `sweeps` in the pair of polarisations that `row` describes."""
 
 
-def analyze_link(given: LinkInput, s21: np.ndarray, settings: LinkSettings) -> LinkResult:
+def analyze_link(given: LinkSweeps, s21: np.ndarray, settings: LinkSettings) -> LinkResult:
     """Every delay, angle and path result of a link. `s21` is what `given.read()` gave."""
     pairs = given.by_polarization()
     link, *link.others = [

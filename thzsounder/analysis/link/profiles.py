@@ -8,27 +8,29 @@ from thzsounder.analysis.link.angular import Spectrum, joint_spectrum
 from thzsounder.analysis.link.delay_axis import DelayAxis
 from thzsounder.analysis.link.directional import Directional
 from thzsounder.analysis.link.scan import Scan
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.dsp.transform import cell_s
 from thzsounder.core.grid import FrequencyGrid
-from thzsounder.core.profiles import Profiles
 
 
-def angular_profiles(scan: Scan, spectra: tuple[Spectrum, Spectrum], pair_gain: np.ndarray) -> Profiles:
+def angular_profiles(
+    scan: Scan, spectra: tuple[Spectrum, Spectrum], pair_gain: np.ndarray
+) -> AngularDelayPower:
     tx, rx = spectra
-    return Profiles(
+    return AngularDelayPower(
         tx.axis.values_deg, rx.axis.values_deg, tx.power, rx.power, joint_spectrum(scan, pair_gain)
     )
 
 
 def with_delays(
-    profiles: Profiles,
+    profiles: AngularDelayPower,
     grid: FrequencyGrid,
     scan: Scan,
     axis: DelayAxis,
     found: Directional,
     to_gain: float,
     threshold: float,
-) -> Profiles:
+) -> AngularDelayPower:
     """Add the PDPs, on an unbroken axis from the first occupied cell to the last."""
     cells = axis.cells
     per_cell, per_path = found.transform.bins_per_cell, found.transform.bins_per_path

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from thzsounder.analysis.link.channel import Channel, resolve
-from thzsounder.analysis.link.given import LinkInput
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.screening import Screening, screen
 from thzsounder.analysis.link.settings import LinkSettings
@@ -19,7 +19,7 @@ def mean_power(s21: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Sweeps:
     s21: np.ndarray
-    given: LinkInput
+    given: LinkSweeps
     scan: Scan
     settings: LinkSettings
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.link.pipeline import LinkResult
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.pose import ANGLE_FIELDS
-from thzsounder.core.profiles import Profiles
 from thzsounder.core.units import to_db, wrap_degrees
 from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, new_axes
 
@@ -45,12 +45,12 @@ def link_plots(result: LinkResult, frequency_hz: np.ndarray, s21: np.ndarray) ->
         yield _polarizations(result.paths, result.tables["path_matrices"])
 
 
-def peak_levels_db(profiles: Profiles, pdp: np.ndarray) -> np.ndarray:
+def peak_levels_db(profiles: AngularDelayPower, pdp: np.ndarray) -> np.ndarray:
     """A PDP in dB, scaled so that a lone path peaks at its path gain."""
     return to_db(np.maximum(pdp * profiles.bins_per_path, 1e-40))
 
 
-def shown_delays(profiles: Profiles) -> tuple[float, float]:
+def shown_delays(profiles: AngularDelayPower) -> tuple[float, float]:
     """The delays that hold all but the faintest of a link's power, with a margin."""
     delays = profiles.delay_ns[to_db(profiles.pdp_omni / profiles.pdp_omni.max()) > -SHOWN_RANGE_DB]
     margin = 0.05 * np.ptp(delays) + 2 * profiles.bins_per_path * (
@@ -83,14 +83,14 @@ def _frequency_response(
     return Plot("response", caption, axes.figure)
 
 
-def _delay_profiles(profiles: Profiles, paths: pd.DataFrame, several: bool) -> Plot:
+def _delay_profiles(profiles: AngularDelayPower, paths: pd.DataFrame, several: bool) -> Plot:
     axes = new_axes("Delay (ns)", "Path gain (dB)")
     draw_delay_profiles(axes, profiles, paths, several)
     axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
     return Plot("pdp", "Power delay profiles, scaled so that a lone path peaks at its gain.", axes.figure)
 
 
-def draw_delay_profiles(axes: Any, profiles: Profiles, paths: pd.DataFrame, several: bool) -> None:
+def draw_delay_profiles(axes: Any, profiles: AngularDelayPower, paths: pd.DataFrame, several: bool) -> None:
     omni_db = peak_levels_db(profiles, profiles.pdp_omni)
     axes.plot(profiles.delay_ns, omni_db, linewidth=0.8, label="Omni" if several else "PDP")
     if several:
@@ -123,7 +123,7 @@ def _mark(axes: Any, x: ArrayLike, y: ArrayLike) -> None:
     axes.plot(x, y, "o", markerfacecolor="none", markeredgecolor="white", markeredgewidth=0.5, markersize=5)
 
 
-def _azimuths(profiles: Profiles, end: int) -> np.ndarray:
+def _azimuths(profiles: AngularDelayPower, end: int) -> np.ndarray:
     return (profiles.tx_azimuth_deg, profiles.rx_azimuth_deg)[end]
 
 
@@ -131,7 +131,9 @@ def _is_circle(azimuth_deg: np.ndarray) -> bool:
     return bool(azimuth_deg[0] + 360 - azimuth_deg[-1] <= 1.5 * np.diff(azimuth_deg).max())
 
 
-def _centred(profiles: Profiles, paths: pd.DataFrame, end: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _centred(
+    profiles: AngularDelayPower, paths: pd.DataFrame, end: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The order of an end's azimuths, their edges and the paths' angles, with a circle centred on 0°."""
     azimuth_deg, of_paths = _azimuths(profiles, end), paths[ANGLE_FIELDS[2 * end]].to_numpy(float)
     if _is_circle(azimuth_deg):
@@ -141,14 +143,16 @@ def _centred(profiles: Profiles, paths: pd.DataFrame, end: int) -> tuple[np.ndar
     return np.argsort(azimuth_deg), edges, middle + wrap_degrees(of_paths - middle)
 
 
-def _padp(profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> Plot:
+def _padp(profiles: AngularDelayPower, paths: pd.DataFrame, turning: list[int]) -> Plot:
     figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
     draw_padp([*figure.subplots(len(turning), sharex=True, squeeze=False)[:, 0]], profiles, paths, turning)
     summed = ", each summed over the other end" if len(turning) == 2 else ""
     return Plot("padp", f"Power over delay and azimuth{summed}. Rings mark the extracted paths.", figure)
 
 
-def draw_padp(panels: list[Any], profiles: Profiles, paths: pd.DataFrame, turning: list[int]) -> None:
+def draw_padp(
+    panels: list[Any], profiles: AngularDelayPower, paths: pd.DataFrame, turning: list[int]
+) -> None:
     """A panel for each of the `turning` ends."""
     delay_ns = profiles.padp_delay_ns
     first, stop = np.searchsorted(delay_ns, shown_delays(profiles))
@@ -165,7 +169,7 @@ def draw_padp(panels: list[Any], profiles: Profiles, paths: pd.DataFrame, turnin
     panels[0].figure.colorbar(mesh, ax=panels, label="Path gain per delay cell (dB)")
 
 
-def _joint_spectrum(profiles: Profiles, paths: pd.DataFrame) -> Plot:
+def _joint_spectrum(profiles: AngularDelayPower, paths: pd.DataFrame) -> Plot:
     axes = new_axes("Rx azimuth (°)", "Tx azimuth (°)")
     (tx_order, tx_edges, tx), (rx_order, rx_edges, rx) = (_centred(profiles, paths, end) for end in (0, 1))
     joint = profiles.aps_joint[np.ix_(tx_order, rx_order)]
@@ -179,7 +183,7 @@ def _joint_spectrum(profiles: Profiles, paths: pd.DataFrame) -> Plot:
     return Plot("joint-spectrum", f"Joint angular power spectrum.{missing}", axes.figure)
 
 
-def _polar_spectra(profiles: Profiles, turning: list[int]) -> Plot:
+def _polar_spectra(profiles: AngularDelayPower, turning: list[int]) -> Plot:
     axes = new_axes(polar=True)
     for end in turning:
         azimuth_deg, power = _azimuths(profiles, end), (profiles.aps_tx, profiles.aps_rx)[end]

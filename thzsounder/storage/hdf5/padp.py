@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from thzsounder.core.profiles import Profiles
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.version import VERSION
 from thzsounder.storage.hdf5.opening import keep_from_children
 from thzsounder.storage.hdf5.writer import add_array, add_scale
@@ -49,7 +49,7 @@ def padp_file(path: Path, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
         yield file
 
 
-def add_link(file: h5py.File, row: Mapping[str, Any], profiles: Profiles | None) -> None:
+def add_link(file: h5py.File, row: Mapping[str, Any], profiles: AngularDelayPower | None) -> None:
     """Store a link's profiles under `link_<id>`. A link with none keeps its name and the reason."""
     group = file.create_group(f"link_{row['link_id']:04d}")
     group.attrs.update(

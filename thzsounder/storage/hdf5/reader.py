@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from thzsounder.core.antenna import Antenna
+from thzsounder.core.antenna import antenna_from_json
 from thzsounder.core.coordinates import BASIC, Coordinate, coordinate_table
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import UNCODED, Finding
@@ -42,8 +42,8 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
                 for name in ("frequency_hz", "link", "time_s", "flags", *POSE_FIELDS)
             },
             links=links,
-            tx_antenna=Antenna._from_json(antennas["tx"]),
-            rx_antenna=Antenna._from_json(antennas["rx"]),
+            tx_antenna=antenna_from_json(antennas["tx"]),
+            rx_antenna=antenna_from_json(antennas["rx"]),
             simulated=bool(file.attrs["simulated"]),
             magnitude_only=bool(file.attrs["magnitude_only"]),
             config_text=about["config"],

@@ -23,9 +23,9 @@ from thzsounder.analysis.link.paths.link import UNSEEN_SHARE, Paths
 from thzsounder.analysis.link.profiles import angular_profiles, with_delays
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.sweeps import Sweeps
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.dsp.transform import Transform
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
-from thzsounder.core.profiles import Profiles
 
 COARSEST = 4.0
 """Wavelengths. In longer steps a path has some fifty grating lobes."""
@@ -175,7 +175,7 @@ class ArrayData(LinkData):
         return self._best_beam[0] if self._best_beam else super().maxdir_gain
 
     @cached_property
-    def profiles(self) -> Profiles | None:
+    def profiles(self) -> AngularDelayPower | None:
         if not (self.beamformed and self.directional and self.channel):
             return super().profiles
         maxdir = self._best_beam[1] / self.to_gain if self._best_beam else self.directional.maxdir_pdp

@@ -9,8 +9,8 @@ from thzsounder.analysis.link.array.beamformer import angles_deg, unit_vectors
 from thzsounder.analysis.link.array.elements import Elements, End
 from thzsounder.analysis.link.array.search import Search
 from thzsounder.analysis.link.array.wavefronts import DELAY, amplitude
-from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.isotropic.values import Z95, Estimate
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.grid import FrequencyGrid
 
@@ -36,7 +36,7 @@ class Rays:
     aliased: int
 
 
-def describe(search: Search, first_tap: int, given: LinkInput, pointing_deg: np.ndarray) -> Rays:
+def describe(search: Search, first_tap: int, given: LinkSweeps, pointing_deg: np.ndarray) -> Rays:
     model, paths = search.model, search.paths
     angles, further_m = np.full((len(paths), 4), np.nan), np.zeros(len(paths))
     pattern, columns = np.ones(len(paths)), {}

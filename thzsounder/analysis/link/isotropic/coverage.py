@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from thzsounder.analysis.link.air import loss_db_per_m
-from thzsounder.analysis.link.given import LinkInput
 from thzsounder.analysis.link.isotropic.power import IsotropicPower
+from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.core.dsp.transform import cell_s
 from thzsounder.core.findings import Code, Finding, note
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S, free_space_loss_db
@@ -34,7 +34,7 @@ _DIRECTIONAL_DBI = 8.0
 
 
 class Coverage:
-    def __init__(self, power: IsotropicPower, given: LinkInput, gain_db: float) -> None:
+    def __init__(self, power: IsotropicPower, given: LinkSweeps, gain_db: float) -> None:
         self._power, self._given, self._gain_db = power, given, gain_db
         self._direct = given.link.distance_m / SPEED_OF_LIGHT_M_S / cell_s(given.grid)
         self._directional = [

@@ -13,7 +13,7 @@ import numpy as np
 
 from thzsounder.analysis.link.beam import Beam
 from thzsounder.analysis.link.scan import AngleAxis
-from thzsounder.core.antenna import PLANES, Antenna
+from thzsounder.core.antenna import PLANES, Antenna, measured_cuts
 from thzsounder.core.units import from_db, wrap_degrees
 
 _OFFSETS_DEG = np.arange(-3600, 3601) / 20
@@ -138,13 +138,13 @@ def _pickup(axis: AngleAxis, beam: Beam, plane: int) -> Pickup:
     if math.isnan(beam.width_deg):
         return Pickup(axis, None, doubt=0.3)
     pattern, doubt = measured_pattern(antenna, plane)
-    if not antenna._planes:
+    if not measured_cuts(antenna):
         skirts = np.interp(abs(_OFFSETS_DEG), *beam.skirts[plane]) * (abs(_OFFSETS_DEG) > beam.width_deg / 2)
         extra = np.maximum(skirts - pattern, 0)
         # The sidelobes of horns add 5 to 25 % to a Gaussian's integral, and a scan shows them only roughly.
         doubt = 0.05 + 0.25 * extra.sum() / pattern.sum() + 0.05 * beam.estimated
         pattern = pattern + extra
-    elif PLANES[plane] not in {cut.plane for cut in antenna._planes}:
+    elif PLANES[plane] not in {cut.plane for cut in measured_cuts(antenna)}:
         doubt += 0.08
     return Pickup(axis, pattern, float(np.count_nonzero(pattern >= 0.5)) / 20, doubt)
 
@@ -154,9 +154,9 @@ def measured_pattern(antenna: Antenna, plane: int) -> tuple[np.ndarray, float]:
 
     A cut that ends early is continued as 1/φ³, between the envelopes of uniform and tapered apertures.
     """
-    if not antenna._planes:
+    if not measured_cuts(antenna):
         return antenna.relative_power(_OFFSETS_DEG), 0.0
-    cut = antenna._planes[plane]
+    cut = measured_cuts(antenna)[plane]
     pattern = from_db(cut.relative_db(_OFFSETS_DEG))
     first, last = cut.angle_deg[0], cut.angle_deg[-1]
     ends = np.where((_OFFSETS_DEG < 0) & (first < 0), -first, last)

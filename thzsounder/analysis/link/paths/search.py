@@ -6,6 +6,7 @@ from thzsounder.analysis.link.paths.fit import Patch, fit, fit_with_newcomer, mi
 from thzsounder.analysis.link.paths.found import SAME_DELAY, Found
 from thzsounder.analysis.link.paths.model import ANGLES, DELAY, REAL, Model, amplitude
 from thzsounder.analysis.link.paths.residual import Peak, Residual, skirt
+from thzsounder.core.antenna import measured_cuts
 from thzsounder.core.units import wrap_degrees
 
 _RESOLVED_DELAY, _RESOLVED_WIDTHS = 0.9, 0.7
@@ -45,7 +46,7 @@ def _aimed(model: Model, path: np.ndarray, peak: Peak, magnitudes: np.ndarray) -
     """The path, turned to where a measured pattern fits best. Its shoulders would trap a fit."""
     path = path.copy()
     for axis in np.flatnonzero(model.turning).tolist():
-        if model.beams[axis // 2].antenna._planes:
+        if measured_cuts(model.beams[axis // 2].antenna):
             line = model.scan.line(peak.sweep, axis)
             apart = (
                 abs(wrap_degrees(model.scan.angles_deg[line, axis] - path[1 + axis])) / model.widths_deg[axis]

@@ -10,6 +10,7 @@ from thzsounder.analysis.link.isotropic.coverage import Coverage
 from thzsounder.analysis.link.isotropic.link import Q_DB, Isotropic
 from thzsounder.analysis.link.isotropic.values import Estimate
 from thzsounder.analysis.link.stage import Column, Outcome, Stage
+from thzsounder.core.antenna import measured_cuts
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.dsp.transform import cell_s
 from thzsounder.core.findings import Code, Finding, Severity, note
@@ -99,7 +100,7 @@ def _sub_bands(link: LinkData, found: Isotropic) -> dict[str, np.ndarray]:
 def _assumptions(link: LinkData, found: Isotropic) -> Iterator[Finding]:
     for number, end in enumerate(ENDS):
         turning = any(each.pattern is not None for each in found.power.pickups[2 * number : 2 * number + 2])
-        if turning and not link.given.antennas[number]._planes:
+        if turning and not measured_cuts(link.given.antennas[number]):
             yield ASSUMED_PATTERN(
                 f"the {end.title()} pattern is assumed: a Gaussian beam with the sidelobes that the data show"
             )

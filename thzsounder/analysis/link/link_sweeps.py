@@ -20,7 +20,7 @@ _STILL_DEG = 0.005
 
 
 @dataclass(frozen=True)
-class LinkInput:
+class LinkSweeps:
     link_id: int
     link: Link
     recording: str
@@ -65,7 +65,7 @@ class LinkInput:
     def is_array(self) -> bool:
         return _is_array(self.positions_m, self.pointing_deg)
 
-    def part(self, rows: np.ndarray) -> "LinkInput":
+    def part(self, rows: np.ndarray) -> "LinkSweeps":
         """The link with only these of its sweeps, as if no others had been planned."""
         visited = self.visited_phase
         return replace(
@@ -78,10 +78,10 @@ class LinkInput:
             visited_phase=visited and (visited[0][rows], visited[1]),
         )
 
-    def by_polarization(self) -> list[tuple["LinkInput", np.ndarray | slice]]:
+    def by_polarization(self) -> list[tuple["LinkSweeps", np.ndarray | slice]]:
         """Each pair as a link of its own, with its rows of this one. The first gives the usual values."""
         pairs = find_pairs(np.column_stack([self.column(f"{end}_polarization_deg") for end in ENDS]))
-        parts: list[tuple[LinkInput, np.ndarray | slice]] = []
+        parts: list[tuple[LinkSweeps, np.ndarray | slice]] = []
         for pair, rows in pairs.items():
             antennas = rolled(self.antennas[0], pair.tx_deg), rolled(self.antennas[1], pair.rx_deg)
             part = replace(self.part(rows), pair=pair, antennas=antennas)
@@ -109,14 +109,14 @@ class LinkInput:
         return all(antenna.gain_dbi is not None for antenna in self.antennas)
 
 
-def link_inputs(recording: Recording, name: str, first_id: int) -> Iterator[LinkInput]:
+def split_links(recording: Recording, name: str, first_id: int) -> Iterator[LinkSweeps]:
     """The links of a recording. Those of a file carry its path, and leave the reading to the worker."""
     center_hz = recording.grid.center_hz
     antennas = recording.tx_antenna.in_band(center_hz), recording.rx_antenna.in_band(center_hz)
     further = {each.name: recording.column(each.name) for each in recording.coordinates[len(BASIC) :]}
     for link_id, (link, planned, apart) in enumerate(link_parts(recording), first_id):
         sweeps = planned[recording.done[planned]]
-        yield LinkInput(
+        yield LinkSweeps(
             link_id=link_id,
             link=link,
             recording=name,

@@ -10,7 +10,7 @@ def _none() -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Profiles:
+class AngularDelayPower:
     """Linear path gains with the antenna gains removed. The delay fields are empty without phase."""
 
     tx_azimuth_deg: np.ndarray
