@@ -23,16 +23,17 @@ from ._jobs.open_ import open as open
 from ._jobs.plot import plot as plot
 from ._jobs.view import Viewer as Viewer
 from ._jobs.view import view as view
+from ._objects.channels import Channels as Channels
+from ._objects.fading_fit import FadingFit as FadingFit
+from ._objects.multiuser_study import MultiuserStudy as MultiuserStudy
+from ._objects.path_loss_fits import PathLossFits as PathLossFits
+from ._objects.recording import Recording as Recording
+from ._objects.results import Results as Results
 from .acquisition.alignment import Alignment as Alignment
-from .analysis.campaign.pathloss import PathLossFits as PathLossFits
 from .analysis.fading.capacity import Capacity as Capacity
 from .analysis.fading.capacity import ergodic_capacity as ergodic_capacity
-from .analysis.fading.result import FadingFit as FadingFit
 from .analysis.fading.samples import draw_fading as draw_fading
 from .analysis.fading.samples import sweep_snr as sweep_snr
-from .analysis.generator.channels import Channels as Channels
-from .analysis.multiuser.study import MultiuserStudy as MultiuserStudy
-from .analysis.results import Results as Results
 from .core.antenna import Antenna as Antenna
 from .core.coordinates import Coordinate as Coordinate
 from .core.errors import InputError as InputError
@@ -45,6 +46,5 @@ from .core.grid import FrequencyGrid as FrequencyGrid
 from .core.pose import Link as Link
 from .core.pose import Pose as Pose
 from .core.recording import Quality as Quality
-from .core.recording import Recording as Recording
 
 __version__: str

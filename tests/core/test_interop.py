@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from thzsounder import Recording
 from thzsounder.core.errors import InputError
-from thzsounder.core.recording import Recording
 
 FREQUENCY_HZ = np.linspace(140e9, 141e9, 101)
 RECORDING = Recording.from_arrays(

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thzsounder import Recording
 from thzsounder.analysis.link.link_sweeps import split_links
 from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.core.antenna import Antenna
-from thzsounder.core.recording import Recording
 
 CIRCLE = np.arange(0.0, 360, 10)
 HORN = Antenna(gain_dbi=21, beamwidth_deg=13)

@@ -7,8 +7,8 @@ from thzsounder._jobs.analyze.analyze import analyze
 from thzsounder._jobs.analyze.result_folder import check_folder
 from thzsounder._jobs.bench.init import init
 from thzsounder._jobs.bench.run import run
+from thzsounder._objects.results import Results
 from thzsounder.acquisition.campaign import shipped_config
-from thzsounder.analysis.results import Results
 from thzsounder.storage.hdf5.reader import open_recording
 
 _CAMPAIGNS = {"chamber": "demo-chamber", "d2d": "demo-d2d"}

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +11,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from thzsounder._jobs.fit_samples import convert, form_named
+from thzsounder._objects import extend
+from thzsounder._objects.fading_fit import FadingFit
 from thzsounder.analysis.fading.families import fit_families
 from thzsounder.analysis.fading.mixtures import fit_components
-from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.samples import MIN_SAMPLES, draw_fading, real_column
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding, Severity, only, warn
@@ -77,8 +77,8 @@ def fit_fading(
             ks_level=ks_level,
             independent=independent or drawn,
         )
-    _warn_of(next(iter(fits.values())))
-    return {name: replace(fit, notes=notes + fit.notes) for name, fit in fits.items()}
+    _warn_of(next(iter(fits.values())).notes)
+    return {name: extend(fit, FadingFit, notes=notes + fit.notes) for name, fit in fits.items()}
 
 
 def fit_mixture(
@@ -121,8 +121,8 @@ def fit_mixture(
             seed=seed,
             independent=independent or drawn,
         )
-    _warn_of(fit)
-    return replace(fit, notes=notes + fit.notes)
+    _warn_of(fit.notes)
+    return extend(fit, FadingFit, notes=notes + fit.notes)
 
 
 @cache
@@ -131,8 +131,8 @@ def _threads() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _warn_of(fit: FadingFit) -> None:
-    for note in only(Severity.WARNING, (each for each in fit.notes if isinstance(each, Finding))):
+def _warn_of(notes: Sequence[str]) -> None:
+    for note in only(Severity.WARNING, (each for each in notes if isinstance(each, Finding))):
         warn(note)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from thzsounder._jobs.fit_samples import form_named
+from thzsounder._objects import extend
+from thzsounder._objects.path_loss_fits import PathLossFits
 from thzsounder.analysis.campaign.fits import CampaignSettings
-from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_models
+from thzsounder.analysis.campaign.pathloss import Losses, fit_models
 from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
@@ -118,7 +120,7 @@ def fit_pathloss(
     fits = fit_models(losses, reference_distance_m, refusals)
     if not fits.models:
         raise InputError(f"No path-loss model fits {cells.path}. {fits.not_fitted['floating_intercept']}")
-    return fits
+    return extend(fits, PathLossFits, _losses=losses)
 
 
 def _select(sheet: Sheet, where: Mapping[str, str]) -> Sheet:

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from thzsounder._objects import extend
+from thzsounder._objects.channels import Channels
 from thzsounder.analysis.campaign.spreads import CORRELATED
-from thzsounder.analysis.generator.channels import Channels, draw_channels
+from thzsounder.analysis.generator.channels import draw_channels
 from thzsounder.analysis.generator.fitted import fitted_model
 from thzsounder.analysis.generator.model import ChannelModel
 from thzsounder.analysis.generator.published import PUBLISHED
@@ -64,7 +66,7 @@ def generate(
     if kind not in CORRELATED:
         raise InputError(f"There is no kind of model '{kind}'. Choose from: {', '.join(CORRELATED)}.")
     found = _find_model(model, group, kind)
-    channels = draw_channels(found, links, _distances(found, distance_m), seed)
+    channels = extend(draw_channels(found, links, _distances(found, distance_m), seed), Channels)
     if (clipped := channels.links.clipped.sum()) > max(_MANY_CLIPPED * links, 3):
         warn(
             SPREADS_CLIPPED(

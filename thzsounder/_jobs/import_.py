@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from thzsounder._objects import extend
+from thzsounder._objects.recording import Recording
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import warn
-from thzsounder.core.recording import Recording
 from thzsounder.core.units import Kind, parse_quantity
 from thzsounder.storage.atomic import refuse_existing
 from thzsounder.storage.formats.common.fields import condition_name, field_named
@@ -122,10 +123,10 @@ def import_sweeps(
         recording = gather(request, options)
     for message in recording.warnings:
         warn(message)
-    if out is None:
-        return recording
-    write_recording(Path(out), recording)
-    return open_recording(out)
+    if out is not None:
+        write_recording(Path(out), recording)
+        recording = open_recording(out)
+    return extend(recording, Recording)
 
 
 def _quantity(value: str | float, kind: Kind, base: str) -> float:

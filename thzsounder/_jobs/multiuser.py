@@ -5,7 +5,9 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from thzsounder.analysis.multiuser.study import MultiuserStudy, StudySettings, study_users
+from thzsounder._objects import extend
+from thzsounder._objects.multiuser_study import MultiuserStudy
+from thzsounder.analysis.multiuser.study import StudySettings, study_users
 from thzsounder.core.findings import warn
 from thzsounder.core.recording import Recording
 from thzsounder.storage.hdf5.reader import open_recording
@@ -53,7 +55,8 @@ def multiuser(
     names = (_SUMMARY, *_TABLES, *_FIGURES)
     files = None if out is None else OwnFiles(Path(out), "multiuser", names, _unlisted)
     opened = recording if isinstance(recording, Recording) else open_recording(recording)
-    study = study_users(opened, [users] if isinstance(users, str) else list(users), bearings_deg, settings)
+    named = [users] if isinstance(users, str) else list(users)
+    study = extend(study_users(opened, named, bearings_deg, settings), MultiuserStudy)
     for message in study.summary["warnings"]:
         warn(message)
     if files:

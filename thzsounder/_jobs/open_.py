@@ -5,11 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from thzsounder._objects import extend
+from thzsounder._objects.recording import Recording as PublicRecording
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
 from thzsounder.storage.hdf5.reader import is_recording, open_recording
 
-open = open_recording
+
+def open(path: str | os.PathLike[str]) -> PublicRecording:
+    """Open a recording, finished or not. S21 is read when it is first used."""
+    return extend(open_recording(path), PublicRecording)
 
 
 def open_any(

@@ -26,7 +26,7 @@ from thzsounder.core.recording import Quality, Recording
 from thzsounder.drivers.registry import CONTROLLERS
 from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of
 from thzsounder.storage.hdf5.layout import CALIBRATIONS, SWEEPS
-from thzsounder.storage.hdf5.reader import read_columns
+from thzsounder.storage.hdf5.reader import read_columns, read_rows
 from thzsounder.storage.hdf5.writer import RecordingWriter
 
 SILENT_BORESIGHT = Code(
@@ -87,6 +87,7 @@ class Runner:
     ) -> None:
         self._campaign, self._config, self._plan = campaign, campaign.config, campaign.plan
         self._recording, self._writer, self._log = recording, writer, log
+        self._read_stored = partial(read_rows, path.absolute(), "s21")
         self._status, self._start = status, start
         self._rig = Rig(bench, self._config, log.write)
         self._missing = ~(recording.done | recording.skipped)
@@ -104,7 +105,7 @@ class Runner:
 
     def run(self) -> None:
         # A route is asked for only once the one before it is stored, as it may depend on those sweeps.
-        for route in self._campaign.strategy.routes(self._missing, self._recording._read, self._skip):
+        for route in self._campaign.strategy.routes(self._missing, self._read_stored, self._skip):
             self._route = route
             self._follow_route()
         self._rig.rf_off()

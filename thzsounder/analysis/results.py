@@ -5,19 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.stages.description import PARTIAL
-from thzsounder.core.display import notebook
 from thzsounder.core.findings import Code, Finding, reworded
 from thzsounder.core.recording import Recording
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 FEW_RECORDINGS = 3
 """Up to this many recordings are each shown by name; more are grouped."""
@@ -50,21 +46,6 @@ class Results:
         return (
             f"<{kind}: {len(self.links)} links, {self.links['sweeps'].sum()} sweeps, {len(self.paths)} paths>"
         )
-
-    def _repr_html_(self) -> str:
-        return notebook().results_html(self)
-
-    def plot_path_loss(self, kind: str = "omni", *, ax: "Axes | None" = None) -> "Axes":
-        """Each group's "omni", "maxdir" or "isotropic" losses over distance, with its fitted line."""
-        return notebook().plot_path_loss(self, kind, ax)
-
-    def plot_cdf(self, column: str = "delay_spread_omni_ns", *, ax: "Axes | None" = None) -> "Axes":
-        """The distribution of a column of `links`, for each group."""
-        return notebook().plot_cdf(self, column, ax)
-
-    def plot_paths(self, link: str | int | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """The paths of the link with this name or `link_id`, over delay."""
-        return notebook().plot_paths(self.links, self.paths, link, ax)
 
 
 def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -1,15 +1,13 @@
 """A recording as the objects of other libraries."""
 
 import json
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from thzsounder.core.coordinates import ENDS, Coordinate, file_unit
+from thzsounder.core.coordinates import ENDS, file_unit
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import Pose
+from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.core.version import VERSION
 
 if TYPE_CHECKING:
@@ -17,35 +15,14 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Sweeps(Protocol):
-    """A `Recording`, which imports this module. Its plain fields are read by name."""
-
-    @property
-    def coordinates(self) -> tuple[Coordinate, ...]: ...
-    @property
-    def metadata(self) -> Mapping[str, Any]: ...
-    @property
-    def warnings(self) -> tuple[str, ...]: ...
-    @property
-    def frequency_hz(self) -> np.ndarray: ...
-    @property
-    def link(self) -> np.ndarray: ...
-    @property
-    def done(self) -> np.ndarray: ...
-    def __len__(self) -> int: ...
-    def read_s21(self, sweeps: ArrayLike) -> np.ndarray: ...
-    def pose(self, sweep: int) -> Pose: ...
-    def _sweep_columns(self) -> dict[str, np.ndarray]: ...
-
-
-def to_xarray(recording: Sweeps) -> "xarray.Dataset":
+def to_xarray(recording: Recording) -> "xarray.Dataset":
     try:
         import xarray
     except ImportError as error:
         raise InputError("This needs xarray. Install it with: pip install xarray h5netcdf") from error
 
     units = {each.name: {"units": file_unit(each)} for each in recording.coordinates}
-    columns = recording._sweep_columns() | {
+    columns = sweep_columns(recording) | {
         name: getattr(recording, name) for name in ("done", "time_s", "flags")
     }
     attributes: dict[str, Any] = {
@@ -69,7 +46,7 @@ def to_xarray(recording: Sweeps) -> "xarray.Dataset":
     )
 
 
-def to_network(recording: Sweeps, sweep: int) -> "skrf.Network":
+def to_network(recording: Recording, sweep: int) -> "skrf.Network":
     """One sweep as a two-port in which only S21 is not zero."""
     import skrf
 

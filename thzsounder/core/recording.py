@@ -2,28 +2,21 @@
 
 import enum
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thzsounder.core import interop
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, Role, coordinate, coordinate_table
-from thzsounder.core.display import notebook
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Finding, as_finding
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
-
-if TYPE_CHECKING:
-    import skrf
-    import xarray
-    from matplotlib.axes import Axes
 
 
 class Quality(enum.IntFlag):
@@ -56,9 +49,10 @@ class Drift:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Recording:
-    """N sweeps of F points. Get one from `thzsounder.open` or `Recording.from_arrays`.
+    """N sweeps of F points. The columns have one entry a sweep. S21 stays on disk until it is asked for.
 
-    The columns have one entry a sweep. S21 stays on disk until it is asked for.
+    Users get the subclass in `_objects/recording.py`, which adds drawing and conversions. A field or a method
+    that is added here is theirs too.
     """
 
     frequency_hz: np.ndarray
@@ -109,7 +103,7 @@ class Recording:
         links: Iterable[Link] = (),
         coordinates: Mapping[Any, ArrayLike] | None = None,
         **details: Any,
-    ) -> "Recording":
+    ) -> Self:
         """A recording in memory. `s21` has one row a sweep; `None` gives a plan with nothing measured.
 
         Each column is one value for all sweeps or one value for each. `links` describes the links that
@@ -177,17 +171,6 @@ class Recording:
         """For each sweep, whether an adaptive scan left it out on purpose."""
         return np.zeros(len(self), bool) if self._skipped is None else self._skipped
 
-    @property
-    def _adaptive(self) -> bool:
-        """Whether poses were skipped. An import of such a scan has only the measured ones."""
-        return bool(self.skipped.any() or self.metadata.get("adaptive"))
-
-    @property
-    def _over_the_air(self) -> bool:
-        """Whether calibration put the stated antenna gains into S21, in place of the true ones."""
-        planned = self.metadata.get("plan", {}).get("calibration.method")
-        return self.metadata.get("calibration_method", planned) == "over-the-air"
-
     @cached_property
     def s21(self) -> np.ndarray:
         """All of the calibrated S21, (N, F) complex64. Sweeps not measured are NaN."""
@@ -224,14 +207,10 @@ class Recording:
 
     def sweeps_of(self, link: Link) -> np.ndarray:
         """The numbers of the measured sweeps of one of `links`."""
-        planned = self._planned(link)
-        return planned[self.done[planned]]
-
-    def _planned(self, link: Link) -> np.ndarray:
         number = self._link_numbers.get(link_key(link.name, link.distance_m))
         if number is None:
             raise InputError(f"The recording has no link '{link.name}' at {link.distance_m:g} m.")
-        return np.flatnonzero(self._link_index == number)
+        return np.flatnonzero((self._link_index == number) & self.done)
 
     @cached_property
     def _link_numbers(self) -> dict[tuple[str, float | None], int]:
@@ -239,73 +218,54 @@ class Recording:
 
     @cached_property
     def _link_index(self) -> np.ndarray:
+        """For each sweep, the place of its link in `links`, or -1 if it is not among them."""
         keys = map(link_key, self.link, map(float, self.distance_m))
         return np.fromiter((self._link_numbers.get(key, -1) for key in keys), np.int32, len(self))
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates."""
-        return interop.to_xarray(self)
 
-    def to_network(self, sweep: int = 0) -> "skrf.Network":
-        """One sweep as a scikit-rf two-port."""
-        return interop.to_network(self, sweep)
+# What only the rest of the package needs of a recording is a function, because a method would be public.
 
-    def plot_sweep(
-        self,
-        link: Link | str | int | None = None,
-        pose: Mapping[str, float | str] | None = None,
-        *,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """|S21| of a link's strongest sweep at `pose`. `thzsounder.plot` describes both arguments."""
-        return notebook().plot_recording(self, "sweep", link, pose, ax, {})
 
-    def plot_pdp(
-        self,
-        link: Link | str | int | None = None,
-        pose: Mapping[str, float | str] | None = None,
-        *,
-        ax: "Axes | None" = None,
-        **settings: Any,
-    ) -> "Axes":
-        """The same sweep's delay profile. `settings` are those of `analyze`, such as `gate_s`."""
-        return notebook().plot_recording(self, "pdp", link, pose, ax, settings)
+def planned_sweeps(recording: Recording) -> Iterator[tuple[Link, np.ndarray]]:
+    """Each link with the numbers of all its sweeps, measured or not."""
+    for link in recording.links:
+        number = recording._link_numbers[link_key(link.name, link.distance_m)]
+        yield link, np.flatnonzero(recording._link_index == number)
 
-    def plot_map(
-        self,
-        link: Link | str | int | None = None,
-        pose: Mapping[str, float | str] | None = None,
-        *,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Each sweep's peak over the one or two coordinates that the link scanned most finely."""
-        return notebook().plot_recording(self, "map", link, pose, ax, {})
 
-    def plot_omni(
-        self, link: Link | str | int | None = None, *, ax: "Axes | None" = None, **settings: Any
-    ) -> "Axes":
-        """A link's omni and max-dir delay profiles, with its paths."""
-        return notebook().plot_recording(self, "omni", link, None, ax, settings)
+def sweep_reader(recording: Recording, sweeps: np.ndarray) -> Callable[[], np.ndarray]:
+    """A call that gives the S21 of these measured sweeps, and is cheap to send to another process.
 
-    def plot_padp(
-        self, link: Link | str | int | None = None, *, ax: "Axes | None" = None, **settings: Any
-    ) -> "Axes":
-        """A link's power over delay and azimuth, that of Rx if both ends turned."""
-        return notebook().plot_recording(self, "padp", link, None, ax, settings)
+    For a recording on disk it holds only the path. For one in memory it holds only these sweeps.
+    """
+    return partial(recording._read, sweeps) if recording.path else recording._read(sweeps).copy
 
-    def _repr_html_(self) -> str:
-        return notebook().recording_html(self)
 
-    def _sweep_columns(self) -> dict[str, np.ndarray]:
-        """The link, every coordinate and the link's details, with one entry a sweep."""
-        links = [*self.links, Link("")]  # the last stands for a link that is not described
-        columns = {"link": self.link} | {each.name: self.column(each.name) for each in self.coordinates}
-        for name in LINK_DETAILS:
-            values = [getattr(link, name) for link in links]
-            columns[name] = np.array(values, object if isinstance(values[-1], str) else float)[
-                self._link_index
-            ]
-        return columns
+def sweep_columns(recording: Recording) -> dict[str, np.ndarray]:
+    """The link, every coordinate and the link's details, with one entry a sweep."""
+    links = [*recording.links, Link("")]  # the last stands for a link that is not described
+    columns = {each.name: recording.column(each.name) for each in recording.coordinates}
+    for name in LINK_DETAILS:
+        values = [getattr(link, name) for link in links]
+        of_links = np.array(values, object if isinstance(values[-1], str) else float)
+        columns[name] = of_links[recording._link_index]
+    return {"link": recording.link} | columns
+
+
+def is_adaptive(recording: Recording) -> bool:
+    """Whether an adaptive scan skipped poses. An import of such a scan has only the measured ones."""
+    return bool(recording.skipped.any() or recording.metadata.get("adaptive"))
+
+
+def is_calibrated_over_the_air(recording: Recording) -> bool:
+    """Whether calibration put the stated antenna gains into S21, in place of the true ones."""
+    planned = recording.metadata.get("plan", {}).get("calibration.method")
+    return recording.metadata.get("calibration_method", planned) == "over-the-air"
+
+
+def visit_series(drift: Drift) -> np.ndarray | None:
+    """For each visit, the number of its series, if known. A series starts again from 0 dB and 0°."""
+    return drift._series
 
 
 def _take_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What recordings, results and fits show of themselves in a notebook. `core.display` leads here."""
+"""What recordings, results and fits show of themselves in a notebook."""
 
 import html
 import math
@@ -173,8 +173,8 @@ def plot_path_loss(results: Results, kind: str, ax: Any) -> Any:
     return _finish_losses(ax, f"Path loss, {KINDS[kind]} (dB)" if removed else "Loss with antennas (dB)")
 
 
-def plot_models(fits: PathLossFits, ax: Any) -> Any:
-    if (losses := fits._losses) is None or not len(losses.loss_db):
+def plot_models(fits: PathLossFits, losses: Losses | None, ax: Any) -> Any:
+    if losses is None or not len(losses.loss_db):
         raise InputError("These fits hold no links to draw.")
     _draw_losses(ax := _axes(ax), losses, "Links")
     one_band = (

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 import xarray
 
+from thzsounder import Recording
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import Link
-from thzsounder.core.recording import Recording
 from thzsounder.storage.hdf5.layout import DRIFT, SWEEPS
 from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording

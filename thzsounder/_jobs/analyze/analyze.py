@@ -16,13 +16,13 @@ from thzsounder._jobs.analyze import sources
 from thzsounder._jobs.analyze.gathered import Gathered
 from thzsounder._jobs.analyze.link_work import LinkTask, in_processes, on_dask
 from thzsounder._jobs.analyze.result_folder import ResultFolder
+from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
 from thzsounder.analysis.link.link_sweeps import LinkSweeps, split_links
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.stages.description import PARTIAL
 from thzsounder.analysis.results import (
-    Results,
     gather_warnings,
     link_findings,
     link_labels,

@@ -12,7 +12,7 @@ from thzsounder.analysis.results import stack
 from thzsounder.report.figures.fading import sweeps_to_draw
 from thzsounder.report.figures.responses import Outline
 from thzsounder.report.page import LinkSection
-from thzsounder.storage.shelf import Shelf
+from thzsounder.storage.spill_store import SpillStore
 
 PER_SWEEP = "capacity_sweeps"
 """The one of the `tables` that has a row for each sweep."""
@@ -23,7 +23,7 @@ class Tables:
     """Tables by name, each joined from the rows of many links."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._joined: dict[str, Shelf[pd.DataFrame]] = defaultdict(lambda: Shelf(file))
+        self._joined: dict[str, SpillStore[pd.DataFrame]] = defaultdict(lambda: SpillStore(file))
         self._loose: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def add(self, **tables: pd.DataFrame) -> None:
@@ -49,9 +49,9 @@ class Gathered:
         self.fading = Tables(file)
         self.per_sweep = Tables(file)
         """The tables with a row for each sweep: whole, or with no rows if they are not to be kept."""
-        self.responses: Shelf[tuple[np.ndarray, np.ndarray]] = Shelf(file)
-        self.outlines: Shelf[Outline | None] = Shelf(file)
-        self.sections: Shelf[LinkSection] = Shelf(file)
+        self.responses: SpillStore[tuple[np.ndarray, np.ndarray]] = SpillStore(file)
+        self.outlines: SpillStore[Outline | None] = SpillStore(file)
+        self.sections: SpillStore[LinkSection] = SpillStore(file)
         self.cached: set[str] = set()
 
     def add(self, output: LinkOutput) -> None:

@@ -12,8 +12,8 @@ import pandas as pd
 from thzsounder._jobs.analyze.campaign_figures import by_campaign
 from thzsounder._jobs.analyze.gathered import PER_SWEEP, Gathered
 from thzsounder._jobs.analyze.link_work import LinkOutput
+from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits
-from thzsounder.analysis.results import Results
 from thzsounder.report.figure_files import render_all
 from thzsounder.report.page import OVERVIEW, CampaignSection, write_report
 from thzsounder.report.style import styled

@@ -14,7 +14,7 @@ from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, is_calibrated_over_the_air
 from thzsounder.core.version import VERSION
 from thzsounder.storage.files import checksum, matches
 from thzsounder.storage.hdf5.reader import open_recording
@@ -83,7 +83,7 @@ def _read(given: str | os.PathLike[str] | Antenna) -> Antenna:
 
 def _with_pattern(recording: Recording, field: str, pattern: Antenna) -> Recording:
     stated = getattr(recording, field)
-    if recording._over_the_air:
+    if is_calibrated_over_the_air(recording):
         pattern = replace(pattern, gain_dbi=None, gain_curve=())
     elif pattern.gain_curve:
         stated = replace(stated, gain_curve=())

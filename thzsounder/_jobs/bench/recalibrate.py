@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder._jobs.open_ import stored_path
+from thzsounder._objects import extend
+from thzsounder._objects.recording import Recording as PublicRecording
 from thzsounder.acquisition.calibrating import check_fit, doubts_about, is_about_calibration
 from thzsounder.acquisition.recalibration import write_recalibrated
 from thzsounder.core.calibration import over_the_air_response
@@ -28,7 +30,7 @@ def recalibrate(
     calibration: str | os.PathLike[str] | None = None,
     window_s: float | None = None,
     correct_drift: bool = False,
-) -> Recording:
+) -> PublicRecording:
     """Calibrate a recording's raw sweeps again, into the new file `out`.
 
     `calibration` is a file from `calibrate`; without it the recording's own calibrations are used.
@@ -56,7 +58,7 @@ def recalibrate(
         calibrations = _with_window(calibrations, old, window_s)
     new = replace(old, metadata=metadata, warnings=tuple(notes))
     write_recalibrated(source, new, path, calibrations, correct_drift=correct_drift)
-    return open_recording(path)
+    return extend(open_recording(path), PublicRecording)
 
 
 def _with_window(

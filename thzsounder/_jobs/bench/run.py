@@ -13,6 +13,8 @@ import numpy as np
 from thzsounder._jobs.bench._bench import Connection, Nobody, open_session
 from thzsounder._jobs.bench._console import say
 from thzsounder._jobs.open_ import stored_path
+from thzsounder._objects import extend
+from thzsounder._objects.recording import Recording as PublicRecording
 from thzsounder.acquisition import skeleton
 from thzsounder.acquisition.calibrating import (
     UNCALIBRATED,
@@ -62,7 +64,7 @@ def run(
     trace: str | os.PathLike[str] | None = None,
     play_trace: str | os.PathLike[str] | None = None,
     progress: bool = False,
-) -> Recording:
+) -> PublicRecording:
     """Calibrate, measure the config's plan into the new file `out`, and return that recording.
 
     `simulate` uses a simulated bench, `speed` times faster than life or else as fast as it can; `config` may
@@ -96,7 +98,7 @@ def run(
             job = replace(job, campaign=campaign)
         if earlier is None or earlier.partial:
             job.measure(earlier, log, address, progress)
-    return open_recording(path)
+    return extend(open_recording(path), PublicRecording)
 
 
 def _check_output(path: Path, campaign: Campaign, connection: Connection, resume: bool) -> None:

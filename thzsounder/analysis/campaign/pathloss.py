@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -18,11 +18,7 @@ from thzsounder.analysis.stats.regression import (
     regress,
     student_t,
 )
-from thzsounder.core.display import notebook
 from thzsounder.core.physics import free_space_loss_db
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MIN_FREQUENCY_RATIO = 1.1
 """Frequencies closer than this count as one band: they say too little about a frequency exponent."""
@@ -72,14 +68,6 @@ class PathLossFits:
     abg: Fit | None = None
     cif: Fit | None = None
     not_fitted: dict[str, str] = field(default_factory=dict)
-    _losses: Losses | None = field(default=None, repr=False)
-
-    def _repr_html_(self) -> str:
-        return notebook().path_loss_html(self)
-
-    def plot_models(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The losses over distance, with each model that needs only a distance."""
-        return notebook().plot_models(self, ax)
 
     @property
     def models(self) -> dict[str, Fit]:
@@ -124,9 +112,7 @@ def fit_models(
             reasons[name] = str(reason)
     distance = losses.distance_m
     span = (float(distance.min()), float(distance.max())) if len(distance) else None
-    return PathLossFits(
-        len(distance), int(np.sum(~losses.seen)), span, **fits, not_fitted=reasons, _losses=losses
-    )
+    return PathLossFits(len(distance), int(np.sum(~losses.seen)), span, **fits, not_fitted=reasons)
 
 
 def log_distance_weights(distance_m: np.ndarray) -> np.ndarray:

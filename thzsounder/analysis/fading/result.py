@@ -3,16 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.fading.distributions import Distribution, Mixture
-from thzsounder.core.display import notebook
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,17 +71,6 @@ class FadingFit:
                 "notes": self.notes,
             }
         )
-
-    def plot_pdf(self, samples: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """The density, over a histogram of `samples` if they are given."""
-        return notebook().plot_distribution(self, False, samples, ax)
-
-    def plot_cdf(self, samples: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """The cumulative distribution, with that of `samples` if they are given."""
-        return notebook().plot_distribution(self, True, samples, ax)
-
-    def _repr_html_(self) -> str:
-        return notebook().fading_html(self)
 
     def _on_support(
         self, function: Callable[[np.ndarray], np.ndarray], x: ArrayLike, at_infinity: float

@@ -1,19 +1,14 @@
 """Drawing links from a model."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.generator.model import ChannelModel, line_loss_db
 from thzsounder.analysis.generator.paths import TOLERANCE, realise
-from thzsounder.core.display import notebook
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.core.units import from_db, to_db
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _WIDEST_SPREAD = 0.99  # Fleury's spread ends at 1, where a lognormal does not
 _SHARE_LIMITS = (0.02, 0.85)
@@ -30,13 +25,6 @@ class Channels:
     """A row for each path: H(f) = Σ 10^(path_gain_db/20)·exp(j·phase)·exp(-j·2π·f·delay)."""
     frequency_hz: float
     source: str
-
-    def _repr_html_(self) -> str:
-        return notebook().channels_html(self)
-
-    def plot_paths(self, link: str | int | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """The paths of the link with this name or `link_id`, over delay."""
-        return notebook().plot_paths(self.links, self.paths, link, ax)
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

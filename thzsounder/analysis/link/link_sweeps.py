@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +13,14 @@ from thzsounder.core.calibration import drift_factor
 from thzsounder.core.coordinates import BASIC, ENDS, Coordinate, Role
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import ANGLE_FIELDS, Link
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import (
+    Recording,
+    is_adaptive,
+    is_calibrated_over_the_air,
+    planned_sweeps,
+    sweep_reader,
+    visit_series,
+)
 
 _DIGITS = 9
 _STILL_DEG = 0.005
@@ -128,13 +135,13 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             angles_deg=np.column_stack([recording.column(field)[sweeps] for field in ANGLE_FIELDS]),
             further={field: values[sweeps] for field, values in further.items()},
             flags=recording.flags[sweeps],
-            read=partial(recording._read, sweeps) if recording.path else recording._read(sweeps).copy,
+            read=sweep_reader(recording, sweeps),
             planned=len(planned) - (skipped := int(recording.skipped[planned].sum())),
             skipped=skipped,
-            adaptive=recording._adaptive and len(sweeps) + skipped == len(planned),
+            adaptive=is_adaptive(recording) and len(sweeps) + skipped == len(planned),
             apart=apart,
             drift_db=_drift_db(recording, link),
-            over_the_air=recording._over_the_air,
+            over_the_air=is_calibrated_over_the_air(recording),
             visited_phase=_visited_phase(recording, link, sweeps),
         )
 
@@ -156,9 +163,9 @@ def _visited_phase(
         return None
     own = own[np.argsort(drift.time_s[own])]
     visit_s, phase_deg = drift.time_s[own], drift.phase_deg[own]
-    if drift._series is not None:
+    if (series := visit_series(drift)) is not None:
         # A new series starts from 0, which is no change of the phase.
-        within = np.diff(np.unwrap(phase_deg, period=360)) * (np.diff(drift._series[own]) == 0)
+        within = np.diff(np.unwrap(phase_deg, period=360)) * (np.diff(series[own]) == 0)
         phase_deg = phase_deg[0] + np.cumsum([0, *within])
     # Only a step between two visits that have sweeps between them is one that the sweeps went through.
     steps = np.diff(np.unwrap(np.radians(phase_deg))) * (np.histogram(time_s, visit_s)[0] > 0)
@@ -212,8 +219,7 @@ def _kept_apart(recording: Recording, sweeps: np.ndarray) -> list[Coordinate]:
 
 def link_parts(recording: Recording) -> Iterator[tuple[Link, np.ndarray, dict[str, float]]]:
     """Each link with its planned sweeps, once for each setting of the coordinates that are kept apart."""
-    for link in recording.links:
-        planned = recording._planned(link)
+    for link, planned in planned_sweeps(recording):
         others = _kept_apart(recording, planned)
         if not others or not len(planned):
             yield link, planned, {}

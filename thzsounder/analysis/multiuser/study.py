@@ -17,7 +17,6 @@ from thzsounder.analysis.multiuser.users import (
     pick_links,
     place_user,
 )
-from thzsounder.core.display import notebook
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import warning_codes
 from thzsounder.core.physics import THERMAL_NOISE_DBM_PER_HZ
@@ -68,9 +67,6 @@ class MultiuserStudy:
     """A row for each user and trial, in rising order of capacity."""
     summary: dict[str, Any]
     """The settings, the noise power, each user's beams, and the warnings."""
-
-    def _repr_html_(self) -> str:
-        return notebook().multiuser_html(self)
 
 
 def study_users(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.limits import MAX_ARRAY_BYTES
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.storage.arrays.matlab import is_matlab
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.formats.common.about import About
@@ -18,7 +18,7 @@ def _write(path: Path, recording: Recording) -> None:
 
     if 8 * len(recording) * len(recording.frequency_hz) >= MAX_ARRAY_BYTES:
         raise InputError("S21 is too large for a version 5 MAT-file. MATLAB reads the recording with h5read.")
-    per_sweep = recording._sweep_columns() | {
+    per_sweep = sweep_columns(recording) | {
         name: getattr(recording, name) for name in ("done", "time_s", "flags")
     }
     variables = {

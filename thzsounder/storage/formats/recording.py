@@ -1,6 +1,7 @@
 """Our own recordings, which `import` can join, place anew or calibrate."""
 
 from thzsounder.core.limits import check_bytes
+from thzsounder.core.recording import sweep_columns
 from thzsounder.storage.arrays.hdf5 import is_hdf5
 from thzsounder.storage.formats.common.about import About
 from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
@@ -25,7 +26,7 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
         source="S21",
         frequency_hz=recording.frequency_hz,
         s21=recording.s21,
-        columns=recording._sweep_columns(),
+        columns=sweep_columns(recording),
         about=About.of(recording),
     )
 

@@ -11,7 +11,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.pose import LINK_DETAILS
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.core.units import unit_kind
 from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.atomic import new_file
@@ -225,7 +225,7 @@ def _joined(parts: list[Sweeps], sheets: list[Sheet]) -> Sweeps:
 
 def _write(path: Path, recording: Recording) -> None:
     """One row for each point of each measured sweep."""
-    columns, about = recording._sweep_columns(), About.of(recording)
+    columns, about = sweep_columns(recording), About.of(recording)
     details = {name: columns.pop(name) for name in LINK_DETAILS}
     frequencies = [repr(hz) for hz in recording.frequency_hz.tolist()]
     header = ["sweep", *columns, "frequency_hz", "s21_real", "s21_imag", *marks(recording), "about"]

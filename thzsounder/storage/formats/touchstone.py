@@ -15,7 +15,7 @@ import pandas as pd
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.core.units import unit_factor, unit_kind
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file, patiently, refuse_existing
@@ -245,7 +245,7 @@ def _write_folder(folder: Path, recording: Recording) -> None:
     """A two-port file for each measured sweep, and manifest.csv. The folder appears whole or not at all."""
     if not folder.is_dir() or any(folder.iterdir()):
         refuse_existing(folder)
-    columns, about = recording._sweep_columns(), About.of(recording)
+    columns, about = sweep_columns(recording), About.of(recording)
     draft = folder.absolute().with_name(f".export.{secrets.token_hex(4)}.tmp")
     names = {}
     try:
@@ -274,7 +274,7 @@ def _write_file(path: Path, recording: Recording) -> None:
             "as --out, with --format touchstone."
         )
     row, s21 = next(measured(recording))
-    about = replace(About.of(recording), sweep=entries(recording._sweep_columns(), row))
+    about = replace(About.of(recording), sweep=entries(sweep_columns(recording), row))
     with new_file(path) as draft:
         draft.write_text(_text(recording, about, s21), encoding="ascii", newline="")
 

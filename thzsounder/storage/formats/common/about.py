@@ -12,7 +12,7 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC, Coordinate
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import UNCODED, Code, Finding, Severity
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, is_adaptive, is_calibrated_over_the_air
 
 PARTIAL_SOURCE = Code(
     "partial-source",
@@ -56,11 +56,11 @@ class About:
             tuple(each.severity for each in findings),
             float(power) if isinstance(power, int | float) else None,
             "over-the-air"
-            if recording._over_the_air
+            if is_calibrated_over_the_air(recording)
             else str(recording.metadata.get("calibration_method", "")),
             recording.coordinates[len(BASIC) :],
             ours=True,
-            adaptive=(recording._adaptive and not recording.partial) or None,
+            adaptive=(is_adaptive(recording) and not recording.partial) or None,
         )
 
     @property

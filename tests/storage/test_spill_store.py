@@ -2,12 +2,12 @@ import tempfile
 
 import numpy as np
 
-from thzsounder.storage.shelf import Shelf
+from thzsounder.storage.spill_store import SpillStore
 
 
-def test_shelves_that_share_a_file_give_back_what_they_were_given():
+def test_stores_that_share_a_file_give_back_what_they_were_given():
     with tempfile.SpooledTemporaryFile(1000) as file:
-        arrays, texts = Shelf(file), Shelf(file)
+        arrays, texts = SpillStore(file), SpillStore(file)
         for number in range(20):
             arrays[number], texts[-number] = np.arange(number * 50), f"µ{number}"
             assert len(arrays[number // 2]) == number // 2 * 50

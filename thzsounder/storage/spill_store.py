@@ -8,8 +8,8 @@ from typing import IO, TypeVar
 _Value = TypeVar("_Value")
 
 
-class Shelf(Mapping[int, _Value]):
-    """Each look-up gives a fresh copy. Several shelves may share one file, which nobody else can write."""
+class SpillStore(Mapping[int, _Value]):
+    """Each look-up gives a fresh copy. Several stores may share one file, which nobody else can write."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
