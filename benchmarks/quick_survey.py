@@ -7,9 +7,9 @@ The saving is an upper bound: it leaves out taking a surveyed pose again once a 
 import numpy as np
 from adaptive import SCENES, realistic, recording_of
 
+from thzsounder.acquisition.adaptive.detections import Detections
 from thzsounder.acquisition.adaptive.link import AdaptiveLink
-from thzsounder.acquisition.adaptive.rounds import _headroom
-from thzsounder.acquisition.adaptive.seen import Seen
+from thzsounder.acquisition.adaptive.rounds import _pointing_margin
 from thzsounder.acquisition.adaptive.tour import tour
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.strategies import turn_time
@@ -25,12 +25,12 @@ def savings(case, config):
     grid = AdaptiveLink(
         link_sweeps.sweeps, link_sweeps.angles_deg[:, ::2], link_sweeps.antennas, link_sweeps.grid.points
     ).grid
-    seen = Seen(grid, link_sweeps.grid.points)
-    seen.add(0, 0, s21[[np.argmax(np.sum(abs(s21) ** 2, axis=1))]], sampled=False)
+    detections = Detections(grid, link_sweeps.grid.points)
+    detections.add(0, 0, s21[[np.argmax(np.sum(abs(s21) ** 2, axis=1))]], sampled=False)
 
     def survey_s(quicker):
         # More noise takes as much headroom as more range does.
-        tx, rx = np.nonzero(grid.survey(1 / _headroom(seen, RANGE_DB + 10 * np.log10(quicker))))
+        tx, rx = np.nonzero(grid.survey(1 / _pointing_margin(detections, RANGE_DB + 10 * np.log10(quicker))))
         angles_deg = np.column_stack([grid.tx.values_deg[tx], grid.rx.values_deg[rx]])
         route = angles_deg[tour(angles_deg, np.zeros(2), move_s)]
         return move_s(*abs(np.diff(route, axis=0)).T).sum() + len(route) * sweep_s / quicker

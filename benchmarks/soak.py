@@ -190,7 +190,7 @@ def unsafe(bench, limits) -> list[str]:
     harms = {
         "the RF left on": bench.rf_on,
         "a stage left moving": bench.moving,
-        "a stop undone": bench.defied,
+        "a stop undone": bench.restarts_after_stop,
         "power over the ceiling": bench.peak_power_dbm > CEILING_DBM,
         "the lab's limit changed": bench.analyzer.instrument.limits != limits,
         "a cable wound up": lowest < low - HOMING_DEG or highest > high + HOMING_DEG,

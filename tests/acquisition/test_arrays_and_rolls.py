@@ -133,7 +133,7 @@ def test_a_bench_that_changed_during_a_prompt_is_noticed(config, out, watch, moc
 
 def test_a_motor_makes_the_reference_and_the_calibration_co_polar(config):
     campaign = load_campaign(config(ROLLED | {"axes.rx_polarization": ROTATOR}))
-    assert [each.reference[5:].tolist() for each in campaign.plan.stations] == [[0, 0], [90, 90]]
+    assert [each.reference[5:].tolist() for each in campaign.plan.segments] == [[0, 0], [90, 90]]
     slanted = {"scan.tx_polarization": 45, "scan.rx_polarization": [-45, 45]}
     pose = load_campaign(config(ROLLED | slanted)).config.facing(1.0)
     assert (pose["tx_polarization_deg"], pose["rx_polarization_deg"]) == (45, -45)

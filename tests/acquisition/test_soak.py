@@ -44,7 +44,7 @@ def test_the_soak_would_notice_what_is_unsafe(serve):
     bench.press("OUTP OFF")
     limits = copy.deepcopy(bench.analyzer.instrument.limits)
     assert unsafe(bench, limits) == []
-    bench.strike("stop-button", "rx_azimuth_deg")
+    bench.inject_now("stop-button", "rx_azimuth_deg")
     bench.stages["rx_azimuth_deg"].put(-360 / 0.0125)
     bench.stages["rx_azimuth_deg"].go(1, 1e9, 1e9)
     bench.analyzer.instrument.limits[1].on = True

@@ -49,7 +49,7 @@ def test_a_stop_in_mid_move_ends_the_run_whatever_the_config_allows(lab, out, no
     bench.inject(fault, after=3)
     with pytest.raises(InstrumentError, match=r"stopped|feed hold|door|interlock"):
         run(path, out)
-    assert not (bench.defied or bench.rf_on or bench.moving or nobody.called)
+    assert not (bench.restarts_after_stop or bench.rf_on or bench.moving or nobody.called)
     assert 0 < open_recording(out).done.sum() < 6
     bench.release()
     assert errors(run(path, out, resume=True).s21, true_s21(path)).max() < 0.01
@@ -59,15 +59,15 @@ def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(lab, out, m
     bench, path = lab()
 
     def operator(request):
-        assert "emergency stop" in request and not (bench.rf_on or bench.moving or bench.defied)
+        assert "emergency stop" in request and not (bench.rf_on or bench.moving or bench.restarts_after_stop)
         bench.release()
         return ""
 
     asked = mocker.patch("builtins.input", side_effect=operator)
-    while_sweeping(mocker, 1, lambda: bench.strike("emergency-stop", RAIL))
+    while_sweeping(mocker, 1, lambda: bench.inject_now("emergency-stop", RAIL))
     with pytest.warns(SounderWarning, match="home again"):
         assert errors(run(path, out).s21, true_s21(path)).max() < 0.01
-    assert asked.call_count == 1 and not bench.defied
+    assert asked.call_count == 1 and not bench.restarts_after_stop
 
 
 @pytest.mark.parametrize("fault", ["emergency-stop", "controller-reset"])
@@ -76,7 +76,7 @@ def test_with_nobody_to_ask_a_reset_ends_the_run(lab, out, nobody, fault):
     bench.inject(fault, after=3)
     with pytest.raises(InputError, match="needs an operator"):
         run(path, out)
-    assert not (bench.defied or bench.rf_on or bench.moving)
+    assert not (bench.restarts_after_stop or bench.rf_on or bench.moving)
 
 
 def test_the_config_may_allow_homing_after_a_reset(lab, out, nobody):
@@ -94,7 +94,7 @@ def test_a_fault_of_the_line_needs_nobody(lab, out, nobody, fault):
 
 def test_a_reset_of_an_idle_controller_keeps_the_other_one_still(lab, out, nobody, mocker):
     bench, path = lab({"axes.rx_azimuth.port": "another"})
-    while_sweeping(mocker, 0, lambda: bench.strike("emergency-stop", RAIL))
+    while_sweeping(mocker, 0, lambda: bench.inject_now("emergency-stop", RAIL))
     with pytest.raises(InputError, match="needs an operator"):
         run(path, out)
     assert bench.pose.rx_azimuth_deg == pytest.approx(0)
@@ -105,7 +105,7 @@ def test_an_overload_ends_the_run_and_is_named(config, out, watch, cli, sensitiv
     watch.after_sweep[1] = lambda: watch.bench.inject("overload")
     path = config(PLAIN | {"extenders.sensitive_receiver": sensitive})
     assert "overload" in cli("run", path, "--out", out, "--simulate", fails=True).err
-    assert not watch.bench.defied and open_recording(out).done.sum() == 2
+    assert not watch.bench.restarts_after_stop and open_recording(out).done.sum() == 2
 
 
 def test_a_parameter_changed_at_the_panel_costs_no_sweep(config, out, watch):

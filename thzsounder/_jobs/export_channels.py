@@ -18,7 +18,7 @@ from thzsounder.core.units import from_db
 from thzsounder.storage.atomic import new_file, refuse_existing
 from thzsounder.storage.channels import quadriga, sionna
 from thzsounder.storage.channels.rays import Rays
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.text.csv_out import csv_text, read_own_csv
 from thzsounder.storage.text.latex import latex_text
 
@@ -63,7 +63,7 @@ def export_channels(source: object, out: Path, kind: str) -> None:
     if kind == "tr38901":
         if not isinstance(found, tuple):
             raise InputError("The table of TR 38.901 describes analysed links, and these were generated.")
-        _warn_of_doubts(found[0])
+        _repeat_warnings(found[0])
         _write_table(out, tr38901_table(*found[:2]))
         return
     links = list(_measured(*found) if isinstance(found, tuple) else _generated(found))
@@ -145,8 +145,8 @@ def _measured(links: pd.DataFrame, paths: pd.DataFrame, matrices: pd.DataFrame |
         (kept & ~links.antenna_gains_removed.astype(bool), "The gains include the antennas"),
     ):
         if chosen.any():
-            warn(INCOMPLETE(f"{text}: {some([labels[each] for each in links.link_id[chosen]])}."))
-    _warn_of_doubts(links[kept])
+            warn(INCOMPLETE(f"{text}: {first_few([labels[each] for each in links.link_id[chosen]])}."))
+    _repeat_warnings(links[kept])
     for link in links[kept].fillna({"warning_codes": ""}).itertuples():
         own = paths[paths.link_id == link.link_id]
         yield Rays(
@@ -184,7 +184,7 @@ def _matrices(entries: pd.DataFrame, numbers: pd.Series) -> np.ndarray | None:
     return found
 
 
-def _warn_of_doubts(links: pd.DataFrame) -> None:
+def _repeat_warnings(links: pd.DataFrame) -> None:
     codes = links.warning_codes.fillna("")
     if count := int((codes != "").sum()):
         names = ", ".join(dict.fromkeys(filter(None, ";".join(codes).split(";"))))
@@ -197,12 +197,12 @@ def _write_table(out: Path, table: pd.DataFrame) -> None:
         origin = (
             " (simulated)" if table.simulated.all() else " (partly simulated)" * bool(table.simulated.any())
         )
-        doubted = table[table.warning_codes != ""].drop_duplicates("group")
-        doubts = [
+        warned = table[table.warning_codes != ""].drop_duplicates("group")
+        remarks = [
             f". Warnings on {row.group}: {row.warning_codes.replace(';', ', ')}"
-            for row in doubted.itertuples()
+            for row in warned.itertuples()
         ]
-        caption = f"Parameters in the style of 3GPP TR 38.901{origin}{''.join(doubts)}"
+        caption = f"Parameters in the style of 3GPP TR 38.901{origin}{''.join(remarks)}"
         text = latex_text(side_by_side(table), caption)
     with new_file(out) as draft:
         draft.write_bytes(text.encode())

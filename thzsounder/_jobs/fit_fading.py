@@ -18,8 +18,7 @@ from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.samples import MIN_SAMPLES, draw_fading, real_column
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding, Severity, only, warn
-from thzsounder.storage.text.samples import Samples as Column
-from thzsounder.storage.text.samples import open_samples, samples_of
+from thzsounder.storage.text.samples import SampleColumn, open_samples, samples_of
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import is_path_list, read_path_list
 
@@ -28,12 +27,12 @@ TAKEN_AS_PATHS = Code(
     cause="A table of many gains with no delays was taken as a list of paths. It may be a set of samples.",
     cure="For samples, pick their column with --column. For paths, add their delays.",
 )
-Samples = ArrayLike | str | os.PathLike[str]
+SampleSource = ArrayLike | str | os.PathLike[str]
 _Loaded = tuple[ArrayLike, tuple[str, ...], bool]
 
 
 def fit_fading(
-    samples: Samples,
+    samples: SampleSource,
     *,
     method: str = "ml",
     families: Sequence[str] | None = None,
@@ -82,7 +81,7 @@ def fit_fading(
 
 
 def fit_mixture(
-    samples: Samples,
+    samples: SampleSource,
     *,
     family: str,
     components: int | str | None = None,
@@ -137,7 +136,7 @@ def _warn_of(notes: Sequence[str]) -> None:
 
 
 def _load(
-    samples: Samples,
+    samples: SampleSource,
     wanted: str | None,
     column: str | int | None,
     values: str | None,
@@ -177,7 +176,7 @@ def _load(
         if form is None and not np.iscomplexobj(array):
             return array, (), False
         flat = np.ma.compressed(array) if np.iscomplexobj(array) else real_column(array, "samples")
-        opened = Column(flat, "The array", "", "")
+        opened = SampleColumn(flat, "The array", "", "")
     if isinstance(opened, Sheet):
         opened = samples_of(opened, column, pair=form == "real-imag")
     return *convert(opened, form, wanted), False

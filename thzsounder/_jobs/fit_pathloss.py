@@ -17,14 +17,14 @@ from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.units import format_frequency
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.values import POWER_LEVELS, SECOND_CHANNEL
 from thzsounder.storage.text import loss_table
 from thzsounder.storage.text.loss_checks import (
     FREE_SPACE,
     ROWS_LEFT_OUT,
     ROWS_POOLED,
-    doubts_of_losses,
+    loss_warnings,
     missing_words,
     pooled_columns,
 )
@@ -92,11 +92,15 @@ def fit_pathloss(
     rows["frequency_hz"] = _frequency_hz(cells, frequency_hz, frequency_column, frequency_unit)
     rows = _usable(_censor(rows, max_loss_db), cells, level.index)
     _warn_of_pooling(cells, rows, distance.index, level.index)
-    if loss_column is None and gain_column is None and (others := loss_table.rivals(cells, level.index)):
+    if (
+        loss_column is None
+        and gain_column is None
+        and (others := loss_table.other_level_columns(cells, level.index))
+    ):
         warn(
             SECOND_CHANNEL(
-                f"{cells.label(level.index)} was fitted. Left out: {some(others)}. Name the one to fit with "
-                "--loss-column or --gain-column."
+                f"{cells.label(level.index)} was fitted. Left out: {first_few(others)}. Name the one to fit "
+                "with --loss-column or --gain-column."
             )
         )
     if level.unit == "dbm":
@@ -108,11 +112,11 @@ def fit_pathloss(
             )
         )
     refusals, swap = _refusals(cells), "--loss-column" if level.negated else "--gain-column"
-    for doubt in doubts_of_losses(
+    for finding in loss_warnings(
         rows[~rows.censored], cells.where, unit_stated=bool(distance.unit), swap=swap
     ):
-        if not (refusals and doubt.code == FREE_SPACE.name):
-            warn(doubt)
+        if not (refusals and finding.code == FREE_SPACE.name):
+            warn(finding)
     frequency = rows.frequency_hz.to_numpy() if rows.frequency_hz.notna().all() else None
     losses = Losses(
         rows.distance_m.to_numpy(), rows.loss_db.to_numpy(), rows.censored.to_numpy(), frequency, even_weights

@@ -10,7 +10,7 @@ from thzsounder.core.findings import Finding, warn
 from thzsounder.core.units import unit_kind
 from thzsounder.storage.text.labels import is_loss, read_label
 from thzsounder.storage.text.loss_checks import OUTLIER, WRONG_VALUES
-from thzsounder.storage.text.samples import Samples
+from thzsounder.storage.text.samples import SampleColumn
 
 FORMS = ("magnitude", "power", "db", "loss", "real-imag")
 _SPELT = {"amplitude": "magnitude", "linear": "magnitude", "dbm": "db", "gain": "db", "level": "db"}
@@ -26,7 +26,9 @@ def form_named(values: str | None, forms: tuple[str, ...] = FORMS) -> str | None
     return form
 
 
-def convert(samples: Samples, form: str | None, wanted: str | None) -> tuple[np.ndarray, tuple[str, ...]]:
+def convert(
+    samples: SampleColumn, form: str | None, wanted: str | None
+) -> tuple[np.ndarray, tuple[str, ...]]:
     """The samples as the `wanted` "amplitude" or "power", or else on their own scale; and notes on how."""
     values, stated = samples.values, form
     if np.iscomplexobj(values):
@@ -46,7 +48,7 @@ def convert(samples: Samples, form: str | None, wanted: str | None) -> tuple[np.
             f"{samples.where} is mostly negative, and the fit takes linear values, not decibels. If they are "
             "levels in dB, give --values db."
         )
-    for finding in (*samples.doubts, *_doubts(samples, values, form, wanted, asked=bool(stated))):
+    for finding in (*samples.warnings, *_sample_warnings(samples, values, form, wanted, asked=bool(stated))):
         warn(finding)
     values, note = _scaled(values, form, wanted)
     if not form and wanted == "amplitude" and re.search("power|snr", samples.name, re.IGNORECASE):
@@ -59,12 +61,12 @@ def convert(samples: Samples, form: str | None, wanted: str | None) -> tuple[np.
     return values, (*filter(None, [note]), *samples.notes)
 
 
-def _is_loss(samples: Samples) -> bool:
+def _is_loss(samples: SampleColumn) -> bool:
     """Analyzers also call S21 itself "insertion loss", so the sign must agree with the name."""
     return is_loss(samples.name) and 2 * int((samples.values.real > 0).sum()) > samples.values.size
 
 
-def _form_by_name(samples: Samples) -> str | None:
+def _form_by_name(samples: SampleColumn) -> str | None:
     """`None` is a linear value that is fitted as it stands."""
     if samples.unit in ("db", "dbm", "dbi", "dbw"):
         return "db"
@@ -92,8 +94,8 @@ def _scaled(values: np.ndarray, form: str | None, wanted: str | None) -> tuple[n
     return values, ""
 
 
-def _doubts(
-    samples: Samples, values: np.ndarray, form: str | None, wanted: str | None, *, asked: bool
+def _sample_warnings(
+    samples: SampleColumn, values: np.ndarray, form: str | None, wanted: str | None, *, asked: bool
 ) -> Iterator[Finding]:
     decibels = form in ("db", "loss")
     if len(values) < 10 or not np.isfinite(values).all() or not (decibels or (wanted and values.min() > 0)):

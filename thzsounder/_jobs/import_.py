@@ -18,18 +18,18 @@ from thzsounder.storage.formats.common.sweeps import ReadOptions
 from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.hdf5.writer import write_recording
 from thzsounder.storage.importing.correcting import Corrections
-from thzsounder.storage.importing.gathering import AntennaOptions, Request, gather
+from thzsounder.storage.importing.gathering import AntennaOptions, ImportRequest, gather
 from thzsounder.storage.importing.objects import as_files, listed
 from thzsounder.storage.importing.pattern import Pattern
 from thzsounder.storage.importing.placing import Place
 
 File = str | os.PathLike[str]
-Sweeps = Any
+SweepSource = Any
 """A file, a scikit-rf network, a DataFrame, an xarray dataset, a dictionary of arrays or a `Recording`."""
 
 
 def import_sweeps(
-    files: Sweeps | Iterable[Sweeps] = (),
+    files: SweepSource | Iterable[SweepSource] = (),
     out: File | None = None,
     *,
     parameter: str | None = None,
@@ -63,10 +63,10 @@ def import_sweeps(
     rx_arm: str | float | None = None,
     tx_cross_polar: str | float | None = None,
     rx_cross_polar: str | float | None = None,
-    thru: Sweeps | None = None,
-    reference: Sweeps | None = None,
+    thru: SweepSource | None = None,
+    reference: SweepSource | None = None,
     reference_distance: str | float | None = None,
-    background: Sweeps | None = None,
+    background: SweepSource | None = None,
 ) -> Recording:
     """Read Touchstone, CITI, MDIF, .mat, .npz, netCDF, workbooks or text tables as one recording.
 
@@ -102,9 +102,9 @@ def import_sweeps(
         raise InputError("Give either --thru or an over-the-air --reference, not both.")
     if (reference is None) != (reference_distance is None):
         raise InputError("An over-the-air reference needs both --reference and --reference-distance.")
-    given = [background, reference if thru is None else thru, *listed(files)]
-    with as_files(given) as (background, calibration, *paths):
-        request = Request(
+    sources = [background, reference if thru is None else thru, *listed(files)]
+    with as_files(sources) as (background, calibration, *paths):
+        request = ImportRequest(
             files=paths,
             manifest=Path(manifest) if manifest else None,
             pattern=Pattern(pattern) if pattern else None,
@@ -143,13 +143,13 @@ def _metres(distance: str | float) -> float:
 def _defaults(
     link: str | None, distance: str | float | None, environment: str | None, condition: str | None
 ) -> Place:
-    given = {
+    stated = {
         "link": link,
         "distance_m": None if distance is None else _metres(distance),
         "environment": environment,
         "condition": condition and condition_name(condition),
     }
-    return {name: value for name, value in given.items() if value}
+    return {name: value for name, value in stated.items() if value}
 
 
 def _antenna(

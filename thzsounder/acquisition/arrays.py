@@ -84,7 +84,7 @@ def with_phase_visits(config: Config) -> Config:
     return config.model_copy(update={"drift": config.drift.model_copy(update={"every": every})})
 
 
-def array_doubts(config: Config) -> Iterator[Finding]:
+def array_warnings(config: Config) -> Iterator[Finding]:
     if moving_axes(config) and _turns(config):
         yield NO_ARRAY("The scan both moves and turns an antenna, so its positions make no array.")
     half_mm = SPEED_OF_LIGHT_M_S / config.sweep.grid.stop_hz / 2 * 1e3

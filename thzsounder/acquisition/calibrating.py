@@ -48,10 +48,10 @@ def take_calibration(rig: Rig, campaign: Campaign) -> Calibration:
     if settings.method == "thru":
         # No axis may move while the waveguides are joined, and joining them may shift the stages.
         rig.homed = False
-        bench.crew.connect_thru()
+        bench.operator.connect_thru()
         reading = rig.measure(None)
     else:
-        bench.crew.face(distance_m, ask=campaign.config.axes.distance_m is None)
+        bench.operator.face(distance_m, ask=campaign.config.axes.distance_m is None)
         reading = rig.measure(campaign.config.facing(distance_m))
     rig.rf_off()
     if faults := reading.flags & ~Quality.RETRIED:
@@ -89,13 +89,13 @@ def check_fit(calibration: Calibration, path: Path, grid: FrequencyGrid, simulat
         )
 
 
-def doubts_about(
+def calibration_warnings(
     calibration: Calibration, path: Path, bench: Mapping[str, Any], time_s: float, max_age_s: float
 ) -> list[Finding]:
     """Warnings about using a stored calibration at this time, on a bench as `describe_bench` gives it."""
-    doubts = []
+    findings = []
     if (age_s := abs(time_s - calibration.time_s)) > max_age_s:
-        doubts.append(
+        findings.append(
             OLD_CALIBRATION(
                 f"The calibration {path.name} is old: {age_s / 3600:.1f} h lie between it and the sweeps, "
                 "and "
@@ -103,10 +103,10 @@ def doubts_about(
             )
         )
     if changes := bench_changes(calibration.metadata, bench):
-        doubts.append(
+        findings.append(
             OTHER_SETUP(f"The calibration {path.name} was taken on another set-up. {' '.join(changes)}")
         )
-    return doubts
+    return findings
 
 
 def is_about_calibration(finding: Finding) -> bool:

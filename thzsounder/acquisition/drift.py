@@ -13,12 +13,12 @@ from thzsounder.storage.hdf5.writer import RecordingWriter
 
 
 class DriftTable:
-    """The recording's table of visits. There is a series of them for each station of the plan."""
+    """The recording's table of visits. There is a series of them for each drift segment of the plan."""
 
-    def __init__(self, path: Path, writer: RecordingWriter, stations: int, station: int) -> None:
-        """Carry on from what the file holds of `station`, where the run starts."""
+    def __init__(self, path: Path, writer: RecordingWriter, segments: int, segment: int) -> None:
+        """Carry on from what the file holds of `segment`, where the run starts."""
         self._writer = writer
-        self._stations = stations
+        self._drift_segments = segments
         columns = read_columns(path, DRIFT)
         done = columns["done"] == 1
         self._free = np.flatnonzero(~done).tolist()[::-1]
@@ -26,11 +26,11 @@ class DriftTable:
             tuple(columns[name][row] for name in ("time_s", "amplitude_db", "phase_deg"))
             for row in np.flatnonzero(done)
         ]
-        self._series = station
+        self._series = segment
         self._first: np.ndarray | None = None
         self.last: np.ndarray | None = None
         """The latest visit of the current series."""
-        rows = np.flatnonzero(done & (columns["series"] == station))
+        rows = np.flatnonzero(done & (columns["series"] == segment))
         if rows.size:
             self._first, self.last = read_rows(path, "drift/s21", rows[[0, -1]])
 
@@ -47,7 +47,7 @@ class DriftTable:
         amplitude_db, phase_deg = measure_drift(self._first, s21)
         self.history.append((time_s, amplitude_db, phase_deg))
         # Many resumes can use up the spare rows. Each later series must still have one for its first visit.
-        if len(self._free) >= self._stations - series:
+        if len(self._free) >= self._drift_segments - series:
             values = {"time_s": time_s, "amplitude_db": amplitude_db, "phase_deg": phase_deg, **columns}
             self._writer.write(DRIFT, self._free.pop(), series=series, s21=s21, **values)
         return amplitude_db, phase_deg

@@ -28,7 +28,7 @@ _TALK_PER_POSE_S = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Station:
+class DriftSegment:
     """A stretch of sweeps during which nobody touches the bench. Drift is measured within it."""
 
     entry: int
@@ -48,7 +48,7 @@ class Plan:
     links: tuple[Link, ...]
     link_index: np.ndarray
     poses: np.ndarray
-    stations: tuple[Station, ...]
+    segments: tuple[DriftSegment, ...]
 
     def __len__(self) -> int:
         return len(self.poses)
@@ -63,7 +63,7 @@ class Route:
     """What one run measures, a row a step: sweeps that are still missing, and visits between them."""
 
     sweep: np.ndarray
-    station: np.ndarray
+    segment: np.ndarray
     link_index: np.ndarray
     poses: np.ndarray
     probes: Container[int] = ()
@@ -88,12 +88,12 @@ def make_plan(config: Config) -> Plan:
     _check_axes(config, coordinates, scans)
     by_hand = [name for name, axis in config.axes.by_name.items() if axis.manual]
 
-    def pace(each: Coordinate) -> tuple[bool, int, bool]:
+    def nesting_order(each: Coordinate) -> tuple[bool, int, bool]:
         return each.name not in by_hand, _SLOWEST_FIRST.index(each.role), each.key.endswith("x_azimuth")
 
-    order = [each.name for each in sorted(coordinates, key=pace)]
+    order = [each.name for each in sorted(coordinates, key=nesting_order)]
     links: list[Link] = []
-    stations: list[Station] = []
+    segments: list[DriftSegment] = []
     blocks: list[np.ndarray] = []
     indices = []
     for number, (entry, scan) in enumerate(zip(config.links, scans, strict=True)):
@@ -106,40 +106,40 @@ def make_plan(config: Config) -> Plan:
         rank = np.argsort(distances)
         indices.append(len(links) + rank[np.searchsorted(distances, poses[:, 0], sorter=rank)])
         links += [_link(entry, distance) for distance in distances]
-        stations += _stations(
-            config, number, poses, names, by_hand, first=stations[-1].sweeps.stop if stations else 0
+        segments += _drift_segments(
+            config, number, poses, names, by_hand, first=segments[-1].sweeps.stop if segments else 0
         )
         blocks.append(poses)
     _check_distinct(links)
-    return Plan(coordinates, tuple(links), np.concatenate(indices), np.concatenate(blocks), tuple(stations))
+    return Plan(coordinates, tuple(links), np.concatenate(indices), np.concatenate(blocks), tuple(segments))
 
 
 def make_route(plan: Plan, missing: np.ndarray, drift_every: int) -> Route:
-    """The steps for the sweeps marked as `missing`. With drift, each station starts and ends with a visit."""
+    """The steps for the sweeps marked as `missing`. With drift, each segment starts and ends with a visit."""
     parts = []
-    for number, station in enumerate(plan.stations):
-        first = station.sweeps.start
-        sweeps = first + np.flatnonzero(missing[first : station.sweeps.stop])
-        if drift_every and station.visited and sweeps.size:
+    for number, segment in enumerate(plan.segments):
+        first = segment.sweeps.start
+        sweeps = first + np.flatnonzero(missing[first : segment.sweeps.stop])
+        if drift_every and segment.visited and sweeps.size:
             sweeps = np.insert(sweeps, [*range(0, len(sweeps), drift_every), len(sweeps)], VISIT)
         parts.append(route_of(plan, number, sweeps))
     return join_routes(parts)
 
 
 def route_of(plan: Plan, number: int, sweeps: np.ndarray, probes: Container[int] = ()) -> Route:
-    """These sweeps and visits of the station `number`, in this order."""
-    station, visits = plan.stations[number], sweeps == VISIT
-    link_index = np.where(visits, plan.link_index[station.sweeps.start], plan.link_index[sweeps])
-    poses = np.where(visits[:, None], station.reference, plan.poses[sweeps])
+    """These sweeps and visits of the drift segment `number`, in this order."""
+    segment, visits = plan.segments[number], sweeps == VISIT
+    link_index = np.where(visits, plan.link_index[segment.sweeps.start], plan.link_index[sweeps])
+    poses = np.where(visits[:, None], segment.reference, plan.poses[sweeps])
     return Route(sweeps, np.full(len(sweeps), number), link_index, poses, probes)
 
 
 def join_routes(routes: Sequence[Route]) -> Route:
-    sweep, station, link_index, poses = (
+    sweep, segment, link_index, poses = (
         np.concatenate([getattr(each, name) for each in routes])
-        for name in ("sweep", "station", "link_index", "poses")
+        for name in ("sweep", "segment", "link_index", "poses")
     )
-    return Route(sweep, station, link_index, poses)
+    return Route(sweep, segment, link_index, poses)
 
 
 def step_times_s(plan: Plan, route: Route, config: Config, sweep_time_s: float) -> np.ndarray:
@@ -167,20 +167,20 @@ def _link(entry: LinkSettings, distance_m: float) -> Link:
     return Link(entry.name, distance_m, **details)
 
 
-def _stations(
+def _drift_segments(
     config: Config, number: int, poses: np.ndarray, names: list[str], by_hand: list[str], first: int
-) -> list[Station]:
+) -> list[DriftSegment]:
     columns = [names.index(name) for name in by_hand]
     changes = np.flatnonzero(np.diff(poses[:, columns], axis=0).any(axis=1)) + 1
-    stations = []
+    segments = []
     for start, stop in pairwise([0, *changes.tolist(), len(poses)]):
         held = {names[column]: float(poses[start, column]) for column in (0, *columns)}
         pose = _reference(config, config.links[number], held)
         # An array needs the phase, which even a weak cross-polar signal gives.
         visited = mismatch_deg(*(pose[name] for name in ROLLS)) < CROSSED_DEG or bool(positions(config))
         reference = np.array([pose[name] for name in names])
-        stations.append(Station(number, range(first + start, first + stop), reference, visited))
-    return stations
+        segments.append(DriftSegment(number, range(first + start, first + stop), reference, visited))
+    return segments
 
 
 def _reference(config: Config, entry: LinkSettings, held: dict[str, float]) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.plan import Plan
-from thzsounder.acquisition.skeleton import Room, empty_recording
+from thzsounder.acquisition.skeleton import Reservation, empty_recording
 from thzsounder.config.campaign import CalibrationSettings, DriftSettings, RecoverySettings
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
@@ -21,7 +21,7 @@ from thzsounder.storage.hdf5.writer import RecordingWriter
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ReplaySource:
     """A recording to replay, matched with a plan."""
 
     path: Path
@@ -38,11 +38,11 @@ class Source:
     def read(self) -> Callable[[np.ndarray], np.ndarray]:
         return partial(read_rows, self.path, "s21_raw" if self.raw else "s21")
 
-    def room(self) -> Room:
+    def reservation(self) -> Reservation:
         calibrations, visits = (
             len(read_columns(self.path, table)["done"]) for table in (CALIBRATIONS, DRIFT)
         )
-        return Room(raw=self.raw, calibrations=calibrations, drift_visits=visits)
+        return Reservation(raw=self.raw, calibrations=calibrations, drift_visits=visits)
 
     def inherited(self) -> dict[str, np.ndarray]:
         """The columns that say how and when each sweep was measured."""
@@ -66,7 +66,7 @@ class Source:
             writer.write(DRIFT, row, **values, **traces)
 
 
-def open_source(path: Path, campaign: Campaign) -> Source:
+def open_source(path: Path, campaign: Campaign) -> ReplaySource:
     """Find every sweep of the plan in a recording. A config that names no link plays a file that has one."""
     recording = open_recording(path)
     if not campaign.config.sweep.grid.matches(recording.frequency_hz):
@@ -81,7 +81,7 @@ def open_source(path: Path, campaign: Campaign) -> Source:
     skipped = recording.skipped[sweeps]
     if campaign.strategy.adaptive and not recording.skipped.any():
         skipped = campaign.strategy.duration_s(lambda rows: recording.read_s21(sweeps[rows]), 0.0)[1]
-    return Source(path, recording, sweeps, from_run and has_raw(path), campaign.plan, skipped)
+    return ReplaySource(path, recording, sweeps, from_run and has_raw(path), campaign.plan, skipped)
 
 
 def for_replay(campaign: Campaign) -> Campaign:

@@ -21,7 +21,7 @@ _SOURCE_FAULTS = Quality.UNLEVELED | Quality.UNLOCKED
 Result = TypeVar("Result")
 
 
-class Crew(Protocol):
+class Operator(Protocol):
     """Whoever does by hand what no motor does. A person is spoken to only if `ask` is set."""
 
     def place(self, link: Link, *, ask: bool) -> None:
@@ -40,7 +40,7 @@ class Bench:
 
     analyzer: Analyzer
     axes: Axes
-    crew: Crew
+    operator: Operator
     state: AnalyzerState
     simulated: bool
     interrupts: Interrupts

@@ -13,10 +13,10 @@ from thzsounder.acquisition.calibrating import take_calibration
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.drift import DriftTable
 from thzsounder.acquisition.log import EventLog
-from thzsounder.acquisition.plan import VISIT, Station, make_route, step_times_s
+from thzsounder.acquisition.plan import VISIT, DriftSegment, make_route, step_times_s
 from thzsounder.acquisition.rig import Bench, Reading, Rig, describe_flags
 from thzsounder.acquisition.skeleton import planned_calibrations
-from thzsounder.acquisition.status import Latest, Status
+from thzsounder.acquisition.status import LatestSweep, Status
 from thzsounder.core.calibration import has_signal, measure_drift, peak_power_db
 from thzsounder.core.coordinates import ROLLS, Role, mismatch_deg
 from thzsounder.core.errors import InputError, InstrumentError
@@ -61,7 +61,7 @@ _FAULTY = Quality.UNLEVELED | Quality.UNLOCKED | Quality.OVERLOAD
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class StartOptions:
     """How a run begins."""
 
     resumed: bool = False
@@ -83,7 +83,7 @@ class Runner:
         writer: RecordingWriter,
         log: EventLog,
         status: Status,
-        start: Start,
+        start: StartOptions,
     ) -> None:
         self._campaign, self._config, self._plan = campaign, campaign.config, campaign.plan
         self._recording, self._writer, self._log = recording, writer, log
@@ -92,7 +92,7 @@ class Runner:
         self._rig = Rig(bench, self._config, log.write)
         self._missing = ~(recording.done | recording.skipped)
         self._route = make_route(self._plan, self._missing, 0)
-        self._drift = DriftTable(path, writer, len(self._plan.stations), int(self._route.station[0]))
+        self._drift = DriftTable(path, writer, len(self._plan.segments), int(self._route.segment[0]))
         self._calibrations = calibrations_of(recording)
         self._calibration_rows = len(read_columns(path, CALIBRATIONS)["done"])
         self._active = max(self._calibrations, key=lambda row: self._calibrations[row].time_s, default=-1)
@@ -118,28 +118,32 @@ class Runner:
 
     def _follow_route(self) -> None:
         route, status = self._route, self._status
-        entries = np.array([station.entry for station in self._plan.stations])[route.station]
-        pace = _Pace(step_times_s(self._plan, route, self._config, self._rig.bench.state.sweep_time_s))
-        foreseen = self._config.scan.strategy == "full"
+        entries = np.array([segment.entry for segment in self._plan.segments])[route.segment]
+        estimator = _TimeEstimator(
+            step_times_s(self._plan, route, self._config, self._rig.bench.state.sweep_time_s)
+        )
+        planned_in_full = self._config.scan.strategy == "full"
         for step in range(len(route)):
             link, before = self._plan.links[route.link_index[step]], self._place
             self._place = int(entries[step]), int(route.link_index[step])
             if before is None or before[0] != self._place[0]:
                 self._begin_entry(int(entries[step]), link, first=before is None)
             elif before != self._place:
-                self._rig.bench.crew.place(link, ask=False)
+                self._rig.bench.operator.place(link, ask=False)
             if before is None and self._start.resumed and not self._start.inherited:
-                self._check_unchanged(int(route.station[0]), link)
+                self._check_unchanged(int(route.segment[0]), link)
             began = time.monotonic()
             goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
             self._measure(step, then=self._plan.targets(route.poses[step + 1]) if goes_on else None)
-            touched = step == 0 or route.station[step] != route.station[step - 1]
-            if foreseen:
-                status.seconds_left = pace.seconds_left(step, None if touched else time.monotonic() - began)
+            touched = step == 0 or route.segment[step] != route.segment[step - 1]
+            if planned_in_full:
+                status.seconds_left = estimator.seconds_left(
+                    step, None if touched else time.monotonic() - began
+                )
 
     def _measure(self, step: int, then: Mapping[str, float] | None) -> None:
         visit = self._route.sweep[step] == VISIT
-        if not (visit and self._drift.too_weak(int(self._route.station[step]))):
+        if not (visit and self._drift.too_weak(int(self._route.segment[step]))):
             self._before_rolling(self._plan.targets(self._route.poses[step]))
             self._status.activity = "Checking drift" if visit else "Measuring"
             keep = partial(self._keep_visit if visit else self._keep_sweep, step)
@@ -172,7 +176,7 @@ class Runner:
         if ask:
             self._status.activity = "Waiting for the operator"
             self._rig.rf_off()
-        self._rig.bench.crew.place(link, ask=ask)
+        self._rig.bench.operator.place(link, ask=ask)
         self._log.write("link", name=link.name, distance_m=link.distance_m)
         if not self._rig.homed:
             self._status.activity = "Homing"
@@ -211,7 +215,7 @@ class Runner:
         columns = {
             "time_s": reading.time_s,
             "calibration_index": self._active,
-            "drift_series": self._route.station[step] if self._config.drift.every else -1,
+            "drift_series": self._route.segment[step] if self._config.drift.every else -1,
             **{f"readback_{name}": reading.positions.get(name, math.nan) for name in pose},
             **{name: values[sweep] for name, values in self._start.inherited.items()},
         }
@@ -223,7 +227,7 @@ class Runner:
         self._log.write("sweep", sweep=sweep, flags=int(flags))
         self._since_homing[sweep] = int(flags)
         self._status.peak_db[sweep] = peak_power_db(s21)
-        self._status.latest = Latest(sweep, link.name, Pose(**pose), s21)
+        self._status.latest = LatestSweep(sweep, link.name, Pose(**pose), s21)
         self._status.done += 1
         where = f"Sweep {sweep} (link '{link.name}', {link.distance_m:g} m)"
         if flags & Quality.LOW_SIGNAL:
@@ -247,7 +251,7 @@ class Runner:
         return True
 
     def _keep_visit(self, step: int, reading: Reading) -> None:
-        series, number = int(self._route.station[step]), int(self._route.link_index[step])
+        series, number = int(self._route.segment[step]), int(self._route.link_index[step])
         if reading.flags & _FAULTY:
             self._log.write("fault", message=f"A drift visit was {describe_flags(reading.flags & _FAULTY)}.")
             return
@@ -276,25 +280,25 @@ class Runner:
 
     def _check_unchanged(self, number: int, link: Link) -> None:
         """Measure again what the last run measured: its drift reference, or else its strongest sweep."""
-        station, status = self._plan.stations[number], self._status
-        done = station.sweeps.start + np.flatnonzero(self._recording.done[station.sweeps])
-        if not (done.size and station.visited):
-            done = np.union1d(done, self._at_other_rolls(station))
+        segment, status = self._plan.segments[number], self._status
+        done = segment.sweeps.start + np.flatnonzero(self._recording.done[segment.sweeps])
+        if not (done.size and segment.visited):
+            done = np.union1d(done, self._at_other_rolls(segment))
         for block in np.array_split(done, len(done) // 256 + 1) if done.size else []:
             status.peak_db[block] = [peak_power_db(s21) for s21 in self._recording.read_s21(block)]
         sound = done[self._recording.flags[done] & _FAULTY == 0]
         if self._drift.last is not None and not self._drift.too_weak(number):
-            sweep, pose, before = station.sweeps.start, station.reference, self._drift.last
+            sweep, pose, before = segment.sweeps.start, segment.reference, self._drift.last
         elif sound.size:
             sweep = int(sound[np.argmax(status.peak_db[sound])])
             pose, before = self._plan.poses[sweep], self._recording.read_s21(sweep)[0]
         else:
             return
         status.activity = "Checking the bench"
-        self._rig.bench.crew.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
+        self._rig.bench.operator.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
         self._before_rolling(self._plan.targets(pose))
         now = self._calibrated(self._rig.measure(self._plan.targets(pose)), self._active)
-        self._rig.bench.crew.place(link, ask=False)
+        self._rig.bench.operator.place(link, ask=False)
         amplitude_db, phase_deg = measure_drift(before, now)
         if math.isnan(amplitude_db):
             warn(
@@ -311,16 +315,16 @@ class Runner:
                 "extenders warm up. Then add --new-calibration, or raise drift.limit to accept the change."
             )
 
-    def _at_other_rolls(self, station: Station) -> np.ndarray:
-        """The sweeps so far that differ from a station's only in a roll by hand, or in what motors move."""
+    def _at_other_rolls(self, segment: DriftSegment) -> np.ndarray:
+        """The sweeps so far that differ from a segment's only in a roll by hand, or in what motors move."""
         plan, axes = self._plan, self._config.axes.by_name
         held = [
             column
             for column, each in enumerate(plan.coordinates)
             if each.name in axes and axes[each.name].manual and each.name not in ROLLS
         ]
-        same = (plan.poses[:, held] == station.reference[held]).all(axis=1) & self._recording.done
-        rows = np.concatenate([each.sweeps for each in plan.stations if each.entry == station.entry])
+        same = (plan.poses[:, held] == segment.reference[held]).all(axis=1) & self._recording.done
+        rows = np.concatenate([each.sweeps for each in plan.segments if each.entry == segment.entry])
         return rows[same[rows]]
 
     def _check_steps(self) -> None:
@@ -347,7 +351,7 @@ class Runner:
             )
 
 
-class _Pace:
+class _TimeEstimator:
     """The time left: the prediction, scaled by how the steps so far compare with theirs."""
 
     def __init__(self, predicted_s: np.ndarray) -> None:

@@ -23,7 +23,7 @@ def check_safety(config: Config, plan: Plan) -> None:
     for extreme in (plan.poses.min(axis=0), plan.poses.max(axis=0)):
         check_pose(config, plan.targets(extreme), "The scan")
     if config.drift.every:
-        references = np.array([station.reference for station in plan.stations])
+        references = np.array([segment.reference for segment in plan.segments])
         for extreme in (references.min(axis=0), references.max(axis=0)):
             check_pose(config, plan.targets(extreme), "The drift reference (a link's drift_pose)")
     if config.calibration.method == "over-the-air" and config.calibration.distance_m:

@@ -24,7 +24,7 @@ _SPARE_CALIBRATIONS, _SPARE_VISITS = 8, 32
 _LOG_BYTES_PER_SWEEP = 300
 
 
-class Room(TypedDict):
+class Reservation(TypedDict):
     """What a recording reserves besides its calibrated sweeps."""
 
     raw: bool
@@ -37,19 +37,19 @@ def planned_calibrations(campaign: Campaign) -> list[int]:
     return np.cumsum([0, *(link.calibrate for link in campaign.config.links[1:])]).tolist()
 
 
-def room_for(campaign: Campaign, *, calibrated: bool) -> Room:
+def reservation_for(campaign: Campaign, *, calibrated: bool) -> Reservation:
     plan, every = campaign.plan, campaign.config.drift.every
-    return Room(
+    return Reservation(
         raw=calibrated,
         calibrations=planned_calibrations(campaign)[-1] + 1 + _SPARE_CALIBRATIONS if calibrated else 0,
         drift_visits=make_route(plan, np.ones(len(plan), bool), every).visits + _SPARE_VISITS if every else 0,
     )
 
 
-def disk_bytes(campaign: Campaign, room: Room) -> int:
+def disk_bytes(campaign: Campaign, reservation: Reservation) -> int:
     """The size of the recording with its log."""
     sweeps = len(campaign.plan)
-    size = file_bytes(sweeps, campaign.config.sweep.grid.points, **room)
+    size = file_bytes(sweeps, campaign.config.sweep.grid.points, **reservation)
     return size + len(campaign.text) + _LOG_BYTES_PER_SWEEP * sweeps
 
 

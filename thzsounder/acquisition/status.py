@@ -11,7 +11,7 @@ from thzsounder.core.pose import Pose
 
 
 @dataclass(frozen=True, eq=False)
-class Latest:
+class LatestSweep:
     """The sweep stored last."""
 
     sweep: int
@@ -33,7 +33,7 @@ class Status:
     done: int = 0
     activity: str = "Connecting"
     seconds_left: float = math.nan
-    latest: Latest | None = None
+    latest: LatestSweep | None = None
     drift: list[tuple[float, float, float]] = field(default_factory=list)
     """Unix time, amplitude in dB and phase in degrees of each visit to the reference pose."""
     warnings: list[Finding] = field(default_factory=list)

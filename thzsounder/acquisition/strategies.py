@@ -40,9 +40,9 @@ class Strategy:
                 raise InputError(f"An adaptive scan needs a motor for {each.key}.")
         next(self._links(0))
 
-    def _links(self, station: int) -> Iterator[AdaptiveLink]:
-        """The stretches of a station in which only the pointing changes."""
-        sweeps = np.array(self._plan.stations[station].sweeps)
+    def _links(self, segment: int) -> Iterator[AdaptiveLink]:
+        """The stretches of a drift segment in which only the pointing changes."""
+        sweeps = np.array(self._plan.segments[segment].sweeps)
         others = [each.role is not Role.POINTING for each in self._plan.coordinates]
         starts = np.flatnonzero(np.diff(self._plan.poses[sweeps][:, others], axis=0).any(axis=1)) + 1
         for start, stop in pairwise([0, *starts.tolist(), len(sweeps)]):
@@ -61,9 +61,9 @@ class Strategy:
         if not self.adaptive:
             yield make_route(self._plan, missing, every)
             return
-        for number, station in enumerate(self._plan.stations):
-            count, every = 0, self._config.drift.every * station.visited
-            for link in self._links(number) if missing[station.sweeps].any() else ():
+        for number, segment in enumerate(self._plan.segments):
+            count, every = 0, self._config.drift.every * segment.visited
+            for link in self._links(number) if missing[segment.sweeps].any() else ():
                 left = link.sweeps[missing[link.sweeps]]
                 for each in (
                     link.rounds(read, self._config.scan.dynamic_range_db, move_s) if len(left) else ()

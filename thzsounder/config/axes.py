@@ -85,15 +85,8 @@ class AxisSettings(Settings):
     def _complete(self) -> Self:
         if self.manual:
             return self
-        self._require("port", "speed", "limits", *([] if self.rotary else ["offset"]))
+        require_keys(self, "port", "speed", "limits", *([] if self.rotary else ["offset"]))
         return self
-
-    def _require(self, *keys: str) -> None:
-        missing = [
-            f"'{key}'" for key in keys if key not in self.model_fields_set or getattr(self, key) is None
-        ]
-        if missing:
-            raise InputError(f'With driver = "{self.driver}", an axis needs {", ".join(missing)}.')
 
     @property
     def manual(self) -> bool:
@@ -133,6 +126,13 @@ class AxisSettings(Settings):
         return (
             cruising_s + self.ramp_s if cruising_s > self.ramp_s else 2 * math.sqrt(cruising_s * self.ramp_s)
         )
+
+
+def require_keys(axis: AxisSettings, *keys: str) -> None:
+    """Refuse an axis whose table leaves out any of these keys."""
+    missing = [f"'{key}'" for key in keys if key not in axis.model_fields_set or getattr(axis, key) is None]
+    if missing:
+        raise InputError(f'With driver = "{axis.driver}", an axis needs {", ".join(missing)}.')
 
 
 class RotaryAxisSettings(AxisSettings):

@@ -4,7 +4,7 @@ A `Code` stands beside the check that raises it. docs/warnings.md is written fro
 """
 
 import enum
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -46,6 +46,13 @@ CODES: dict[str, "Code"] = {}
 """The codes of the modules that have been imported."""
 
 
+def _declaring_module() -> str:
+    """The name of the module that is making a `Code`: the caller of its `__init__`."""
+    frame = inspect.currentframe()
+    assert frame and frame.f_back and frame.f_back.f_back
+    return frame.f_back.f_back.f_globals["__name__"]
+
+
 @dataclass(frozen=True)
 class Code:
     """One kind of finding, with what the manual says of it. Call it with a text to get a `Finding`."""
@@ -54,7 +61,7 @@ class Code:
     cause: str
     cure: str
     severity: Severity = Severity.WARNING
-    module: str = field(default_factory=lambda: sys._getframe(2).f_globals["__name__"], compare=False)
+    module: str = field(default_factory=_declaring_module, compare=False)
     """Where it is declared, which places it in the manual."""
 
     def __post_init__(self) -> None:

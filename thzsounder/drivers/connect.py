@@ -6,11 +6,12 @@ from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
 from thzsounder.config.axes import AxesSettings, AxisSettings
 from thzsounder.config.campaign import Config
 from thzsounder.core.errors import InputError
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.motion.port import Port, time_on_port_s
 from thzsounder.drivers.motion.positioner import Positioner
-from thzsounder.drivers.pace import Pace
-from thzsounder.drivers.protocols import Analyzer, Axes, GoAhead, Operator
+from thzsounder.drivers.protocols import Analyzer, Axes, ConfirmHoming, SetByHand
 from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS
+from thzsounder.drivers.scpi.analyzer import ScpiAnalyzer
 from thzsounder.drivers.trace import TracePlayer, Wire
 from thzsounder.drivers.transport import SerialTransport, Transport, VisaTransport
 
@@ -29,12 +30,13 @@ def open_analyzer(
     """
     transport: Transport = VisaTransport(analyzer.address, analyzer.visa_library, analyzer.timeout_s)
     kind = ANALYZERS.driver(analyzer.driver)
-    if isinstance(wire, TracePlayer) and kind._once_sent:
-        wire.retire("analyzer", *kind._once_sent)
+    if isinstance(wire, TracePlayer) and issubclass(kind, ScpiAnalyzer) and kind.retired_command:
+        wire.retire("analyzer", *kind.retired_command)
     driver = kind(
-        wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _pace(speed, wire)
+        wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _clock(speed, wire)
     )
-    driver._surveying = surveying
+    if isinstance(driver, ScpiAnalyzer):
+        driver.surveying = surveying
     try:
         driver.connect()
     except BaseException:
@@ -43,17 +45,22 @@ def open_analyzer(
     return driver
 
 
+def settings_changed(analyzer: Analyzer) -> Mapping[str, str]:
+    """What a surveying driver has changed, in words by setting. Drivers of other packages do not say."""
+    return analyzer.changes if isinstance(analyzer, ScpiAnalyzer) else {}
+
+
 def open_axes(
     axes: AxesSettings,
-    operator: Operator,
+    set_by_hand: SetByHand,
     *,
-    go_ahead: GoAhead | None = None,
+    confirm_homing: ConfirmHoming | None = None,
     speed: float = 1.0,
     wire: Wire | None = None,
 ) -> Axes:
-    """Connect to every controller. Nothing moves. With no `go_ahead`, a controller's reset is final."""
-    pace = _pace(speed, wire)
-    ports = [_port(group, pace, wire) for group in axes.by_port.values()]
+    """Connect to every controller. Nothing moves. With no `confirm_homing`, a controller's reset is final."""
+    clock = _clock(speed, wire)
+    ports = [_port(group, clock, wire) for group in axes.by_port.values()]
     try:
         for port in ports:
             port.connect()
@@ -61,14 +68,14 @@ def open_axes(
         for port in ports:
             port.close()
         raise
-    return Positioner(axes, ports, operator, go_ahead, pace)
+    return Positioner(axes, ports, set_by_hand, confirm_homing, clock)
 
 
 def survey_port(
     axes: Mapping[str, AxisSettings], *, speed: float = 1.0, wire: Wire | None = None
 ) -> tuple[str, list[str], list[str]]:
     """Greet one controller, and move nothing. Returns its identity, what it has, and what was changed."""
-    port = _port(axes, _pace(speed, wire), wire)
+    port = _port(axes, _clock(speed, wire), wire)
     try:
         port.connect()
         return port.identity, *port.survey()
@@ -99,17 +106,17 @@ def move_time_s(axes: AxesSettings, start: Mapping[str, float], targets: Mapping
     return max((time_on_port_s(*port, start, targets) for port in ports), default=0.0)
 
 
-def _pace(speed: float, wire: Wire | None) -> Pace:
+def _clock(speed: float, wire: Wire | None) -> Clock:
     if not speed > 0:
         raise InputError(f"The speed must be above 0, not {speed:g}.")
-    return Pace(speed) if wire is None or wire.live else Pace(float("inf"), live=False)
+    return Clock(speed) if wire is None or wire.live else Clock(float("inf"), live=False)
 
 
-def _port(axes: Mapping[str, AxisSettings], pace: Pace, wire: Wire | None) -> Port:
+def _port(axes: Mapping[str, AxisSettings], clock: Clock, wire: Wire | None) -> Port:
     first = next(iter(axes.values()))
     kind, timeout_s = CONTROLLERS.driver(first.driver), max(axis.timeout_s for axis in axes.values())
     transport: Transport = SerialTransport(
         first.port, first.baud or kind.baud, kind.rtscts, kind.stop_bits, timeout_s
     )
     # Named by its axes, a channel stays the same on a computer whose ports have other names.
-    return Port(kind(wire.wrap("+".join(axes), transport) if wire else transport, axes, pace))
+    return Port(kind(wire.wrap("+".join(axes), transport) if wire else transport, axes, clock))

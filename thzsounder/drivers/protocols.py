@@ -1,10 +1,9 @@
 """What the runner needs of an analyzer and of the axes. Real and replayed benches both fit."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from thzsounder.core.errors import SounderError
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.recording import Quality
-from thzsounder.drivers.pace import Pace
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.transport import Transport
 
 RF_STILL_ON = Code(
@@ -21,9 +20,9 @@ RF_STILL_ON = Code(
     cause="The analyzer did not confirm that its RF is off.",
     cure="Turn the RF off at the analyzer before you touch the bench.",
 )
-Operator = Callable[[str, float], float]
+SetByHand = Callable[[str, float], float]
 """Has a person set an axis, named like a `Pose` attribute, to a position. Returns the position reached."""
-GoAhead = Callable[[str], None]
+ConfirmHoming = Callable[[str], None]
 """Is told of a controller's reset. It returns once the stages may home again, or raises."""
 
 
@@ -50,17 +49,11 @@ class Analyzer(ABC):
     It raises `PassingFault` for what a new connection may cure, and `FatalFault` for anything else.
     """
 
-    _once_sent: ClassVar[tuple[re.Pattern[bytes], int] | None] = None
-    """A safe setting that wire traces of earlier releases hold unmarked, and how many calls it took."""
-
     def __init__(
-        self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Pace
+        self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Clock
     ) -> None:
-        self.line, self.settings, self.extenders, self._pace = line, settings, extenders, pace
+        self.line, self.settings, self.extenders, self._clock = line, settings, extenders, pace
         self._closed = False
-        self._surveying = False
-        """It is to note in `_changes` what each setting was, although that takes longer."""
-        self._changes: dict[str, str] = {}
 
     @classmethod
     def check_settings(
@@ -136,7 +129,7 @@ class Axes(Protocol):
     def recover(self) -> None:
         """After a `PassingFault`: connect again, and home what lost its position. Then repeat the move.
 
-        It never undoes a stop, and homes after a reset only with a `GoAhead`.
+        It never undoes a stop, and homes after a reset only with a `ConfirmHoming`.
         """
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder.acquisition.status import Latest, Status
+from thzsounder.acquisition.status import LatestSweep, Status
 from thzsounder.core.calibration import impulse_response
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, warn
@@ -67,7 +67,7 @@ class _State:
         }
 
 
-def _describe(status: Status, latest: Latest) -> dict[str, Any]:
+def _describe(status: Status, latest: LatestSweep) -> dict[str, Any]:
     grid, plan = FrequencyGrid.from_array(status.frequency_hz), status.plan
     profile = np.abs(impulse_response(latest.s21, 4)) ** 2
     delay_ns = np.arange(len(profile)) / len(profile) * grid.delay_range_s * 1e9

@@ -187,7 +187,7 @@ def plot_models(fits: PathLossFits, losses: Losses | None, ax: Any) -> Any:
 
 
 def _draw_losses(ax: Any, losses: Losses, label: str) -> Any:
-    seen = losses.seen
+    seen = losses.uncensored
     (dots,) = ax.plot(losses.distance_m[seen], losses.loss_db[seen], "o", label=plain(label))
     if not seen.all():
         ax.plot(

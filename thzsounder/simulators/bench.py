@@ -139,12 +139,14 @@ class SimulatedBench:
 
     def inject(self, fault: Fault, *, after: int = 0) -> None:
         with self._still():
-            self._faults.cue(fault, after)
+            self._faults.schedule(fault, after)
 
     @property
-    def defied(self) -> int:
+    def restarts_after_stop(self) -> int:
         """How often a stage or the RF was started again after a stop, before `release`."""
-        return self.analyzer.instrument.defied + sum(stage.defied for stage in self.stages.values())
+        return self.analyzer.instrument.restarts_after_stop + sum(
+            stage.restarts_after_stop for stage in self.stages.values()
+        )
 
     def release(self) -> None:
         """A person has cleared the cause of every stop."""
@@ -153,10 +155,12 @@ class SimulatedBench:
             for controller in self.controllers:
                 controller.release()
 
-    def strike(self, fault: Fault, name: str) -> None:
+    def inject_now(self, fault: Fault, name: str) -> None:
         """Stop or reset an axis's controller now, and not in its next move."""
         with self._still():
-            next(each for each in self.controllers if name in each.stages).strike(fault, self.stages[name])
+            next(each for each in self.controllers if name in each.stages).inject_now(
+                fault, self.stages[name]
+            )
         if self._server:
             self._server.wake()
 

@@ -199,17 +199,17 @@ class Channel:
         direct = int(self._has_direct(link))
         count = law.reflections if fixed.paths is None else 0
         seed = [self._scene.seed, zlib.crc32(f"{link.name} {link.distance_m}".encode())]
-        chance = np.random.default_rng(seed)
-        loss_db = law.excess_loss_db + law.shadowing_db * chance.normal()
+        rng = np.random.default_rng(seed)
+        loss_db = law.excess_loss_db + law.shadowing_db * rng.normal()
         loss_db += 10 * (law.exponent - 2) * math.log10(distance_m)
 
-        late = chance.uniform(0, _LATEST, count)
-        powers = np.exp(-late) * chance.exponential(size=count)
+        late = rng.uniform(0, _LATEST, count)
+        powers = np.exp(-late) * rng.exponential(size=count)
         powers *= 10 ** (law.reflection_level_db / 10) / (powers.sum() or 1)
-        amplitudes = np.r_[[1.0] * direct, np.sqrt(powers) * np.exp(2j * np.pi * chance.random(count))]
+        amplitudes = np.r_[[1.0] * direct, np.sqrt(powers) * np.exp(2j * np.pi * rng.random(count))]
         excess_s = np.r_[[0.0] * direct, late * law.excess_delay_s]
         straight_deg = np.tile([0, fixed.direct_elevation_deg, 0, -fixed.direct_elevation_deg], (direct, 1))
-        angles_deg = np.vstack([straight_deg, _directions(law, count, chance)])
+        angles_deg = np.vstack([straight_deg, _directions(law, count, rng)])
 
         direct_s = distance_m / SPEED_OF_LIGHT_M_S
         level = 10 ** (-loss_db / 20) * free_space_response(frequency_hz, distance_m)
@@ -250,20 +250,20 @@ def _mirrored(delay_s: np.ndarray) -> np.ndarray:
     return np.maximum(delay_s * SPEED_OF_LIGHT_M_S, _NEAREST_M)[:, None].repeat(2, axis=1)
 
 
-def _directions(law: LineOfSight, count: int, chance: np.random.Generator) -> np.ndarray:
+def _directions(law: LineOfSight, count: int, rng: np.random.Generator) -> np.ndarray:
     spreads = [law.tx_spread_deg, law.elevation_spread_deg, law.rx_spread_deg, law.elevation_spread_deg]
-    return chance.normal(0, spreads, (count, 4))
+    return rng.normal(0, spreads, (count, 4))
 
 
-def _diffuse(law: LineOfSight, first_s: float, response: np.ndarray, chance: np.random.Generator) -> Diffuse:
+def _diffuse(law: LineOfSight, first_s: float, response: np.ndarray, rng: np.random.Generator) -> Diffuse:
     """Rays of power 1 in all, with random phases. They lie closest where they are strongest."""
     # With e^(-t/2) in their density, the other e^(-t/2) is left for their power.
-    evenly = (np.arange(_DIFFUSE_RAYS) + chance.random(_DIFFUSE_RAYS)) / _DIFFUSE_RAYS
+    evenly = (np.arange(_DIFFUSE_RAYS) + rng.random(_DIFFUSE_RAYS)) / _DIFFUSE_RAYS
     late = -2 * np.log1p(evenly * math.expm1(-_LATEST_DIFFUSE / 2))
     powers = np.exp(-late / 2)
-    amplitudes = np.sqrt(powers / powers.sum()) * np.exp(2j * np.pi * chance.random(_DIFFUSE_RAYS))
-    angles_deg = _directions(law, _DIFFUSE_RAYS, chance)
-    delay_s, matrices = first_s + late * law.diffuse_decay_s, polarization.drawn(law, _DIFFUSE_RAYS, chance)
+    amplitudes = np.sqrt(powers / powers.sum()) * np.exp(2j * np.pi * rng.random(_DIFFUSE_RAYS))
+    angles_deg = _directions(law, _DIFFUSE_RAYS, rng)
+    delay_s, matrices = first_s + late * law.diffuse_decay_s, polarization.drawn(law, _DIFFUSE_RAYS, rng)
     return Diffuse(delay_s, angles_deg, amplitudes, response, matrices, _mirrored(delay_s))
 
 

@@ -1,4 +1,4 @@
-"""Which sweep or move goes wrong, and how: on cue, or at random by seed."""
+"""Which sweep or move goes wrong, and how: as scheduled, or at random by seed."""
 
 import random
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from thzsounder.config.scene import AnalyzerFault, Fault, FaultSettings, MotionF
 
 
 @dataclass
-class _Cue:
+class _ScheduledFault:
     kind: Fault
     after: int
 
@@ -16,12 +16,12 @@ class _Cue:
 class Faults:
     def __init__(self, settings: FaultSettings) -> None:
         self._settings = settings
-        self._cues: list[_Cue] = []
-        self.chance = random.Random(settings.seed)
+        self._scheduled: list[_ScheduledFault] = []
+        self.rng = random.Random(settings.seed)
         self.injected: list[Fault] = []
 
-    def cue(self, kind: Fault, after: int = 0) -> None:
-        self._cues.append(_Cue(kind, after))
+    def schedule(self, kind: Fault, after: int = 0) -> None:
+        self._scheduled.append(_ScheduledFault(kind, after))
 
     def for_sweep(self) -> Fault | None:
         return self._draw(get_args(AnalyzerFault))
@@ -30,16 +30,16 @@ class Faults:
         return self._draw(get_args(MotionFault))
 
     def _draw(self, possible: tuple[Fault, ...]) -> Fault | None:
-        cues = [cue for cue in self._cues if cue.kind in possible]
-        due = next((cue for cue in cues if cue.after <= 0), None)
-        for cue in cues:
-            cue.after -= 1
+        scheduled = [each for each in self._scheduled if each.kind in possible]
+        due = next((each for each in scheduled if each.after <= 0), None)
+        for each in scheduled:
+            each.after -= 1
         kinds = [kind for kind in self._settings.kinds if kind in possible]
         if due:
-            self._cues.remove(due)
+            self._scheduled.remove(due)
             self.injected.append(due.kind)
-        elif kinds and self.chance.random() < self._settings.rate:
-            self.injected.append(self.chance.choice(kinds))
+        elif kinds and self.rng.random() < self._settings.rate:
+            self.injected.append(self.rng.choice(kinds))
         else:
             return None
         return self.injected[-1]

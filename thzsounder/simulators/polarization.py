@@ -13,13 +13,13 @@ def pure(count: int) -> np.ndarray:
     return np.tile(np.diag([1, -1 + 0j]), (count, 1, 1))
 
 
-def drawn(law: LineOfSight, count: int, chance: np.random.Generator) -> np.ndarray:
+def drawn(law: LineOfSight, count: int, rng: np.random.Generator) -> np.ndarray:
     """As in 3GPP TR 38.901: a normal XPR in dB, and a random phase for each entry."""
     if law.xpr_db is None:
         return pure(count)
-    matrices = np.exp(2j * np.pi * chance.random((count, 2, 2)))
+    matrices = np.exp(2j * np.pi * rng.random((count, 2, 2)))
     matrices[:, 0, 0] = 1
-    matrices[:, [0, 1], [1, 0]] *= 10 ** (-chance.normal(law.xpr_db, law.xpr_spread_db, (count, 1)) / 20)
+    matrices[:, [0, 1], [1, 0]] *= 10 ** (-rng.normal(law.xpr_db, law.xpr_spread_db, (count, 1)) / 20)
     return matrices
 
 

@@ -9,7 +9,7 @@ from thzsounder.config.scene import SceneSettings
 from thzsounder.core.pose import Link, Pose
 from thzsounder.simulators.channel import Channel
 from thzsounder.simulators.clock import Clock
-from thzsounder.simulators.flaws import Flaws
+from thzsounder.simulators.impairments import Impairments
 
 _CONVERSION = 0.5
 _CABLE_DELAY_S = 2.3e-9
@@ -26,10 +26,10 @@ class Scene:
         self.link: Link | None = None
         """None stands for the over-the-air reference."""
         self.thru = False
-        self._flaws = Flaws(settings)
-        self._chance = np.random.default_rng(settings.seed)
-        self._ripple_delays_s = self._chance.uniform(*_RIPPLE_DELAYS_S, _RIPPLES)
-        self._ripples = np.exp(2j * np.pi * self._chance.random(_RIPPLES)) / _RIPPLES
+        self._impairments = Impairments(settings)
+        self._rng = np.random.default_rng(settings.seed)
+        self._ripple_delays_s = self._rng.uniform(*_RIPPLE_DELAYS_S, _RIPPLES)
+        self._ripples = np.exp(2j * np.pi * self._rng.random(_RIPPLES)) / _RIPPLES
         self._response: tuple[bytes, np.ndarray] = (b"", np.empty(0))
 
     def response(self, frequency_hz: np.ndarray) -> np.ndarray:
@@ -53,10 +53,10 @@ class Scene:
         swing = math.sin(2 * math.pi * self._clock.now_s / settings.drift_period_s)
         phase = math.radians(settings.drift_phase_deg * swing)
         drift = 10 ** (settings.drift_amplitude_db * swing / 20) * np.exp(1j * phase)
-        return self.response(frequency_hz) * self._flaws.spoil(frequency_hz, s21) * drift
+        return self.response(frequency_hz) * self._impairments.apply(frequency_hz, s21) * drift
 
     def noise(self, points: int, bandwidth_hz: float) -> np.ndarray:
         """Complex noise whose power follows the bandwidth."""
         power = _CONVERSION**2 * 10 ** (-self._settings.dynamic_range_db / 10) * bandwidth_hz / 10
-        level = self._settings.noise * math.sqrt(power / 2) * self._flaws.noise_shape(points)
-        return level * self._chance.normal(size=2 * points).view(complex)
+        level = self._settings.noise * math.sqrt(power / 2) * self._impairments.noise_shape(points)
+        return level * self._rng.normal(size=2 * points).view(complex)

@@ -20,7 +20,7 @@ _LONGEST_PATH = 259
 _Result = TypeVar("_Result")
 
 
-def patiently(action: Callable[[], _Result]) -> _Result:
+def retry_if_locked(action: Callable[[], _Result]) -> _Result:
     """Open, rename or remove a file, waiting a few seconds if another program on Windows holds it."""
     for pause_s in _PAUSES_S if _WINDOWS else ():
         with suppress(PermissionError):
@@ -58,10 +58,10 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        with patiently(partial(draft.open, "r+b")) as stream:
+        with retry_if_locked(partial(draft.open, "r+b")) as stream:
             os.fsync(stream.fileno())
         if replace:
-            patiently(partial(draft.replace, path))
+            retry_if_locked(partial(draft.replace, path))
         else:
             _publish(draft, path)
         _sync_folder(path.parent)
@@ -69,7 +69,7 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
         raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
-            patiently(draft.unlink)
+            retry_if_locked(draft.unlink)
 
 
 def _publish(draft: Path, path: Path) -> None:
@@ -78,7 +78,7 @@ def _publish(draft: Path, path: Path) -> None:
         os.link(draft, path)
     except OSError:
         refuse_existing(path)
-        patiently(partial(draft.rename, path))
+        retry_if_locked(partial(draft.rename, path))
 
 
 def _sync_folder(folder: Path) -> None:

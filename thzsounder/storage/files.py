@@ -48,7 +48,7 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def some(names: Iterable[object]) -> str:
+def first_few(names: Iterable[object]) -> str:
     """The first few of a list, for a message."""
     listed = [str(name) for name in names]
     return ", ".join(listed[:3]) + (f" and {len(listed) - 3} more" if len(listed) > 3 else "")

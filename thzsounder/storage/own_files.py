@@ -10,7 +10,7 @@ from pathlib import Path
 
 from thzsounder.core.errors import InputError
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.files import checksum, some
+from thzsounder.storage.files import checksum, first_few
 
 _ENTRY = re.compile(r"^([0-9a-f]{64})  ((?:\w[\w.-]*/)*\w[^/\\:\n]*)$", re.MULTILINE)
 # Copying a folder dates its files a little apart. A file much younger than the rest was edited.
@@ -94,7 +94,7 @@ class OwnFiles:
             edited = all(name in self._known for name in others)
             cause = f"changed since {self._command} wrote there" if edited else f"not from {self._command}"
             raise InputError(
-                f"{self.folder} holds {some(others)}: {cause}, and so never overwritten. Choose another "
+                f"{self.folder} holds {first_few(others)}: {cause}, and so never overwritten. Choose another "
                 f"folder with --out, or move {'them' if len(others) > 1 else 'it'} away."
             )
 

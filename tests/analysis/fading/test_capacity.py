@@ -5,14 +5,17 @@ from scipy import special, stats
 
 from thzsounder._jobs.fit_fading import fit_fading, fit_mixture
 from thzsounder.analysis.fading.capacity import ergodic_capacity
-from thzsounder.analysis.fading.distributions import Gamma, Mixture
+from thzsounder.analysis.fading.distributions import Mixture
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.core.errors import InputError
 
 
 def gamma(shape, rate):
-    model = Mixture(np.ones(1), Gamma(np.array([[shape]]), np.array([[rate]])))
-    return FadingFit(family="gamma", method="em", parameters={}, converged=True, metrics={}, _model=model)
+    parameters = {"weights": np.ones(1), "shapes": np.array([shape]), "rates": np.array([rate])}
+    model = Mixture.from_parameters(parameters)
+    return FadingFit(
+        family="gamma", method="em", parameters=parameters, converged=True, metrics={}, _model=model
+    )
 
 
 def meijer(shape, rate):

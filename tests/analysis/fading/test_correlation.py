@@ -6,7 +6,7 @@ from scipy import signal
 
 from tests.analysis.fading.links import fitted
 from thzsounder import SounderWarning, fit_fading, fit_mixture
-from thzsounder.analysis.fading.correlation import Series
+from thzsounder.analysis.fading.correlation import SerialCorrelation
 
 
 def sweep(seed, k=0.0, points=4001):
@@ -57,7 +57,7 @@ def test_the_interval_of_a_mean_follows_the_closed_form():
 
 
 def test_more_points_over_the_same_band_add_nothing():
-    coarse, fine = (Series.of(abs(sweep(0, points=points))).effective for points in (1001, 16_001))
+    coarse, fine = (SerialCorrelation.of(abs(sweep(0, points=points))).effective for points in (1001, 16_001))
     assert 100 < coarse < 300 and fine == pytest.approx(coarse, rel=0.2)
 
 
@@ -77,7 +77,7 @@ def test_sorted_or_grouped_samples_are_independent(second):
         [random.normal(0, 1, 700), random.normal(*second, 1300), random.normal(-9, 1, 200)]
     )
     for samples in (joined, joined[:2000], np.sort(joined), random.permutation(joined).round()):
-        assert Series.of(samples).effective == len(samples)
+        assert SerialCorrelation.of(samples).effective == len(samples)
 
 
 def test_a_slope_is_worth_few_samples_and_says_so():

@@ -3,10 +3,10 @@ import pytest
 from scipy import integrate, special, stats
 
 from thzsounder._jobs.fit_fading import fit_mixture
-from thzsounder.analysis.fading.dirichlet import Inference, stick_posterior
-from thzsounder.analysis.fading.em import Batch, climb
+from thzsounder.analysis.fading.dirichlet import VariationalUpdate, stick_posterior
+from thzsounder.analysis.fading.em import Batch, run_em
 from thzsounder.analysis.fading.kernels import GammaKernel
-from thzsounder.analysis.fading.search import trials
+from thzsounder.analysis.fading.search import short_em_runs
 
 
 def separated(components, count, seed):
@@ -34,7 +34,7 @@ def test_many_components_are_found_up_to_the_truncation():
 
 def test_a_components_evidence_and_posterior_match_direct_integration():
     kernel = GammaKernel(np.sort(np.random.default_rng(0).gamma(5, size=25)))
-    inference, x = Inference(kernel), np.exp(kernel.t)
+    inference, x = VariationalUpdate(kernel), np.exp(kernel.t)
     log_shape, log_inverse = np.meshgrid(np.linspace(-2, 5, 301), np.linspace(-2, 2, 301))
     shape, inverse = np.exp(log_shape), np.exp(log_inverse)
     density_of_log = (
@@ -65,7 +65,10 @@ def test_the_sticks_evidence_matches_direct_integration_and_its_slope_is_the_log
 
 def test_the_evidence_bound_never_falls():
     kernel = GammaKernel(np.sort(separated(2, 1000, 0)))
-    [[start]] = trials(kernel, [6], restarts=1, seed=0, cycles=2)
-    bounds = [climb(kernel, [start.state], -1, cycles, Inference(kernel))[0].score for cycles in range(1, 12)]
+    [[start]] = short_em_runs(kernel, [6], restarts=1, seed=0, cycles=2)
+    bounds = [
+        run_em(kernel, [start.state], -1, cycles, VariationalUpdate(kernel))[0].score
+        for cycles in range(1, 12)
+    ]
     assert np.diff(bounds).min() > -1e-9
     assert bounds[-1] > bounds[0] + 1e-4

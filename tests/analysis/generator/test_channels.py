@@ -96,12 +96,12 @@ def test_the_loop_closes_on_the_published_d2d_model():
 
 
 def test_correlations_are_realised_even_if_they_disagree_slightly():
-    wanted = np.array([[1, 0.7, 0, 0], [0.7, 1, 0.72, 0], [0, 0.72, 1, -0.1], [0, 0, -0.1, 1]])
-    assert np.linalg.eigvalsh(wanted).min() < 0
-    model = replace(PUBLISHED["d2d-los"], correlation=wanted)
+    target = np.array([[1, 0.7, 0, 0], [0.7, 1, 0.72, 0], [0, 0.72, 1, -0.1], [0, 0, -0.1, 1]])
+    assert np.linalg.eigvalsh(target).min() < 0
+    model = replace(PUBLISHED["d2d-los"], correlation=target)
     links = draw_channels(model, 400, (10, 10), 0).links
     spreads = np.log10(links[["delay_spread_omni_ns", "angular_spread_tx", "angular_spread_rx"]])
-    assert np.corrcoef([-links.path_gain_omni_db, *spreads.to_numpy().T]) == pytest.approx(wanted, abs=0.12)
+    assert np.corrcoef([-links.path_gain_omni_db, *spreads.to_numpy().T]) == pytest.approx(target, abs=0.12)
 
 
 def test_impossible_spreads_are_marked():

@@ -105,7 +105,7 @@ def test_an_overload_that_turned_the_rf_off_is_final(lab):
     for attempt in (bench.sweep, bench.analyzer.recover, bench.sweep):
         with pytest.raises(FatalFault, match="receiver overload"):
             attempt()
-    assert not bench.bench.rf_on and not bench.bench.defied
+    assert not bench.bench.rf_on and not bench.bench.restarts_after_stop
 
 
 @pytest.mark.parametrize("meanwhile", ["nothing", "recover", "rf_off"])

@@ -190,7 +190,7 @@ def test_a_thorlabs_table_that_is_reset_as_it_overshoots_its_zero_is_not_homed_u
     with pytest.raises(PassingFault):
         go(bench, axes, 0.2, 0)
     table.put(-0.1 / table.unit)
-    axes._go_ahead = lambda reason: bench.release()
+    axes._confirm_homing = lambda reason: bench.release()
     axes.recover()
     assert table.visited[0] * table.unit > -0.2
 
@@ -294,7 +294,7 @@ def test_homing_finds_the_steps_that_a_standa_lost(rig):
 
 def test_the_alarm_of_a_standa_is_never_cleared(rig):
     bench, connect = rig("standa")
-    bench.strike("open-door", RAIL)
+    bench.inject_now("open-door", RAIL)
     with pytest.raises(FatalFault, match=r"alarm.*interlock"):
         connect()
     assert bench.controllers[0].flags & 0x40

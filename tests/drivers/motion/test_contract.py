@@ -29,8 +29,10 @@ def homed(driver, serve, stack):
     def start(changes=None, speed=None, pty=False, allowed=False):
         offset = {"axes.rx_azimuth.offset": -45}  # Some controllers can home only at an end.
         bench, _ = serve(both(driver=driver) | offset | (changes or {}), speed=speed, pty=pty)
-        go_ahead = (lambda reason: bench.release()) if allowed else None
-        axes = open_axes(bench.axes_settings, bench.operator, go_ahead=go_ahead, speed=speed or math.inf)
+        confirm_homing = (lambda reason: bench.release()) if allowed else None
+        axes = open_axes(
+            bench.axes_settings, bench.operator, confirm_homing=confirm_homing, speed=speed or math.inf
+        )
         stack.callback(axes.close)
         axes.home()
         return bench, axes
@@ -167,7 +169,7 @@ def test_a_stop_on_one_axis_starts_no_other(homed):
     bench.inject("stop-button")
     with pytest.raises(FatalFault):
         go(bench, axes, 0.5, 20)
-    assert not bench.defied
+    assert not bench.restarts_after_stop
 
 
 def test_a_stop_that_is_found_while_recovering_is_not_undone(homed):
@@ -178,7 +180,7 @@ def test_a_stop_that_is_found_while_recovering_is_not_undone(homed):
         until(lambda: bench.stages[RAIL].halted)
         time.sleep(0.02)  # for what the controller then sends
         axes.recover()
-    assert not bench.defied
+    assert not bench.restarts_after_stop
 
 
 @pytest.mark.parametrize("fault", ["stop-button", "emergency-stop"])
@@ -197,7 +199,7 @@ def test_a_stop_while_homing_is_not_undone(homed, mocker, fault):
         axes.home()
     with pytest.raises(InstrumentError):
         axes.recover()
-    assert not bench.defied
+    assert not bench.restarts_after_stop
 
 
 def briefly(wait_until):

@@ -22,7 +22,7 @@ def opened(stack):
         axes = connect.open_axes(
             settings.model_copy(update=changed),
             operator or bench.operator,
-            go_ahead=lambda reason: bench.release(),
+            confirm_homing=lambda reason: bench.release(),
             speed=math.inf,
         )
         stack.callback(axes.close)
@@ -150,7 +150,7 @@ def test_a_velmex_stopped_as_it_backs_off_its_switch_goes_no_further(serve, open
     mocker.patch.object(rail, "go", stopped_going_out)
     with pytest.raises(FatalFault, match="stopped"):
         opened(bench).home()
-    assert not bench.defied
+    assert not bench.restarts_after_stop
 
 
 @pytest.mark.parametrize("angle", [-90, 0, 170])
@@ -200,24 +200,24 @@ def test_grbl_that_is_still_stopped_is_not_taken_over(serve, opened, hal, fault)
     axes = opened(bench)
     axes.home()
     go(bench, axes, 0.3, 4)
-    bench.strike(fault, RAIL)
+    bench.inject_now(fault, RAIL)
     with pytest.raises(FatalFault, match=r"feed hold|door"):
         go(bench, axes, 0.4, 4)
     axes.close()
     with pytest.raises(FatalFault, match=r"feed hold|door"):
         opened(bench).home()
-    assert not bench.defied
+    assert not bench.restarts_after_stop
 
 
 def test_a_grbl_banner_before_the_first_homing_is_a_stop(serve, stack):
     bench, _ = serve(GRBL)
     axes = connect.open_axes(bench.axes_settings, bench.operator, speed=math.inf)
     stack.callback(axes.close)
-    bench.strike("emergency-stop", RAIL)
+    bench.inject_now("emergency-stop", RAIL)
     time.sleep(0.05)  # for the banner
     with pytest.raises(FatalFault, match="emergency stop"):
         axes.home()
-    assert not bench.defied
+    assert not bench.restarts_after_stop
 
 
 @pytest.mark.parametrize("fault", ["stall", "limit-hit", "stop-button"])
@@ -240,7 +240,7 @@ def test_a_newport_stopped_at_rest_does_not_start_the_next_move(serve, opened):
     bench, _ = serve(both(driver="newport"))
     axes = opened(bench)
     axes.home()
-    bench.strike("stop-button", RAIL)
+    bench.inject_now("stop-button", RAIL)
     with pytest.raises(FatalFault, match="stopped"):
         go(bench, axes, 0.4, 4)
-    assert not bench.defied
+    assert not bench.restarts_after_stop

@@ -70,8 +70,8 @@ def test_a_column_with_no_name_is_not_dropped_in_silence(tmp_path):
 @pytest.mark.parametrize("slip", [60, -999])
 def test_a_lone_slip_is_named_by_its_line(tmp_path, slip):
     path = save_any(tmp_path / "a.csv", "Freq (Hz),S21 (dB)\n" + rows(HZ, np.where(COUNT == 4, slip, DB)))
-    doubt = thzsounder.import_sweeps(path).warnings[0]
-    assert doubt.code == "gross-outlier" and "line 5" in doubt
+    finding = thzsounder.import_sweeps(path).warnings[0]
+    assert finding.code == "gross-outlier" and "line 5" in finding
 
 
 @pytest.mark.parametrize("corner", ["", "0", "NaN"])

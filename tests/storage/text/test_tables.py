@@ -142,7 +142,7 @@ def test_bad_samples(save, text, message):
 def test_a_word_among_samples_is_a_missing_reading(save, text, line):
     samples = read_samples(save(text))
     assert samples.values.tolist() == [0.5, 0.6, 0.7]
-    assert "'oops'" in samples.doubts[0] and f"line {line}" in samples.doubts[0]
+    assert "'oops'" in samples.warnings[0] and f"line {line}" in samples.warnings[0]
 
 
 def test_our_own_paths_table_is_a_path_list(tmp_path):

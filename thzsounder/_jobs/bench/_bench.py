@@ -40,11 +40,11 @@ CONTROLLER_RESET = Code(
 )
 
 
-class Nobody:
-    """The crew of a bench that is played from a file."""
+class NoOperator:
+    """Stands in for the operator of a bench that is played from a file."""
 
     def place(self, link: Link, *, ask: bool) -> None:
-        """All that a crew does has already been done."""
+        """All that an operator does has already been done."""
 
     def connect_thru(self) -> None:
         pass
@@ -60,7 +60,7 @@ class Nobody:
 
 
 @dataclass(frozen=True)
-class SimulatedCrew:
+class SimulatedOperator:
     bench: "SimulatedBench"
 
     def place(self, link: Link, *, ask: bool) -> None:
@@ -140,7 +140,7 @@ class Session:
         self._config, self._stack = campaign.config, stack
         self.interrupts = stack.enter_context(Interrupts())
         self._analyzer_settings, self._axes_settings = self._config.analyzer, self._config.axes
-        self._crew: Terminal | SimulatedCrew | Nobody = connection.terminal
+        self._operator: Terminal | SimulatedOperator | NoOperator = connection.terminal
         self._speed = 1.0
         self._analyzer: Analyzer | None = None
         stack.enter_context(staying_awake())
@@ -150,9 +150,13 @@ class Session:
             self._simulator = stack.enter_context(simulated_bench(campaign, connection.speed))
             self._analyzer_settings = self._simulator.analyzer_settings
             self._axes_settings = self._simulator.axes_settings
-            self._crew, self._speed = SimulatedCrew(self._simulator), connection.speed or math.inf
+            self._operator, self._speed = SimulatedOperator(self._simulator), connection.speed or math.inf
         if connection.play_trace:
-            self.wire, self._crew, self._speed = TracePlayer(connection.play_trace), Nobody(), math.inf
+            self.wire, self._operator, self._speed = (
+                TracePlayer(connection.play_trace),
+                NoOperator(),
+                math.inf,
+            )
         elif connection.trace:
             self.wire = stack.enter_context(TraceRecorder(connection.trace))
 
@@ -168,12 +172,12 @@ class Session:
         self._analyzer = analyzer
         return analyzer
 
-    def _go_ahead(self, reason: str) -> None:
+    def _confirm_homing(self, reason: str) -> None:
         if not self._config.recovery.home_after_reset:
             if self._analyzer:
                 with precaution(self._analyzer.line):
                     self._analyzer.rf_off()
-            self._crew.allow_homing(reason)
+            self._operator.allow_homing(reason)
         warn(CONTROLLER_RESET(f"{reason} Its stages home again."))
 
     def axes(self, only: list[str] | None = None) -> Axes:
@@ -184,8 +188,8 @@ class Session:
         coordinates = {each.name: each for each in self._config.used_coordinates}
         axes = open_axes(
             self._axes_settings.with_only(chosen),
-            lambda name, target: self._crew.set_axis(coordinates[name], target),
-            go_ahead=self._go_ahead,
+            lambda name, target: self._operator.set_axis(coordinates[name], target),
+            confirm_homing=self._confirm_homing,
             speed=self._speed,
             wire=self.wire,
         )
@@ -204,7 +208,7 @@ class Session:
         return Bench(
             analyzer,
             self.axes(only),
-            self._crew,
+            self._operator,
             state,
             # A bench that `thzsounder simulate` serves looks real to a run, but for its name.
             simulated=simulator is not None or "simulated" in state.identity.casefold(),

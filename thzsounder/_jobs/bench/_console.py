@@ -34,7 +34,7 @@ def format_duration(seconds: float) -> str:
 
 
 class Terminal:
-    """The person at the keyboard, as the crew of a real bench."""
+    """The person at the keyboard, as the operator of a real bench."""
 
     def __init__(self) -> None:
         self._bar: Live | None = None

@@ -46,7 +46,7 @@ def align(
     check_pose(campaign.config, straight, "Facing the horns")
     with open_session(campaign, Connection(simulate)) as session:
         rig = Rig(session.bench(), campaign.config)
-        rig.bench.crew.place(place, ask=True)
+        rig.bench.operator.place(place, ask=True)
 
         def power_db(angles: Mapping[str, float]) -> float:
             raw = rig.measure({**straight, **angles}).raw

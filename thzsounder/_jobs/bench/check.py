@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from thzsounder._jobs.bench._bench import Connection, Session, open_session
-from thzsounder.acquisition.arrays import apertures, array_doubts
+from thzsounder.acquisition.arrays import apertures, array_warnings
 from thzsounder.acquisition.calibrating import check_fit
 from thzsounder.acquisition.campaign import Campaign, load_campaign
 from thzsounder.acquisition.plan import make_route, step_times_s
-from thzsounder.acquisition.skeleton import disk_bytes, room_for
+from thzsounder.acquisition.skeleton import disk_bytes, reservation_for
 from thzsounder.config.fields import config_key
 from thzsounder.config.writing import ConfigSource
 from thzsounder.core.aperture import Aperture
@@ -22,6 +22,7 @@ from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+from thzsounder.drivers.connect import settings_changed
 from thzsounder.storage.hdf5.calibration_file import read_calibration
 
 NO_CALIBRATION_YET = Code(
@@ -96,11 +97,11 @@ def check(
                 )
             )
     _warn_of_aliasing(campaign)
-    for doubt in array_doubts(settings):
-        warn(doubt)
-    trial = _Trial(campaign, settings.sweep.estimated_time_s)
+    for finding in array_warnings(settings):
+        warn(finding)
+    test = _ConnectionTest(campaign, settings.sweep.estimated_time_s)
     if connect:
-        trial.try_all(Connection(simulate, trace=Path(trace) if trace else None))
+        test.try_all(Connection(simulate, trace=Path(trace) if trace else None))
     strategy = campaign.strategy
     route = make_route(plan, np.ones(len(plan), bool), settings.drift.every)
     calibrated = settings.calibration.method != "none" or bool(settings.calibration.file)
@@ -109,13 +110,13 @@ def check(
         links=len(plan.links),
         drift_visits=route.visits,
         grid=settings.sweep.grid,
-        duration_s=float(step_times_s(plan, route, settings, trial.sweep_time_s).sum()),
-        duration_range_s=strategy.duration_range_s(trial.sweep_time_s) if strategy.adaptive else None,
-        disk_bytes=disk_bytes(campaign, room_for(campaign, calibrated=calibrated)),
-        connected=tuple(trial.connected),
-        problems=tuple(trial.problems),
-        found=tuple(trial.found),
-        changes=tuple(trial.changes),
+        duration_s=float(step_times_s(plan, route, settings, test.sweep_time_s).sum()),
+        duration_range_s=strategy.duration_range_s(test.sweep_time_s) if strategy.adaptive else None,
+        disk_bytes=disk_bytes(campaign, reservation_for(campaign, calibrated=calibrated)),
+        connected=tuple(test.connected),
+        problems=tuple(test.problems),
+        found=tuple(test.found),
+        changes=tuple(test.changes),
         arrays={end: _describe(each) for end, each in apertures(settings).items() if len(each.axes)},
         settings_by_hand=_settings_by_hand(campaign),
         scanned={
@@ -152,7 +153,7 @@ def _warn_of_aliasing(campaign: Campaign) -> None:
         )
 
 
-class _Trial:
+class _ConnectionTest:
     """Tries each instrument on its own, so that one fault does not hide the next."""
 
     def __init__(self, campaign: Campaign, sweep_time_s: float) -> None:
@@ -180,7 +181,9 @@ class _Trial:
         try:
             state = analyzer.configure(self._campaign.config.sweep)
         finally:
-            self.changes += [f"analyzer {name} {change}" for name, change in analyzer._changes.items()]
+            self.changes += [
+                f"analyzer {name} {change}" for name, change in settings_changed(analyzer).items()
+            ]
         self.sweep_time_s = state.sweep_time_s
         self.found.append(f"analyzer takes {state.sweep_time_s:.3g} s for each pose. Its RF is off")
         for note in state.notes:

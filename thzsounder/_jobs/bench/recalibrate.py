@@ -10,7 +10,7 @@ import numpy as np
 from thzsounder._jobs.open_ import stored_path
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording as PublicRecording
-from thzsounder.acquisition.calibrating import check_fit, doubts_about, is_about_calibration
+from thzsounder.acquisition.calibrating import calibration_warnings, check_fit, is_about_calibration
 from thzsounder.acquisition.recalibration import write_recalibrated
 from thzsounder.core.calibration import over_the_air_response
 from thzsounder.core.errors import InputError
@@ -49,10 +49,10 @@ def recalibrate(
         check_fit(stored, Path(calibration), old.grid, old.simulated)
         times = old.time_s[old.done & np.isfinite(old.time_s)]
         furthest_s = times[np.argmax(np.abs(times - stored.time_s))] if times.size else stored.time_s
-        doubts = doubts_about(stored, Path(calibration), old.metadata, furthest_s, _MAX_AGE_S)
-        for doubt in doubts:
-            warn(doubt)
-        notes = [note for note in notes if not is_about_calibration(note)] + doubts
+        findings = calibration_warnings(stored, Path(calibration), old.metadata, furthest_s, _MAX_AGE_S)
+        for finding in findings:
+            warn(finding)
+        notes = [note for note in notes if not is_about_calibration(note)] + findings
         calibrations, metadata["calibration"] = dict.fromkeys([-1, *calibrations], stored), stored.method
     if window_s is not None:
         calibrations = _with_window(calibrations, old, window_s)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder._jobs.bench._bench import Connection, Nobody, open_session
+from thzsounder._jobs.bench._bench import Connection, NoOperator, open_session
 from thzsounder._jobs.bench._console import say
 from thzsounder._jobs.open_ import stored_path
 from thzsounder._objects import extend
@@ -19,16 +19,16 @@ from thzsounder.acquisition import skeleton
 from thzsounder.acquisition.calibrating import (
     UNCALIBRATED,
     bench_changes,
+    calibration_warnings,
     check_fit,
     describe_bench,
-    doubts_about,
 )
 from thzsounder.acquisition.campaign import Campaign, load_campaign
 from thzsounder.acquisition.interrupts import Interrupts
 from thzsounder.acquisition.log import EventLog, log_path
-from thzsounder.acquisition.replaying import Source, for_replay, open_source
+from thzsounder.acquisition.replaying import ReplaySource, for_replay, open_source
 from thzsounder.acquisition.rig import Bench
-from thzsounder.acquisition.runner import Runner, Start
+from thzsounder.acquisition.runner import Runner, StartOptions
 from thzsounder.acquisition.status import Status
 from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError, SounderWarning
@@ -118,7 +118,7 @@ class _Job:
     campaign: Campaign
     path: Path
     connection: Connection
-    source: Source | None
+    source: ReplaySource | None
     calibration_path: Path | None
     new_calibration: bool
 
@@ -142,14 +142,18 @@ class _Job:
     def measure(self, earlier: Recording | None, log: EventLog, address: str | None, progress: bool) -> None:
         file, stored = self._stored_calibration(earlier)
         calibrated = stored is not None or self.campaign.config.calibration.method != "none"
-        room = self.source.room() if self.source else skeleton.room_for(self.campaign, calibrated=calibrated)
+        reservation = (
+            self.source.reservation()
+            if self.source
+            else skeleton.reservation_for(self.campaign, calibrated=calibrated)
+        )
         status = self._status(earlier)
         hasty = self.connection.simulate and self.connection.speed is None
         with ExitStack() as stack:
             if earlier:
                 writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
             else:
-                skeleton.check_disk(self.path, skeleton.disk_bytes(self.campaign, room))
+                skeleton.check_disk(self.path, skeleton.disk_bytes(self.campaign, reservation))
             stack.enter_context(_logged(log, status, self.origin))
             if address is not None and (url := stack.enter_context(live_page(status, address))):
                 say(f"Live page: {url}")
@@ -159,9 +163,9 @@ class _Job:
                 status.simulated = bench.simulated
                 notes = self._check_bench(bench, earlier, file, stored)
                 if earlier is None:
-                    write_recording(self.path, self._empty_recording(bench, notes, calibrated), **room)
+                    write_recording(self.path, self._empty_recording(bench, notes, calibrated), **reservation)
                     writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
-                start = Start(earlier is not None, stored, self.new_calibration)
+                start = StartOptions(earlier is not None, stored, self.new_calibration)
                 campaign = self.campaign
                 if self.source:
                     self.source.copy_tables(writer)
@@ -216,7 +220,7 @@ class _Job:
             device = Replay(played, sweeps.tolist(), self.source.read)
             with Interrupts() as interrupts:
                 state = device.configure(self.campaign.config.sweep)
-                yield Bench(device, device, Nobody(), state, played.simulated, interrupts)
+                yield Bench(device, device, NoOperator(), state, played.simulated, interrupts)
 
     def _check_bench(
         self, bench: Bench, earlier: Recording | None, file: Path | None, stored: Calibration | None
@@ -225,7 +229,7 @@ class _Job:
         notes, now = list(map(as_finding, bench.state.notes)), describe_bench(bench)
         if file and stored:
             check_fit(stored, file, bench.state.grid, bench.simulated)
-            notes += doubts_about(
+            notes += calibration_warnings(
                 stored, file, now, bench.clock(), self.campaign.config.calibration.max_age_s
             )
         if earlier:

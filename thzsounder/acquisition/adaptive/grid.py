@@ -13,7 +13,7 @@ _WIDEST = 4  # strides between the poses of a survey
 
 
 @dataclass(frozen=True)
-class Axis:
+class AzimuthAxis:
     """The azimuths of one end, rising."""
 
     values_deg: np.ndarray
@@ -36,13 +36,13 @@ class Axis:
         )
 
     @cached_property
-    def apart_deg(self) -> np.ndarray:
+    def separation_deg(self) -> np.ndarray:
         return abs(wrap_degrees(self.values_deg[:, None] - self.values_deg))
 
     @cached_property
     def near(self) -> np.ndarray:
         """For each azimuth, those that hold the main lobe of a path there."""
-        return self.apart_deg <= (self.stride + 0.3) * self.step_deg
+        return self.separation_deg <= (self.stride + 0.3) * self.step_deg
 
     @cached_property
     def directions_deg(self) -> np.ndarray:
@@ -69,11 +69,11 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Grid:
+class AzimuthGrid:
     """Masks and maps have a row for each Tx azimuth and a column for each Rx azimuth."""
 
-    tx: Axis
-    rx: Axis
+    tx: AzimuthAxis
+    rx: AzimuthAxis
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,7 +82,7 @@ class Grid:
     def around(self, tx: int, rx: int) -> np.ndarray:
         return np.outer(self.tx.near[tx], self.rx.near[rx])
 
-    def beside(self, tx: int, rx: int) -> np.ndarray:
+    def cross_around(self, tx: int, rx: int) -> np.ndarray:
         """The pairs of `around` that share an azimuth with this one. A beam is the product of both cuts."""
         cross = np.zeros(self.shape, bool)
         cross[tx], cross[:, rx] = self.rx.near[rx], self.tx.near[tx]

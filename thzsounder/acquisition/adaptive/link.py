@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.acquisition.adaptive.grid import Axis, Grid
+from thzsounder.acquisition.adaptive.detections import Detections
+from thzsounder.acquisition.adaptive.grid import AzimuthAxis, AzimuthGrid
 from thzsounder.acquisition.adaptive.rounds import rounds
-from thzsounder.acquisition.adaptive.seen import Seen
 from thzsounder.acquisition.adaptive.tour import MoveTime, tour
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
@@ -33,7 +33,7 @@ class AdaptiveLink:
     ) -> None:
         """`azimuths_deg` has the Tx and the Rx azimuth of each of `sweeps`."""
         values, index = zip(*(np.unique(each, return_inverse=True) for each in azimuths_deg.T), strict=True)
-        self.grid, self._points = Grid(*map(Axis, values, antennas)), points
+        self.grid, self._points = AzimuthGrid(*map(AzimuthAxis, values, antennas)), points
         for end, axis in (("Tx", self.grid.tx), ("Rx", self.grid.rx)):
             if len(axis) > 1 and (axis.antenna.omni or not axis.antenna.has_pattern):
                 raise InputError(f"An adaptive scan needs the {end} horn's beamwidth or pattern.")
@@ -49,10 +49,10 @@ class AdaptiveLink:
 
     def rounds(self, read: Read, range_db: float, move_s: MoveTime) -> Iterator[Round]:
         """`read` is asked for each round's sweeps before the next round is given."""
-        grid, seen = self.grid, Seen(self.grid, self._points)
+        grid, detections = self.grid, Detections(self.grid, self._points)
         tx, rx = (int(np.argmin(abs(wrap_degrees(axis.values_deg)))) for axis in (grid.tx, grid.rx))
         here = np.array([grid.tx.values_deg[tx], grid.rx.values_deg[rx]])
-        for wanted, sampled, probes in rounds(seen, (tx, rx), range_db):
+        for wanted, sampled, probes in rounds(detections, (tx, rx), range_db):
             pairs = np.array(sorted(np.flatnonzero(wanted), key=lambda pair: self._members[pair][0]))
             if not len(pairs):
                 continue
@@ -66,10 +66,10 @@ class AdaptiveLink:
                 sweep for pair in np.flatnonzero(probes) for sweep in self._members[pair].tolist()
             )
             yield Round(np.concatenate(members), drawn)
-            if (wanted | seen.measured).all():
+            if (wanted | detections.measured).all():
                 return
             for block in np.array_split(np.arange(len(pairs)), len(pairs) // 64 + 1):
                 parts = [self._members[pair] for pair in pairs[block]]
                 s21 = np.split(read(np.concatenate(parts)), np.cumsum([len(each) for each in parts])[:-1])
                 for row, column, own in zip(rows[block], columns[block], s21, strict=True):
-                    seen.add(row, column, own, sampled[row, column])
+                    detections.add(row, column, own, sampled[row, column])

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from thzsounder.analysis.campaign.group_fits import GroupFits
-from thzsounder.analysis.campaign.groups import placed
+from thzsounder.analysis.campaign.groups import fittable_links
+from thzsounder.analysis.campaign.pathloss import meets_free_space
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.findings import Code, Finding
 
@@ -48,14 +49,14 @@ _SHORT_RANGE = 2.0
 _SAME_BEAM = 1.25
 
 
-def cautions(fits: GroupFits) -> Iterator[Finding]:
+def group_warnings(fits: GroupFits) -> Iterator[Finding]:
     group, links, omni = fits.group, fits.group.links, fits.path_loss["omni"]
     start = f"Fits of '{group.name}':"
     if not (omni.models or fits.distributions):
         return
     if omni.models and not group.antenna_gains_removed:
         yield GAINS_IN_FIT(f"{start} the antenna gains are not known, so the intercept includes them.")
-    if not omni._anchored and group.condition.casefold() != "nlos":
+    if not meets_free_space(omni) and group.condition.casefold() != "nlos":
         yield NOT_ANCHORED(
             f"{start} the losses do not meet free space at the reference distance, so the close-in exponent "
             "misleads. Check the antenna gains and the calibration, or quote the floating intercept."
@@ -65,7 +66,7 @@ def cautions(fits: GroupFits) -> Iterator[Finding]:
             f"{start} {omni.censored} of {omni.links} links are below the noise floor. They enter the "
             "path-loss fits as bounds and are missing from the other statistics."
         )
-    if omni.models and (missing := len(links) - len(placed(links, "omni"))):
+    if omni.models and (missing := len(links) - len(fittable_links(links, "omni"))):
         yield LEFT_OUT(
             f"{start} {missing} of {len(links)} links lack a distance or a gain, so path loss omits them."
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.group_fits import GroupFits
-from thzsounder.analysis.campaign.pathloss import PathLossFits
+from thzsounder.analysis.campaign.pathloss import PathLossFits, meets_free_space
 from thzsounder.analysis.campaign.spreads import GAMMA
 from thzsounder.analysis.stats.regression import Fit
 
@@ -102,7 +102,7 @@ def findings(fits: GroupFits) -> Iterator[str]:
     omni = fits.path_loss["omni"]
     if (line := omni.floating_intercept) and omni.distance_range_m:
         nearest, furthest = omni.distance_range_m
-        fit = omni.close_in if omni._anchored else None
+        fit = omni.close_in if meets_free_space(omni) else None
         close_in = f" The close-in exponent is {fit['exponent']:.2f}." if fit else ""
         yield (
             f"{name}: the omni path-loss exponent is {line.text('exponent')}, "

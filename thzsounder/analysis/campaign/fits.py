@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from thzsounder.analysis.campaign import digest
-from thzsounder.analysis.campaign.cautions import cautions
+from thzsounder.analysis.campaign.cautions import group_warnings
 from thzsounder.analysis.campaign.group_fits import GroupFits, fit_group
-from thzsounder.analysis.campaign.groups import Group, kinds_of, link_losses, placed, split_groups
+from thzsounder.analysis.campaign.groups import Group, fittable_links, kinds_of, link_losses, split_groups
 from thzsounder.analysis.campaign.misalignment import on_a_cut
 from thzsounder.analysis.campaign.pathloss import PathLossFits, fit_models
 from thzsounder.analysis.campaign.spectrum import Responses
@@ -94,7 +94,7 @@ def fit_campaign(
         summary,
         digest.tables(fits, across),
         [sentence for each in fits for sentence in digest.findings(each)],
-        [sentence for each in fits for sentence in cautions(each)],
+        [sentence for each in fits for sentence in group_warnings(each)],
     )
 
 
@@ -113,8 +113,8 @@ def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[s
         links = pd.concat([group.links for group in (first, *rest)])
         by_kind = {}
         for kind in kinds_of(links) if rest else ():
-            places = placed(links, kind).groupby(["link", "distance_m"]).ngroup().to_numpy()
-            losses = replace(link_losses(links, kind, settings.even_weights), places=places)
+            locations = fittable_links(links, kind).groupby(["link", "distance_m"]).ngroup().to_numpy()
+            losses = replace(link_losses(links, kind, settings.even_weights), locations=locations)
             by_kind[kind] = fit_models(losses, settings.reference_distance_m, refused)
         if any(each.models for each in by_kind.values()):
             words = [

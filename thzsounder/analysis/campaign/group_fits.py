@@ -26,7 +26,7 @@ class GroupFits:
 
     group: Group
     path_loss: dict[str, PathLossFits]
-    samples: spreads.Samples
+    samples: spreads.LinkQuantities
     scan: dict[str, Any]
     distributions: dict[str, Fit] = field(default_factory=dict)
     trends: dict[str, Fit] = field(default_factory=dict)

@@ -54,7 +54,7 @@ class Group:
 
 def link_losses(links: pd.DataFrame, kind: str, even_weights: bool = False) -> Losses:
     """The losses of the links that have a distance. Those below the noise floor are censored."""
-    known = placed(links, kind)
+    known = fittable_links(links, kind)
     return Losses(
         known.distance_m.to_numpy(float),
         -_gain_db(known, kind).to_numpy(float),
@@ -73,7 +73,7 @@ def friis_frequency_hz(links: pd.DataFrame) -> np.ndarray:
     return np.where(half < 0.9 * center, np.sqrt(np.abs(center**2 - half**2)), center)
 
 
-def placed(links: pd.DataFrame, kind: str) -> pd.DataFrame:
+def fittable_links(links: pd.DataFrame, kind: str) -> pd.DataFrame:
     """The links that can enter a path-loss fit."""
     return links[np.isfinite(links.distance_m.astype(float)) & np.isfinite(_gain_db(links, kind))]
 

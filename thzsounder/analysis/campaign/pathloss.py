@@ -35,11 +35,11 @@ class Losses:
     censored: np.ndarray | None = None
     frequency_hz: np.ndarray | None = None
     even_weights: bool = False
-    places: np.ndarray | None = None
+    locations: np.ndarray | None = None
     """Entries with the same label were measured at one place, so they share their shadowing."""
 
     @property
-    def seen(self) -> np.ndarray:
+    def uncensored(self) -> np.ndarray:
         return np.ones(len(self.loss_db), dtype=bool) if self.censored is None else ~self.censored
 
     @property
@@ -51,7 +51,7 @@ class Losses:
         design = np.column_stack([np.broadcast_to(column, len(self.loss_db)) for column in columns])
         weights = log_distance_weights(self.distance_m) if self.even_weights else None
         return regress(
-            design, self.loss_db - known_db, censored=self.censored, weights=weights, clusters=self.places
+            design, self.loss_db - known_db, censored=self.censored, weights=weights, clusters=self.locations
         )
 
 
@@ -75,12 +75,6 @@ class PathLossFits:
         return {name: getattr(self, name) for name in MODELS if getattr(self, name)}
 
     @property
-    def _anchored(self) -> bool:
-        """False if tying the line to free space spoils the fit."""
-        free, tied = self.floating_intercept, self.close_in
-        return not (free and tied) or tied["sigma_db"] < 2 * free["sigma_db"] + 0.5
-
-    @property
     def summary(self) -> dict[str, Any]:
         """What `thzsounder fit pathloss --json` prints."""
         return {
@@ -90,6 +84,12 @@ class PathLossFits:
             **{name: self.models[name].summary if name in self.models else None for name in MODELS},
             "not_fitted": dict(self.not_fitted),
         }
+
+
+def meets_free_space(fits: PathLossFits) -> bool:
+    """False if tying the line to free space at the reference distance spoils the fit."""
+    free, tied = fits.floating_intercept, fits.close_in
+    return not (free and tied) or tied["sigma_db"] < 2 * free["sigma_db"] + 0.5
 
 
 def fit_models(
@@ -112,7 +112,7 @@ def fit_models(
             reasons[name] = str(reason)
     distance = losses.distance_m
     span = (float(distance.min()), float(distance.max())) if len(distance) else None
-    return PathLossFits(len(distance), int(np.sum(~losses.seen)), span, **fits, not_fitted=reasons)
+    return PathLossFits(len(distance), int(np.sum(~losses.uncensored)), span, **fits, not_fitted=reasons)
 
 
 def log_distance_weights(distance_m: np.ndarray) -> np.ndarray:
@@ -139,7 +139,7 @@ def close_in(losses: Losses, reference_m: float = 1.0) -> Fit:
     _need_links(losses)
     anchor_db = free_space_loss_db(_frequency_hz(losses), reference_m)
     span_db = losses.distance_db - 10 * math.log10(reference_m)
-    if np.abs(span_db[losses.seen]).max() < 10 * math.log10(MIN_DISTANCE_RATIO):
+    if np.abs(span_db[losses.uncensored]).max() < 10 * math.log10(MIN_DISTANCE_RATIO):
         raise NotFitted(f"Every link stands at the reference distance, {reference_m:g} m.")
     fit = losses.regress(span_db, known_db=anchor_db).named("exponent")
     return Fit({**fit.values, "reference_distance_m": reference_m}, fit.intervals)
@@ -177,31 +177,31 @@ def two_slope(losses: Losses) -> Fit:
     `bic_gain` is how far the second slope lowers the BIC: below 0, one slope is the better model.
     """
     level = losses.distance_db
-    distinct = np.unique(level[losses.seen].round(2))
+    distinct = np.unique(level[losses.uncensored].round(2))
     if len(distinct) < _TWO_SLOPE_DISTANCES:
         raise NotFitted(f"It needs {_TWO_SLOPE_DISTANCES} or more distances, and has {len(distinct)}.")
     lines: dict[float, Regression] = {}
 
-    def misfit(knee: float) -> float:
-        lines[knee] = losses.regress(np.minimum(level, knee), np.maximum(level - knee, 0), 1.0)
-        return -lines[knee].log_likelihood
+    def misfit(break_db: float) -> float:
+        lines[break_db] = losses.regress(np.minimum(level, break_db), np.maximum(level - break_db, 0), 1.0)
+        return -lines[break_db].log_likelihood
 
     # Three distances on each side, so that neither slope rests on one link.
-    knees = np.linspace(distinct[2], distinct[-3], 41)
-    nearest = int(np.argmin([misfit(knee) for knee in knees]))
+    breaks_db = np.linspace(distinct[2], distinct[-3], 41)
+    nearest = int(np.argmin([misfit(break_db) for break_db in breaks_db]))
     with suppress(NotFitted):
-        bounds = knees[max(nearest - 1, 0)], knees[min(nearest + 1, len(knees) - 1)]
+        bounds = breaks_db[max(nearest - 1, 0)], breaks_db[min(nearest + 1, len(breaks_db) - 1)]
         optimize.minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-4})
-    knee = max(lines, key=lambda each: lines[each].log_likelihood)
-    best = lines[knee]
+    break_db = max(lines, key=lambda each: lines[each].log_likelihood)
+    best = lines[break_db]
     fit = best.named("exponent_near", "exponent_far", "intercept_db")
     ends, plausible = _profile(lines, best)
     gain = 2 * (best.log_likelihood - floating_line(losses).log_likelihood) - 2 * math.log(len(level))
-    values = {**fit.values, "breakpoint_m": float(10 ** (knee / 10)), "bic_gain": float(gain)}
-    step = knees[1] - knees[0]
+    values = {**fit.values, "breakpoint_m": float(10 ** (break_db / 10)), "bic_gain": float(gain)}
+    step = breaks_db[1] - breaks_db[0]
     # An interval that reaches the end of the search says nothing of what lies past it.
-    first = level.min() if min(plausible) <= knees[0] else min(plausible) - step / 2
-    last = level.max() if max(plausible) >= knees[-1] else max(plausible) + step / 2
+    first = level.min() if min(plausible) <= breaks_db[0] else min(plausible) - step / 2
+    last = level.max() if max(plausible) >= breaks_db[-1] else max(plausible) + step / 2
     intervals = {**fit.intervals, **dict(zip(fit.values, ends, strict=False))}
     return Fit(values, intervals | {"breakpoint_m": (float(10 ** (first / 10)), float(10 ** (last / 10)))})
 
@@ -210,28 +210,28 @@ def _profile(
     lines: dict[float, Regression], best: Regression
 ) -> tuple[list[tuple[float, float]], list[float]]:
     """The range of each coefficient over the plausible breakpoints, and those breakpoints."""
-    freedom = max(best.freedom - 1, 1)
-    limit = (freedom + 4) * math.log1p(student_t(freedom) ** 2 / freedom)
-    widen = student_t(freedom) / student_t(best.freedom) * math.sqrt(best.freedom / freedom)
+    dof = max(best.dof - 1, 1)
+    limit = (dof + 4) * math.log1p(student_t(dof) ** 2 / dof)
+    widen = student_t(dof) / student_t(best.dof) * math.sqrt(best.dof / dof)
     ends, plausible = [], []
-    for knee, line in lines.items():
+    for break_db, line in lines.items():
         left = 1 - 2 * (best.log_likelihood - line.log_likelihood) / limit
         if left >= 0:
             half = line.half_width(np.eye(3)) * widen * math.sqrt(left)
             ends += [line.coefficients - half, line.coefficients + half]
-            plausible.append(knee)
+            plausible.append(break_db)
     return [(float(column.min()), float(column.max())) for column in np.transpose(ends)], plausible
 
 
 def _need_links(losses: Losses) -> None:
-    count = int(losses.seen.sum())
+    count = int(losses.uncensored.sum())
     if count < MIN_LINKS:
         raise NotFitted(f"It needs {MIN_LINKS} or more links with a distance and a loss, and has {count}.")
 
 
 def _need_distances(losses: Losses) -> None:
     _need_links(losses)
-    distance = losses.distance_m[losses.seen]
+    distance = losses.distance_m[losses.uncensored]
     if distance.max() < MIN_DISTANCE_RATIO * distance.min():
         raise NotFitted(f"It needs links at different distances, and all stand near {distance.mean():.3g} m.")
 
@@ -243,7 +243,7 @@ def _frequency_hz(losses: Losses) -> np.ndarray:
 
 
 def _several_frequencies_hz(losses: Losses) -> np.ndarray:
-    seen = np.empty(0) if losses.frequency_hz is None else losses.frequency_hz[losses.seen]
-    if not len(seen) or seen.max() < MIN_FREQUENCY_RATIO * seen.min():
+    uncensored = np.empty(0) if losses.frequency_hz is None else losses.frequency_hz[losses.uncensored]
+    if not len(uncensored) or uncensored.max() < MIN_FREQUENCY_RATIO * uncensored.min():
         raise NotFitted("It needs frequencies that differ by 10 % or more.")
     return _frequency_hz(losses)

@@ -60,7 +60,7 @@ def exponent_per_frequency(spectra: Spectra, even_weights: bool = False) -> tupl
     squares = (spectra.loss_db - design @ coefficients) ** 2
     spread = solver @ solver.T
     variance = squares.sum(axis=0) / (count - 4 + np.sum(spread * (design.T @ design)))
-    half = student_t(mean.freedom) * np.sqrt(variance * spread[0, 0])
+    half = student_t(mean.dof) * np.sqrt(variance * spread[0, 0])
     table = pd.DataFrame(
         {
             "frequency_hz": spectra.frequency_hz,
@@ -84,7 +84,7 @@ def sub_band_losses(spectra: Spectra, even_weights: bool = False) -> Losses:
         np.concatenate([-to_db(from_db(-spectra.loss_db[:, part]).mean(axis=1)) for part in parts]),
         frequency_hz=np.repeat([spectra.frequency_hz[part].mean() for part in parts], count),
         even_weights=even_weights,
-        places=np.tile(np.arange(count), len(parts)),
+        locations=np.tile(np.arange(count), len(parts)),
     )
 
 
@@ -96,5 +96,5 @@ def isotropic_losses(sub_bands: pd.DataFrame, even_weights: bool = False) -> Los
         -known.path_gain_isotropic_db.to_numpy(float),
         frequency_hz=known.frequency_hz.to_numpy(float),
         even_weights=even_weights,
-        places=pd.factorize(known.link_id)[0],
+        locations=pd.factorize(known.link_id)[0],
     )

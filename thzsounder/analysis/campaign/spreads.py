@@ -40,7 +40,7 @@ _LEAST_SPREAD_DEG = 1.0  # a lone path reads from 0 to about this, and 0 has no 
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class LinkQuantities:
     """One column a quantity and one row a link, with NaN where it is not known."""
 
     table: pd.DataFrame
@@ -56,7 +56,7 @@ class Samples:
         return tuple(columns[:, ~np.isnan(columns).any(axis=0)])
 
 
-def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> Samples:
+def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> LinkQuantities:
     """The modelled quantities. Shadowing is the loss above the floating-intercept line."""
     links = group.links[~group.links.below_noise_floor.astype(bool)]
     table = links.reindex(columns=["distance_m", *NORMAL, *GAMMA]).astype(float)
@@ -72,4 +72,4 @@ def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> Samples:
         if line := fits.floating_intercept:
             mean_db = line["intercept_db"] + 10 * line["exponent"] * np.log10(table.distance_m)
             table[f"shadowing_{kind}_db"] = -links[f"path_gain_{kind}_db"].astype(float) - mean_db
-    return Samples(table.where(np.isfinite(table)))
+    return LinkQuantities(table.where(np.isfinite(table)))

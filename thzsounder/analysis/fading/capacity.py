@@ -73,12 +73,12 @@ def _points(channel: FadingFit | ArrayLike, *, amplitudes: bool) -> tuple[np.nda
         if not values.any() or values.min() < 0:
             raise InputError("The samples must be linear values, not decibels: none negative, not all zero.")
         return values, np.full(len(values), 1 / len(values))
-    model = channel._model
-    if isinstance(model, Mixture):
+    if "weights" in channel.parameters:
+        model = Mixture.from_parameters(channel.parameters)
         values = model.parts.ppf(_PROBABILITIES).ravel()
         if channel.cdf(0) > 0.05:
             raise InputError("The mixture lies partly below zero. Fit it to linear values, not decibels.")
         return values, np.outer(model.weights, _WEIGHTS).ravel()
     if not amplitudes:
         raise InputError(f"The {channel.family} fit describes amplitudes, not the SNR. Give mean_snr_db.")
-    return model.ppf(_PROBABILITIES), _WEIGHTS
+    return channel.ppf(_PROBABILITIES), _WEIGHTS

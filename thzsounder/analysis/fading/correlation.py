@@ -31,7 +31,7 @@ EDGES = (1 - np.cos(np.linspace(0, np.pi, CELLS + 1))) / 2
 """The cells' bounds as probabilities. They are narrow in the tails, where scores change fast."""
 SHARES, MIDDLES = np.diff(EDGES), (EDGES[1:] + EDGES[:-1]) / 2
 
-_STRETCHES = 1024
+_BLOCKS = 1024
 _CHANCE = 5e-4  # For each sign of correlation, that independent samples show it.
 _FEW = 20
 # The cosines that measure the spectrum at zero: more have less noise, but reach where it has fallen.
@@ -41,7 +41,7 @@ _FLAT = 1.25  # Within groups, samples four apart differ as much as neighbours. 
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class SerialCorrelation:
     """`counts` is (stretches, cells), or `None` if the samples are independent."""
 
     size: int
@@ -49,7 +49,7 @@ class Series:
     remarks: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, values: np.ndarray, *, independent: bool = False) -> "Series":
+    def of(cls, values: np.ndarray, *, independent: bool = False) -> "SerialCorrelation":
         size = len(values)
         if independent:
             return cls(size)
@@ -65,9 +65,9 @@ class Series:
         if groups := _groups(features):
             text = f"The samples come in {groups} groups, and were taken as independent."
             return cls(size, None, (ORDER_LOST(text),))
-        stretches = min(size, _STRETCHES)
-        stretch, cell = np.arange(size) * stretches // size, np.searchsorted(EDGES[1:-1], ranks)
-        counts = np.bincount(stretch * CELLS + cell, minlength=stretches * CELLS).reshape(stretches, CELLS)
+        blocks = min(size, _BLOCKS)
+        block, cell = np.arange(size) * blocks // size, np.searchsorted(EDGES[1:-1], ranks)
+        counts = np.bincount(block * CELLS + cell, minlength=blocks * CELLS).reshape(blocks, CELLS)
         return cls(size, counts.astype(float))
 
     def correlation_time(self, functions: np.ndarray) -> tuple[float, float]:
@@ -119,7 +119,7 @@ def _is_correlated(features: np.ndarray) -> bool:
     neighbours = np.einsum("ij,ij->i", features[:, 1:], features[:, :-1]) / np.sqrt(size)
     if neighbours.max() > -special.ndtri(_CHANCE):
         return True
-    starts = np.arange(min(size, _STRETCHES)) * size // min(size, _STRETCHES)
+    starts = np.arange(min(size, _BLOCKS)) * size // min(size, _BLOCKS)
     sums = np.add.reduceat(features[0], starts) * np.sqrt(len(starts) / size)
     slow = fft.dct(sums, norm="ortho")[1 : 1 + min(_COSINES[1], size // 8)]
     return bool(slow @ slow > special.chdtri(len(slow), _CHANCE))

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from thzsounder.analysis.fading.em import Batch, Climb, climb
+from thzsounder.analysis.fading.em import Batch, EmResult, run_em
 from thzsounder.analysis.fading.kernels import Kernel
-from thzsounder.analysis.fading.search import ladder
-from thzsounder.analysis.fading.special import log_gap, log_norm, shape_from_gap
+from thzsounder.analysis.fading.search import fit_each_size
+from thzsounder.analysis.fading.special import jensen_gap, log_norm, shape_from_gap
 
 TRUNCATION = 30
 _ROUNDS = (8, 16, TRUNCATION)
@@ -65,7 +65,7 @@ def stick_posterior(counts: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.nd
     return log_weight, log_evidence, chance @ _CONCENTRATIONS
 
 
-class Inference:
+class VariationalUpdate:
     """The priors for one set of samples, and the update of everything but the memberships."""
 
     def __init__(self, kernel: Kernel) -> None:
@@ -104,7 +104,7 @@ class Inference:
         )
         cell = (_SHAPE_GRID[1] - _SHAPE_GRID[0]) / np.sqrt(2 * np.pi * precision[:, 0]) / _LOG_SHAPE_SIGMA
         prior_norm = self.prior_shape * (np.log(self.prior_rate) - 1) - special.gammaln(self.prior_shape)
-        constant = norm + shape * (1 + log_inverse - log_gap(after_shape))
+        constant = norm + shape * (1 + log_inverse - jensen_gap(after_shape))
         coefficients = (chance * np.array([constant, shape, -shape * inverse_mean])).sum(axis=2).T
         return coefficients, log_evidence + np.log(cell) + prior_norm
 
@@ -120,17 +120,17 @@ class Inference:
 
 def infer(kernel: Kernel) -> Posterior:
     """Climb the evidence bound from EM's mixtures of more and more components, until more stop helping."""
-    inference = Inference(kernel)
-    ends: list[Climb] = []
+    inference = VariationalUpdate(kernel)
+    ends: list[EmResult] = []
     for limit in _ROUNDS:
         largest = min(limit, len(kernel.sums) // 2)
-        starts = [end.state for end in ladder(kernel, largest)[len(ends) :]]
-        ends += climb(kernel, starts, 0.02 / kernel.count, 300, inference)
+        starts = [end.state for end in fit_each_size(kernel, largest)[len(ends) :]]
+        ends += run_em(kernel, starts, 0.02 / kernel.count, 300, inference)
         best = max(ends, key=lambda end: end.score)
         state = best.state[np.exp(best.state[:, 0]) * kernel.count >= 0.5]
         if len(state) < largest - 1 or largest == len(kernel.sums) // 2:
             break
     _, shape, minus_rate = inference.components(state)[0].T
     log_weight, _, concentration = stick_posterior(inference.sums(state)[:, 0], Batch(np.array([len(state)])))
-    means = np.column_stack([log_weight, np.log(-shape / minus_rate), np.log(2 * log_gap(shape))])
+    means = np.column_stack([log_weight, np.log(-shape / minus_rate), np.log(2 * jensen_gap(shape))])
     return Posterior(means, float(concentration[0]), best.converged)

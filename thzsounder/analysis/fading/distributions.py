@@ -1,5 +1,6 @@
 """The distributions behind the fits. Each is written to hold for extreme shapes and at any scale."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -169,6 +170,14 @@ class Mixture:
 
     weights: np.ndarray
     parts: Normal | Gamma
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, np.ndarray]) -> "Mixture":
+        """From `weights`, with `means` and `sigmas` or with `shapes` and `rates`. Each is (components,)."""
+        weights = parameters["weights"]
+        if "shapes" in parameters:
+            return cls(weights, Gamma(parameters["shapes"][:, None], parameters["rates"][:, None]))
+        return cls(weights, Normal(parameters["means"][:, None], parameters["sigmas"][:, None]))
 
     @property
     def positive(self) -> bool:

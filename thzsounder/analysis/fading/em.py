@@ -30,7 +30,7 @@ Update = Callable[[np.ndarray, Batch], tuple[np.ndarray, np.ndarray | float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Climb:
+class EmResult:
     """Where one mixture ended. The score is its objective for each sample."""
 
     state: np.ndarray
@@ -56,26 +56,28 @@ def _expect(kernel: Kernel, coefficients: np.ndarray, batch: Batch) -> tuple[np.
     return terms @ kernel.sums, log_totals @ kernel.sums[:, 0]
 
 
-def _leap(
-    kernel: Kernel, states: Sequence[np.ndarray], batch: Batch, reach: np.ndarray
+def _extrapolate(
+    kernel: Kernel, states: Sequence[np.ndarray], batch: Batch, max_step_length: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Extrapolate three successive states (SQUAREM, Varadhan and Roland 2008). Also gives each stride."""
     start, first, second = states
-    change, bend = first - start, second - 2 * first + start
+    first_difference, second_difference = first - start, second - 2 * first + start
     metric = np.exp(start[:, :1]) * [1, 1, 0.5]
     metric[:, 1] *= np.exp(-start[:, 2])
-    lengths = [batch.total((metric * each**2).sum(axis=1)) for each in (change, bend)]
-    stride = np.clip(np.sqrt(lengths[0] / (lengths[1] + 1e-100)), 1, reach)
-    factor = stride[batch.owner, None]
-    state = second + np.clip(start + 2 * factor * change + factor**2 * bend - second, -3, 3)
+    lengths = [batch.total((metric * each**2).sum(axis=1)) for each in (first_difference, second_difference)]
+    step_length = np.clip(np.sqrt(lengths[0] / (lengths[1] + 1e-100)), 1, max_step_length)
+    factor = step_length[batch.owner, None]
+    state = second + np.clip(
+        start + 2 * factor * first_difference + factor**2 * second_difference - second, -3, 3
+    )
     state[:, 0] -= np.log(batch.total(np.exp(state[:, 0])))[batch.owner]
     state[:, 2] = np.maximum(state[:, 2], np.log(kernel.min_spread))
-    return state, stride
+    return state, step_length
 
 
-def climb(
+def run_em(
     kernel: Kernel, starts: Sequence[np.ndarray], tolerance: float, cycles: int, update: Update | None = None
-) -> list[Climb]:
+) -> list[EmResult]:
     """Run EM from each start until a cycle of three steps gains less than `tolerance` for each sample.
 
     A leap that lowers the objective is dropped, so the objective never falls.
@@ -87,24 +89,33 @@ def climb(
         return kernel.state(sums), score - penalty
 
     state, batch = np.concatenate(starts), Batch(np.array([len(start) for start in starts]))
-    running, reach = np.arange(len(starts)), np.full(len(starts), 4.0)
-    ended: dict[int, Climb] = {}
+    running, max_step_length = np.arange(len(starts)), np.full(len(starts), 4.0)
+    ended: dict[int, EmResult] = {}
     for cycle in range(1, cycles + 1):
         first, before = step(state)
         second, plain = step(first)
-        leap, stride = _leap(kernel, (state, first, second), batch, reach)
-        third, leapt = step(leap)
-        kept = leapt >= plain
-        state, score = np.where(kept[batch.owner, None], third, second), np.where(kept, leapt, plain)
+        extrapolated, step_length = _extrapolate(kernel, (state, first, second), batch, max_step_length)
+        third, extrapolated_score = step(extrapolated)
+        kept = extrapolated_score >= plain
+        state, score = (
+            np.where(kept[batch.owner, None], third, second),
+            np.where(kept, extrapolated_score, plain),
+        )
         # A leap that was dropped or held back says little of what is left to gain.
-        settled = score - before < np.where(kept & (stride < reach), tolerance, tolerance / 10)
-        reach = np.where(kept, np.maximum(reach, 3 * stride), np.maximum(stride / 3, 1))
+        settled = score - before < np.where(kept & (step_length < max_step_length), tolerance, tolerance / 10)
+        max_step_length = np.where(
+            kept, np.maximum(max_step_length, 3 * step_length), np.maximum(step_length / 3, 1)
+        )
         done = settled | (cycle == cycles)
         for index in np.flatnonzero(done):
-            ended[running[index]] = Climb(state[batch.owner == index], score[index], bool(settled[index]))
+            ended[running[index]] = EmResult(state[batch.owner == index], score[index], bool(settled[index]))
         if done.all():
             break
         if done.any():
-            state, running, reach = state[~done[batch.owner]], running[~done], reach[~done]
+            state, running, max_step_length = (
+                state[~done[batch.owner]],
+                running[~done],
+                max_step_length[~done],
+            )
             batch = Batch(batch.sizes[~done])
     return [ended[index] for index in range(len(starts))]

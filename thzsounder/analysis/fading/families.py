@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from thzsounder.analysis.fading import likelihood
-from thzsounder.analysis.fading.correlation import MIDDLES, Series
+from thzsounder.analysis.fading.correlation import MIDDLES, SerialCorrelation
 from thzsounder.analysis.fading.distributions import AlphaMu, Distribution, Lognormal, Rice
 from thzsounder.analysis.fading.ks import cell_points, fitted_threshold
-from thzsounder.analysis.fading.likelihood import ALPHA_RANGE, Estimate, LogSamples
+from thzsounder.analysis.fading.likelihood import ALPHA_RANGE, LogSamples, Maximum
 from thzsounder.analysis.fading.metrics import (
     HISTOGRAM_BINS,
     Histogram,
@@ -35,7 +35,7 @@ class _Family:
     """A family in coordinates where its estimates are close to normal. The last one is a log amplitude."""
 
     label: str
-    estimate: Callable[[LogSamples], Estimate]
+    estimate: Callable[[LogSamples], Maximum]
     parameters: dict[str, Callable[[float], float]]
     """Each parameter as a rising function of its own coordinate."""
     build: Callable[..., Distribution]
@@ -50,7 +50,7 @@ class _Family:
 
 
 @dataclass(frozen=True, eq=False)
-class _Found:
+class _FamilyEstimate:
     """An estimate. For independent samples, the covariance of its coordinates is `root`·`root`ᵀ/n."""
 
     family: _Family
@@ -121,22 +121,22 @@ def fit_families(
     check_ks_level(ks_level)
     ordered = sorted_samples(amplitudes)
     samples, histogram = LogSamples.of(ordered), Histogram.of(ordered, bins)
-    series = Series.of(real_column(amplitudes, "samples"), independent=independent)
-    notes = series.notes + rounding_notes(ordered, series, ks_level)
+    correlation = SerialCorrelation.of(real_column(amplitudes, "samples"), independent=independent)
+    notes = correlation.notes + rounding_notes(ordered, correlation, ks_level)
     notes += _histogram_notes(histogram) if method == "pdf" else ()
     fits = []
     for name in names:
         family = FAMILIES[name]
         found = _estimate(family, samples, histogram, method)
         point, converged, model = found.point, found.converged, family.model(found.point)
-        threshold = _ks_threshold(found, cell_points(model, ordered), series, ks_level)
+        threshold = _ks_threshold(found, cell_points(model, ordered), correlation, ks_level)
         fit = FadingFit(
             family=name,
             method=method,
             parameters=family.values(point),
-            intervals=_intervals(found, ordered, series) if converged else {},
+            intervals=_intervals(found, ordered, correlation) if converged else {},
             converged=converged,
-            metrics=measure(model, ordered, histogram, len(point), series, ks_level, threshold),
+            metrics=measure(model, ordered, histogram, len(point), correlation, ks_level, threshold),
             notes=notes if converged else (*notes, _AT_LIMIT),
             _model=model,
         )
@@ -160,7 +160,7 @@ def _scores(family: _Family, point: np.ndarray, units: np.ndarray, x: np.ndarray
     return np.transpose(moved - at_point) / _STEP
 
 
-def _estimate(family: _Family, samples: LogSamples, histogram: Histogram, method: str) -> _Found:
+def _estimate(family: _Family, samples: LogSamples, histogram: Histogram, method: str) -> _FamilyEstimate:
     start, converged = family.estimate(samples)
     point = np.array(start)
     # A change of scale matters once it is comparable with the samples' own spread.
@@ -168,12 +168,12 @@ def _estimate(family: _Family, samples: LogSamples, histogram: Histogram, method
     if method == "pdf":
         return _fit_density(family, histogram, point, units, samples.sigma)
     weighted = _scores(family, point, units, samples.amplitudes) * np.sqrt(samples.shares)[:, None]
-    return _Found(family, point, units, units[:, None] * np.linalg.pinv(weighted), converged)
+    return _FamilyEstimate(family, point, units, units[:, None] * np.linalg.pinv(weighted), converged)
 
 
 def _fit_density(
     family: _Family, histogram: Histogram, start: np.ndarray, units: np.ndarray, log_sigma: float
-) -> _Found:
+) -> _FamilyEstimate:
     """Least squares between the density and the histogram, from the maximum-likelihood point."""
     centers, probability = histogram.centers, histogram.probability
 
@@ -198,21 +198,29 @@ def _fit_density(
     response = units[:, None] * np.linalg.pinv(found.jac / len(centers))
     response -= (response @ probability)[:, None]
     converged, bins = bool(found.success and not at_limit.any()), (histogram.edges[1:-1], response)
-    return _Found(family, start + units * offset, units, response * np.sqrt(probability), converged, bins)
+    return _FamilyEstimate(
+        family, start + units * offset, units, response * np.sqrt(probability), converged, bins
+    )
 
 
-def _ks_threshold(found: _Found, x: np.ndarray, series: Series, level: float) -> float:
+def _ks_threshold(
+    found: _FamilyEstimate, x: np.ndarray, correlation: SerialCorrelation, level: float
+) -> float:
     scores = _scores(found.family, found.point, found.units, x)
     influence = found.influence(x) / found.units if found.bins else None
     # A Rice factor that rests at 0 could not follow the samples.
     free = slice(int(found.family is FAMILIES["rice"] and found.point[0] < 1e-4), None)
-    return fitted_threshold(scores[:, free], None if influence is None else influence[:, free], series, level)
+    return fitted_threshold(
+        scores[:, free], None if influence is None else influence[:, free], correlation, level
+    )
 
 
-def _intervals(found: _Found, ordered: np.ndarray, series: Series) -> dict[str, tuple[float, float]]:
+def _intervals(
+    found: _FamilyEstimate, ordered: np.ndarray, correlation: SerialCorrelation
+) -> dict[str, tuple[float, float]]:
     """Each coordinate has its own correlation time. Student's t allows for that being an estimate."""
     influence = found.influence(ordered[(MIDDLES * len(ordered)).astype(int)])
-    times, freedom = np.transpose([series.correlation_time(each[:, None]) for each in influence.T])
-    margin = special.stdtrit(freedom, 0.975) * np.sqrt((found.root**2).sum(axis=1) * times / series.size)
+    times, dof = np.transpose([correlation.correlation_time(each[:, None]) for each in influence.T])
+    margin = special.stdtrit(dof, 0.975) * np.sqrt((found.root**2).sum(axis=1) * times / correlation.size)
     low, high = found.family.values(found.point - margin), found.family.values(found.point + margin)
     return {name: (low[name], high[name]) for name in low}

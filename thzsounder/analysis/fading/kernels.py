@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from thzsounder.analysis.fading.binning import bin_starts, sample_nodes
-from thzsounder.analysis.fading.distributions import Gamma, Mixture, Normal
+from thzsounder.analysis.fading.distributions import Mixture
 from thzsounder.analysis.fading.special import log_norm, shape_from_gap
 
 _PARTS = 96
@@ -22,13 +22,13 @@ _MIN_WIDTH = 1e-7
 class Kernel(ABC):
     """Sorted samples in narrow bins. The samples of a bin share their memberships; their sums are exact."""
 
-    def __init__(self, t: np.ndarray, curved: np.ndarray) -> None:
+    def __init__(self, t: np.ndarray, nonlinear: np.ndarray) -> None:
         self.t = t
         self.count = len(t)
         """The weight of the evidence: fewer than the samples, if those are correlated."""
         starts = bin_starts(t, _PARTS)
         counts = np.diff(starts, append=len(t))
-        sums = np.column_stack([counts, np.add.reduceat(t, starts), np.add.reduceat(curved, starts)])
+        sums = np.column_stack([counts, np.add.reduceat(t, starts), np.add.reduceat(nonlinear, starts)])
         self.sums = sums / len(t)
         """Each bin's part of the mean of the three statistics."""
         self.means = np.ascontiguousarray((sums / counts[:, None]).T)
@@ -44,7 +44,7 @@ class Kernel(ABC):
         return np.stack([np.log(weight), location, np.log(np.maximum(spread, self.min_spread))], axis=-1)
 
     @abstractmethod
-    def _moments(self, linear: np.ndarray, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _moments(self, linear: np.ndarray, nonlinear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Location and spread from the means of the two statistics. The spread is about the variance of t."""
 
     @abstractmethod
@@ -52,7 +52,7 @@ class Kernel(ABC):
         """For each component, ln(weight·density of t) as factors of the three statistics."""
 
     @abstractmethod
-    def slopes(self, state: np.ndarray) -> np.ndarray:
+    def scores(self, state: np.ndarray) -> np.ndarray:
         """The slopes of each component's log density in each bin, against the three numbers of its state.
 
         They are scaled by `state_units`, which gives each a variance near 1.
@@ -90,8 +90,8 @@ class GaussianKernel(Kernel):
         t = (ordered - self.center) / self.scale
         super().__init__(t, t * t)
 
-    def _moments(self, linear: np.ndarray, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return linear, curved - linear**2
+    def _moments(self, linear: np.ndarray, nonlinear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return linear, nonlinear - linear**2
 
     def coefficients(self, state: np.ndarray) -> np.ndarray:
         log_weight, mean, log_variance = state.T
@@ -99,20 +99,20 @@ class GaussianKernel(Kernel):
         constant = log_weight - 0.5 * (log_variance + np.log(2 * np.pi) + mean**2 * precision)
         return np.array([constant, mean * precision, -0.5 * precision]).T
 
-    def slopes(self, state: np.ndarray) -> np.ndarray:
+    def scores(self, state: np.ndarray) -> np.ndarray:
         mean, precision = state[:, 1:2], np.exp(-state[:, 2:])
         offset = self.means[1] - mean
         square = (offset**2 + (self.means[2] - self.means[1] ** 2)) * precision
-        slopes = np.ones((3, *offset.shape))
-        np.multiply(offset, np.sqrt(precision), out=slopes[1])
-        np.multiply(square - 1, np.sqrt(0.5), out=slopes[2])
-        return slopes
+        scores = np.ones((3, *offset.shape))
+        np.multiply(offset, np.sqrt(precision), out=scores[1])
+        np.multiply(square - 1, np.sqrt(0.5), out=scores[2])
+        return scores
 
     def mixture(self, state: np.ndarray) -> tuple[Mixture, dict[str, np.ndarray]]:
         weights, location, spread = _by_location(state)
         means, sigmas = self._unscaled(location), self.scale * np.sqrt(spread)
-        model = Mixture(weights, Normal(means[:, None], sigmas[:, None]))
-        return model, {"weights": weights, "means": means, "sigmas": sigmas}
+        parameters = {"weights": weights, "means": means, "sigmas": sigmas}
+        return Mixture.from_parameters(parameters), parameters
 
     def _unscaled(self, t: np.ndarray) -> np.ndarray:
         return self.center + self.scale * t
@@ -141,8 +141,8 @@ class GammaKernel(Kernel):
         x = ordered / self.scale
         super().__init__(np.log(x), x)
 
-    def _moments(self, linear: np.ndarray, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        location = np.log(np.maximum(curved, 1e-250))
+    def _moments(self, linear: np.ndarray, nonlinear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        location = np.log(np.maximum(nonlinear, 1e-250))
         return location, 2 * (location - linear)
 
     def coefficients(self, state: np.ndarray) -> np.ndarray:
@@ -151,7 +151,7 @@ class GammaKernel(Kernel):
         constant = log_weight + log_norm(shape) + shape * (1 - log_mean)
         return np.array([constant, shape, -shape * np.exp(-log_mean)]).T
 
-    def slopes(self, state: np.ndarray) -> np.ndarray:
+    def scores(self, state: np.ndarray) -> np.ndarray:
         log_mean, spread = state[:, 1:2], np.exp(state[:, 2:])
         shape = _shape(state[:, 2:])
         offset = self.means[2] * np.exp(-log_mean) - 1
@@ -164,8 +164,8 @@ class GammaKernel(Kernel):
         weights, location, spread = _by_location(state)
         shapes = shape_from_gap(spread / 2)
         rates = shapes / self._unscaled(location)
-        model = Mixture(weights, Gamma(shapes[:, None], rates[:, None]))
-        return model, {"weights": weights, "shapes": shapes, "rates": rates}
+        parameters = {"weights": weights, "shapes": shapes, "rates": rates}
+        return Mixture.from_parameters(parameters), parameters
 
     def _unscaled(self, t: np.ndarray) -> np.ndarray:
         return self.scale * np.exp(t)

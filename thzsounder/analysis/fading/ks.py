@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from thzsounder.analysis.fading.correlation import CELLS, EDGES, MIDDLES, SHARES, Series
+from thzsounder.analysis.fading.correlation import CELLS, EDGES, MIDDLES, SHARES, SerialCorrelation
 from thzsounder.analysis.fading.distributions import Distribution, Gamma, Mixture
 from thzsounder.analysis.fading.metrics import ks_threshold
 
@@ -44,7 +44,9 @@ def cell_points(model: Distribution, ordered: np.ndarray) -> np.ndarray:
     return np.interp(MIDDLES, model.cdf(known), known)
 
 
-def fitted_threshold(scores: np.ndarray, influence: np.ndarray | None, series: Series, level: float) -> float:
+def fitted_threshold(
+    scores: np.ndarray, influence: np.ndarray | None, correlation: SerialCorrelation, level: float
+) -> float:
     """The largest distance that passes. `scores` and `influence` are (cells, parameters), at `cell_points`.
 
     With no `influence`, the estimate is that of maximum likelihood.
@@ -60,13 +62,13 @@ def fitted_threshold(scores: np.ndarray, influence: np.ndarray | None, series: S
     variance = ((terms - (terms @ SHARES)[:, None]) ** 2 @ SHARES).max()
     critical = math.sqrt(np.quantile(largest, 1 - anchor) ** 2 + 2 * variance * math.log(anchor / level))
     critical = min(critical, _WORST * ks_threshold(level, 1))
-    time, _ = series.correlation_time(terms[10:54:4].T)
+    time, _ = correlation.correlation_time(terms[10:54:4].T)
     # The last term is the usual correction for few samples.
-    return min(1.0, critical * math.sqrt(time / series.size) - 1 / (6 * series.size))
+    return min(1.0, critical * math.sqrt(time / correlation.size) - 1 / (6 * correlation.size))
 
 
 def mixture_threshold(
-    model: Mixture, ordered: np.ndarray, series: Series, level: float, *, posterior: bool
+    model: Mixture, ordered: np.ndarray, correlation: SerialCorrelation, level: float, *, posterior: bool
 ) -> float:
     """A component's scores are its membership times 1 and its two standardised statistics."""
     x, parts = cell_points(model, ordered), model.parts
@@ -81,6 +83,6 @@ def mixture_threshold(
         spread = location**2
     scores = np.vstack([membership, membership * location, membership * (spread - 1) / np.sqrt(2)]).T
     scores -= SHARES @ scores
-    ridge = (_BY_PRIOR if posterior else _DETERMINED) / series.effective * np.eye(scores.shape[1])
+    ridge = (_BY_PRIOR if posterior else _DETERMINED) / correlation.effective * np.eye(scores.shape[1])
     influence = np.linalg.solve(scores.T * SHARES @ scores + ridge, scores.T).T
-    return fitted_threshold(scores, influence, series, level)
+    return fitted_threshold(scores, influence, correlation, level)

@@ -14,7 +14,7 @@ from thzsounder.analysis.fading.binning import sample_nodes
 from thzsounder.analysis.fading.distributions import Rice
 from thzsounder.analysis.fading.special import log_norm, shape_from_gap
 
-Estimate = tuple[list[float], bool]
+Maximum = tuple[list[float], bool]
 
 # α times the standard deviation of ln x. Below this range α-μ is lognormal, and above it a cut-off power law.
 ALPHA_RANGE = (1e-3, 1e3)
@@ -67,7 +67,7 @@ def _log_alpha_grid(samples: LogSamples) -> np.ndarray:
     return np.log(np.geomspace(*ALPHA_RANGE, 11) / samples.sigma)
 
 
-def alpha_mu(samples: LogSamples) -> Estimate:
+def alpha_mu(samples: LogSamples) -> Maximum:
     """For a given α, x^α is Gamma, so μ and β follow from two means."""
 
     def profile(log_alpha: float) -> float:
@@ -80,36 +80,36 @@ def alpha_mu(samples: LogSamples) -> Estimate:
     return [log_alpha, np.log(shape_from_gap(samples.gap(alpha))), samples.log_beta(alpha)], inside
 
 
-def weibull(samples: LogSamples) -> Estimate:
+def weibull(samples: LogSamples) -> Maximum:
     log_alpha, inside = _maximize(lambda at: at - samples.gap(np.exp(at)), _log_alpha_grid(samples))
     return [log_alpha, samples.log_beta(np.exp(log_alpha))], inside
 
 
-def nakagami(samples: LogSamples) -> Estimate:
+def nakagami(samples: LogSamples) -> Maximum:
     return [np.log(shape_from_gap(samples.gap(2))), samples.log_beta(2)], True
 
 
-def rayleigh(samples: LogSamples) -> Estimate:
+def rayleigh(samples: LogSamples) -> Maximum:
     return [samples.log_beta(2)], True
 
 
-def lognormal(samples: LogSamples) -> Estimate:
+def lognormal(samples: LogSamples) -> Maximum:
     return [np.log(samples.sigma), samples.mean], True
 
 
-def rice_factor(steadiness: float) -> float:
+def rice_factor(log_m: float) -> float:
     """K from -ln(var(x²)/Ω²). The likelihood is flat in K at 0, but has a slope in this coordinate."""
-    excess = np.expm1(max(steadiness, 0.0))
+    excess = np.expm1(max(log_m, 0.0))
     return excess + np.sqrt(excess * (excess + 1))
 
 
-def rice(samples: LogSamples) -> Estimate:
+def rice(samples: LogSamples) -> Maximum:
     """At the maximum Ω is the mean power, which leaves K. K = 0 is a proper answer."""
     log_rms = samples.log_beta(2)
     unit = np.exp(samples.points + samples.mean - log_rms)
 
-    def profile(steadiness: float) -> float:
-        return samples.shares @ Rice(rice_factor(steadiness), 1.0).logpdf(unit)
+    def profile(log_m: float) -> float:
+        return samples.shares @ Rice(rice_factor(log_m), 1.0).logpdf(unit)
 
     by_moments = max(-np.log(samples.shares @ (unit**2 - 1) ** 2), 0)
     return [_maximize(profile, np.linspace(0, by_moments + 3, 8))[0], log_rms], True

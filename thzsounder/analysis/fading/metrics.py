@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder.analysis.fading.correlation import Series
+from thzsounder.analysis.fading.correlation import SerialCorrelation
 from thzsounder.analysis.fading.distributions import Distribution
 from thzsounder.core.errors import InputError
 
@@ -80,13 +80,13 @@ def ks_distance(model: Distribution, ordered: np.ndarray) -> float:
     return float(largest)
 
 
-def information(log_likelihood: float, parameters: int, series: Series) -> dict[str, float]:
+def information(log_likelihood: float, parameters: int, correlation: SerialCorrelation) -> dict[str, float]:
     """The log-likelihood, and Akaike's and the Bayesian criterion for the effective number of samples."""
-    deviance = -2 * log_likelihood * (series.effective / series.size)
+    deviance = -2 * log_likelihood * (correlation.effective / correlation.size)
     return {
         "log_likelihood": log_likelihood,
         "aic": 2 * parameters + deviance,
-        "bic": parameters * math.log(series.effective) + deviance,
+        "bic": parameters * math.log(correlation.effective) + deviance,
     }
 
 
@@ -113,7 +113,7 @@ def measure(
     ordered: np.ndarray,
     histogram: Histogram,
     parameters: int,
-    series: Series,
+    correlation: SerialCorrelation,
     level: float,
     threshold: float,
 ) -> dict[str, Any]:
@@ -123,7 +123,7 @@ def measure(
     paper_threshold = ks_threshold(level, len(histogram.probability))
     return {
         "samples": len(ordered),
-        **information(float(model.logpdf(ordered).sum()), parameters, series),
+        **information(float(model.logpdf(ordered).sum()), parameters, correlation),
         "ks_level": level,
         "ks_distance": distance,
         "ks_threshold": threshold,
@@ -131,13 +131,13 @@ def measure(
         **binned,
         "paper_ks_threshold": paper_threshold,
         "paper_ks_passed": binned["paper_ks_distance"] <= paper_threshold,
-        "effective_samples": series.effective,
+        "effective_samples": correlation.effective,
     }
 
 
-def rounding_notes(ordered: np.ndarray, series: Series, level: float) -> tuple[str, ...]:
+def rounding_notes(ordered: np.ndarray, correlation: SerialCorrelation, level: float) -> tuple[str, ...]:
     """A note if so many samples are equal that the steps alone take up much of the KS threshold."""
-    run = math.ceil(_FITTED * ks_threshold(level, series.effective) * len(ordered))
+    run = math.ceil(_FITTED * ks_threshold(level, correlation.effective) * len(ordered))
     if not np.any(ordered[run:] == ordered[:-run]):
         return ()
     return ("Many samples are equal, as rounded or clipped values are. That alone can fail the KS test.",)

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.fading import dirichlet, metrics
-from thzsounder.analysis.fading.correlation import Series
-from thzsounder.analysis.fading.em import Climb
+from thzsounder.analysis.fading.correlation import SerialCorrelation
+from thzsounder.analysis.fading.em import EmResult
 from thzsounder.analysis.fading.kernels import GammaKernel, GaussianKernel, Kernel
 from thzsounder.analysis.fading.ks import mixture_threshold
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.samples import check_whole, real_column, sorted_samples
-from thzsounder.analysis.fading.search import ladder, of_size
+from thzsounder.analysis.fading.search import fit_each_size, of_size
 from thzsounder.core.errors import InputError
 
 MAX_COMPONENTS = 20
@@ -30,7 +30,7 @@ _LEAST_COUNT = 50
 class _Problem:
     family: str
     ordered: np.ndarray
-    series: Series
+    correlation: SerialCorrelation
     kernel: Kernel
     histogram: metrics.Histogram
     ks_level: float
@@ -43,9 +43,9 @@ class _Problem:
 
     def result(self, state: np.ndarray, method: str, converged: bool) -> FadingFit:
         model, parameters = self.kernel.mixture(state)
-        notes = self.series.notes + metrics.rounding_notes(self.ordered, self.series, self.ks_level)
+        notes = self.correlation.notes + metrics.rounding_notes(self.ordered, self.correlation, self.ks_level)
         threshold = mixture_threshold(
-            model, self.ordered, self.series, self.ks_level, posterior=method == "dp"
+            model, self.ordered, self.correlation, self.ks_level, posterior=method == "dp"
         )
         if np.any(state[:, 2] < np.log(1.001 * self.kernel.min_spread)):
             notes += ("A component sits on a single value, so its width is a lower limit set by the fit.",)
@@ -57,18 +57,24 @@ class _Problem:
             parameters=parameters,
             converged=converged,
             metrics=metrics.measure(
-                model, self.ordered, self.histogram, 3 * len(state) - 1, self.series, self.ks_level, threshold
+                model,
+                self.ordered,
+                self.histogram,
+                3 * len(state) - 1,
+                self.correlation,
+                self.ks_level,
+                threshold,
             ),
             notes=notes,
             _model=model,
         )
 
-    def candidate(self, end: Climb) -> dict[str, Any]:
+    def candidate(self, end: EmResult) -> dict[str, Any]:
         model, size = self.kernel.mixture(end.state)[0], len(end.state)
         points, counts = self.kernel.nodes
         return {
             "components": size,
-            **metrics.information(float(counts @ model.logpdf(points)), 3 * size - 1, self.series),
+            **metrics.information(float(counts @ model.logpdf(points)), 3 * size - 1, self.correlation),
             **metrics.histogram_metrics(model, self.histogram),
             "converged": end.converged,
         }
@@ -97,9 +103,9 @@ def fit_components(
     metrics.check_ks_level(level)
     ordered = sorted_samples(samples, positive=family == "gamma")
     kernel = GammaKernel(ordered) if family == "gamma" else GaussianKernel(ordered)
-    series = Series.of(real_column(samples, "samples"), independent=independent)
-    kernel.count = min(len(ordered), max(round(series.effective), _LEAST_COUNT))
-    problem = _Problem(family, ordered, series, kernel, metrics.Histogram.of(ordered, bins), level, seed)
+    correlation = SerialCorrelation.of(real_column(samples, "samples"), independent=independent)
+    kernel.count = min(len(ordered), max(round(correlation.effective), _LEAST_COUNT))
+    problem = _Problem(family, ordered, correlation, kernel, metrics.Histogram.of(ordered, bins), level, seed)
     if components == "dp":
         return _by_dirichlet_process(problem)
     if components is None and family == "gamma":
@@ -135,8 +141,8 @@ def _of_size(problem: _Problem, size: int) -> FadingFit:
 
 def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
     # KL has no penalty for size, and is tried on every size, as published.
-    borne = problem.kernel.count // _SAMPLES_PER_COMPONENT if criterion == "bic" else MAX_COMPONENTS
-    ends = ladder(problem.kernel, min(problem.largest, borne))
+    supported = problem.kernel.count // _SAMPLES_PER_COMPONENT if criterion == "bic" else MAX_COMPONENTS
+    ends = fit_each_size(problem.kernel, min(problem.largest, supported))
     rows = [problem.candidate(end) for end in ends]
     end = ends[int(np.argmin([row[criterion] for row in rows]))]
     return replace(problem.result(end.state, "em", end.converged), candidates=tuple(rows))

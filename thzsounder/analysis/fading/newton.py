@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from thzsounder.analysis.fading.em import LOG_FLOOR, Climb
+from thzsounder.analysis.fading.em import LOG_FLOOR, EmResult
 from thzsounder.analysis.fading.kernels import Kernel, state_units
 
 
@@ -18,7 +18,7 @@ def evaluate(kernel: Kernel, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return top + np.log(total), terms
 
 
-def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int, span: int = 3) -> Climb:
+def gauss_newton(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int, span: int = 3) -> EmResult:
     """Climb until the last `span` steps together gain less than `tolerance` for each sample.
 
     The curvature is the outer product of the scores. With a damping near 1 a step is about one of EM.
@@ -27,17 +27,17 @@ def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int, span
     root_shares, identity = np.sqrt(shares), np.eye(state.size)
     logs, memberships = evaluate(kernel, state)
     score = logs @ shares
-    scores, damping = [score], 1e-2
+    history, damping = [score], 1e-2
     for _ in range(steps):
         root_weights = np.exp(state[:, 0] / 2)[:, None]
-        slopes = kernel.slopes(state)
-        slopes *= memberships
-        slopes[0] -= root_weights**2
+        scores = kernel.scores(state)
+        scores *= memberships
+        scores[0] -= root_weights**2
         if state[:, 2].min() <= floor:
-            slopes[2, (state[:, 2] <= floor) & (slopes[2] @ shares < 0)] = 0
-        slopes *= root_shares / root_weights
-        slopes = slopes.reshape(state.size, -1)
-        gradient, curvature = slopes @ root_shares, slopes @ slopes.T
+            scores[2, (state[:, 2] <= floor) & (scores[2] @ shares < 0)] = 0
+        scores *= root_shares / root_weights
+        scores = scores.reshape(state.size, -1)
+        gradient, curvature = scores @ root_shares, scores @ scores.T
         units = state_units(state) / root_weights
         while damping < 1e3:
             step = lapack.dposv(curvature + damping * identity, gradient)[1]
@@ -51,7 +51,7 @@ def finish(kernel: Kernel, state: np.ndarray, tolerance: float, steps: int, span
                 state, score, memberships = moved, reached, new_memberships
                 break
             damping *= 4
-        scores.append(score)
-        if damping >= 1e3 or (len(scores) > span and score - scores[-1 - span] < tolerance):
-            return Climb(state, score, True)
-    return Climb(state, score, False)
+        history.append(score)
+        if damping >= 1e3 or (len(history) > span and score - history[-1 - span] < tolerance):
+            return EmResult(state, score, True)
+    return EmResult(state, score, False)

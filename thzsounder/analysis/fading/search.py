@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from thzsounder.analysis.fading.em import Climb, climb
+from thzsounder.analysis.fading.em import EmResult, run_em
 from thzsounder.analysis.fading.kernels import Kernel
-from thzsounder.analysis.fading.newton import evaluate, finish
+from thzsounder.analysis.fading.newton import evaluate, gauss_newton
 
 _RESTARTS = 8
 # In log-likelihood: of all the samples for a result, and of each sample while sizes are compared.
 _TOLERANCE = 0.05
-_LADDER_TOLERANCE = 2e-5
+_SIZE_TOLERANCE = 2e-5
 
 
 def _best_cuts(cost: np.ndarray, sizes: Sequence[int]) -> Iterator[np.ndarray]:
@@ -56,13 +56,15 @@ def _starts(kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int) -> l
     return [kernel.state(np.add.reduceat(kernel.sums, each[:-1])) for each in cuts]
 
 
-def trials(kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int, cycles: int) -> list[list[Climb]]:
+def short_em_runs(
+    kernel: Kernel, sizes: Sequence[int], restarts: int, seed: int, cycles: int
+) -> list[list[EmResult]]:
     """For each size, where a few cycles of EM lead from each start, the best first."""
-    ends = climb(kernel, _starts(kernel, sizes, restarts, seed), 0, cycles)
+    ends = run_em(kernel, _starts(kernel, sizes, restarts, seed), 0, cycles)
     return [sorted(ends[place :: len(sizes)], key=lambda end: -end.score) for place in range(len(sizes))]
 
 
-class Additions:
+class CandidateComponents:
     """Components of many places and widths, any of which could join a mixture."""
 
     def __init__(self, kernel: Kernel) -> None:
@@ -73,7 +75,7 @@ class Additions:
         self.states = kernel.state(sums) * [0, 1, 1] + [0, 0, 1]
         self.logs = kernel.coefficients(self.states) @ kernel.means
 
-    def grow(self, state: np.ndarray) -> Climb:
+    def grow(self, state: np.ndarray) -> EmResult:
         """The mixture with the one more component that promises most, by a parabola in its weight."""
         shares, logs = self.kernel.sums[:, 0], evaluate(self.kernel, state)[0]
         excess = np.exp(np.minimum(np.maximum(self.logs - logs, -30), 30)) - 1
@@ -84,22 +86,25 @@ class Additions:
         grown = np.vstack([state, self.states[best]])
         grown[:-1, 0] += np.log1p(-weight)
         grown[-1, 0] = np.log(weight)
-        return Climb(grown, (logs + np.log1p(weight * excess[best])) @ shares, False)
+        return EmResult(grown, (logs + np.log1p(weight * excess[best])) @ shares, False)
 
 
-def ladder(kernel: Kernel, largest: int) -> list[Climb]:
+def fit_each_size(kernel: Kernel, largest: int) -> list[EmResult]:
     """A mixture of every size. Each starts from its best trial or the size below, whichever is likelier."""
-    additions = Additions(kernel)
-    ends: list[Climb] = []
-    for tried in trials(kernel, range(1, largest + 1), restarts=2, seed=0, cycles=1):
-        starts = [tried[0], additions.grow(ends[-1].state)] if ends else tried
+    candidates = CandidateComponents(kernel)
+    ends: list[EmResult] = []
+    for tried in short_em_runs(kernel, range(1, largest + 1), restarts=2, seed=0, cycles=1):
+        starts = [tried[0], candidates.grow(ends[-1].state)] if ends else tried
         best = max(starts, key=lambda start: start.score)
-        ends.append(finish(kernel, best.state, _LADDER_TOLERANCE, 100, span=2))
+        ends.append(gauss_newton(kernel, best.state, _SIZE_TOLERANCE, 100, span=2))
     return ends
 
 
-def of_size(kernel: Kernel, size: int, seed: int) -> Climb:
+def of_size(kernel: Kernel, size: int, seed: int) -> EmResult:
     """The best mixture of one size, from the leading trials and from the sizes below."""
-    starts = [*trials(kernel, [size], _RESTARTS, seed, cycles=2)[0][:2], ladder(kernel, size)[-1]]
-    ends = [finish(kernel, start.state, _TOLERANCE / kernel.count, 500) for start in starts]
+    starts = [
+        *short_em_runs(kernel, [size], _RESTARTS, seed, cycles=2)[0][:2],
+        fit_each_size(kernel, size)[-1],
+    ]
+    ends = [gauss_newton(kernel, start.state, _TOLERANCE / kernel.count, 500) for start in starts]
     return max(ends, key=lambda end: end.score)

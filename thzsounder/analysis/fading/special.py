@@ -12,23 +12,23 @@ def log_norm(shape: ArrayLike) -> np.ndarray:
     """a·ln(a) - a - ln Γ(a): the log density of ln X at the mean of a Gamma variable X of shape a."""
     a = np.asarray(shape, dtype=float)
     log_a = np.log(a)
-    series = 0.5 * (log_a - np.log(2 * np.pi)) - 1 / (12 * a)
-    return np.where(a > _LARGE, series, a * log_a - a - special.gammaln(a))
+    correlation = 0.5 * (log_a - np.log(2 * np.pi)) - 1 / (12 * a)
+    return np.where(a > _LARGE, correlation, a * log_a - a - special.gammaln(a))
 
 
-def log_gap(shape: ArrayLike) -> np.ndarray:
+def jensen_gap(shape: ArrayLike) -> np.ndarray:
     """ln(a) - ψ(a), which is ln E[X] - E[ln X] for a Gamma variable of shape a."""
     a = np.asarray(shape, dtype=float)
     return np.where(a > _LARGE, (0.5 + 1 / (12 * a)) / a, np.log(a) - special.digamma(a))
 
 
 def shape_from_gap(gap: ArrayLike, steps: int = 12) -> np.ndarray:
-    """The maximum-likelihood Gamma shape: the inverse of `log_gap`.
+    """The maximum-likelihood Gamma shape: the inverse of `jensen_gap`.
 
     Minka's closed form is within 1.5 %, and each step cuts the error at least five times.
     """
     s = np.asarray(gap, dtype=float)
     shape = (3 - s + np.sqrt((s - 3) ** 2 + 24 * s)) / (12 * s)
     for _ in range(steps):
-        shape = shape * log_gap(shape) / s
+        shape = shape * jensen_gap(shape) / s
     return shape

@@ -31,7 +31,7 @@ _CAVEAT = (
 
 
 @dataclass(frozen=True, eq=False)
-class Shown:
+class EmpiricalDistribution:
     """What a figure needs of a set of samples: the histogram, and points of the CDF far into the low tail."""
 
     histogram: Histogram
@@ -39,7 +39,7 @@ class Shown:
     shares: np.ndarray
 
     @classmethod
-    def of(cls, samples: np.ndarray) -> "Shown":
+    def of(cls, samples: np.ndarray) -> "EmpiricalDistribution":
         ordered = np.sort(samples)
         spaced = [spacing(1, len(ordered), 40) for spacing in (np.geomspace, np.linspace)]
         ranks = np.unique(np.round(spaced).astype(int))
@@ -52,7 +52,7 @@ class AmplitudeFits:
 
     source: str
     """`paths` under random phases, or the strongest `sweep` across its band."""
-    shown: Shown
+    empirical: EmpiricalDistribution
     families: dict[str, FadingFit]
     gaussian: FadingFit
 
@@ -65,7 +65,7 @@ class LinkFading:
     notes: list[str]
     settings: FadingSettings
     amplitude: AmplitudeFits | None
-    snr: tuple[Shown, FadingFit] | None
+    snr: tuple[EmpiricalDistribution, FadingFit] | None
     """The SNR of the strongest sweep, and its Gamma mixture."""
 
 
@@ -104,7 +104,7 @@ def fit_link(
         sweep = best.row["sweep"] if best and amplitude.source == "sweep" else np.nan
         components.append(_components(amplitude.gaussian, amplitude.source, sweep))
     tables["mixture_components"] = pd.DataFrame([row for rows in components for row in rows])
-    snr = (Shown.of(best.snr), best.fit) if best and best.fit else None
+    snr = (EmpiricalDistribution.of(best.snr), best.fit) if best and best.fit else None
     return LinkFading({name: t for name, t in tables.items() if len(t)}, notes, settings, amplitude, snr)
 
 
@@ -140,7 +140,7 @@ def _fit_amplitude(
     if best and source == "sweep":
         instead = "With under two paths, the fading models describe the strongest sweep across its band."
         note(f"{instead} {best.caution}".strip())
-    return AmplitudeFits(source, Shown.of(amplitudes), families, gaussian)
+    return AmplitudeFits(source, EmpiricalDistribution.of(amplitudes), families, gaussian)
 
 
 def _amplitude_tables(amplitude: AmplitudeFits) -> dict[str, pd.DataFrame]:

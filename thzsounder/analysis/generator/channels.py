@@ -92,31 +92,36 @@ def _draw_link(
         drawn[1:3] = np.sqrt(-np.expm1(-(np.radians(drawn[1:3]) ** 2)))  # Fleury's, from 3GPP's
     mean_db = line_loss_db(model.omni, distance_m)
     share = float(np.clip(1 - from_db(mean_db - line_loss_db(model.maxdir, distance_m)), *_SHARE_LIMITS))
-    shape = realise(model, np.minimum(drawn, (np.inf, _WIDEST_SPREAD, _WIDEST_SPREAD, np.inf)), share, rng)
+    realization = realise(
+        model, np.minimum(drawn, (np.inf, _WIDEST_SPREAD, _WIDEST_SPREAD, np.inf)), share, rng
+    )
     gain_db = -mean_db - model.shadowing_db * scores[0]
-    phase_deg = rng.uniform(-180, 180, len(shape.power))
+    phase_deg = rng.uniform(-180, 180, len(realization.power))
     if model.line_of_sight:
         phase_deg[0] = 0
-    link = {f"path_gain_{model.kind}_db": gain_db, f"delay_spread_{model.kind}_ns": shape.seen[0] * 1e9}
+    link = {
+        f"path_gain_{model.kind}_db": gain_db,
+        f"delay_spread_{model.kind}_ns": realization.reported[0] * 1e9,
+    }
     if model.kind == "isotropic":
-        for end, spread in zip(("tx", "rx"), shape.seen[1:3], strict=True):
+        for end, spread in zip(("tx", "rx"), realization.reported[1:3], strict=True):
             link[f"angular_spread_{end}_isotropic_deg"] = np.degrees(np.sqrt(-np.log1p(-(spread**2))))
     else:
         link |= {
-            "path_gain_maxdir_db": gain_db + float(to_db(shape.maxdir_gain)),
-            "delay_spread_maxdir_ns": shape.seen[3] * 1e9,
-            "angular_spread_tx": shape.seen[1],
-            "angular_spread_rx": shape.seen[2],
+            "path_gain_maxdir_db": gain_db + float(to_db(realization.maxdir_gain)),
+            "delay_spread_maxdir_ns": realization.reported[3] * 1e9,
+            "angular_spread_tx": realization.reported[1],
+            "angular_spread_rx": realization.reported[2],
         }
     link |= {
-        "path_count": len(shape.power),
-        "clipped": bool(np.any(np.abs(shape.seen / drawn - 1)[:3] > 2 * TOLERANCE)),
+        "path_count": len(realization.power),
+        "clipped": bool(np.any(np.abs(realization.reported / drawn - 1)[:3] > 2 * TOLERANCE)),
     }
     return link, {
-        "delay_ns": (distance_m / SPEED_OF_LIGHT_M_S + shape.excess_delay_s) * 1e9,
-        "tx_azimuth_deg": shape.tx_azimuth_deg,
-        "rx_azimuth_deg": shape.rx_azimuth_deg,
-        "path_gain_db": gain_db + to_db(shape.power),
+        "delay_ns": (distance_m / SPEED_OF_LIGHT_M_S + realization.excess_delay_s) * 1e9,
+        "tx_azimuth_deg": realization.tx_azimuth_deg,
+        "rx_azimuth_deg": realization.rx_azimuth_deg,
+        "path_gain_db": gain_db + to_db(realization.power),
         "phase_deg": phase_deg,
         **_polarization(model, len(phase_deg), rng),
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from thzsounder.analysis.campaign.spreads import CORRELATED
-from thzsounder.analysis.generator.model import ChannelModel, End, Line, Normal
+from thzsounder.analysis.generator.model import ChannelModel, EndModel, Line, Normal
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
 
@@ -92,7 +92,7 @@ def _model(group: Mapping[str, Any], origin: str, kind: str) -> ChannelModel:
     )
 
 
-def _end(group: Mapping[str, Any], end: str, kind: str) -> End:
+def _end(group: Mapping[str, Any], end: str, kind: str) -> EndModel:
     spread = _normal(group["distributions"].get(CORRELATED[kind][2 + (end == "rx")]))
     width = group[f"{end}_beamwidth_deg"]
     if spread is None or width is None:
@@ -102,8 +102,8 @@ def _end(group: Mapping[str, Any], end: str, kind: str) -> End:
                 f"'{group['name']}' has no {end.capitalize()} {missing}, so every path lies at 0° there."
             )
         )
-        return End(isotropic=kind == "isotropic")
-    return End(
+        return EndModel(isotropic=kind == "isotropic")
+    return EndModel(
         spread, _positive(width), tuple(map(_number, group[f"{end}_azimuths_deg"])), kind == "isotropic"
     )
 

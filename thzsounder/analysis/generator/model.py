@@ -14,7 +14,7 @@ Line = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class End:
+class EndModel:
     """One end of the sounder, and log10 of the angular spread seen there. The default never turns."""
 
     log_spread: Normal | None = None
@@ -34,7 +34,7 @@ class End:
         middle = float(wrap_degrees(turned[np.argmax(gaps)] - width / 2))
         return middle - width / 2, middle + width / 2
 
-    def pickup(self, angle_deg: np.ndarray) -> np.ndarray:
+    def pattern_gain(self, angle_deg: np.ndarray) -> np.ndarray:
         """The share of each path's power that each azimuth of the scan takes, on a new last axis."""
         if self.isotropic:
             return np.ones((*np.shape(angle_deg), 1))
@@ -62,8 +62,8 @@ class ChannelModel:
     shadowing_db: float
     delay_spread_dbs: Normal | None
     maxdir_delay_spread_dbs: Normal | None
-    tx: End
-    rx: End
+    tx: EndModel
+    rx: EndModel
     correlation: np.ndarray = field(default_factory=lambda: np.eye(4))
     """Between the shadowing, the delay spread in dBs and the two log angular spreads."""
     kind: str = "omni"

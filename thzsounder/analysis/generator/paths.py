@@ -11,47 +11,47 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from thzsounder.analysis.generator.model import ChannelModel, End
+from thzsounder.analysis.generator.model import ChannelModel, EndModel
 from thzsounder.core.units import from_db, wrap_degrees
 
 MAX_PATHS = 20
 TOLERANCE = 0.01
 """The relative error at which a spread counts as realised."""
 _ATTEMPTS = 16
-_STRETCHES = np.append(0, np.geomspace(1e-4, 20, 24))
+_SCALES = np.append(0, np.geomspace(1e-4, 20, 24))
 _RANGE_USED = 0.8  # of the delay range, so that the sounder finds an empty stretch to cut it in
 _PATH_SHADOWING_DB = 3.0
 _MOST_ECHO = 0.6  # of the power in the dominant path's direction
 
 
 @dataclass(frozen=True)
-class Shape:
+class Realization:
     """A link's paths apart from its distance and loss. The sounder would read their omni gain as 1."""
 
     power: np.ndarray
     excess_delay_s: np.ndarray
     tx_azimuth_deg: np.ndarray
     rx_azimuth_deg: np.ndarray
-    seen: np.ndarray
+    reported: np.ndarray
     """The omni delay spread in s, the Tx and Rx angular spreads and the max-dir delay spread, as reported."""
     maxdir_gain: float
 
 
-def realise(model: ChannelModel, wanted: np.ndarray, share: float, rng: np.random.Generator) -> Shape:
-    """The paths that come nearest to the `wanted` spreads, which are as in `Shape.seen` or NaN.
+def realise(model: ChannelModel, target: np.ndarray, share: float, rng: np.random.Generator) -> Realization:
+    """The paths that come nearest to the `target` spreads, which are as in `Realization.reported` or NaN.
 
     `share` is the part of the power outside the dominant direction. It gives way where the omni spreads
     need it to. The max-dir delay spread gets what freedom is left.
     """
-    if not wanted[0] > (1 + TOLERANCE) * model.window_spread_s:
-        return _attempt(model, wanted, 0.0, 1, rng)
+    if not target[0] > (1 + TOLERANCE) * model.window_spread_s:
+        return _attempt(model, target, 0.0, 1, rng)
     odds, count, tried = share / (1 - share), MAX_PATHS, []
     for _ in range(_ATTEMPTS):
-        shape = _attempt(model, wanted, odds / (1 + odds), count, rng)
-        error = np.nan_to_num(shape.seen / wanted - 1)[:3]
+        realization = _attempt(model, target, odds / (1 + odds), count, rng)
+        error = np.nan_to_num(realization.reported / target - 1)[:3]
         # No placing of paths gets an angular spread under that of the beam.
         error[1:] = np.minimum(error[1:], 0)
-        tried.append((float(np.abs(error).max()), shape))
+        tried.append((float(np.abs(error).max()), realization))
         if tried[-1][0] < TOLERANCE:
             break
         too_long, too_narrow = error[0] > TOLERANCE, error.min() < -TOLERANCE
@@ -65,10 +65,10 @@ def realise(model: ChannelModel, wanted: np.ndarray, share: float, rng: np.rando
 
 
 def _attempt(
-    model: ChannelModel, wanted: np.ndarray, share: float, count: int, rng: np.random.Generator
-) -> Shape:
-    lateness = np.append(0, np.sort(rng.exponential(size=count - 1)))
-    level = np.exp(-lateness) * from_db(rng.normal(0, _PATH_SHADOWING_DB, count))
+    model: ChannelModel, target: np.ndarray, share: float, count: int, rng: np.random.Generator
+) -> Realization:
+    unit_delays = np.append(0, np.sort(rng.exponential(size=count - 1)))
+    level = np.exp(-unit_delays) * from_db(rng.normal(0, _PATH_SHADOWING_DB, count))
     dominant = np.arange(count) == (0 if model.line_of_sight else rng.integers(min(count, 3)))
     # Echoes follow the dominant path's direction. They set the max-dir delay spread and leave the angles be.
     echoes = (np.arange(count) % 4 == 3) & ~dominant
@@ -78,27 +78,27 @@ def _attempt(
         in_beam = (1 - echo_share) * dominant + echo_share * _shares(level * echoes)
         return (1 - share) * in_beam + share * _shares(level * scattered)
 
-    tx_deg = _azimuths(model, model.tx, powers(0), scattered, wanted[1], rng)
-    at_tx = model.tx.pickup(tx_deg)
-    rx_deg = _azimuths(model, model.rx, powers(0) * at_tx.sum(axis=1), scattered, wanted[2], rng)
-    at_rx = model.rx.pickup(rx_deg)
+    tx_deg = _azimuths(model, model.tx, powers(0), scattered, target[1], rng)
+    at_tx = model.tx.pattern_gain(tx_deg)
+    rx_deg = _azimuths(model, model.rx, powers(0) * at_tx.sum(axis=1), scattered, target[2], rng)
+    at_rx = model.rx.pattern_gain(rx_deg)
     best_tx, best_rx = divmod(int(np.argmax(at_tx.T * powers(0) @ at_rx)), at_rx.shape[1])
     # The omni profile takes each path from the pair of directions that sees it best.
     omni, maxdir = at_tx.max(axis=1) * at_rx.max(axis=1), at_tx[:, best_tx] * at_rx[:, best_rx]
-    detour_s = 0.0 if model.line_of_sight else rng.exponential(np.fmax(wanted[0], 1 / model.bandwidth_hz))
+    detour_s = 0.0 if model.line_of_sight else rng.exponential(np.fmax(target[0], 1 / model.bandwidth_hz))
 
     def delays(echo_share: float) -> np.ndarray:
-        return _delays(model, powers(echo_share) * omni, lateness, detour_s, wanted[0])
+        return _delays(model, powers(echo_share) * omni, unit_delays, detour_s, target[0])
 
     def excess(echo_share: float) -> float:
-        return float(_delay_spread(model, powers(echo_share) * maxdir, delays(echo_share)) / wanted[3] - 1)
+        return float(_delay_spread(model, powers(echo_share) * maxdir, delays(echo_share)) / target[3] - 1)
 
     echo_share = 0.0
     if echoes.any() and excess(0) < 0:
         reachable = excess(_MOST_ECHO) > 0
         echo_share = optimize.brentq(excess, 0, _MOST_ECHO, rtol=1e-2) if reachable else _MOST_ECHO
     power, delay_s = powers(echo_share), delays(echo_share)
-    seen = [
+    reported = [
         _delay_spread(model, power * omni, delay_s),
         _fleury(model.tx, power * at_rx.sum(axis=1), tx_deg),
         _fleury(model.rx, power * at_tx.sum(axis=1), rx_deg),
@@ -106,8 +106,8 @@ def _attempt(
     ]
     kept = power > 0
     power = power / (power @ omni)
-    spreads = np.where(np.isnan(wanted), np.nan, seen)
-    return Shape(power[kept], delay_s[kept], tx_deg[kept], rx_deg[kept], spreads, float(power @ maxdir))
+    spreads = np.where(np.isnan(target), np.nan, reported)
+    return Realization(power[kept], delay_s[kept], tx_deg[kept], rx_deg[kept], spreads, float(power @ maxdir))
 
 
 def _shares(power: np.ndarray) -> np.ndarray:
@@ -116,14 +116,14 @@ def _shares(power: np.ndarray) -> np.ndarray:
 
 def _azimuths(
     model: ChannelModel,
-    end: End,
+    end: EndModel,
     power: np.ndarray,
     scattered: np.ndarray,
-    wanted: float,
+    target: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Random offsets to either side of the dominant path, stretched until the spread is right."""
-    if math.isnan(wanted):
+    if math.isnan(target):
         return np.zeros(len(power))
     offsets = rng.rayleigh(size=len(power)) * rng.choice([-1, 1], len(power)) * scattered
     sector = end.sector_deg
@@ -131,43 +131,43 @@ def _azimuths(
     main_deg = 0.0 if model.line_of_sight else rng.uniform(low, high)
     room_deg = np.where(offsets > 0, high - main_deg, main_deg - low).clip(0) if sector else 180.0
 
-    def place(stretch: np.ndarray) -> np.ndarray:
-        return main_deg + room_deg * np.tanh(stretch[..., None] * offsets)
+    def place(scale: np.ndarray) -> np.ndarray:
+        return main_deg + room_deg * np.tanh(scale[..., None] * offsets)
 
-    return wrap_degrees(place(_solve(lambda stretch: _fleury(end, power, place(stretch)), wanted)))
+    return wrap_degrees(place(_solve(lambda scale: _fleury(end, power, place(scale)), target)))
 
 
 def _delays(
-    model: ChannelModel, power: np.ndarray, lateness: np.ndarray, detour_s: float, wanted_s: float
+    model: ChannelModel, power: np.ndarray, unit_delays: np.ndarray, detour_s: float, target_s: float
 ) -> np.ndarray:
     """Exponential delays, stretched until the spread is right, and far enough apart to be resolved."""
     range_s = _RANGE_USED * model.delay_range_s
     steps_s = min(detour_s, range_s / 10) + np.arange(len(power)) * 2 / model.bandwidth_hz
     room_s = max(range_s - steps_s[-1], 0)
 
-    def place(stretch: np.ndarray) -> np.ndarray:
-        return steps_s + room_s * np.tanh(stretch[..., None] * lateness)
+    def place(scale: np.ndarray) -> np.ndarray:
+        return steps_s + room_s * np.tanh(scale[..., None] * unit_delays)
 
-    return place(_solve(lambda stretch: _delay_spread(model, power, place(stretch)), wanted_s))
+    return place(_solve(lambda scale: _delay_spread(model, power, place(scale)), target_s))
 
 
-def _solve(spread: Callable[[np.ndarray], np.ndarray], wanted: float) -> np.ndarray:
+def _solve(spread: Callable[[np.ndarray], np.ndarray], target: float) -> np.ndarray:
     """The least stretch that gives the wanted spread, or else the one that comes nearest."""
-    values = spread(_STRETCHES)
-    enough = np.flatnonzero(values >= wanted)
+    values = spread(_SCALES)
+    enough = np.flatnonzero(values >= target)
     if not len(enough):
-        return np.array(_STRETCHES[np.argmax(values)])
+        return np.array(_SCALES[np.argmax(values)])
     if enough[0] == 0:
         return np.array(0.0)
-    bracket = _STRETCHES[enough[0] - 1], _STRETCHES[enough[0]]
-    return np.array(optimize.brentq(lambda x: float(spread(np.array(x))) - wanted, *bracket, rtol=1e-4))
+    bracket = _SCALES[enough[0] - 1], _SCALES[enough[0]]
+    return np.array(optimize.brentq(lambda x: float(spread(np.array(x))) - target, *bracket, rtol=1e-4))
 
 
-def _fleury(end: End, power: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
+def _fleury(end: EndModel, power: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
     if end.isotropic:
         resultant = np.abs(np.exp(1j * np.radians(angle_deg)) @ power) / power.sum()
     else:
-        spectrum = power @ end.pickup(angle_deg)
+        spectrum = power @ end.pattern_gain(angle_deg)
         resultant = np.abs(spectrum @ np.exp(1j * np.radians(end.azimuths_deg))) / spectrum.sum(axis=-1)
     return np.sqrt(np.maximum(1 - resultant**2, 0))
 

@@ -6,7 +6,7 @@ IEEE Open Journal of Antennas and Propagation, vol. 3, 2022, doi:10.1109/OJAP.20
 The paper gives no correlations, so these models draw their four quantities independently.
 """
 
-from thzsounder.analysis.generator.model import ChannelModel, End
+from thzsounder.analysis.generator.model import ChannelModel, EndModel
 
 SOURCE = "Gomez-Ponce et al. 2022, doi:10.1109/OJAP.2022.3181326, Tables 1, 2 and 5"
 _BEAMWIDTH_DEG = 13.0
@@ -52,8 +52,8 @@ def _model(name: str) -> ChannelModel:
         shadowing_db=shadowing,
         delay_spread_dbs=delay,
         maxdir_delay_spread_dbs=maxdir_delay,
-        tx=End(tx, _BEAMWIDTH_DEG, _ALL_ROUND if environment == "d2d" else _SECTOR),
-        rx=End(rx, _BEAMWIDTH_DEG, _ALL_ROUND),
+        tx=EndModel(tx, _BEAMWIDTH_DEG, _ALL_ROUND if environment == "d2d" else _SECTOR),
+        rx=EndModel(rx, _BEAMWIDTH_DEG, _ALL_ROUND),
     )
 
 

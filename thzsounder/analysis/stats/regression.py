@@ -57,14 +57,14 @@ def json_number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def student_t(freedom: float) -> float:
+def student_t(dof: float) -> float:
     """The half-width of a 95 % interval, in standard errors."""
-    return float(special.stdtrit(freedom, _TAILS[1]))
+    return float(special.stdtrit(dof, _TAILS[1]))
 
 
-def sigma_interval(sigma: float, freedom: float) -> Interval:
+def sigma_interval(sigma: float, dof: float) -> Interval:
     """The 95 % interval of a standard deviation estimated with this many degrees of freedom."""
-    low, high = sigma * np.sqrt(freedom / special.chdtri(freedom, _TAILS))
+    low, high = sigma * np.sqrt(dof / special.chdtri(dof, _TAILS))
     return float(low), float(high)
 
 
@@ -74,7 +74,7 @@ class Regression:
 
     coefficients: np.ndarray
     covariance: np.ndarray
-    freedom: int
+    dof: int
     sigma: float
     sigma_interval: Interval
     log_likelihood: float
@@ -82,7 +82,7 @@ class Regression:
     def half_width(self, rows: np.ndarray) -> np.ndarray:
         """Half the 95 % interval of the fitted mean, for each row of regressors."""
         variance = np.einsum("...i,ij,...j->...", rows, self.covariance, rows)
-        return student_t(self.freedom) * np.sqrt(np.maximum(variance, 0))
+        return student_t(self.dof) * np.sqrt(np.maximum(variance, 0))
 
     def interval(self, column: int) -> Interval:
         half = float(self.half_width(np.eye(len(self.coefficients))[column]))
@@ -111,10 +111,10 @@ def regress(
     """
     censored = np.zeros(len(values), dtype=bool) if censored is None else censored
     weights = np.ones(len(values)) if weights is None else weights
-    seen, columns = design[~censored], design.shape[1]
-    if len(seen) <= columns:
-        raise NotFitted(f"It needs {columns + 1} or more measured values, and has {len(seen)}.")
-    if np.linalg.matrix_rank(seen) < columns:
+    uncensored, columns = design[~censored], design.shape[1]
+    if len(uncensored) <= columns:
+        raise NotFitted(f"It needs {columns + 1} or more measured values, and has {len(uncensored)}.")
+    if np.linalg.matrix_rank(uncensored) < columns:
         raise NotFitted("The measured values do not vary enough to tell its parameters apart.")
     # Scaled to sum to the effective sample size, so that likelihood ratios keep their meaning.
     weights = weights * weights.sum() / (weights @ weights)
@@ -158,14 +158,14 @@ def _censored_fit(
     if scale < 1e-9:
         return start  # An exact fit that respects every bound.
     rows = np.column_stack([design, -offset / scale])
-    seen = weights[~censored].sum()
+    uncensored = weights[~censored].sum()
 
     def log_likelihood(point: np.ndarray) -> float:
         if point[-1] <= 0:
             return -math.inf
         score = rows @ point
         terms = np.where(censored, special.log_ndtr(score), -(score**2) / 2)
-        return float(weights @ terms + seen * math.log(point[-1] / scale))
+        return float(weights @ terms + uncensored * math.log(point[-1] / scale))
 
     def derivatives(point: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         score = rows @ point
@@ -180,7 +180,7 @@ def _censored_fit(
     for _ in range(200):
         gradient, information = derivatives(point, weights)
         step = np.linalg.lstsq(information, gradient)[0]
-        if gradient @ step < 1e-12 * seen:
+        if gradient @ step < 1e-12 * uncensored:
             break
         reached = log_likelihood(point)
         while log_likelihood(point + step) < reached:
@@ -202,7 +202,7 @@ def _censored_fit(
     return Regression(
         start.coefficients + point[:-1] * sigma,
         covariance[:-1, :-1] * inflation,
-        start.freedom,
+        start.dof,
         sigma,
         sigma_interval(sigma * math.sqrt(inflation), effective),
         log_likelihood(point),
@@ -226,8 +226,8 @@ def _jackknife(
             for kept in (clusters != label for label in labels)
         ]
     )
-    freedom = len(labels) - 1
+    dof = len(labels) - 1
     shifts = refits - refits.mean(axis=0)
-    covariance = shifts.T @ shifts * freedom / len(labels)
-    spread = sigma_interval(fit.sigma, freedom)
-    return Regression(fit.coefficients, covariance, freedom, fit.sigma, spread, fit.log_likelihood)
+    covariance = shifts.T @ shifts * dof / len(labels)
+    spread = sigma_interval(fit.sigma, dof)
+    return Regression(fit.coefficients, covariance, dof, fit.sigma, spread, fit.log_likelihood)

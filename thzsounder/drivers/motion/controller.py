@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
-from thzsounder.config.axes import AxisSettings
+from thzsounder.config.axes import AxisSettings, require_keys
 from thzsounder.config.fields import config_key
 from thzsounder.core.errors import InputError, suggest
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.faults import FatalFault, PassingFault
-from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport
 
 Span = tuple[float, float]
@@ -44,17 +44,15 @@ class Controller(ABC):
     _options: ClassVar[tuple[str, ...] | None] = None
     """The keys that `options` may have, if the driver leaves that check to this class."""
 
-    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
-        self.line, self.axes, self._pace = line, axes, pace
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Clock) -> None:
+        self.line, self.axes, self._clock = line, axes, pace
         self._timeout_s = max(axis.timeout_s for axis in axes.values())
-        self._changes: dict[str, str] = {}
-        """The controller's settings that `connect` has changed, in words."""
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
         """Raise `InputError` for what can be refused with no connection, a wrong option included."""
         if cls.needs_step:
-            axis._require("step")
+            require_keys(axis, "step")
         if axis.channel > (cls.most_channels or axis.channel):
             channels = f"channels 1 to {cls.most_channels}" if cls.most_channels != 1 else "one channel"
             raise InputError(f"A {axis.driver} controller has {channels}.")
@@ -73,10 +71,6 @@ class Controller(ABC):
 
     def check_stops(self) -> None:  # noqa: B027
         """At rest, homed or not: raise on any sign of a stop or a reset since the last exchange."""
-
-    def _near_home(self, name: str) -> float:
-        """The travel at which the operator is to put an axis that cannot home."""
-        return 0.0
 
     def can_home(self, name: str, known: Span | None) -> bool:
         """Whether homing is safe from wherever the axis may stand. If not, the operator puts it near home."""
@@ -110,7 +104,7 @@ class Controller(ABC):
 
     def wait_until(self, done: Callable[[], bool], limit_s: float) -> bool:
         """Poll `done` for `limit_s` and the reply timeout. Returns whether it came true."""
-        return any(done() for _ in self._pace.polls(0.0, limit_s, self._timeout_s))
+        return any(done() for _ in self._clock.polls(0.0, limit_s, self._timeout_s))
 
     def _await_homing(self, done: Callable[[], bool], name: str, limit_s: float | None = None) -> None:
         axis = self.axes[name]
@@ -119,16 +113,6 @@ class Controller(ABC):
             raise FatalFault(
                 f"{self._label(name)} did not find its home switch. Check the switch and its cable."
             )
-
-    def _place(self, name: str) -> str:
-        """Where an axis stands before it has homed, in words."""
-        count = self.axes[name].show(round(self.travel(name), 6))
-        return f"counts {count} from the controller's zero, which need not be home"
-
-    def _will_change(self, name: str, what: str, old: float, new: float, per: str = "") -> None:
-        if not math.isclose(old, new, rel_tol=0.01):
-            was, now = (self.axes[name].show(float(f"{value:.3g}")) + per for value in (old, new))
-            self._changes.setdefault(f"{config_key(name)} {what}", f"from {was} to {now}")
 
     def _cut_short(self, name: str) -> FatalFault:
         return FatalFault(
@@ -139,6 +123,34 @@ class Controller(ABC):
     def _label(self, name: str = "") -> str:
         first = next(iter(self.axes.values()))
         return f"The {config_key(name)} axis on {first.port}" if name else f"The controller on {first.port}"
+
+
+class ReportingController(Controller):
+    """A controller that can tell more of itself than the public interface asks. Only our drivers are such."""
+
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], clock: Clock) -> None:
+        super().__init__(line, axes, clock)
+        self.changes: dict[str, str] = {}
+        """The controller's settings that `connect` has changed, in words."""
+
+    @abstractmethod
+    def near_home(self, name: str) -> float:
+        """The travel at which the operator is to put an axis that cannot home."""
+
+    def describe_position(self, name: str) -> str:
+        """Where an axis stands before it has homed, in words."""
+        return describe_count(self, name)
+
+    def _will_change(self, name: str, what: str, old: float, new: float, per: str = "") -> None:
+        if not math.isclose(old, new, rel_tol=0.01):
+            was, now = (self.axes[name].show(float(f"{value:.3g}")) + per for value in (old, new))
+            self.changes.setdefault(f"{config_key(name)} {what}", f"from {was} to {now}")
+
+
+def describe_count(controller: Controller, name: str) -> str:
+    """What any controller can say of an axis that has not homed."""
+    count = controller.axes[name].show(round(controller.travel(name), 6))
+    return f"counts {count} from the controller's zero, which need not be home"
 
 
 def garbled(reply: bytes, wanted: str) -> PassingFault:

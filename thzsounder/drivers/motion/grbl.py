@@ -196,7 +196,7 @@ class Grbl(Controller):
         self.line.write(_RESET)
         if not self.wait_until(greeted, _BOOT_S):
             raise PassingFault(f"{self._label()} sent no GRBL banner. Check its power, port and baud.")
-        self._pace.sleep(0.1)
+        self._clock.sleep(0.1)
         self._pending, self._deaf, self._holding = 0, False, False
         self._identify()
         return heard
@@ -274,7 +274,7 @@ class Grbl(Controller):
         if self._acknowledged():
             self._heading = {}
             return False
-        if not (time.monotonic() - self._looked_s) * self._pace.speed < _STATUS_PERIOD_S:
+        if not (time.monotonic() - self._looked_s) * self._clock.speed < _STATUS_PERIOD_S:
             self._looked_s = time.monotonic()
             with precaution(self.line):
                 self._check(self._status())
@@ -285,7 +285,7 @@ class Grbl(Controller):
         for _ in range(_MOST_LINES):
             if not status.in_work_coordinates or self._work_offset:
                 break
-            self._pace.sleep(_STATUS_PERIOD_S)
+            self._clock.sleep(_STATUS_PERIOD_S)
             status = self._status()
         else:
             raise PassingFault(f"{self._label()} never reports its work offset. Set $10=1.")
@@ -353,5 +353,5 @@ class Grbl(Controller):
         return faults
 
     def _held(self) -> bool:
-        self._pace.sleep(_STATUS_PERIOD_S)
+        self._clock.sleep(_STATUS_PERIOD_S)
         return self._status().state.startswith(("Hold:0", "Idle", "Alarm", "Door:0", "Door:1"))

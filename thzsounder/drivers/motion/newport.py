@@ -8,9 +8,9 @@ from functools import partial
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, Span, garbled
-from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport, precaution
 
 _DEGREES = 180 / math.pi
@@ -66,8 +66,8 @@ class Newport(Controller):
     most_channels = 3
     _unit: dict[str, float]
 
-    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
-        super().__init__(line, axes, pace)
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], clock: Clock) -> None:
+        super().__init__(line, axes, clock)
         self._seen: dict[str, float] = {}
         self._under_way: dict[str, tuple[float, float]] = {}
         """The origin and the target of each axis that has not been seen to arrive."""
@@ -201,7 +201,7 @@ class Newport(Controller):
     def _halt(self) -> None:
         # The first CR ends any half-sent line.
         self.line.write(b"\rST\r")
-        self._pace.sleep(0.05)
+        self._clock.sleep(0.05)
         self.line.read_waiting()
         if not self.wait_until(lambda: all(self._done(name) for name in self.axes), 5.0):
             raise PassingFault(f"{self._label()} does not come to rest.")

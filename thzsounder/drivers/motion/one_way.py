@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault
-from thzsounder.drivers.motion.controller import Controller, Span
+from thzsounder.drivers.motion.controller import ReportingController, Span
 
 _PAST_HOME_DEG = 2.0
 _BY_HAND_DEG = 10.0
 """Far enough from the sensor that a table which is set by eye is on the right side of it."""
 
 
-class OneWayHoming(Controller):
+class OneWayHoming(ReportingController):
     """A table beyond its sensor would go on round and gain a turn, so it is brought back first."""
 
     _serial: int | None = None
@@ -37,22 +37,22 @@ class OneWayHoming(Controller):
     def _overshoot(self, name: str) -> float:
         """How far past the sensor the controller's own backlash correction goes, on a move to zero."""
 
-    def _place(self, name: str) -> str:
+    def describe_position(self, name: str) -> str:
         axis, travel = self.axes[name], self._homed_travel(name)
         return (
             "is not homed" if travel is None else f"stands at {axis.show(round(axis.to_position(travel), 6))}"
         )
 
-    def _near_home(self, name: str) -> float:
+    def near_home(self, name: str) -> float:
         return self._side(name) * _BY_HAND_DEG
 
     def can_home(self, name: str, known: Span | None) -> bool:
-        def doubtful(span: Span) -> bool:
+        def may_wind_up(span: Span) -> bool:
             beyond = self._overshoot(name)
             return self._may_wind_up(name, (span[0] - beyond, span[1] + beyond))
 
-        if doubtful(self.axes[name].travel_range) and self._homed_travel(name) is None:
-            return known is not None and not doubtful(known)
+        if may_wind_up(self.axes[name].travel_range) and self._homed_travel(name) is None:
+            return known is not None and not may_wind_up(known)
         return True
 
     def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:

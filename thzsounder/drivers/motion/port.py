@@ -9,8 +9,8 @@ from itertools import pairwise
 from thzsounder.config.axes import AxisSettings
 from thzsounder.config.fields import config_key
 from thzsounder.drivers.faults import CountLost, FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller, Span
-from thzsounder.drivers.protocols import Operator
+from thzsounder.drivers.motion.controller import Controller, ReportingController, Span, describe_count
+from thzsounder.drivers.protocols import SetByHand
 from thzsounder.drivers.transport import precaution
 
 # A switch does not trip at the very same step each time.
@@ -32,6 +32,16 @@ def time_on_port_s(
             times.append(sum(axis.travel_time_s(b - a) for a, b in pairwise(stops)))
             settle_s = max(settle_s, axis.settle_s)
     return (sum(times) if kind.moves_in_turn else max(times)) + settle_s
+
+
+def _describe_position(controller: Controller, name: str) -> str:
+    if isinstance(controller, ReportingController):
+        return controller.describe_position(name)
+    return describe_count(controller, name)
+
+
+def _near_home(controller: Controller, name: str) -> float:
+    return controller.near_home(name) if isinstance(controller, ReportingController) else 0.0
 
 
 class Port:
@@ -103,12 +113,12 @@ class Port:
         """Where each axis stands and how it would home, and the settings that `connect` changed."""
         found = []
         with self._talking() as controller:
-            changes = dict(controller._changes)
+            changes = dict(controller.changes) if isinstance(controller, ReportingController) else {}
             for name, axis in self.axes.items():
                 key = config_key(name)
                 changes.setdefault(f"{key} speed", f"to {axis.show(axis.speed)}/s")
                 try:
-                    place = controller._place(name)
+                    place = _describe_position(controller, name)
                 except PositionLost:
                     place = "is not homed"
                 if axis.homing == "by-hand":
@@ -116,12 +126,12 @@ class Port:
                 elif controller.can_home(name, None):
                     homing = f"home it, to {axis.show(axis.offset)}"
                 else:
-                    near = axis.to_position(controller._near_home(name))
+                    near = axis.to_position(_near_home(controller, name))
                     homing = f"ask you to turn it to about {axis.show(near)}, and then home it"
                 found.append(f"{key} {place}. A run would {homing}")
         return found, [f"{name} {change}" for name, change in changes.items()]
 
-    def home(self, operator: Operator, heed_stops: Callable[[], None]) -> dict[str, float]:
+    def home(self, set_by_hand: SetByHand, heed_stops: Callable[[], None]) -> dict[str, float]:
         """Returns the error of each axis that had lost steps. Nothing moves unless `heed_stops` returns."""
         trusted = self.homed and self._still_referenced()
         heed_stops()
@@ -134,14 +144,14 @@ class Port:
             self.identity, self._in_control = controller.connect(), True
             astray = [name for name, known in on_switch.items() if not controller.can_home(name, known)]
         for name in astray:
-            operator(name, self.axes[name].to_position(controller._near_home(name)))
+            set_by_hand(name, self.axes[name].to_position(_near_home(controller, name)))
             on_switch[name] = None
         with self._talking() as controller:
             self.may_be_moving = True
             counted = controller.home(on_switch) if on_switch else {}
             self.may_be_moving = False
         for name, axis in self.axes.items():
-            placed = None if name in on_switch else axis.to_travel(operator(name, axis.offset))
+            placed = None if name in on_switch else axis.to_travel(set_by_hand(name, axis.offset))
             with self._talking() as controller:
                 travel = controller.travel(name)
             self._zero[name] = 0.0 if placed is None else travel - placed

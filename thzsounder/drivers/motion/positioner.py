@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from thzsounder.config.axes import AxesSettings
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, warn
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.port import Port
-from thzsounder.drivers.pace import Pace
-from thzsounder.drivers.protocols import GoAhead, Operator
+from thzsounder.drivers.protocols import ConfirmHoming, SetByHand
 
 STILL_MOVING = Code(
     "axes-may-be-moving",
@@ -31,12 +31,12 @@ class Positioner:
         self,
         settings: AxesSettings,
         ports: Sequence[Port],
-        operator: Operator,
-        go_ahead: GoAhead | None,
-        pace: Pace,
+        set_by_hand: SetByHand,
+        confirm_homing: ConfirmHoming | None,
+        clock: Clock,
     ) -> None:
-        self._go_ahead = go_ahead
-        self._settings, self._ports, self._operator, self._pace = settings, ports, operator, pace
+        self._confirm_homing = confirm_homing
+        self._settings, self._ports, self._ask_operator, self._clock = settings, ports, set_by_hand, clock
         self._manual = {name: axis for name, axis in settings.by_name.items() if axis.manual}
         self._asked: dict[str, float] = {}
         self._reached: dict[str, float] = {}
@@ -89,11 +89,11 @@ class Positioner:
             if port.fatal:
                 raise port.fatal
         if resets := " ".join(str(port.reset) for port in self._ports if port.reset):
-            if self._go_ahead is None:
+            if self._confirm_homing is None:
                 raise FatalFault(
                     f"{resets} That may be an emergency stop, so nothing moves. Check the bench."
                 )
-            self._go_ahead(resets)
+            self._confirm_homing(resets)
             for port in self._ports:
                 port.reset = None
 
@@ -129,14 +129,14 @@ class Positioner:
             port.advance()
 
     def _finish_motors(self) -> None:
-        gone_s = min((time.monotonic() - self._started) * self._pace.speed, self._expected_s)
+        gone_s = min((time.monotonic() - self._started) * self._clock.speed, self._expected_s)
         left_s = self._expected_s - self._settle_s - (gone_s if math.isfinite(gone_s) else 0.0)
         limit_s = _MOVE_TIME_FACTOR * self._expected_s + _MOVE_MARGIN_S
         timeout_s = max(
             (axis.timeout_s for axis in self._settings.by_name.values() if not axis.manual), default=0
         )
         busy = list(self._ports)
-        for _ in self._pace.polls(left_s, limit_s, timeout_s):
+        for _ in self._clock.polls(left_s, limit_s, timeout_s):
             busy = [port for port in busy if port.advance()]
             if not busy:
                 self._under_way = False
@@ -158,12 +158,12 @@ class Positioner:
     def _settle_and_verify(self) -> None:
         """Reading the positions takes a few milliseconds, so it is timed to end as the settling does."""
         early_s = min(self._verifying_s, _EARLIEST_SHARE * self._settle_s)
-        self._pace.sleep(self._settle_s - early_s)
+        self._clock.sleep(self._settle_s - early_s)
         began = time.perf_counter()
         for port in self._ports:
             port.verify()
-        self._verifying_s = max(time.perf_counter() - began, 1e-9) * self._pace.speed
-        self._pace.sleep(max(early_s - self._verifying_s, 0.0))
+        self._verifying_s = max(time.perf_counter() - began, 1e-9) * self._clock.speed
+        self._clock.sleep(max(early_s - self._verifying_s, 0.0))
         self._settle_s = 0.0
 
     def _set_by_hand(self) -> None:
@@ -175,7 +175,7 @@ class Positioner:
             self._settle_s = max(self._settle_s, self._manual[name].settle_s)
 
     def _ask(self, name: str, target: float) -> float:
-        reached = float(self._operator(name, target))
+        reached = float(self._ask_operator(name, target))
         if not math.isfinite(reached):
             raise InputError(f"The position given for {self._settings.key(name)} is not a number.")
         return reached

@@ -133,7 +133,7 @@ class Velmex(Controller):
 
     def _wait_until_quiet(self) -> None:
         # Sending while a VXM transmits can hang it until it is switched off.
-        self._pace.sleep(0.05)
+        self._clock.sleep(0.05)
         self.line.read_waiting()
 
     def _status(self) -> str:
@@ -264,7 +264,7 @@ class Velmex(Controller):
             self._received += self.line.read_waiting()
         self.line.write(b"D")
         if was_running:
-            self._pace.sleep(self.axes[was_running].ramp_s)
+            self._clock.sleep(self.axes[was_running].ramp_s)
 
         def at_rest() -> bool:
             self._wait_until_quiet()

@@ -9,7 +9,7 @@ from functools import partial
 from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
-from thzsounder.drivers.motion.controller import Controller, Span, garbled
+from thzsounder.drivers.motion.controller import ReportingController, Span, garbled
 from thzsounder.drivers.transport import precaution
 
 _SPEED_UNIT = 1.6384
@@ -73,7 +73,7 @@ def parse_reply(line: bytes) -> Reply | None:
     return Reply(int(match[1]), int(match[2]), message_id, match[4] == b"OK", match[5] == b"BUSY", flag, data)
 
 
-class Zaber(Controller):
+class Zaber(ReportingController):
     baud = 115200
     most_channels = 9
     needs_step = chained = True
@@ -150,7 +150,7 @@ class Zaber(Controller):
         """Homing only retracts, so a table at a negative angle would go on round, and gain a turn."""
         return self.axes[name].rotary and self.axes[name].travel_range[0] < 0
 
-    def _near_home(self, name: str) -> float:
+    def near_home(self, name: str) -> float:
         return _BY_HAND_DEG
 
     def can_home(self, name: str, known: Span | None) -> bool:

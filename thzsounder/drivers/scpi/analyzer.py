@@ -1,6 +1,7 @@
 """An `Analyzer` that speaks SCPI, less what differs from vendor to vendor."""
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
@@ -13,8 +14,8 @@ from thzsounder.core.findings import Code, Finding
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.recording import Quality
 from thzsounder.core.units import format_frequency
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.faults import FatalFault, PassingFault
-from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.protocols import Analyzer, AnalyzerState
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.panel import Panel, changes
@@ -38,12 +39,17 @@ class ScpiAnalyzer(Analyzer):
 
     hardware_errors: ClassVar[Mapping[int, Quality]] = {}
     """The codes in the error queue that flag a sweep, and are no refusal of a command."""
+    retired_command: ClassVar[tuple[re.Pattern[bytes], int] | None] = None
+    """A safe setting that wire traces of earlier releases hold unmarked, and how many calls it took."""
 
     def __init__(
-        self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Pace
+        self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, clock: Clock
     ) -> None:
-        super().__init__(line, settings, extenders, pace)
-        self._session = Session(line, self.hardware_errors, self._changes)
+        super().__init__(line, settings, extenders, clock)
+        self.surveying = False
+        """It is to note in `changes` what each setting was, although that takes longer."""
+        self.changes: dict[str, str] = {}
+        self._session = Session(line, self.hardware_errors, self.changes)
         self._panel: Panel | None = None
         """What is watched for change. None from a fault until the analyzer is set up again."""
         self._identity: wire.Identity | None = None
@@ -85,7 +91,7 @@ class ScpiAnalyzer(Analyzer):
         except SounderError:
             self._session.close()
             raise
-        if self._surveying and self._session.number("OUTP?"):
+        if self.surveying and self._session.number("OUTP?"):
             self._session.note_change("rf", "on", "off")
         self._turn_rf_off()
 
@@ -151,7 +157,7 @@ class ScpiAnalyzer(Analyzer):
         return state
 
     def _apply(self, sweep: SweepSettings) -> AnalyzerState:
-        self._fresh, self._panel, panel = False, None, Panel(self._session, surveying=self._surveying)
+        self._fresh, self._panel, panel = False, None, Panel(self._session, surveying=self.surveying)
         if not self._session.in_step:
             self.connect()
         assert self._identity
@@ -180,7 +186,7 @@ class ScpiAnalyzer(Analyzer):
             self._rf_on = True
         start = ["*CLS", *self._starting(sweep), "*OPC"]
         limit_s = _SWEEP_TIME_FACTOR * state.sweep_time_s + _RETRACE_S * sweep.averages
-        for _ in self._pace.polls(state.sweep_time_s, limit_s, self.settings.timeout_s):
+        for _ in self._clock.polls(state.sweep_time_s, limit_s, self.settings.timeout_s):
             if self._events(self._session.ask_all(*start, "*ESR?")[0]) & _COMPLETE:
                 quality, rf_on = self._judge_sweep()
                 self._see_rf(rf_on)

@@ -91,7 +91,7 @@ def _path_loss(groups: Sequence[GroupFits], kind: str, even_weights: bool) -> Pl
         if not fits.distance_range_m:
             continue
         reach += fits.distance_range_m
-        seen, line = losses.seen, fits.floating_intercept
+        seen, line = losses.uncensored, fits.floating_intercept
         label = each.group.label + (
             f": n = {line['exponent']:.2f}, σ = {line['sigma_db']:.2f} dB" if line else ""
         )

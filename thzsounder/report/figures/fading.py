@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from thzsounder.analysis.fading.families import FAMILIES
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.settings import FadingSettings
-from thzsounder.analysis.fading.stage import AmplitudeFits, LinkFading, Shown
+from thzsounder.analysis.fading.stage import AmplitudeFits, EmpiricalDistribution, LinkFading
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.report.figures.campaign_spreads import log_distance_axis
 from thzsounder.report.style import COLORS, Plot, new_axes
@@ -33,13 +33,15 @@ _SOURCES = {
 
 def link_plots(fading: LinkFading) -> list[Plot]:
     """The fits of one link over their data."""
-    plots = _amplitude_plots(fading.amplitude) if fading.amplitude and _fades(fading.amplitude.shown) else []
+    plots = (
+        _amplitude_plots(fading.amplitude) if fading.amplitude and _fades(fading.amplitude.empirical) else []
+    )
     if fading.snr and _fades(fading.snr[0], 2):
         plots.append(_snr_plot(*fading.snr, fading.settings))
     return plots
 
 
-def _fades(shown: Shown, power: int = 1) -> bool:
+def _fades(shown: EmpiricalDistribution, power: int = 1) -> bool:
     """Whether the middle 90 % of the samples span a dB or more."""
     low, high = np.interp([0.05, 0.95], shown.shares, shown.values)
     return bool(high > low * 10 ** (power / 20))
@@ -59,7 +61,7 @@ def _legend(axes: Any) -> None:
     axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1, handlelength=1.8)
 
 
-def _density_axes(shown: Shown, fits: list[FadingFit], xlabel: str) -> Any:
+def _density_axes(shown: EmpiricalDistribution, fits: list[FadingFit], xlabel: str) -> Any:
     axes, histogram = new_axes(xlabel, "Probability density"), shown.histogram
     axes.stairs(histogram.density, histogram.edges, fill=True, color=_DATA, label="Samples")
     x = np.linspace(histogram.edges[0], histogram.edges[-1], 400)
@@ -71,7 +73,7 @@ def _density_axes(shown: Shown, fits: list[FadingFit], xlabel: str) -> Any:
     return axes
 
 
-def _cdf_axes(shown: Shown, fits: list[FadingFit]) -> Any:
+def _cdf_axes(shown: EmpiricalDistribution, fits: list[FadingFit]) -> Any:
     axes = new_axes("Amplitude against the median (dB)", "Cumulative probability")
     median = np.interp(0.5, shown.shares, shown.values)
     x = np.geomspace(shown.values[0], shown.values[-1], 300)
@@ -86,7 +88,7 @@ def _cdf_axes(shown: Shown, fits: list[FadingFit]) -> Any:
 
 
 def _amplitude_plots(amplitude: AmplitudeFits) -> list[Plot]:
-    shown, source = amplitude.shown, _SOURCES[amplitude.source]
+    shown, source = amplitude.empirical, _SOURCES[amplitude.source]
     fits = [*amplitude.families.values(), amplitude.gaussian]
     density = f"Amplitude {source}. The families are listed best first."
     tail = "The same as CDFs, down into the deep fades that set the outage."
@@ -119,7 +121,7 @@ def _assumed(tx_power_dbm: float, noise_figure_db: float) -> str:
     return f"Assumed: {tx_power_dbm:g} dBm, the sounder's antennas, a noise figure of {noise_figure_db:g} dB."
 
 
-def _snr_plot(shown: Shown, fit: FadingFit, settings: FadingSettings) -> Plot:
+def _snr_plot(shown: EmpiricalDistribution, fit: FadingFit, settings: FadingSettings) -> Plot:
     how = "the Dirichlet process" if fit.method == "dp" else "EM"
     verdict = "passes" if fit.metrics["ks_passed"] else "fails"
     caption = (

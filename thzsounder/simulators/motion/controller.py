@@ -75,11 +75,11 @@ class Controller(ABC):
 
     def advance(self) -> float:
         if self._coming and self._clock.now_s >= self._coming[0]:
-            self.strike(*self._coming[1:])
+            self.inject_now(*self._coming[1:])
         due = [*self._work(), *(stage.end_s for stage in self.stages.values() if stage.moving)]
         return min([*due, self._coming[0] if self._coming else math.inf])
 
-    def strike(self, fault: str, stage: Stage) -> None:
+    def inject_now(self, fault: str, stage: Stage) -> None:
         """Have one of the faults happen now that a person may be behind."""
         self._coming = None
         for each in self.stages.values():
@@ -100,15 +100,15 @@ class Controller(ABC):
 
     def _send(self, data: bytes) -> None:
         if self._noisy:
-            self._noisy, chance = False, self._faults.chance
-            at = chance.randrange(len(data))
-            data = data[:at] + bytes([chance.randrange(128, 256)]) + data[at + chance.randrange(2) :]
+            self._noisy, rng = False, self._faults.rng
+            at = rng.randrange(len(data))
+            data = data[:at] + bytes([rng.randrange(128, 256)]) + data[at + rng.randrange(2) :]
         if self._line:
             for start in range(0, len(data), self.packet_bytes):
                 self._line.send(data[start : start + self.packet_bytes])
 
     @property
-    def _troubled(self) -> bool:
+    def _has_fault(self) -> bool:
         """It has one fault at a time."""
         return bool(self._coming or self._noisy or (self._line and self._line.dropped))
 
@@ -118,7 +118,7 @@ class Controller(ABC):
     def _move(self, stage: Stage, to: float, speed: float, acceleration: float) -> None:
         """An ordinary move to a count, which may go wrong."""
         distance = to - stage.count
-        fault: str | None = self._faults.for_move() if distance and not self._troubled else None
+        fault: str | None = self._faults.for_move() if distance and not self._has_fault else None
         if fault == "lost-steps" and self.closed_loop:
             fault = "stall"
         if fault == "lost-steps":

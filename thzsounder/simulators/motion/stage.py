@@ -73,7 +73,7 @@ class Stage:
         """The controller heeds the limit switches."""
         self.halted = False
         """A person has stopped it, and has not yet said that it may go on."""
-        self.defied = 0
+        self.restarts_after_stop = 0
         """How often it was set going all the same."""
 
     @property
@@ -116,7 +116,7 @@ class Stage:
     def go(self, distance: float, speed: float, acceleration: float, cut: Ending | None = None) -> None:
         """Move by a distance. With `cut`, the move ends half way for that reason."""
         length, self._acceleration = abs(distance), acceleration
-        self.defied += self.halted and length > 0
+        self.restarts_after_stop += self.halted and length > 0
         top = min(speed, math.sqrt(length * acceleration))
         ramp_s = top / acceleration
         cruise = (max(length / top - ramp_s, 0.0) if top else 0.0, top, 0.0)

@@ -242,7 +242,7 @@ class Thorlabs(Controller):
         else:
             self._say(number, channel.address, self._status(channel))
 
-    def complain(self, text: str) -> None:
+    def report_fault(self, text: str) -> None:
         """Send an unasked report of a fault."""
         self._say(0x0081, self.channels[0].address, struct.pack("<2H64s", 0, 1, text.encode("ascii")))
 

@@ -36,7 +36,7 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Sweeps:
+class PendingSweeps:
     """Triggered sweeps that are under way."""
 
     count: int
@@ -68,11 +68,11 @@ class Instrument(ABC):
         """The highest level to which a client has raised a port, for however short a time, or swept at."""
         self.tripped = False
         """Its protection has turned the RF off, and nobody has looked into that."""
-        self.defied = 0
+        self.restarts_after_stop = 0
         """How often a client turned the RF on all the same."""
-        self.deaf_until_s = 0.0
+        self.unresponsive_until_s = 0.0
         """It takes no command while it presets or recalls."""
-        self._running: Sweeps | None = None
+        self._running: PendingSweeps | None = None
 
     @property
     @abstractmethod
@@ -85,7 +85,7 @@ class Instrument(ABC):
         """What the analyzer reports. It leaves out the retrace."""
 
     @abstractmethod
-    def _finish(self, sweeps: Sweeps) -> None:
+    def _finish(self, sweeps: PendingSweeps) -> None:
         """Work out the traces of sweeps that have ended."""
 
     @abstractmethod
@@ -101,18 +101,18 @@ class Instrument(ABC):
         return self._running is not None
 
     @property
-    def deaf(self) -> bool:
-        return self._clock.now_s < self.deaf_until_s
+    def unresponsive(self) -> bool:
+        return self._clock.now_s < self.unresponsive_until_s
 
     def take_time(self, seconds: float) -> None:
-        self.deaf_until_s = self._clock.now_s + seconds
+        self.unresponsive_until_s = self._clock.now_s + seconds
 
     def _start(self, count: int) -> None:
         fault, now_s = self._faults.for_sweep(), self._clock.now_s
         self.peak_power_dbm = max(self.peak_power_dbm, self.power_dbm)
         share = 0.5 if fault == "analyzer-restart" else 1.0
         end_s = now_s + share * count * (self.sweep_time_s + RETRACE_S)
-        self._running = Sweeps(count, now_s, end_s, self.scene.pose(), fault)
+        self._running = PendingSweeps(count, now_s, end_s, self.scene.pose(), fault)
         if fault in ("dropped-connection", "late-reply", "truncated-block"):
             self.line_fault = fault
 
@@ -128,7 +128,8 @@ class Instrument(ABC):
         if self.status.completion_wanted and not self.busy:
             self.status.events, self.status.completion_wanted = self.status.events | _COMPLETE, False
         return min(
-            self._running.end_s if self._running else math.inf, self.deaf_until_s if self.deaf else math.inf
+            self._running.end_s if self._running else math.inf,
+            self.unresponsive_until_s if self.unresponsive else math.inf,
         )
 
 

@@ -60,7 +60,7 @@ class ScpiPort:
         return self.instrument.advance()
 
     def _waits(self, unit: Unit | None) -> bool:
-        return self.instrument.deaf or (self.instrument.busy and unit in _WAITING)
+        return self.instrument.unresponsive or (self.instrument.busy and unit in _WAITING)
 
     def press(self, message: str) -> None:
         """Do at the front panel what these commands do."""
@@ -82,7 +82,7 @@ class ScpiPort:
             instrument.status.queue(error.args[0])
         if not unit.query and instrument.power_dbm > before_dbm:
             instrument.peak_power_dbm = max(instrument.peak_power_dbm, instrument.power_dbm)
-            instrument.defied += instrument.tripped
+            instrument.restarts_after_stop += instrument.tripped
 
     def _reply(self, line: Line, client: _Client) -> None:
         reply, client.answers = b";".join(client.answers) + b"\n", []

@@ -13,7 +13,7 @@ from thzsounder.core.findings import Finding
 from thzsounder.core.limits import MAX_POINTS, MAX_TABLE_CELLS, check_size
 from thzsounder.storage.formats.common.fields import set_fields
 from thzsounder.storage.formats.common.impulses import transform
-from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.values import band_axis, join_parts, missing_trace, time_domain
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.labels import trace_name
@@ -51,7 +51,7 @@ def _claims(source: Source) -> bool:
     return not source.is_workbook and bool(named or _MARK.search(source.text[:2000]))
 
 
-def _read(source: Source, options: ReadOptions) -> Sweeps:
+def _read(source: Source, options: ReadOptions) -> FileSweeps:
     text, path = source.text, source.path
     if text.count("\n") > MAX_TABLE_CELLS:
         raise InputError(f"{path} has more than {MAX_TABLE_CELLS:,} lines, which is the limit.")
@@ -79,7 +79,7 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
     notes: list[Finding] = []
     s21 = join_parts(dict(zip(_FORMS[form], table.T, strict=True)), f"{path}: {name}", notes)
     listed = len(package.axes) == len(package.variables)
-    sweeps = Sweeps(
+    sweeps = FileSweeps(
         path=path,
         source=name,
         frequency_hz=_axis(package.axes[-1], points, path) if listed else band_axis(points, options, path),

@@ -8,7 +8,7 @@ from thzsounder.core.limits import MAX_ARRAY_BYTES
 from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.storage.arrays.matlab import is_matlab
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.formats.common.sweeps import Format
 from thzsounder.storage.formats.table import read_arrays
 
@@ -26,7 +26,7 @@ def _write(path: Path, recording: Recording) -> None:
         "s21": recording.s21,
         **per_sweep,
         **{name: bool(getattr(recording, name)) for name in ("simulated", "partial", "magnitude_only")},
-        "about": About.of(recording).to_json(),
+        "about": ExportMetadata.of(recording).to_json(),
         "metadata": json.dumps(dict(recording.metadata)),
     }
     with new_file(path) as draft, draft.open("wb") as stream:

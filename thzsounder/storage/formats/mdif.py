@@ -10,7 +10,7 @@ from pathlib import Path
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.limits import MAX_TABLE_CELLS
-from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.values import option_line
 from thzsounder.storage.formats.table import sweeps_of
 from thzsounder.storage.formats.touchstone import TOUCHSTONE_DEFAULTS, split_numbers
@@ -44,7 +44,7 @@ def _claims(source: Source) -> bool:
     return not source.is_workbook and bool(named or _MARK.search(source.text[:8192]))
 
 
-def _read(source: Source, options: ReadOptions) -> Sweeps:
+def _read(source: Source, options: ReadOptions) -> FileSweeps:
     text, path = source.text, source.path
     if sum(map(text.count, ".,\n")) > 2 * MAX_TABLE_CELLS:
         raise InputError(f"{path} has more than {MAX_TABLE_CELLS:,} numbers, which is the limit.")

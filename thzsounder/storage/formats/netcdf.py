@@ -7,7 +7,7 @@ from thzsounder.core.interop import to_xarray
 from thzsounder.core.recording import Recording
 from thzsounder.storage.arrays.hdf5 import is_hdf5
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.formats.common.sweeps import Format
 from thzsounder.storage.formats.table import read_arrays
 
@@ -17,7 +17,7 @@ def _write(path: Path, recording: Recording) -> None:
     dataset = to_xarray(recording)
     s21 = dataset["s21"]
     dataset = dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
-    dataset.attrs["about"] = About.of(recording).to_json()
+    dataset.attrs["about"] = ExportMetadata.of(recording).to_json()
     with new_file(path) as draft:
         try:
             dataset.to_netcdf(draft, engine="h5netcdf")

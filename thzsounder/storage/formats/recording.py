@@ -3,8 +3,8 @@
 from thzsounder.core.limits import check_bytes
 from thzsounder.core.recording import sweep_columns
 from thzsounder.storage.arrays.hdf5 import is_hdf5
-from thzsounder.storage.formats.common.about import About
-from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.about import ExportMetadata
+from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
 from thzsounder.storage.hdf5 import layout
 from thzsounder.storage.hdf5.opening import open_hdf5
 from thzsounder.storage.hdf5.reader import open_recording
@@ -18,16 +18,16 @@ def _claims(source: Source) -> bool:
         return str(file.attrs.get("format")) == layout.FORMAT
 
 
-def _read(source: Source, options: ReadOptions) -> Sweeps:
+def _read(source: Source, options: ReadOptions) -> FileSweeps:
     recording = open_recording(source.path)
     check_bytes(8 * len(recording) * len(recording.frequency_hz), str(source.path))
-    return Sweeps(
+    return FileSweeps(
         path=source.path,
         source="S21",
         frequency_hz=recording.frequency_hz,
         s21=recording.s21,
         columns=sweep_columns(recording),
-        about=About.of(recording),
+        about=ExportMetadata.of(recording),
     )
 
 

@@ -15,14 +15,14 @@ from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.core.units import unit_kind
 from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.formats.common.impulses import delays_s, transform
 from thzsounder.storage.formats.common.long_tables import has_pose_rows, place_sweeps, sweep_rows, with_places
-from thzsounder.storage.formats.common.reshaping import holds_table, upright
-from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, Format, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.reshaping import holds_table, transposed
+from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.table_choice import (
-    account_for,
     choose_tables,
+    describe_unused,
     is_header,
     rows_of_trace,
 )
@@ -35,7 +35,7 @@ from thzsounder.storage.text.csv_out import csv_text
 from thzsounder.storage.text.names import frequency_unit, is_frequency
 from thzsounder.storage.text.numerals import split_unit
 from thzsounder.storage.text.opening import read_sheets
-from thzsounder.storage.text.roles import Column, Holds, columns_of
+from thzsounder.storage.text.roles import Column, ColumnRole, columns_of
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import column_values, describe_columns, pick_column
 
@@ -46,7 +46,7 @@ EXPORT_TOO_LARGE = Code(
 )
 
 
-def _read(source: Source, options: ReadOptions) -> Sweeps:
+def _read(source: Source, options: ReadOptions) -> FileSweeps:
     several = (
         not (options.band_hz or options.delay_step_s) or len(VALUE_FORMS.get(options.values or "", ())) > 1
     )
@@ -60,7 +60,7 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
     return sweeps
 
 
-def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
+def read_arrays(source: Source, options: ReadOptions) -> FileSweeps:
     """The variables of a .mat, .npz or netCDF file, which may be a table's columns."""
     variables = read_variables(source)
     assert variables, "the format claimed the file"
@@ -69,11 +69,11 @@ def read_arrays(source: Source, options: ReadOptions) -> Sweeps:
     )
 
 
-def sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
-    sheet, options = rows_of_trace(upright(sheet), options)
+def sweeps_of(sheet: Sheet, options: ReadOptions) -> FileSweeps:
+    sheet, options = rows_of_trace(transposed(sheet), options)
     columns = with_places(sheet, _columns(sheet, options), options)
     delays = _delay_column(sheet, columns, options)
-    axes = any(each.holds is Holds.FREQUENCY for each in columns)
+    axes = any(each.holds is ColumnRole.FREQUENCY for each in columns)
     taps = bool(delays or (options.center_hz and not axes))
     if not (axes or taps or options.band_hz):
         raise InputError(
@@ -96,7 +96,7 @@ def sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
     notes = list(sheet.notes)
     s21 = np.array([read_trace(sheet, trace, notes) for trace in traces])[:, rows].reshape(-1, rows.shape[1])
     names = [next(iter(trace.values())).name for trace in traces]
-    sweeps = Sweeps(
+    sweeps = FileSweeps(
         path=sheet.path,
         source=" and ".join(sheet.label(each.index) for each in traces[0].values())
         if len(traces) == 1
@@ -109,7 +109,9 @@ def sweeps_of(sheet: Sheet, options: ReadOptions) -> Sweeps:
         notes=notes,
     )
     placing = place_sweeps(sweeps, sheet, columns, traces, rows, options)
-    account_for(sweeps, sheet, [each for each in columns if each not in (axis, *placing)], traces, options)
+    describe_unused(
+        sweeps, sheet, [each for each in columns if each not in (axis, *placing)], traces, options
+    )
     if not taps:
         return sweeps
     where = f"{sheet.where}, {sheet.label(axis.index)}," if axis else ""
@@ -122,7 +124,7 @@ def _columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
     if options.frequency_name:
         return columns_of(sheet, pick_column(sheet, options.frequency_name))
     columns = columns_of(sheet)
-    axes = any(each.holds in (Holds.FREQUENCY, Holds.TIME) for each in columns)
+    axes = any(each.holds in (ColumnRole.FREQUENCY, ColumnRole.TIME) for each in columns)
     if (
         axes
         or options.band_hz
@@ -132,7 +134,7 @@ def _columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
     ):
         return columns
     bare = [each for each in columns[:-1] if not each.unit and not each.label.part]
-    even = [each for each in bare if each.holds is not Holds.COUNTER and _steps_evenly(each.values)]
+    even = [each for each in bare if each.holds is not ColumnRole.COUNTER and _steps_evenly(each.values)]
     return columns if sheet.header and not even else columns_of(sheet, even[0].index if even else 0)
 
 
@@ -145,13 +147,13 @@ def _steps_evenly(values: np.ndarray) -> bool:
 
 def _delay_column(sheet: Sheet, columns: list[Column], options: ReadOptions) -> Column | None:
     """The axis, if it is time. With --center-frequency, --frequency picks that too."""
-    axes = [each for each in columns if each.holds is Holds.FREQUENCY] or [
-        each for each in columns if each.holds is Holds.TIME
+    axes = [each for each in columns if each.holds is ColumnRole.FREQUENCY] or [
+        each for each in columns if each.holds is ColumnRole.TIME
     ]
     if not axes:
         return None
     picked = options.center_hz and options.frequency_name and not is_frequency(axes[0].name)
-    if not (axes[0].holds is Holds.TIME or unit_kind(axes[0].unit) == "time" or picked):
+    if not (axes[0].holds is ColumnRole.TIME or unit_kind(axes[0].unit) == "time" or picked):
         return None
     if not options.center_hz:
         raise time_domain(sheet.where, axes[0].name)
@@ -163,9 +165,9 @@ def _axis(sheet: Sheet, columns: list[Column], traces: list[Trace], options: Rea
     """Where each trace has frequencies of its own, they stand to its left."""
     if options.frequency_name:
         return columns[pick_column(sheet, options.frequency_name)]
-    axes = [each for each in columns if each.holds is Holds.FREQUENCY]
+    axes = [each for each in columns if each.holds is ColumnRole.FREQUENCY]
     axes = [each for each in axes if is_frequency(each.name)] or axes
-    times = [each for each in columns if each.holds is Holds.TIME and re.search(r"\d", each.name)]
+    times = [each for each in columns if each.holds is ColumnRole.TIME and re.search(r"\d", each.name)]
     own = [
         max(
             (each for each in axes + times if each.index < column.index),
@@ -176,10 +178,12 @@ def _axis(sheet: Sheet, columns: list[Column], traces: list[Trace], options: Rea
         for column in trace.values()
         if axes
     ]
-    if own and own[0].holds is Holds.TIME:
+    if own and own[0].holds is ColumnRole.TIME:
         raise time_domain(sheet.where, own[0].name)
-    rivals = axes if own and own[0] is axes[-1] and axes[0].index + len(axes) > own[0].index else own
-    if any(not np.array_equal(each.values, own[0].values, equal_nan=True) for each in rivals):
+    other_level_columns = (
+        axes if own and own[0] is axes[-1] and axes[0].index + len(axes) > own[0].index else own
+    )
+    if any(not np.array_equal(each.values, own[0].values, equal_nan=True) for each in other_level_columns):
         raise InputError(
             f"{sheet.where} has several frequency columns that differ. Pick one by number, as in --frequency "
             f"{own[0].index + 1}, and if need be the values that go with it, with --variable."
@@ -194,7 +198,7 @@ def _frequencies(sheet: Sheet, column: Column, options: ReadOptions) -> np.ndarr
     return to_hertz(column_numbers(sheet, column, ""), frequency_unit(column.name), options, where)
 
 
-def _joined(parts: list[Sweeps], sheets: list[Sheet]) -> Sweeps:
+def _joined(parts: list[FileSweeps], sheets: list[Sheet]) -> FileSweeps:
     """The sweeps of several worksheets or tables, each named after its own."""
     first = parts[0]
     for part, sheet in zip(parts, sheets, strict=True):
@@ -225,7 +229,7 @@ def _joined(parts: list[Sweeps], sheets: list[Sheet]) -> Sweeps:
 
 def _write(path: Path, recording: Recording) -> None:
     """One row for each point of each measured sweep."""
-    columns, about = sweep_columns(recording), About.of(recording)
+    columns, about = sweep_columns(recording), ExportMetadata.of(recording)
     details = {name: columns.pop(name) for name in LINK_DETAILS}
     frequencies = [repr(hz) for hz in recording.frequency_hz.tolist()]
     header = ["sweep", *columns, "frequency_hz", "s21_real", "s21_imag", *marks(recording), "about"]
@@ -246,7 +250,7 @@ def _write(path: Path, recording: Recording) -> None:
                 f"{place},{hz},{each.real:.9g},{each.imag:.9g},{marked},{end}\n"
                 for hz, each, end in zip(frequencies, s21.tolist(), ends, strict=True)
             )
-            about = About()
+            about = ExportMetadata()
 
 
 def _csv_row(cells: dict) -> str:

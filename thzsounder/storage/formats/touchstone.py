@@ -18,9 +18,9 @@ from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.recording import Recording, sweep_columns
 from thzsounder.core.units import unit_factor, unit_kind
 from thzsounder.core.version import VERSION
-from thzsounder.storage.atomic import new_file, patiently, refuse_existing
-from thzsounder.storage.formats.common.about import About, parse_about
-from thzsounder.storage.formats.common.sweeps import Format, ReadOptions, Sweeps
+from thzsounder.storage.atomic import new_file, refuse_existing, retry_if_locked
+from thzsounder.storage.formats.common.about import ExportMetadata, parse_about
+from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.values import missing_trace, option_line
 from thzsounder.storage.formats.common.writing import entries, marks, measured
 from thzsounder.storage.source import Source
@@ -53,7 +53,7 @@ def _claims(source: Source) -> bool:
     return not source.is_workbook and bool(named or _MARKS.search(source.text[:4096]))
 
 
-def _read(source: Source, options: ReadOptions) -> Sweeps:
+def _read(source: Source, options: ReadOptions) -> FileSweeps:
     from skrf.io.touchstone import Touchstone
 
     text, path = source.text, source.path
@@ -82,8 +82,8 @@ def _read(source: Source, options: ReadOptions) -> Sweeps:
     except ValueError:
         raise _bad_number(content, path) from None
     described = re.search(f"^{_ABOUT}({{.*)", text, re.MULTILINE)
-    about = parse_about(described[1], path) if described else About()
-    return Sweeps(
+    about = parse_about(described[1], path) if described else ExportMetadata()
+    return FileSweeps(
         path=path,
         source=options.trace,
         frequency_hz=frequency_hz,
@@ -245,7 +245,7 @@ def _write_folder(folder: Path, recording: Recording) -> None:
     """A two-port file for each measured sweep, and manifest.csv. The folder appears whole or not at all."""
     if not folder.is_dir() or any(folder.iterdir()):
         refuse_existing(folder)
-    columns, about = sweep_columns(recording), About.of(recording)
+    columns, about = sweep_columns(recording), ExportMetadata.of(recording)
     draft = folder.absolute().with_name(f".export.{secrets.token_hex(4)}.tmp")
     names = {}
     try:
@@ -258,9 +258,9 @@ def _write_folder(folder: Path, recording: Recording) -> None:
         write_csv(draft / "manifest.csv", pd.DataFrame(listed | marks(recording)))
         if folder.is_dir():
             for file in draft.iterdir():
-                patiently(partial(file.rename, folder / file.name))
+                retry_if_locked(partial(file.rename, folder / file.name))
         else:
-            patiently(partial(draft.rename, folder))
+            retry_if_locked(partial(draft.rename, folder))
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror}.") from error
     finally:
@@ -274,12 +274,12 @@ def _write_file(path: Path, recording: Recording) -> None:
             "as --out, with --format touchstone."
         )
     row, s21 = next(measured(recording))
-    about = replace(About.of(recording), sweep=entries(sweep_columns(recording), row))
+    about = replace(ExportMetadata.of(recording), sweep=entries(sweep_columns(recording), row))
     with new_file(path) as draft:
         draft.write_text(_text(recording, about, s21), encoding="ascii", newline="")
 
 
-def _text(recording: Recording, about: About, s21: np.ndarray) -> str:
+def _text(recording: Recording, about: ExportMetadata, s21: np.ndarray) -> str:
     head = [
         f"! Written by thzsounder {VERSION}. Only S21 holds data; the other parameters are zero.",
         *(["! SIMULATED data, not a measurement."] if recording.simulated else []),

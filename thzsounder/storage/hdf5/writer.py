@@ -22,7 +22,7 @@ from thzsounder.core.limits import check_size
 from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
-from thzsounder.storage.atomic import new_file, patiently
+from thzsounder.storage.atomic import new_file, retry_if_locked
 from thzsounder.storage.hdf5.layout import (
     CALIBRATIONS,
     DRIFT,
@@ -183,7 +183,7 @@ class RecordingWriter:
     def __init__(self, path: Path, *, hasty: bool = False) -> None:
         self._hasty = hasty
         try:
-            self._file = patiently(lambda: h5py.File(path, "r+"))
+            self._file = retry_if_locked(lambda: h5py.File(path, "r+"))
         except OSError as error:
             raise InputError(
                 f"Cannot open {path} for writing. The likely cause is another run, or a viewer (HDFView, "

@@ -11,7 +11,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.physics import free_space_response
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.importing.reading import read_sweeps
 from thzsounder.storage.text.loss_checks import WRONG_VALUES
 
@@ -42,13 +42,13 @@ class Corrections:
 
 def correct(
     s21: np.ndarray,
-    first: Sweeps,
+    first: FileSweeps,
     options: ReadOptions,
     corrections: Corrections,
     antennas: tuple[Antenna, Antenna],
     magnitude_only: bool,
     notes: list[Finding],
-) -> list[Sweeps]:
+) -> list[FileSweeps]:
     """Correct `s21` in place. Returns the references that were read."""
     read = []
     if corrections.background:
@@ -67,7 +67,7 @@ def correct(
     return read
 
 
-def check_same_grid(first: Sweeps, other: Sweeps) -> None:
+def check_same_grid(first: FileSweeps, other: FileSweeps) -> None:
     grid = FrequencyGrid.from_array(first.frequency_hz)
     if not grid.matches(other.frequency_hz):
         raise InputError(
@@ -76,7 +76,7 @@ def check_same_grid(first: Sweeps, other: Sweeps) -> None:
         )
 
 
-def _read_reference(path: Path, options: ReadOptions, like: Sweeps) -> Sweeps:
+def _read_reference(path: Path, options: ReadOptions, like: FileSweeps) -> FileSweeps:
     """A reference or background. It is read like the sweeps or, failing that, by what it says of itself."""
     try:
         reference = read_sweeps(path, replace(options, names=None, pose={}))
@@ -100,7 +100,7 @@ def _read_reference(path: Path, options: ReadOptions, like: Sweeps) -> Sweeps:
     return reference
 
 
-def _subtract_background(s21: np.ndarray, background: Sweeps, *, magnitude_only: bool) -> None:
+def _subtract_background(s21: np.ndarray, background: FileSweeps, *, magnitude_only: bool) -> None:
     """Subtract, in place, one sweep from all, or each sweep of the background from its counterpart."""
     if magnitude_only or background.about.magnitude_only:
         raise InputError("Subtracting a background needs the phase of both it and the sweeps.")
@@ -112,7 +112,7 @@ def _subtract_background(s21: np.ndarray, background: Sweeps, *, magnitude_only:
 
 
 def _sounder_response(
-    reference: Sweeps,
+    reference: FileSweeps,
     distance_m: float | None,
     gain_db: np.ndarray,
     *,

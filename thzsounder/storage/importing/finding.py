@@ -7,7 +7,7 @@ from pathlib import Path
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
-from thzsounder.storage.files import matches, natural_order, short_names, some
+from thzsounder.storage.files import first_few, matches, natural_order, short_names
 from thzsounder.storage.formats.common.sweeps import ReadOptions
 from thzsounder.storage.formats.registry import FORMATS
 from thzsounder.storage.importing.manifest import FILES_LEFT_OUT, Manifest, listed_files
@@ -49,7 +49,8 @@ def choose_files(
         if strays and len(strays) < len(files):
             notes.append(
                 FILES_LEFT_OUT(
-                    f"Left out, as they do not match the pattern: {some(names[path] for path in strays)}."
+                    f"Left out, as they do not match the pattern: "
+                    f"{first_few(names[path] for path in strays)}."
                 )
             )
             gone = set(strays)

@@ -14,15 +14,15 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_IMPORT_VALUES, check_size
 from thzsounder.core.recording import Recording
-from thzsounder.storage.files import checksum, short_names, some
+from thzsounder.storage.files import checksum, first_few, short_names
 from thzsounder.storage.formats.common.fields import own_coordinate
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.importing.correcting import Corrections, check_same_grid, correct
 from thzsounder.storage.importing.finding import choose_files
 from thzsounder.storage.importing.manifest import UNUSED_COLUMN, read_manifest
 from thzsounder.storage.importing.pattern import Pattern
-from thzsounder.storage.importing.placing import Place, Placed, describe_links, place_sweeps
-from thzsounder.storage.importing.plausibility import doubts, mean_level_db
+from thzsounder.storage.importing.placing import Place, SweepPlacement, describe_links, place_sweeps
+from thzsounder.storage.importing.plausibility import mean_level_db, recording_warnings
 from thzsounder.storage.importing.reading import read_sweeps
 from thzsounder.storage.importing.separating import separate
 from thzsounder.storage.text.antenna_file import antenna_and_notes
@@ -54,7 +54,7 @@ class AntennaOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class ImportRequest:
     """All that `import` was told, apart from how to read one file."""
 
     files: Sequence[str | os.PathLike[str]]
@@ -77,7 +77,7 @@ class Request:
         return {role: path for role, path in roles.items() if isinstance(path, Path)}
 
 
-def gather(request: Request, options: ReadOptions) -> Recording:
+def gather(request: ImportRequest, options: ReadOptions) -> Recording:
     """Read, place and correct the sweeps."""
     notes: list[Finding] = []
     request = replace(request, manifest=request.manifest or _manifest_inside(request))
@@ -135,11 +135,13 @@ def gather(request: Request, options: ReadOptions) -> Recording:
         warnings=tuple(dict.fromkeys([*told, *notes])),
         metadata=_metadata(parts, names, options, request, adopted),
     )
-    found = [] if exported else doubts(recording, mean_level_db(s21), [each.alone for each in places])
+    found = (
+        [] if exported else recording_warnings(recording, mean_level_db(s21), [each.alone for each in places])
+    )
     return replace(recording, warnings=(*recording.warnings, *found))
 
 
-def _manifest_inside(request: Request) -> Path | None:
+def _manifest_inside(request: ImportRequest) -> Path | None:
     if request.pattern or len(request.files) != 1 or not os.path.isdir(request.files[0]):  # noqa: PTH112
         return None
     return next(
@@ -147,8 +149,8 @@ def _manifest_inside(request: Request) -> Path | None:
     )
 
 
-def _read_all(paths: list[Path], options: ReadOptions) -> list[Sweeps]:
-    parts: list[Sweeps] = []
+def _read_all(paths: list[Path], options: ReadOptions) -> list[FileSweeps]:
+    parts: list[FileSweeps] = []
     count = 0
     for path in paths:
         part = _without_skipped(read_sweeps(path, options), options)
@@ -163,7 +165,7 @@ def _read_all(paths: list[Path], options: ReadOptions) -> list[Sweeps]:
     return parts
 
 
-def _without_skipped(part: Sweeps, options: ReadOptions) -> Sweeps:
+def _without_skipped(part: FileSweeps, options: ReadOptions) -> FileSweeps:
     keep = [index for index, name in enumerate(part.names) if not options.skips(name)]
     if len(keep) == len(part.names):
         return part
@@ -177,7 +179,7 @@ def _without_skipped(part: Sweeps, options: ReadOptions) -> Sweeps:
     )
 
 
-def _lack_phase(parts: list[Sweeps], notes: list[Finding]) -> bool:
+def _lack_phase(parts: list[FileSweeps], notes: list[Finding]) -> bool:
     stated = [part.about.magnitude_only for part in parts]
     if any(stated) and not all(stated):
         raise InputError(
@@ -192,7 +194,7 @@ def _lack_phase(parts: list[Sweeps], notes: list[Finding]) -> bool:
     return True
 
 
-def _antenna(parts: list[Sweeps], end: str, given: AntennaOptions, notes: list[Finding]) -> Antenna:
+def _antenna(parts: list[FileSweeps], end: str, given: AntennaOptions, notes: list[Finding]) -> Antenna:
     stored = {getattr(part.about, f"{end}_antenna") for part in parts}
     found = {replace(each, **given.stated) for each in stored}
     center_hz = float(parts[0].frequency_hz[[0, -1]].mean())
@@ -222,20 +224,22 @@ def _antenna(parts: list[Sweeps], end: str, given: AntennaOptions, notes: list[F
     return found.pop()
 
 
-def _measured(s21: np.ndarray, places: list[Placed], notes: list[Finding]) -> np.ndarray:
+def _measured(s21: np.ndarray, places: list[SweepPlacement], notes: list[Finding]) -> np.ndarray:
     done = ~np.isnan(s21[:, 0])
     if empty := [places[at].alone for at in np.flatnonzero(~done)]:
         notes.append(
-            EMPTY_SWEEPS(f"{len(empty)} sweep(s) are empty, and are marked as not measured: {some(empty)}.")
+            EMPTY_SWEEPS(
+                f"{len(empty)} sweep(s) are empty, and are marked as not measured: {first_few(empty)}."
+            )
         )
     return done
 
 
 def _metadata(
-    parts: list[Sweeps],
+    parts: list[FileSweeps],
     names: Mapping[Path, str],
     options: ReadOptions,
-    request: Request,
+    request: ImportRequest,
     adopted: Mapping[str, str],
 ) -> dict[str, Any]:
     helpers, corrections = short_names(request.helpers.values()), request.corrections

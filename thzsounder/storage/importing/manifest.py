@@ -11,7 +11,7 @@ import pandas as pd
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.pose import LINK_DETAILS
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.fields import (
     FIELDS,
     MARKS,
@@ -54,8 +54,8 @@ class Manifest:
         """The fields and the tags on the lines of one file."""
         if len(lines) not in (1, sweeps):
             raise InputError(
-                f"The manifest has {len(lines)} rows for {name} (lines {some(lines)}), but the file holds "
-                f"{sweeps} sweep(s). Give it one row, or one for each sweep."
+                f"The manifest has {len(lines)} rows for {name} (lines {first_few(lines)}), but the "
+                f"file holds {sweeps} sweep(s). Give it one row, or one for each sweep."
             )
         return [(self._rows[0][line], self._rows[1].get(line, {})) for line in lines]
 
@@ -161,15 +161,15 @@ def listed_files(manifest: Manifest, files: dict[Path, bool], notes: list[Findin
             unasked.append(name)
     unlisted = [file for file in files if file not in lines]
     if named := [file for file in unlisted if not files[file]]:
-        raise InputError(f"{path} has no row for {some(named)}. Add the rows, or leave the files out.")
+        raise InputError(f"{path} has no row for {first_few(named)}. Add the rows, or leave the files out.")
     if unlisted:
         notes.append(
             FILES_LEFT_OUT(
-                f"Left out, as the manifest does not list them: {some(each.name for each in unlisted)}."
+                f"Left out, as the manifest does not list them: {first_few(each.name for each in unlisted)}."
             )
         )
     if unasked:
-        notes.append(FILES_LEFT_OUT(f"In the manifest, but not among the files given: {some(unasked)}."))
+        notes.append(FILES_LEFT_OUT(f"In the manifest, but not among the files given: {first_few(unasked)}."))
     return {file: rows for file, rows in lines.items() if file}
 
 
@@ -202,6 +202,6 @@ def _among(files: Iterable[Path], parts: tuple[str, ...], where: str) -> Path | 
     found = [file for file, score in scores.items() if score == max(scores.values())]
     if len(found) > 1:
         raise InputError(
-            f"{where}: '{parts[-1]}' could be any of {some(found)}. Add its folder or extension."
+            f"{where}: '{parts[-1]}' could be any of {first_few(found)}. Add its folder or extension."
         )
     return found[0] if found else None

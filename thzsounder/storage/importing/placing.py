@@ -11,9 +11,9 @@ import pandas as pd
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.pose import ANGLE_FIELDS, LINK_DETAILS, POSE_FIELDS, Link, link_key
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.fields import condition_name
-from thzsounder.storage.formats.common.sweeps import Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps
 from thzsounder.storage.importing.pattern import Pattern
 from thzsounder.storage.text.names import TEXT_NAMES
 
@@ -32,7 +32,7 @@ Place = dict[str, str | float]
 
 
 @dataclass
-class Placed:
+class SweepPlacement:
     """What is known of one sweep. `scan` names its link if it has a pose, and `alone` if it has none."""
 
     fields: Place
@@ -47,12 +47,12 @@ def is_coordinate(field: str) -> bool:
 
 
 def place_sweeps(
-    sweeps: Sweeps,
+    sweeps: FileSweeps,
     name: str,
     rows: Sequence[tuple[Mapping, Mapping]],
     pattern: Pattern | None,
     defaults: Place,
-) -> list[Placed]:
+) -> list[SweepPlacement]:
     """`rows` are the fields and tags that a manifest has for the file. They and the pattern come first."""
     stem, places = str(PurePosixPath(name).with_suffix("")), []
     columns = {field: values.tolist() for field, values in sweeps.columns.items()}
@@ -78,7 +78,7 @@ def place_sweeps(
         spans = any(is_coordinate(field) and field != "distance_m" for field in told)
         scan = stem if len(sweeps) > 1 and not spans else "link"
         said = {tag: values[index] for tag, values in tags.items()} | dict(noted)
-        places.append(Placed(place, said, scan, f"{stem}[{label}]" if label else stem, name))
+        places.append(SweepPlacement(place, said, scan, f"{stem}[{label}]" if label else stem, name))
     for field in sorted(replaced):
         sweeps.notes.append(POSE_REPLACED(f"The {field} stored in the files was replaced by the one given."))
     return places
@@ -98,7 +98,7 @@ def _known(place: Mapping[str, object]) -> Place:
     return known
 
 
-def _from_pattern(pattern: Pattern, sweeps: Sweeps, label: str) -> Place:
+def _from_pattern(pattern: Pattern, sweeps: FileSweeps, label: str) -> Place:
     path = sweeps.path.absolute().as_posix()
     for subject in ([f"{path}/{label}".replace("\\", "/")] if label else []) + [path]:
         if (found := pattern.match(subject)) is not None:
@@ -110,7 +110,7 @@ def _from_pattern(pattern: Pattern, sweeps: Sweeps, label: str) -> Place:
     )
 
 
-def coordinate_columns(places: list[Placed]) -> pd.DataFrame:
+def coordinate_columns(places: list[SweepPlacement]) -> pd.DataFrame:
     """Every coordinate of every sweep. An angle that is not given is 0°; a further one must be given."""
     names = dict.fromkeys(
         [*POSE_FIELDS, *filter(is_coordinate, (name for each in places for name in each.fields))]
@@ -135,7 +135,7 @@ def coordinate_columns(places: list[Placed]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def name_links(places: list[Placed], poses: pd.DataFrame, notes: list[Finding]) -> None:
+def name_links(places: list[SweepPlacement], poses: pd.DataFrame, notes: list[Finding]) -> None:
     """Sweeps share a link if their poses tell them apart. Any other sweep is a link of its own."""
     scans = pd.Series([each.scan for each in places])
     crowded = poses.drop(columns=list(ANGLE_FIELDS)).assign(_scan=scans).duplicated(keep=False)
@@ -145,7 +145,7 @@ def name_links(places: list[Placed], poses: pd.DataFrame, notes: list[Finding]) 
         if further.size
         else crowded & False
     )
-    angles: dict[tuple[str, float | None], list[Placed]] = {}
+    angles: dict[tuple[str, float | None], list[SweepPlacement]] = {}
     for place, is_crowded, is_varied in zip(places, crowded.tolist(), varied.tolist(), strict=True):
         fields = place.fields
         posed = fields.keys() & set(ANGLE_FIELDS) or (
@@ -160,7 +160,7 @@ def name_links(places: list[Placed], poses: pd.DataFrame, notes: list[Finding]) 
         if lacking := [each.alone for link in mixed for each in link if field not in each.fields]:
             notes.append(
                 ANGLE_MISSING(
-                    f"{field} is given for some sweeps only. It was taken as 0° for {some(lacking)}."
+                    f"{field} is given for some sweeps only. It was taken as 0° for {first_few(lacking)}."
                 )
             )
 
@@ -169,7 +169,7 @@ def _key(fields: Place) -> tuple[str, float | None]:
     return link_key(str(fields["link"]), float(fields.get("distance_m", math.nan)))
 
 
-def describe_links(places: list[Placed]) -> list[Link]:
+def describe_links(places: list[SweepPlacement]) -> list[Link]:
     details: dict[tuple[str, float | None], dict[str, list]] = {}
     for place in (each.fields for each in places):
         stated = details.setdefault(_key(place), {field: [] for field in LINK_DETAILS})
@@ -183,7 +183,7 @@ def _link(name: str, distance_m: float | None, stated: dict[str, list]) -> Link:
     for field in ("environment", "condition"):
         if len({text.casefold() for text in texts[field]}) > 1:
             raise InputError(
-                f"The link '{name}' has more than one {field}: {some(texts[field])}. Name each link."
+                f"The link '{name}' has more than one {field}: {first_few(texts[field])}. Name each link."
             )
     means = [float(np.mean(stated[field] or math.nan)) for field in ("temperature_c", "humidity_percent")]
     environment, condition = ("".join(texts[field][:1]) for field in ("environment", "condition"))

@@ -9,7 +9,7 @@ from thzsounder.core.physics import free_space_loss_db
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import format_frequency, to_db
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.text.loss_checks import FREE_SPACE, OUTLIER, WRONG_VALUES
 
 RADIANS = Code(
@@ -31,7 +31,7 @@ def mean_level_db(s21: np.ndarray) -> np.ndarray:
     return to_db(np.einsum("ij,ij->i", parts, parts, dtype=float) / s21.shape[1])
 
 
-def doubts_of_file(sweeps: Sweeps, level: np.ndarray, options: ReadOptions) -> Iterator[Finding]:
+def file_warnings(sweeps: FileSweeps, level: np.ndarray, options: ReadOptions) -> Iterator[Finding]:
     """`level` is |S21| as the file has it."""
     if (options.values or "").startswith(("db", "loss")) and np.nanmax(np.abs(level - 1)) < 0.02:
         yield WRONG_VALUES(
@@ -63,7 +63,7 @@ def doubts_of_file(sweeps: Sweeps, level: np.ndarray, options: ReadOptions) -> I
         )
 
 
-def doubts(recording: Recording, level_db: np.ndarray, names: Sequence[str]) -> Iterator[Finding]:
+def recording_warnings(recording: Recording, level_db: np.ndarray, names: Sequence[str]) -> Iterator[Finding]:
     """`level_db` and `names` have an entry for each sweep."""
     if (most_db := np.nanmax(level_db)) > _MOST_GAIN_DB:
         yield WRONG_VALUES(

@@ -8,16 +8,16 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.limits import check_size
 from thzsounder.storage.formats.common.fields import field_named, is_range, pose_range
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.formats.registry import FORMATS
-from thzsounder.storage.importing.plausibility import doubts_of_file
+from thzsounder.storage.importing.plausibility import file_warnings
 from thzsounder.storage.source import Source
 
 _LIGHT_HZ = 1e15  # Beyond visible light, so a unit was applied twice.
 _NOT_MEASURED = 1.1e-10  # A PNA writes -200 dB for the parameters that it did not measure.
 
 
-def read_sweeps(path: Path, options: ReadOptions) -> Sweeps:
+def read_sweeps(path: Path, options: ReadOptions) -> FileSweeps:
     """The sweeps of a file, on an even and rising grid, as complex64. Sweeps not measured are NaN."""
     source = Source(path)
     sweeps = next(each for each in FORMATS if each.claims(source)).read(source, options)
@@ -35,7 +35,7 @@ def read_sweeps(path: Path, options: ReadOptions) -> Sweeps:
     return sweeps
 
 
-def _check_axis(sweeps: Sweeps, options: ReadOptions) -> None:
+def _check_axis(sweeps: FileSweeps, options: ReadOptions) -> None:
     axis, path = sweeps.frequency_hz, sweeps.path
     if not np.isfinite(axis).all():
         raise InputError(f"{path}: frequency {np.flatnonzero(~np.isfinite(axis))[0] + 1} is not a number.")
@@ -58,7 +58,7 @@ def _check_axis(sweeps: Sweeps, options: ReadOptions) -> None:
         raise InputError(f"{path} has its own frequencies ({grid}), which differ from --frequency.")
 
 
-def _check_values(sweeps: Sweeps, options: ReadOptions) -> None:
+def _check_values(sweeps: FileSweeps, options: ReadOptions) -> None:
     where = f"{sweeps.path}: {sweeps.source}"
     sweeps.about.magnitude_only |= not np.iscomplexobj(sweeps.s21)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -76,4 +76,4 @@ def _check_values(sweeps: Sweeps, options: ReadOptions) -> None:
         raise InputError(f"{where} is not a finite number at point {point} of sweep {sweep}.")
     values[empty] = complex(np.nan, np.nan)
     if not sweeps.about.ours:
-        sweeps.notes += doubts_of_file(sweeps, level, options)
+        sweeps.notes += file_warnings(sweeps, level, options)

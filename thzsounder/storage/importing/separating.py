@@ -8,10 +8,10 @@ from scipy.ndimage import maximum_filter1d
 
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.units import to_db
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.fields import KEPT_APART, kept_apart, own_coordinate, unused_pose
 from thzsounder.storage.formats.common.long_tables import HEADER
-from thzsounder.storage.importing.placing import Placed, coordinate_columns, name_links
+from thzsounder.storage.importing.placing import SweepPlacement, coordinate_columns, name_links
 from thzsounder.storage.text.names import kind_of, looks_like_pose, split_name
 
 REPEATS_AVERAGED = Code(
@@ -32,7 +32,12 @@ _COUNTING = re.compile(
 
 
 def separate(
-    places: list[Placed], s21: np.ndarray, frequency_hz: np.ndarray, notes: list[Finding], *, average: bool
+    places: list[SweepPlacement],
+    s21: np.ndarray,
+    frequency_hz: np.ndarray,
+    notes: list[Finding],
+    *,
+    average: bool,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Name the links. Returns the coordinates of every sweep, and what each tag that was needed became."""
     poses, adopted = coordinate_columns(places), dict[str, str]()
@@ -71,7 +76,7 @@ def separate(
     return poses, adopted
 
 
-def _links(places: list[Placed]) -> pd.Series:
+def _links(places: list[SweepPlacement]) -> pd.Series:
     return pd.Series([each.fields["link"] for each in places])
 
 
@@ -100,7 +105,7 @@ def _as_coordinate(name: str, tag: pd.Series, poses: pd.DataFrame, notes: list[F
     return field
 
 
-def _into_names(name: str, tag: pd.Series, places: list[Placed], notes: list[Finding]) -> str:
+def _into_names(name: str, tag: pd.Series, places: list[SweepPlacement], notes: list[Finding]) -> str:
     for place, value in zip(places, tag.fillna("").tolist(), strict=True):
         place.fields["link"] = f"{place.fields['link']} {value}".strip()
     notes.append(
@@ -110,7 +115,11 @@ def _into_names(name: str, tag: pd.Series, places: list[Placed], notes: list[Fin
 
 
 def _part_unlike(
-    places: list[Placed], poses: pd.DataFrame, s21: np.ndarray, frequency_hz: np.ndarray, notes: list[Finding]
+    places: list[SweepPlacement],
+    poses: pd.DataFrame,
+    s21: np.ndarray,
+    frequency_hz: np.ndarray,
+    notes: list[Finding],
 ) -> None:
     """Number the sweeps at each pose of a link, if those at any of its poses are not repeats."""
     groups, links = _groups(_links(places), poses), _groups(_links(places), poses[["distance_m"]])
@@ -119,7 +128,7 @@ def _part_unlike(
     for _, group in repeated.groupby(repeated):
         rows = group.index.to_numpy()
         if links[rows[0]] not in unlike and (how := _difference(s21[rows], frequency_hz)):
-            unlike[links[rows[0]]] = f"{some(places[at].alone for at in rows)} differ {how}"
+            unlike[links[rows[0]]] = f"{first_few(places[at].alone for at in rows)} differ {how}"
     if unlike:
         number = (groups.groupby(groups).cumcount() + 1).where(links.isin(unlike), 1)
         field = next(name for name in (_VARIANT + "_new" * count for count in range(9)) if name not in poses)
@@ -138,8 +147,8 @@ def _difference(s21: np.ndarray, frequency_hz: np.ndarray) -> str:
     power, points = np.abs(s21).astype(float) ** 2, s21.shape[1]
     mean = power.mean(axis=1)
     # Three standard errors of the mean, so that noise alone keeps nothing apart.
-    doubt_db = to_db(1 + 3 * power.std(axis=1) / mean / np.sqrt(points))
-    if (to_db(mean) - doubt_db).max() - (to_db(mean) + doubt_db).min() > _LEVEL_DB:
+    uncertainty_db = to_db(1 + 3 * power.std(axis=1) / mean / np.sqrt(points))
+    if (to_db(mean) - uncertainty_db).max() - (to_db(mean) + uncertainty_db).min() > _LEVEL_DB:
         return f"by {np.ptp(to_db(mean)):.1f} dB"
     profiles = np.abs(np.fft.ifft(s21 * np.hanning(points + 2)[1:-1])) ** 2
     reach = max(1, round(_SAME_PATH_S * np.ptp(frequency_hz)))
@@ -150,11 +159,11 @@ def _difference(s21: np.ndarray, frequency_hz: np.ndarray) -> str:
     return "in the delay of their strongest path" if clear[0] and (clear & gone).any() else ""
 
 
-def _tell_of_repeats(places: list[Placed], poses: pd.DataFrame, notes: list[Finding]) -> None:
+def _tell_of_repeats(places: list[SweepPlacement], poses: pd.DataFrame, notes: list[Finding]) -> None:
     if repeats := [places[at].alone for at in np.flatnonzero(_groups(_links(places), poses).duplicated())]:
         notes.append(
             REPEATS_AVERAGED(
                 f"{len(repeats)} sweep(s) repeat the link and pose of another, and analysis averages them: "
-                f"{some(repeats)}. If they are other links, name the links."
+                f"{first_few(repeats)}. If they are other links, name the links."
             )
         )

@@ -12,7 +12,7 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding, warn
 from thzsounder.core.units import wrap_degrees
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.antenna_rows import is_antenna_name, pattern_rows
 from thzsounder.storage.text.opening import read_sheets
@@ -76,8 +76,8 @@ def _antenna(rows: pd.DataFrame) -> Antenna:
 def _in_our_planes(planes: pd.Series, said: str, path: Path, notes: list[Finding]) -> pd.Series:
     """The E-plane holds the polarisation, so it is the elevation cut of an antenna polarised vertically."""
     stated = re.search(r"polari[sz]ation\W+(?:linear\W+)?(v|h)(?:ertical|orizontal)?\b", said, re.IGNORECASE)
-    upright = not stated or stated[1].casefold() == "v"
-    ours = {"e": "elevation" if upright else "azimuth", "h": "azimuth" if upright else "elevation"}
+    vertical = not stated or stated[1].casefold() == "v"
+    ours = {"e": "elevation" if vertical else "azimuth", "h": "azimuth" if vertical else "elevation"}
     ours |= {"phi 0": "azimuth", "phi 90": "elevation"}
     held = set(planes)
     if held & {"e", "h"} and not stated:
@@ -103,7 +103,7 @@ def _off_boresight(cut: pd.DataFrame, path: Path, notes: list[Finding]) -> pd.Da
     if len(clashes := levels.max().index[levels.max() - levels.min() > 1]):
         raise InputError(
             f"{path} has several levels at {clashes[0]:g}° in the same plane and at the same frequency "
-            f"({some(cut.source.unique())}). Name each cut's plane or frequency, or remove the others."
+            f"({first_few(cut.source.unique())}). Name each cut's plane or frequency, or remove the others."
         )
     cut = cut.assign(level_db=levels.transform("mean")).drop_duplicates("angle_deg")
     angle, level = cut.angle_deg.to_numpy(), cut.level_db.to_numpy()

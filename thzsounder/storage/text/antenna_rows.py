@@ -10,11 +10,11 @@ import pandas as pd
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.units import parse_quantity, unit_kind
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.text.labels import is_loss, setting
 from thzsounder.storage.text.names import factor_to, is_frequency, kind_of, split_name
 from thzsounder.storage.text.numerals import is_number, is_value, split_unit, tidy
-from thzsounder.storage.text.roles import Column, Holds, columns_of
+from thzsounder.storage.text.roles import Column, ColumnRole, columns_of
 from thzsounder.storage.text.sheet import Sheet
 
 PATTERN_LEFT_OUT = Code(
@@ -61,8 +61,8 @@ def pattern_rows(sheet: Sheet, notes: list[Finding]) -> Iterator[pd.DataFrame]:
     if sheet.width - len(sheet.added) == 2 and not sheet.header:
         sheet = replace(sheet, header=["angle", "level"])
     columns = columns_of(sheet)
-    angles = [each for each in columns if _is_angle(each.name) and each.holds is not Holds.TEXT]
-    axes = [each for each in columns if each.holds is Holds.FREQUENCY or is_frequency(each.name)]
+    angles = [each for each in columns if _is_angle(each.name) and each.holds is not ColumnRole.TEXT]
+    axes = [each for each in columns if each.holds is ColumnRole.FREQUENCY or is_frequency(each.name)]
     planes = [
         each for each in columns if split_name(each.name).stem in ("plane", "cut") or each.name in sheet.added
     ]
@@ -77,7 +77,7 @@ def pattern_rows(sheet: Sheet, notes: list[Finding]) -> Iterator[pd.DataFrame]:
             )
         return
     notes += sheet.notes
-    left_out = [each.name for each in others if each not in levels and each.holds is not Holds.COUNTER]
+    left_out = [each.name for each in others if each not in levels and each.holds is not ColumnRole.COUNTER]
     left_out += [
         f"the row '{' '.join(cells).strip()}', whose first cell is empty"
         for cells in sheet.above
@@ -96,11 +96,15 @@ def pattern_rows(sheet: Sheet, notes: list[Finding]) -> Iterator[pd.DataFrame]:
         yield table[~aside & (table.plane != "both")]
         yield from (shared.assign(plane=plane) for plane in {"azimuth", "elevation"} & set(table.plane))
     if left_out:
-        notes.append(PATTERN_LEFT_OUT(f"Left out of {sheet.path.name}: {some(dict.fromkeys(left_out))}."))
+        notes.append(
+            PATTERN_LEFT_OUT(f"Left out of {sheet.path.name}: {first_few(dict.fromkeys(left_out))}.")
+        )
 
 
 def _is_level(column: Column) -> bool:
-    if column.holds not in (Holds.READINGS, Holds.FILLER, Holds.SETTING) or _NO_LEVEL.search(column.name):
+    if column.holds not in (ColumnRole.READINGS, ColumnRole.FILLER, ColumnRole.SETTING) or _NO_LEVEL.search(
+        column.name
+    ):
         return False
     named = _LEVEL.search(column.name) or _plane(column.name) or setting(column.name, "frequency")
     plain = unit_kind(column.unit) in ("gain", "power") or (

@@ -11,12 +11,12 @@ from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_VARIABLES
 from thzsounder.core.units import unit_pattern
 from thzsounder.storage.text.header import (
-    Head,
+    Header,
     IsName,
     filled,
     find_head,
+    first_cell,
     is_comment,
-    lead,
     sample,
     uncomment,
 )
@@ -63,7 +63,7 @@ def tables_in(rows: list[Row], path: Path, is_name: IsName, *, ragged: bool = Tr
 
 
 def _blocks(
-    rows: list[Row], start: int, top: list[Row], head: Head, is_name: IsName
+    rows: list[Row], start: int, top: list[Row], head: Header, is_name: IsName
 ) -> tuple[list[_Block], int]:
     """The blocks of one table, and the row at which the next table begins."""
     headers = [_trimmed(top[at][1]) for at in head.spans]
@@ -102,10 +102,10 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _letters(cells: list[str]) -> str:
-    return "" if is_value(lead(cells)) else re.sub(r"[\W\d_]+", "", lead(cells))
+    return "" if is_value(first_cell(cells)) else re.sub(r"[\W\d_]+", "", first_cell(cells))
 
 
-def _is_data(cells: list[str], head: Head) -> bool:
+def _is_data(cells: list[str], head: Header) -> bool:
     """Whether the row has a number in the first column that holds numbers."""
     return not head.numeric or (head.numeric[0] < len(cells) and is_value(cells[head.numeric[0]]))
 
@@ -117,17 +117,17 @@ def _is_legend(cells: list[str], under: list[str]) -> bool:
     return wordy and filled(under) == filled(cells) and values
 
 
-def _is_title(cells: list[str], before_header: bool, head: Head) -> bool:
-    if len(head.numeric) < 2 or is_blank(lead(cells)):
+def _is_title(cells: list[str], before_header: bool, head: Header) -> bool:
+    if len(head.numeric) < 2 or is_blank(first_cell(cells)):
         return False
     return before_header or (
-        filled(cells) - 1 in head.numeric and sum(map(bool, cells)) == 1 and lead(cells)[0].isalpha()
+        filled(cells) - 1 in head.numeric and sum(map(bool, cells)) == 1 and first_cell(cells)[0].isalpha()
     )
 
 
-def _is_header(cells: list[str], following: list[str], head: Head, is_name: IsName) -> bool:
+def _is_header(cells: list[str], following: list[str], head: Header, is_name: IsName) -> bool:
     names = _trimmed(cells)
-    if not head.numeric or len(names) < 2 or not is_name(lead(names)) or any(map(is_value, names)):
+    if not head.numeric or len(names) < 2 or not is_name(first_cell(names)) or any(map(is_value, names)):
         return False
     return filled(following) == len(names) and not is_comment(following)
 
@@ -151,11 +151,11 @@ def _settings(rows: list[Row]) -> dict[str, str]:
     return found
 
 
-def _sheet(path: Path, head: Head, blocks: list[_Block], *, ragged: bool) -> Sheet:
+def _sheet(path: Path, head: Header, blocks: list[_Block], *, ragged: bool) -> Sheet:
     whole = [block for block in blocks if block.body]
     body = [row for block in whole for row in block.body]
     for line, cells in body[2:][-3:]:
-        if _TOTAL.fullmatch(lead(cells)):
+        if _TOTAL.fullmatch(first_cell(cells)):
             raise InputError(f"{path}, line {line}: the row looks like a total or a mean. Remove it.")
     header, rows = _rectangle(path, head.header, body, ragged=ragged)
     settings = [_settings(block.over) for block in whole]
@@ -182,10 +182,10 @@ def _sheet(path: Path, head: Head, blocks: list[_Block], *, ragged: bool) -> She
 
 
 def _text_rows(path: Path, rows: list[Row]) -> list[Finding]:
-    rows = [row for row in rows if not is_comment(row[1]) and lead(row[1]).upper() != "END"]
+    rows = [row for row in rows if not is_comment(row[1]) and first_cell(row[1]).upper() != "END"]
     if not rows:
         return []
-    first = f"'{lead(rows[0][1])[:40]}' on line {rows[0][0]}"
+    first = f"'{first_cell(rows[0][1])[:40]}' on line {rows[0][0]}"
     return [TEXT_ROWS(f"{len(rows)} line(s) of text in {path.name} were left out. The first is {first}.")]
 
 

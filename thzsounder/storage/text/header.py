@@ -18,7 +18,7 @@ _COMMENT = re.compile(r"(?:[#%!]+|//)(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)\s*")
 
 
 @dataclass(frozen=True)
-class Head:
+class Header:
     """`header` is empty if there is none. `start` is the first row of data."""
 
     header: list[str]
@@ -48,7 +48,7 @@ def filled(cells: list[str]) -> int:
     return count
 
 
-def lead(cells: list[str]) -> str:
+def first_cell(cells: list[str]) -> str:
     """The first cell that is not empty."""
     return next(filter(None, cells), "")
 
@@ -68,7 +68,7 @@ def uncomment(cells: list[str]) -> list[str]:
     return [rest, *cells[1:]] if rest or len(cells) == 1 else cells[1:]
 
 
-def find_head(rows: list[list[str]], is_name: IsName) -> Head:
+def find_head(rows: list[list[str]], is_name: IsName) -> Header:
     """`rows` is a `sample`. `is_name` knows the column names hoped for."""
     values = [[is_value(cell) for cell in cells] for cells in rows]
     begin = _past_settings(rows, values, is_name)
@@ -88,7 +88,7 @@ def find_head(rows: list[list[str]], is_name: IsName) -> Head:
         at: cells
         for at, cells in enumerate(map(uncomment, rows[:first]))
         if not any(values[at])
-        or (is_name(lead(cells)) and len(cells) >= width and (width > 2 or at == first - 1))
+        or (is_name(first_cell(cells)) and len(cells) >= width and (width > 2 or at == first - 1))
     }
     named = {at: sum(map(is_name, cells)) for at, cells in above.items()}
     fitting = [at for at, cells in above.items() if _fits(rows[at], cells, width, last=at == first - 1)]
@@ -98,10 +98,10 @@ def find_head(rows: list[list[str]], is_name: IsName) -> Head:
     if fitting:
         return _around(rows, fitting[-1], numeric, is_name)
     if len(data) > 2 and width > 2 and _is_corner([rows[at][0] for at in data if at >= first]):
-        return Head(["", *rows[first][1:]], first + 1, numeric, range(first, first + 1))
+        return Header(["", *rows[first][1:]], first + 1, numeric, range(first, first + 1))
     # A row above the first clean one is a title only if it could not be a row with a slip in it.
     slips = (at for at in range(first) if _is_slip(rows[at], width))
-    return Head([], next(slips, first) if data else 0, numeric)
+    return Header([], next(slips, first) if data else 0, numeric)
 
 
 def _is_corner(column: list[str]) -> bool:
@@ -123,7 +123,7 @@ def _past_settings(rows: list[list[str]], values: list[list[bool]], is_name: IsN
     """The row after the first that names columns, if the numbers above it are settings and not data."""
     run = 0
     for at, cells in enumerate(rows):
-        run = run + 1 if sum(values[at]) > 1 and is_value(lead(cells)) else 0
+        run = run + 1 if sum(values[at]) > 1 and is_value(first_cell(cells)) else 0
         if run > 2:
             break
         wordy = filled(cells) > 1 and not any(values[at]) and not is_comment(cells)
@@ -148,11 +148,11 @@ def _is_slip(cells: list[str], width: int) -> bool:
 
 def is_pose_row(cells: list[str]) -> bool:
     """Whether the row is like "Azimuth, -10, 0, 10" or "Angle = 10"."""
-    name = re.split(r"[=:]|\s[+-]?\d", lead(uncomment(cells)))[0]
+    name = re.split(r"[=:]|\s[+-]?\d", first_cell(uncomment(cells)))[0]
     return bool(name) and not is_value(name) and looks_like_pose(name)
 
 
-def _around(rows: list[list[str]], at: int, numeric: list[int], is_name: IsName) -> Head:
+def _around(rows: list[list[str]], at: int, numeric: list[int], is_name: IsName) -> Header:
     """The header in row `at`, with the rows of units under it and the row of groups over it."""
     header, top, end = uncomment(rows[at]), at, at + 1
     while end < len(rows) and _is_subheader(uncomment(rows[end]), rows[end + 1 : end + 2], numeric):
@@ -167,7 +167,7 @@ def _around(rows: list[list[str]], at: int, numeric: list[int], is_name: IsName)
         is_comment(rows[start]) or (numeric[:1] == [0] and is_pose_row(rows[start]))
     ):
         start += 1
-    return Head(header, start, numeric, range(top, end))
+    return Header(header, start, numeric, range(top, end))
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -208,7 +208,7 @@ def _grouped(header: list[str], over: list[str], is_name: IsName) -> list[str]:
     if len(set(names)) == len(names) or is_comment(over) or is_pose_row(over) or any(map(is_number, over)):
         return []
     groups = spread((over + [""] * len(header))[: len(header)])
-    axis = lead(header) if is_name(lead(header)) else ""
+    axis = first_cell(header) if is_name(first_cell(header)) else ""
     joined = [
         name if name in (axis, "") else f"{group} {name}".strip()
         for group, name in zip(groups, header, strict=True)

@@ -31,7 +31,7 @@ _SETTING = r"(?<![\d.])(?:(?<![a-z\d])[+-])?\d+(?:[.,]\d+)? ?"
 
 
 @dataclass(frozen=True)
-class Label:
+class TraceLabel:
     """`trace` is "" if none is named. `part` is "" if not stated, and "unknown" if its unit is strange."""
 
     trace: str
@@ -44,7 +44,7 @@ class Label:
 
 
 @lru_cache(maxsize=4096)
-def read_label(header: str) -> Label:
+def read_label(header: str) -> TraceLabel:
     """
     >>> read_label("S21 Log Mag(dB)") == read_label("db:Trc1_S21") == Label("S21", "db")
     True
@@ -66,10 +66,10 @@ def read_label(header: str) -> Label:
     if part and unit and unit[1].casefold() not in (*PART_WORDS, "h"):
         part = "unknown"
     if ports or _REFLECTED.search(spaced):
-        return Label(trace_name(ports[0]) if ports else REFLECTION, part)
+        return TraceLabel(trace_name(ports[0]) if ports else REFLECTION, part)
     words = re.findall(r"[^\W_]+(?:[/,][^\W_]+)*", spaced)
     name = "".join(word for word in words if word not in (*PART_WORDS, "i", "q"))
-    return Label(trace_name(name) if part not in ("", "unknown") else "", part)
+    return TraceLabel(trace_name(name) if part not in ("", "unknown") else "", part)
 
 
 def is_loss(name: str) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.physics import free_space_loss_db
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.text.labels import read_label
 from thzsounder.storage.text.names import looks_like_pose, split_name
 from thzsounder.storage.text.numerals import is_word
@@ -51,7 +51,7 @@ ROWS_POOLED = Code(
 )
 _UNDER_FREE_SPACE_DB = 15.0  # A corridor guides a few dB. Centimetres taken as metres make 40 dB.
 _OVER_FREE_SPACE_DB = 45.0  # Of the best tenth of the rows. Kilometres taken as metres make 60 dB.
-_DOUBTED_OVER_DB = 30.0  # The same, where the table states no unit and its distances are small.
+_OVER_FREE_SPACE_NO_UNIT_DB = 30.0  # The same, where the table states no unit and its distances are small.
 _NOT_DECIBELS = 1000.0  # Over free space. No wrong unit of length adds so much.
 _BAND_HZ = (1e8, 1e12)  # What is allowed for when the frequency is not known.
 _OUTLIER_DB, _OUTLIER_SIGMAS = 30.0, 6.0  # Both must be passed: shadowing can be wide, or next to none.
@@ -59,7 +59,7 @@ _ROBUST_ROWS = 300
 _KINDS = re.compile(r"pol(?:ari.*)?|n?los|.*(?:scenario|environment|condition)|band|antenna|floor|state")
 
 
-def doubts_of_losses(rows: pd.DataFrame, where: str, *, unit_stated: bool, swap: str) -> Iterator[Finding]:
+def loss_warnings(rows: pd.DataFrame, where: str, *, unit_stated: bool, swap: str) -> Iterator[Finding]:
     """`rows` has `distance_m`, `loss_db` and `frequency_hz` by line. The option `swap` reverses signs."""
     loss_db, negative = rows.loss_db, rows.loss_db < 0
     if len(rows) < 3:
@@ -81,13 +81,14 @@ def doubts_of_losses(rows: pd.DataFrame, where: str, *, unit_stated: bool, swap:
     far = np.abs(residual_db) > max(_OUTLIER_DB, _OUTLIER_SIGMAS * sigma_db)
     if negative.any():
         yield LOSS_SIGN(
-            f"{where}, line {some(loss_db.index[negative])}: the loss is {loss_db[negative].iloc[0]:g} dB, "
+            f"{where}, line {first_few(loss_db.index[negative])}: "
+            f"the loss is {loss_db[negative].iloc[0]:g} dB, "
             "among positive ones. No passive channel has gain: a sign slipped, or the number stands for a "
             "missing reading. It is in the fit: mend or remove it."
         )
     if len(lone := np.flatnonzero(far & ~negative.to_numpy())):
         yield OUTLIER(
-            f"{where}, line {some(loss_db.index[lone])}: the loss of {loss_db.iloc[lone[0]]:g} dB lies "
+            f"{where}, line {first_few(loss_db.index[lone])}: the loss of {loss_db.iloc[lone[0]]:g} dB lies "
             f"{abs(residual_db[lone[0]]):.0f} dB from the line through the others. Is it a slip in the loss "
             "or the distance, or a stand-in for a missing reading? It is in the fit: mend or remove it."
         )
@@ -115,8 +116,12 @@ def _against_free_space(rows: pd.DataFrame, where: str, unit_stated: bool) -> It
         for hz in _BAND_HZ
     )
     known = rows.frequency_hz.notna().all()
-    doubted = not unit_stated and rows.distance_m.min() < 1
-    most_db = (_DOUBTED_OVER_DB if doubted else _OVER_FREE_SPACE_DB) if known else _UNDER_FREE_SPACE_DB
+    unit_uncertain = not unit_stated and rows.distance_m.min() < 1
+    most_db = (
+        (_OVER_FREE_SPACE_NO_UNIT_DB if unit_uncertain else _OVER_FREE_SPACE_DB)
+        if known
+        else _UNDER_FREE_SPACE_DB
+    )
     if (over_db := np.quantile(highest, 0.1)) > _NOT_DECIBELS:
         yield WRONG_VALUES(f"The losses in {where} are too large to be in dB. Give 10·log10 of each ratio.")
     elif over_db > most_db:
@@ -136,7 +141,7 @@ def _against_free_space(rows: pd.DataFrame, where: str, unit_stated: bool) -> It
 def missing_words(sheet: Sheet, column: int) -> str:
     """The words that stand for missing readings, as part of a sentence."""
     words = [f"'{cell[:40]}'" for cell in dict.fromkeys(sheet.cells(column)) if cell and is_word(cell)]
-    return f" (marked {some(words)})" if words else ""
+    return f" (marked {first_few(words)})" if words else ""
 
 
 def pooled_columns(sheet: Sheet, used: Collection[int]) -> list[str]:

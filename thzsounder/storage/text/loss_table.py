@@ -27,7 +27,7 @@ _LEVEL_LIKE = re.compile(r"loss|gain|power|level|rss|rsrp|^pl|^pr?x?$|s21|atten"
 
 
 @dataclass(frozen=True, eq=False)
-class Read:
+class ConvertedColumn:
     """One column in our unit. `unit` is the one that the table or the user stated, if any."""
 
     index: int
@@ -43,7 +43,7 @@ def _agreed(sheet: Sheet, column: int, stated: str, given: str | None, kind: Kin
     return stated or given or ""
 
 
-def distances(sheet: Sheet, pick: Pick, unit: str | None) -> Read:
+def distances(sheet: Sheet, pick: Pick, unit: str | None) -> ConvertedColumn:
     """A column that was picked is in metres unless it or `unit` says otherwise."""
     column = find_column(sheet, "distance_m") if pick is None else pick_column(sheet, pick)
     if column is None:
@@ -63,18 +63,20 @@ def distances(sheet: Sheet, pick: Pick, unit: str | None) -> Read:
         raise InputError(
             f"{sheet.where}, {sheet.label(column)} states no unit. Give it, as in --distance-unit m."
         )
-    return Read(column, column_values(sheet, column, "distance_m", unit=unit or "m", blanks=True), unit)
+    return ConvertedColumn(
+        column, column_values(sheet, column, "distance_m", unit=unit or "m", blanks=True), unit
+    )
 
 
 def _level_like(sheet: Sheet) -> list[int]:
     return [
         column
         for column, name in enumerate(sheet.names)
-        if _LEVEL_LIKE.search(split_name(name).stem) and np.unique(sheet.glance(column)).size > 1
+        if _LEVEL_LIKE.search(split_name(name).stem) and np.unique(sheet.approximate_numbers(column)).size > 1
     ]
 
 
-def losses(sheet: Sheet, loss_pick: Pick, gain_pick: Pick, form: str | None) -> Read:
+def losses(sheet: Sheet, loss_pick: Pick, gain_pick: Pick, form: str | None) -> ConvertedColumn:
     """Losses in dB. An empty cell or a word, such as "lost", is NaN."""
     pick = gain_pick if loss_pick is None else loss_pick
     if pick is not None:
@@ -94,10 +96,12 @@ def losses(sheet: Sheet, loss_pick: Pick, gain_pick: Pick, form: str | None) -> 
     unit = column_unit(sheet, column, "path_loss_db")
     form = form or ("power" if unit_kind(unit) == "watts" else implied)
     if form == "db" and implied == "loss":
-        form = "loss" if loss_pick is not None or np.nanmedian(sheet.glance(column)) > 0 else form
+        form = (
+            "loss" if loss_pick is not None or np.nanmedian(sheet.approximate_numbers(column)) > 0 else form
+        )
     if form in ("db", "loss"):
         values = column_values(sheet, column, "path_loss_db", unit="db", blanks=True, words=True)
-        return Read(column, -values if form == "db" else values, unit, form == "db")
+        return ConvertedColumn(column, -values if form == "db" else values, unit, form == "db")
     if unit.startswith("db"):
         raise InputError(f"{sheet.where}, {sheet.label(column)}, is in decibels. Leave out --values {form}.")
     linear = sheet.numbers(column, _no_unit, blanks=True, words=True)
@@ -105,7 +109,9 @@ def losses(sheet: Sheet, loss_pick: Pick, gain_pick: Pick, form: str | None) -> 
         raise sheet.fault(int(np.argmax(linear <= 0)), column, f"is not above 0, so it is no linear {form}")
     values = (10 if form == "power" else 20) * np.log10(linear) + (30 if unit == "w" else 0)
     gain = loss_pick is None and (implied == "db" or np.nanmedian(values) < 0)
-    return Read(column, -values if gain else values, "dbm" if unit_kind(unit) == "watts" else unit, gain)
+    return ConvertedColumn(
+        column, -values if gain else values, "dbm" if unit_kind(unit) == "watts" else unit, gain
+    )
 
 
 def _no_unit(unit: str) -> float:
@@ -114,7 +120,7 @@ def _no_unit(unit: str) -> float:
     return 1.0
 
 
-def rivals(sheet: Sheet, read: int) -> list[str]:
+def other_level_columns(sheet: Sheet, read: int) -> list[str]:
     """The other columns that may be a channel. Our own `links.csv` has many, which its manual explains."""
     if find_column(sheet, "link_id") is not None:
         return []

@@ -42,7 +42,7 @@ _POSE_LIKE = re.compile(
 
 
 @dataclass(frozen=True)
-class Name:
+class ColumnName:
     """A name without its letter case and punctuation, and apart from its unit ("" if it has none)."""
 
     stem: str
@@ -66,14 +66,14 @@ def words_and_unit(name: str) -> tuple[list[str], str]:
 
 
 @lru_cache(maxsize=4096)
-def split_name(name: str) -> Name:
+def split_name(name: str) -> ColumnName:
     """
     >>> split_name("Path Loss [dB]") == split_name("path_loss_db") == Name("pathloss", "db")
     True
     """
     words, unit = words_and_unit(name[:400])
     stem = "".join(words)
-    return Name(_ALIASES.get(stem, stem), unit)
+    return ColumnName(_ALIASES.get(stem, stem), unit)
 
 
 def same_quantity(theirs: str, ours: str) -> bool:

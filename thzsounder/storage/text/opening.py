@@ -13,7 +13,7 @@ from thzsounder.core.findings import Code, warn
 from thzsounder.core.limits import MAX_TABLE_CELLS
 from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.arrays.variables import Variables, leaf
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.header import IsName
 from thzsounder.storage.text.names import same_quantity
@@ -64,11 +64,11 @@ def choose_sheet(sheets: list[Sheet], is_name: IsName, pick: str | None) -> Shee
     able = [each for each in able if _has_numbers(each)] or able
     if len(able) > 1:
         raise InputError(
-            f"{able[0].path} has several tables: {some(each.name for each in able)}. Choose one, as in "
+            f"{able[0].path} has several tables: {first_few(each.name for each in able)}. Choose one, as in "
             f'--sheet "{able[0].name}".'
         )
     if others := [each.name for each in sheets if each is not able[0] and _has_numbers(each)]:
-        warn(OTHER_TABLES(f"Of {able[0].path}, '{able[0].name}' was read. Left out: {some(others)}."))
+        warn(OTHER_TABLES(f"Of {able[0].path}, '{able[0].name}' was read. Left out: {first_few(others)}."))
     for note in able[0].notes:
         warn(note)
     return replace(able[0], name="") if len(sheets) == 1 else able[0]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.core.units import unit_kind, unit_name
-from thzsounder.storage.text.labels import PHASES, Label, find_ports, read_label, setting, trace_name
+from thzsounder.storage.text.labels import PHASES, TraceLabel, find_ports, read_label, setting, trace_name
 from thzsounder.storage.text.names import is_frequency, is_time_axis, kind_of, looks_like_pose, split_name
 from thzsounder.storage.text.numerals import is_blank, is_complex, is_value, split_unit
 from thzsounder.storage.text.sheet import Sheet
@@ -16,7 +16,7 @@ from thzsounder.storage.text.sheet import Sheet
 _OTHER_KINDS = ("time", "frequency", "temperature", "share", "impedance")
 
 
-class Holds(enum.StrEnum):
+class ColumnRole(enum.StrEnum):
     """The values are the words that `import` shows."""
 
     COUNTER = "a counter"
@@ -33,12 +33,12 @@ class Holds(enum.StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`values` is a `Sheet.glance`. `unit` is that of the name, or else of the first cell."""
+    """`values` is a `Sheet.approximate_numbers`. `unit` is that of the name, or else of the first cell."""
 
     index: int
     name: str
-    holds: Holds
-    label: Label
+    holds: ColumnRole
+    label: TraceLabel
     unit: str
     values: np.ndarray
 
@@ -51,9 +51,9 @@ def columns_of(sheet: Sheet, axis: int | None = None) -> list[Column]:
         unit = split_name(name).unit if not _is_setting(name) else ""
         unit = unit or unit_name(split_unit(first)[1])
         label = _label(name, unit, first, traces, columns[-1] if columns else None)
-        column = Column(index, name, Holds.READINGS, label, unit, sheet.glance(index))
+        column = Column(index, name, ColumnRole.READINGS, label, unit, sheet.approximate_numbers(index))
         added = index >= sheet.width - len(sheet.added)
-        holds = Holds.FREQUENCY if index == axis else Holds.SETTING if added else _holds(column)
+        holds = ColumnRole.FREQUENCY if index == axis else ColumnRole.SETTING if added else _holds(column)
         columns.append(replace(column, holds=holds))
     return _with_settings(columns)
 
@@ -72,45 +72,45 @@ def _numbered_traces(sheet: Sheet) -> list[str]:
     return []
 
 
-def _label(name: str, unit: str, first: str, traces: list[str], before: Column | None) -> Label:
+def _label(name: str, unit: str, first: str, traces: list[str], before: Column | None) -> TraceLabel:
     label = read_label(name)
     if is_complex(first):
-        label = Label(label.trace, "complex")
+        label = TraceLabel(label.trace, "complex")
     elif not label.part and unit in ("db", "dbm", "dbi", "deg", "rad"):
-        label = Label(label.trace, unit[:2] if unit.startswith("db") else unit)
+        label = TraceLabel(label.trace, unit[:2] if unit.startswith("db") else unit)
     number = re.fullmatch(r"[a-z]+\.?(\d{1,2})(?:\.[a-z]+)?", name, re.IGNORECASE)
     if number and not find_ports(name) and 0 < int(number[1]) <= len(traces):
-        return Label(traces[int(number[1]) - 1], label.part)
+        return TraceLabel(traces[int(number[1]) - 1], label.part)
     # Copper Mountain's analyzers name both numbers of a trace in one cell.
     if before and not name and (second := re.search(r"(?i)re(?:al)?\W(im)|\Wang", before.name)):
-        return Label(before.label.trace, "imag" if second[1] else "deg")
+        return TraceLabel(before.label.trace, "imag" if second[1] else "deg")
     # In "S11 (dB), Phase (deg)" the phase is that of S11.
     follows = label.part in (*PHASES, "imag") or not name
     if before and follows and not label.trace and before.label.part not in (*PHASES, "imag", ""):
-        return Label(before.label.trace, label.part)
+        return TraceLabel(before.label.trace, label.part)
     return label
 
 
-def _holds(column: Column) -> Holds:
+def _holds(column: Column) -> ColumnRole:
     name, label, kind = column.name, column.label, unit_kind(column.unit)
     known = column.values[np.isfinite(column.values)]
     if is_frequency(name):
-        return Holds.FREQUENCY
+        return ColumnRole.FREQUENCY
     if is_time_axis(name) and kind in ("time", ""):
-        return Holds.TIME
+        return ColumnRole.TIME
     if label.part != "complex" and not known.size:
-        return Holds.TEXT if name else Holds.FILLER
+        return ColumnRole.TEXT if name else ColumnRole.FILLER
     if known.size and not known.any():
-        return Holds.SETTING if _is_pose(column) else Holds.FILLER
+        return ColumnRole.SETTING if _is_pose(column) else ColumnRole.FILLER
     if not label.part and not label.trace:
         if not column.unit and not looks_like_pose(name) and _counts(column.values):
-            return Holds.COUNTER
+            return ColumnRole.COUNTER
         # From 1e9 up, a number is a frequency in Hz and nothing else that a table of sweeps holds.
         if (kind == "frequency" or (not kind and known.min() >= 1e9)) and np.ptp(known) > 0:
-            return Holds.FREQUENCY
+            return ColumnRole.FREQUENCY
     if label.is_reflection:
-        return Holds.REFLECTION
-    return Holds.OTHER if kind in _OTHER_KINDS and label.part in ("", "unknown") else Holds.READINGS
+        return ColumnRole.REFLECTION
+    return ColumnRole.OTHER if kind in _OTHER_KINDS and label.part in ("", "unknown") else ColumnRole.READINGS
 
 
 def _counts(values: np.ndarray) -> bool:
@@ -132,10 +132,10 @@ def _is_pose(column: Column) -> bool:
 
 def _with_settings(columns: list[Column]) -> list[Column]:
     """An "Angle" that holds still throughout each sweep is a pose. One that does not is a phase."""
-    axis = next((each for each in columns if each.holds in (Holds.FREQUENCY, Holds.TIME)), None)
+    axis = next((each for each in columns if each.holds in (ColumnRole.FREQUENCY, ColumnRole.TIME)), None)
     settings = set()
     for each in columns:
-        if each.holds not in (Holds.READINGS, Holds.COUNTER, Holds.OTHER):
+        if each.holds not in (ColumnRole.READINGS, ColumnRole.COUNTER, ColumnRole.OTHER):
             continue
         if axis is None:
             still = looks_like_pose(each.name) and each.label.part != "phase" and _is_pose(each)
@@ -147,7 +147,7 @@ def _with_settings(columns: list[Column]) -> list[Column]:
             still = plain and placed and holds_still(each.values, axis.values)
         if still:
             settings.add(each.index)
-    return [replace(each, holds=Holds.SETTING) if each.index in settings else each for each in columns]
+    return [replace(each, holds=ColumnRole.SETTING) if each.index in settings else each for each in columns]
 
 
 def holds_still(values: np.ndarray, axis: np.ndarray) -> bool:

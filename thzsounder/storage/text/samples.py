@@ -12,7 +12,7 @@ from thzsounder.core.findings import Code, Finding
 from thzsounder.core.units import unit_kind, unit_name
 from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.arrays.variables import Variables, leaf
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.labels import read_label
 from thzsounder.storage.text.loss_checks import ROWS_LEFT_OUT, ROWS_POOLED, missing_words, pooled_columns
@@ -43,7 +43,7 @@ _TABLE_WIDTH = 16  # A real matrix up to this wide may be a table of different q
 
 
 @dataclass
-class Samples:
+class SampleColumn:
     """`values` are as written, and may be complex. `unit` is "" if the file states none."""
 
     values: np.ndarray
@@ -53,7 +53,7 @@ class Samples:
     lines: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
     """How the samples were taken."""
-    doubts: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
     def place(self, index: int) -> str:
         return f"value {index + 1}" if self.lines is None else f"line {self.lines[index]}"
@@ -61,7 +61,7 @@ class Samples:
 
 def open_samples(
     path: str | os.PathLike[str], column: Pick = None, sheet: str | None = None
-) -> Sheet | Samples:
+) -> Sheet | SampleColumn:
     """The table that holds the samples or paths; or the samples, if they are a whole array."""
     source, picks = Source(Path(path)), _picks(column)
     is_name = any_of([*picks, *_NAMES, *PATH_NAMES])
@@ -73,7 +73,7 @@ def open_samples(
     return choose_sheet(read_sheets(source, is_name, several=several), is_name, sheet)
 
 
-def read_samples(path: str | os.PathLike[str], column: Pick = None) -> Samples:
+def read_samples(path: str | os.PathLike[str], column: Pick = None) -> SampleColumn:
     opened = open_samples(path, column)
     return samples_of(opened, column) if isinstance(opened, Sheet) else opened
 
@@ -109,7 +109,7 @@ def _whole_array(variables: Variables, picks: list[str]) -> str | None:
     return found[0]
 
 
-def _of_array(variables: Variables, name: str, *, picked: bool) -> Samples:
+def _of_array(variables: Variables, name: str, *, picked: bool) -> SampleColumn:
     """The longest axis runs fastest, since a sweep or a track lies along it."""
     array, where = variables.arrays[name].squeeze(), f"{variables.path}: '{name}'"
     if array.dtype.kind not in "iufc" or not array.ndim:
@@ -117,17 +117,17 @@ def _of_array(variables: Variables, name: str, *, picked: bool) -> Samples:
     longest = array.ndim - 1 - int(np.argmax(array.shape[::-1]))
     values = np.moveaxis(array, longest, -1).ravel().astype(complex if array.dtype.kind == "c" else float)
     unit = unit_name(variables.units.get(name, "")) or split_name(leaf(name)).unit
-    samples = Samples(values[~np.isnan(values)], where, leaf(name), unit)
+    samples = SampleColumn(values[~np.isnan(values)], where, leaf(name), unit)
     if array.ndim > 1:
         samples.notes.append(f"All values of '{name}' ({' x '.join(map(str, array.shape))}) are pooled.")
     if not picked and (others := [each for each in variables.arrays if each != name]):
-        samples.notes.append(f"'{name}' was read. Left out: {some(others)}.")
+        samples.notes.append(f"'{name}' was read. Left out: {first_few(others)}.")
     if missing := values.size - samples.values.size:
-        samples.doubts.append(ROWS_LEFT_OUT(f"{where} has {missing} value(s) that are NaN, and left out."))
+        samples.warnings.append(ROWS_LEFT_OUT(f"{where} has {missing} value(s) that are NaN, and left out."))
     return samples
 
 
-def samples_of(sheet: Sheet, column: Pick = None, *, pair: bool = False) -> Samples:
+def samples_of(sheet: Sheet, column: Pick = None, *, pair: bool = False) -> SampleColumn:
     """One column, or a real and an imaginary one. `pair` says that two columns are those.
 
     Without `column`, the table must have no other numbers than a counter, frequencies or times.
@@ -158,12 +158,12 @@ def samples_of(sheet: Sheet, column: Pick = None, *, pair: bool = False) -> Samp
         values = read[0] if len(read) == 1 else read[0] + 1j * read[1]
     known = ~np.isnan(values)
     where = f"{sheet.where}, {sheet.label(first)}"
-    samples = Samples(values[known], where, name, unit, np.array(sheet.lines)[known])
+    samples = SampleColumn(values[known], where, name, unit, np.array(sheet.lines)[known])
     if column is None and sheet.width > len(chosen):
-        others = some(sheet.label(each) for each in range(sheet.width) if each not in chosen)
+        others = first_few(sheet.label(each) for each in range(sheet.width) if each not in chosen)
         samples.notes.append(f"The samples are {' and '.join(map(sheet.label, chosen))}. Left out: {others}.")
     if not known.all():
-        samples.doubts.append(
+        samples.warnings.append(
             ROWS_LEFT_OUT(
                 f"{where}: {(~known).sum()} row(s) have no number{missing_words(sheet, first)} and are left "
                 f"out, the first on line {sheet.lines[int(known.argmin())]}. If those were the deep fades, "
@@ -171,11 +171,13 @@ def samples_of(sheet: Sheet, column: Pick = None, *, pair: bool = False) -> Samp
             )
         )
     if pooled := pooled_columns(sheet, chosen):
-        samples.doubts.append(ROWS_POOLED(f"Samples that differ in {some(pooled)} are fitted together."))
+        samples.warnings.append(
+            ROWS_POOLED(f"Samples that differ in {first_few(pooled)} are fitted together.")
+        )
     label = read_label(name)
     other = unit_kind(unit) in ("time", "frequency", "length", "angle", "temperature")
     if len(chosen) == 1 and column is None and (other or label.is_reflection or label.part == "phase"):
-        samples.doubts.append(NOT_A_CHANNEL(f"{where} is not named like the level of a channel."))
+        samples.warnings.append(NOT_A_CHANNEL(f"{where} is not named like the level of a channel."))
     return samples
 
 
@@ -189,7 +191,10 @@ def _sample_columns(sheet: Sheet, pair: bool) -> list[int]:
         if (
             len(found) == 2
             and not levels
-            and all((sheet.glance(each) < 0).any() and (sheet.glance(each) > 0).any() for each in found)
+            and all(
+                (sheet.approximate_numbers(each) < 0).any() and (sheet.approximate_numbers(each) > 0).any()
+                for each in found
+            )
         ):
             example = ", or read real and imaginary parts, as in --values real-imag"
         raise InputError(

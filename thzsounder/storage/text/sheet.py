@@ -104,7 +104,7 @@ class Sheet:
                 raise self.fault(row, column, "is not a complex number") from None
         return values
 
-    def glance(self, column: int) -> np.ndarray:
+    def approximate_numbers(self, column: int) -> np.ndarray:
         """A column's values, near enough to tell what it holds. Whatever is not a number is NaN."""
         cells = self.cells(column)
         values = _plain_numbers(cells)

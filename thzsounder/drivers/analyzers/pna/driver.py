@@ -35,7 +35,7 @@ class Pna(ScpiAnalyzer):
     }
 
     # Release 0.1 set the limits blindly, and then read the error queue.
-    _once_sent = re.compile(rb"SYST:POW\d:LIM [^;]+;:SYST:POW\d:LIM:STAT ON\n"), 3
+    retired_command = re.compile(rb"SYST:POW\d:LIM [^;]+;:SYST:POW\d:LIM:STAT ON\n"), 3
 
     @classmethod
     def check_settings(

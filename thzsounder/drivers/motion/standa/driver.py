@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import garbled
 from thzsounder.drivers.motion.one_way import OneWayHoming
-from thzsounder.drivers.motion.standa.frames import SYNC, Corrected, message, read_data, read_reply
-from thzsounder.drivers.pace import Pace
+from thzsounder.drivers.motion.standa.frames import SYNC, ValueCorrected, message, read_data, read_reply
 from thzsounder.drivers.transport import Transport
 
 _NONE, _MOVE, _HOME, _SOFT_STOP = 0, 1, 6, 8
@@ -47,8 +47,8 @@ class Standa(OneWayHoming):
     needs_step = finds_lost_steps = True
     _options = ("serial", "feedback")
 
-    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
-        super().__init__(line, axes, pace)
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], clock: Clock) -> None:
+        super().__init__(line, axes, clock)
         ((self._name, self._axis),) = axes.items()
         self._step = self._axis.step or 1.0
         self._backlash = self._turn = 0.0
@@ -68,7 +68,7 @@ class Standa(OneWayHoming):
         self.line.write(message(command, data))
         try:
             fields = read_reply(self.line.read, command, layout)
-        except Corrected:
+        except ValueCorrected:
             self._in_step = True
             raise FatalFault(
                 f"{self._label(self._name)} changed a value of '{command.decode()}' that was out of its "
@@ -207,9 +207,10 @@ class Standa(OneWayHoming):
     def _side(self, name: str) -> int:
         return self._home_side
 
-    def _place(self, name: str) -> str:
+    def describe_position(self, name: str) -> str:
         """The controller does not know the scale, but the data sheet gives the screw's pitch or the gear."""
-        return f"{super()._place(name)}, and by its 'step' moves {self._axis.show(self._turn)} a motor turn"
+        position = super().describe_position(name)
+        return f"{position}, and by its 'step' moves {self._axis.show(self._turn)} a motor turn"
 
     def _overshoot(self, name: str) -> float:
         return self._backlash

@@ -10,7 +10,7 @@ SYNC = bytes(64)
 """It completes any part-received command, and each zero after that is echoed."""
 
 
-class Corrected(Exception):
+class ValueCorrected(Exception):
     """The controller found a value out of range, and carried the command out with another."""
 
 
@@ -47,7 +47,7 @@ def read_reply(read: Callable[[int], bytes], command: bytes, layout: str = "") -
         if len(echo) == 4:
             break
     if echo == b"errv":
-        raise Corrected
+        raise ValueCorrected
     if echo in (b"errc", b"errd"):
         raise PassingFault(f"A Standa controller received '{command.decode()}' garbled ({echo.decode()}).")
     if echo != command:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from thzsounder.config.axes import AxisSettings
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.findings import Code, warn
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Span, garbled
 from thzsounder.drivers.motion.one_way import OneWayHoming
@@ -24,7 +25,6 @@ from thzsounder.drivers.motion.thorlabs.frames import (
     read_frame,
     short,
 )
-from thzsounder.drivers.pace import Pace
 from thzsounder.drivers.transport import Transport
 
 SCALE_NOT_CHECKED = Code(
@@ -84,8 +84,8 @@ class Thorlabs(OneWayHoming):
     most_channels = 3
     _options = ("stage", "model", "serial")
 
-    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Pace) -> None:
-        super().__init__(line, axes, pace)
+    def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], clock: Clock) -> None:
+        super().__init__(line, axes, clock)
         self._bays: dict[str, _Bay] = {}
         self._stepper = self._in_step = self._blind = False
         self._model = self._complaint = ""
@@ -282,7 +282,7 @@ class Thorlabs(OneWayHoming):
         if disabled := [name for name in axes if self._read(name, Id.ASK_ENABLED, "<xB") != (_ON,)]:
             self.line.write(b"".join(short(Id.ENABLE, self._bays[name].address, 1, _ON) for name in disabled))
             self._status(disabled[0])
-            self._pace.sleep(_AFTER_ENABLING_S.get(self._model, 0.1))
+            self._clock.sleep(_AFTER_ENABLING_S.get(self._model, 0.1))
         for name in axes:
             self._bays[name].shows = self._status(name).bits & _ENABLED
         return super().home(axes)
@@ -323,7 +323,7 @@ class Thorlabs(OneWayHoming):
         for state, pauses_s in _PAUSES_S.items():
             for pause_s in pauses_s:
                 if progress == state:
-                    self._pace.sleep(pause_s)
+                    self._clock.sleep(pause_s)
                     progress = self._progress(name)
         if progress in ("short", "waiting"):
             self._check_not_reset(name)

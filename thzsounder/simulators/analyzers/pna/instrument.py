@@ -13,7 +13,7 @@ from thzsounder.simulators.analyzers.pna.state import State
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.scene import Scene
-from thzsounder.simulators.scpi.instrument import RETRACE_S, Instrument, Limit, Sweeps, average
+from thzsounder.simulators.scpi.instrument import RETRACE_S, Instrument, Limit, PendingSweeps, average
 from thzsounder.simulators.scpi.syntax import ScpiError
 
 STANDARD = "Standard PNA"
@@ -146,7 +146,7 @@ class Pna(Instrument):
             raise ScpiError(-213)
         self._start(1)
 
-    def _finish(self, sweeps: Sweeps) -> None:
+    def _finish(self, sweeps: PendingSweeps) -> None:
         if sweeps.fault == "panel-change" and self.state.selected:
             self.state.measurements[self.state.selected].parameter = "S11"
         self._sweep(sweeps.count, sweeps.pose, sweeps.fault)

@@ -13,7 +13,7 @@ from thzsounder.simulators.analyzers.rohde_schwarz.state import BASE_AXIS, Chann
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.scene import Scene
-from thzsounder.simulators.scpi.instrument import RETRACE_S, Instrument, Limit, Sweeps, average
+from thzsounder.simulators.scpi.instrument import RETRACE_S, Instrument, Limit, PendingSweeps, average
 from thzsounder.simulators.scpi.syntax import ScpiError
 
 _NO_DATA = 9.91e37
@@ -137,7 +137,7 @@ class Vna(Instrument):
         if leaving:
             now_s, count = self._clock.now_s, self.state.sweep_count
             end_s = now_s + count * (self.sweep_time_s + RETRACE_S)
-            self._running = Sweeps(count, now_s, end_s, self.scene.pose(), None)
+            self._running = PendingSweeps(count, now_s, end_s, self.scene.pose(), None)
 
     def abort(self) -> None:
         self._running = None
@@ -148,7 +148,7 @@ class Vna(Instrument):
         if self.state.trigger_source == "IMM" and (self.scope == "ALL" or self.active == 1):
             self._start(self.state.sweep_count)
 
-    def _finish(self, sweeps: Sweeps) -> None:
+    def _finish(self, sweeps: PendingSweeps) -> None:
         if sweeps.fault == "panel-change" and self.state.selected:
             self.state.traces[self.state.selected].parameter = "S11"
         self._sweep(sweeps.count, sweeps.pose, sweeps.fault)

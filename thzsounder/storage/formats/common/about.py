@@ -23,7 +23,7 @@ _KEPT = ("power_dbm", "calibration_method", "adaptive")
 
 
 @dataclass
-class About:
+class ExportMetadata:
     simulated: bool = False
     magnitude_only: bool = False
     tx_antenna: Antenna = field(default_factory=Antenna)
@@ -43,7 +43,7 @@ class About:
     """The poses that the grid lacks were skipped by an adaptive scan."""
 
     @classmethod
-    def of(cls, recording: Recording) -> "About":
+    def of(cls, recording: Recording) -> "ExportMetadata":
         findings = (*recording.warnings, *partial_source(recording))
         power = recording.metadata.get("power_dbm")
         return cls(
@@ -79,7 +79,7 @@ class About:
         return json.dumps(_stated(asdict(self)), allow_nan=False)
 
 
-_ADAPTER = TypeAdapter(About)
+_ADAPTER = TypeAdapter(ExportMetadata)
 
 
 def partial_source(recording: Recording) -> list[Finding]:
@@ -87,10 +87,10 @@ def partial_source(recording: Recording) -> list[Finding]:
     return [PARTIAL_SOURCE(text)] * recording.partial
 
 
-def parse_about(text: str, path: Path) -> About:
+def parse_about(text: str, path: Path) -> ExportMetadata:
     """An empty one, unless the text is JSON."""
     if not text.startswith("{"):
-        return About()
+        return ExportMetadata()
     try:
         about = _ADAPTER.validate_json(text)
     except ValueError as error:

@@ -11,7 +11,7 @@ from thzsounder.core.coordinates import KNOWN, Coordinate, coordinate
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.text.names import (
     TEXT_NAMES,
     factor_to,
@@ -188,7 +188,7 @@ def read_fields(
     return found, values, tags
 
 
-def set_fields(sweeps: Sweeps, sheet: Sheet, options: ReadOptions) -> None:
+def set_fields(sweeps: FileSweeps, sheet: Sheet, options: ReadOptions) -> None:
     """Place the sweeps by a file's variables, given as a sheet with a row for each sweep."""
     picks = picked_columns(sheet, options.pose)
     found, sweeps.columns, sweeps.tags = read_fields(
@@ -214,7 +214,7 @@ def tag_values(sheet: Sheet, column: int) -> np.ndarray:
         return np.array([POLARIZATIONS[cell.casefold()] for cell in cells])
     distinct = {cell for cell in set(cells) if not is_blank(cell)}
     if all(map(is_value, distinct)) and len({split_unit(cell)[1] for cell in distinct}) == 1:
-        return sheet.glance(column)
+        return sheet.approximate_numbers(column)
     return np.array(cells, dtype=object)
 
 

@@ -8,7 +8,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Severity
 from thzsounder.core.limits import check_bytes, check_size
 from thzsounder.core.units import format_frequency, unit_factor, unit_kind
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 
 PLAIN_TRANSFORM = Code(
     "impulse-from-sweep",
@@ -45,7 +45,7 @@ def delays_s(values: np.ndarray, unit: str, options: ReadOptions, where: str) ->
     raise InputError(f"{where} states no unit of time. Give the step, as in --delay-step 1ns.")
 
 
-def transform(sweeps: Sweeps, delay_s: np.ndarray | None, options: ReadOptions) -> Sweeps:
+def transform(sweeps: FileSweeps, delay_s: np.ndarray | None, options: ReadOptions) -> FileSweeps:
     """Turn the taps in `sweeps.s21`, (sweeps, taps), into S21 about the centre frequency f_c.
 
     S21(f_c + f) = Σ h_n·exp(-j2π·f·τ_n), at the N frequencies f = (k - ⌊N/2⌋) / (N·Δτ). So a tap is its

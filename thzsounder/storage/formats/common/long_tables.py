@@ -7,15 +7,15 @@ import pandas as pd
 
 from thzsounder.core.coordinates import KNOWN
 from thzsounder.core.errors import InputError
-from thzsounder.storage.formats.common.about import About, parse_about
+from thzsounder.storage.formats.common.about import ExportMetadata, parse_about
 from thzsounder.storage.formats.common.fields import FIELDS, picked_columns, read_fields, tag_values
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.formats.common.traces import Trace
-from thzsounder.storage.text.header import filled, is_pose_row, lead, spread
+from thzsounder.storage.text.header import filled, first_cell, is_pose_row, spread
 from thzsounder.storage.text.labels import setting
 from thzsounder.storage.text.names import looks_like_pose, same_quantity
 from thzsounder.storage.text.numerals import is_value
-from thzsounder.storage.text.roles import Column, Holds, holds_still
+from thzsounder.storage.text.roles import Column, ColumnRole, holds_still
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import is_simulated
 
@@ -23,7 +23,7 @@ HEADER = "header"
 """The name, for --pose, of numbers that head the columns and have no name of their own."""
 
 
-def about_of(sheet: Sheet) -> About:
+def about_of(sheet: Sheet) -> ExportMetadata:
     return parse_about(
         sheet.rows[0][sheet.names.index("about")] if "about" in sheet.names else "", sheet.path
     )
@@ -38,7 +38,7 @@ def with_places(sheet: Sheet, columns: list[Column], options: ReadOptions) -> li
         named = column.name and any(same_quantity(column.name, each) for each in (*FIELDS, "sweep", *picks))
         return bool(named) or column.name in exact or str(column.index + 1) in picks
 
-    return [replace(each, holds=Holds.SETTING) if is_place(each) else each for each in columns]
+    return [replace(each, holds=ColumnRole.SETTING) if is_place(each) else each for each in columns]
 
 
 def sweep_rows(sheet: Sheet, columns: list[Column], axis: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def sweep_rows(sheet: Sheet, columns: list[Column], axis: np.ndarray) -> np.ndar
     keys = [
         cells
         for each in columns
-        if each.holds in (Holds.SETTING, Holds.TEXT, Holds.COUNTER)
+        if each.holds in (ColumnRole.SETTING, ColumnRole.TEXT, ColumnRole.COUNTER)
         for cells in [_filled_down(sheet, each)]
         if holds_still(cells, axis)
         or any(same_quantity(each.name, ours) for ours in ("link", "sweep", *KNOWN))
@@ -83,7 +83,11 @@ def has_pose_rows(sheet: Sheet) -> bool:
 
 
 def _is_place_row(cells: list[str]) -> bool:
-    return is_pose_row(cells) or any(same_quantity(lead(cells), each) for each in FIELDS) or _is_bare(cells)
+    return (
+        is_pose_row(cells)
+        or any(same_quantity(first_cell(cells), each) for each in FIELDS)
+        or _is_bare(cells)
+    )
 
 
 def _is_bare(cells: list[str]) -> bool:
@@ -95,12 +99,12 @@ def _across(sheet: Sheet, traces: list[Trace]) -> dict[str, list[str]]:
     places = [[column.index for column in trace.values()] for trace in traces]
     found: dict[str, list[str]] = {}
     for cells in sheet.above if len(traces) > 1 else ():
-        name = HEADER if _is_bare(cells) else lead(cells).rstrip(" :=")
+        name = HEADER if _is_bare(cells) else first_cell(cells).rstrip(" :=")
         given = list(filter(None, cells))[0 if _is_bare(cells) else 1 :]
-        padded = ["" if cell is lead(cells) and name != HEADER else cell for cell in cells] + [
+        padded = ["" if cell is first_cell(cells) and name != HEADER else cell for cell in cells] + [
             ""
         ] * sheet.width
-        over = [lead([padded[at] for at in each]) for each in places]
+        over = [first_cell([padded[at] for at in each]) for each in places]
         if len(given) == len(traces):
             over = given
         elif _is_place_row(cells):  # Merged cells, or one value for all.
@@ -113,7 +117,7 @@ def _across(sheet: Sheet, traces: list[Trace]) -> dict[str, list[str]]:
 
 
 def place_sweeps(
-    sweeps: Sweeps,
+    sweeps: FileSweeps,
     sheet: Sheet,
     columns: list[Column],
     traces: list[Trace],
@@ -157,9 +161,9 @@ def place_sweeps(
 
 
 def _describes_sweeps(sheet: Sheet, column: Column, rows: np.ndarray) -> bool:
-    if column.holds in (Holds.FREQUENCY, Holds.TIME, Holds.FILLER, Holds.REFLECTION):
+    if column.holds in (ColumnRole.FREQUENCY, ColumnRole.TIME, ColumnRole.FILLER, ColumnRole.REFLECTION):
         return False
-    if column.holds is Holds.SETTING and column.name not in sheet.added:
+    if column.holds is ColumnRole.SETTING and column.name not in sheet.added:
         return True
     cells = _filled_down(sheet, column)
     return bool((cells[rows] == cells[rows[:, :1]]).all()) and not column.label.trace.startswith("S")

@@ -33,7 +33,7 @@ def holds_table(variables: Variables, options: ReadOptions) -> bool:
     return bool(even and (first.min() >= 1e9 or not (options.band_hz or options.center_hz)))
 
 
-def upright(sheet: Sheet) -> Sheet:
+def transposed(sheet: Sheet) -> Sheet:
     """A table with a row for each sweep and frequencies across its top, as one with a row for each point."""
     top = sheet.header or (sheet.above[-1] if sheet.above else [])
     count = next((at for at, cell in enumerate(top) if is_value(cell)), len(top))
@@ -41,7 +41,9 @@ def upright(sheet: Sheet) -> Sheet:
     if not 0 < count <= own - 3 or len(top) < own or not all(map(is_value, top[count:own])):
         return sheet
     name, _, corner = (each.strip() for each in re.sub(r" / ", r"\\", top[count - 1]).partition("\\"))
-    across = Sheet(sheet.path, [], [[cell] for cell in top[count:own]], [0] * (own - count)).glance(0)
+    across = Sheet(
+        sheet.path, [], [[cell] for cell in top[count:own]], [0] * (own - count)
+    ).approximate_numbers(0)
     if any(map(is_frequency, [*top[: count - 1], name])):
         return sheet
     stated = (
@@ -49,7 +51,9 @@ def upright(sheet: Sheet) -> Sheet:
     )
     # With no unit on either, a band is told from angles by being narrow and above zero.
     banded = (
-        looks_like_pose(name) and 0 < across.max() < 2 * across.min() and sheet.glance(count - 1).min() <= 0
+        looks_like_pose(name)
+        and 0 < across.max() < 2 * across.min()
+        and sheet.approximate_numbers(count - 1).min() <= 0
     )
     if not stated and not banded:
         return sheet

@@ -11,7 +11,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import parse_quantity, unit_factor
-from thzsounder.storage.formats.common.about import About
+from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.labels import trace_name
 
@@ -95,7 +95,7 @@ class ReadOptions:
 
 
 @dataclass(kw_only=True)
-class Sweeps:
+class FileSweeps:
     """The sweeps of one file."""
 
     path: Path
@@ -120,7 +120,7 @@ class Sweeps:
     """The line of each point, with a row for each of the sweeps that stand below one another."""
     from_taps: bool = False
     """The file held impulse responses."""
-    about: About = field(default_factory=About)
+    about: ExportMetadata = field(default_factory=ExportMetadata)
     notes: list[Finding] = field(default_factory=list)
     """What the user must be told. They name no file, so that a thousand files make one warning."""
 
@@ -141,7 +141,7 @@ class Format:
 
     name: str
     claims: Callable[[Source], bool]
-    read: Callable[[Source, ReadOptions], Sweeps]
+    read: Callable[[Source, ReadOptions], FileSweeps]
     suffixes: str = ""
     """A regular expression for the endings that a search of a folder takes."""
     vague_suffixes: str = ""

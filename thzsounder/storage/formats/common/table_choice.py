@@ -7,16 +7,16 @@ import numpy as np
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code
-from thzsounder.storage.files import some
+from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.fields import MARKS
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.formats.common.traces import Trace
 from thzsounder.storage.formats.common.values import SECOND_CHANNEL, missing_trace
-from thzsounder.storage.text.labels import PHASES, Label, find_ports, ports_of, read_label, trace_name
+from thzsounder.storage.text.labels import PHASES, TraceLabel, find_ports, ports_of, read_label, trace_name
 from thzsounder.storage.text.names import is_frequency, is_time_axis, split_name
 from thzsounder.storage.text.numerals import is_value
 from thzsounder.storage.text.opening import named_sheet
-from thzsounder.storage.text.roles import Column, Holds
+from thzsounder.storage.text.roles import Column, ColumnRole
 from thzsounder.storage.text.sheet import Sheet
 
 MAYBE_REFLECTION = Code(
@@ -92,8 +92,8 @@ def rows_of_trace(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, ReadOption
     return sheet, replace(options, parameter=None) if named else options
 
 
-def account_for(
-    sweeps: Sweeps, sheet: Sheet, columns: list[Column], traces: list[Trace], options: ReadOptions
+def describe_unused(
+    sweeps: FileSweeps, sheet: Sheet, columns: list[Column], traces: list[Trace], options: ReadOptions
 ) -> None:
     """Say what became of each of these columns, and warn of those that may have been wanted."""
     read = {column.index: part for trace in traces for part, column in trace.items()}
@@ -103,10 +103,10 @@ def account_for(
         if column.index in read:
             sweeps.taken[label] = _MEANINGS.get(read[column.index], f"linear {read[column.index]}")
         elif column.name not in MARKS:
-            other = column.holds is Holds.READINGS and ported and column.label.trace != options.trace
+            other = column.holds is ColumnRole.READINGS and ported and column.label.trace != options.trace
             sweeps.left_out[label] = "another S-parameter" if other else column.holds.value
             if (
-                column.holds is Holds.READINGS
+                column.holds is ColumnRole.READINGS
                 and not (ported and column.name)
                 and not other
                 and not _repeats(column, traces)
@@ -125,26 +125,26 @@ def account_for(
         )
         sweeps.notes.append(SECOND_CHANNEL(text))
     elif spare and not options.parameter:
-        names = some(sheet.label(each.index) for each in spare)
+        names = first_few(sheet.label(each.index) for each in spare)
         sweeps.notes.append(SECOND_CHANNEL(f"Left out, though it may be a channel: {names}. See --variable."))
-    _doubt_reflection(sweeps, sheet, traces)
+    _warn_of_reflection(sweeps, sheet, traces)
 
 
 def _repeats(column: Column, traces: list[Trace]) -> bool:
     return any((column.values == each.values).all() for each in traces[0].values())
 
 
-def _like_reflection(sweeps: Sweeps) -> str:
+def _like_reflection(sweeps: FileSweeps) -> str:
     level = np.median(np.abs(sweeps.s21), axis=1)
     strong = level.max() > max(_MATCH, _APART * level.min()) and len(sweeps) < 4
     return sweeps.label(int(level.argmax())) if strong else ""
 
 
-def _doubt_reflection(sweeps: Sweeps, sheet: Sheet, traces: list[Trace]) -> None:
+def _warn_of_reflection(sweeps: FileSweeps, sheet: Sheet, traces: list[Trace]) -> None:
     if any(ports_of(column.label.trace) for column in traces[0].values()):
         return
     words = re.split(r"[\s,;:=]+", " ".join([sheet.name, *(" ".join(cells) for cells in sheet.above)]))
-    said = [Label(trace_name(found[0]), "") for found in map(find_ports, words) if found]
+    said = [TraceLabel(trace_name(found[0]), "") for found in map(find_ports, words) if found]
     reflections = [each.trace for each in said if each.is_reflection]
     if reflections and (len(reflections) == len(said) or len(traces) > 1):
         text = f"The text over the table names {reflections[0]}, which may have been read as a channel."

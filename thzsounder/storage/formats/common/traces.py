@@ -12,7 +12,7 @@ from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, VALUES_HINT, R
 from thzsounder.storage.formats.common.values import join_parts, level_part, missing_trace
 from thzsounder.storage.text.labels import PHASES, ports_of, setting
 from thzsounder.storage.text.numerals import is_value
-from thzsounder.storage.text.roles import Column, Holds
+from thzsounder.storage.text.roles import Column, ColumnRole
 from thzsounder.storage.text.sheet import Sheet
 from thzsounder.storage.text.tables import describe_columns, pick_column
 
@@ -22,7 +22,11 @@ _AGREEING = {"magnitude": ("db", "loss", "magnitude", "power"), "phase": ("deg",
 
 
 def candidates(columns: list[Column]) -> list[Column]:
-    return [each for each in columns if each.holds in (Holds.READINGS, Holds.REFLECTION, Holds.FILLER)]
+    return [
+        each
+        for each in columns
+        if each.holds in (ColumnRole.READINGS, ColumnRole.REFLECTION, ColumnRole.FILLER)
+    ]
 
 
 def find_traces(sheet: Sheet, columns: list[Column], options: ReadOptions, *, posed: bool) -> list[Trace]:
@@ -84,7 +88,7 @@ def _chosen(sheet: Sheet, columns: list[Column], options: ReadOptions) -> list[C
         raise missing_trace(
             sheet.where, options.trace, [each.label.trace for each in able if each.label.trace]
         )
-    if len(through) < len(able) and not any(each.holds is Holds.READINGS for each in through):
+    if len(through) < len(able) and not any(each.holds is ColumnRole.READINGS for each in through):
         if ported:
             raise missing_trace(sheet.where, options.trace, sorted(ported))
         raise InputError(
@@ -98,7 +102,7 @@ def _headers_suffice(sheet: Sheet, chosen: list[Column], form: tuple[str, ...], 
     """Whether the headers state all that `--values` does. Columns picked by hand may overrule them."""
     stated = {each.label.part for each in chosen} - {"", "unknown"}
     unstated = [
-        each for each in chosen if each.label.part in ("", "unknown") and each.holds is not Holds.FILLER
+        each for each in chosen if each.label.part in ("", "unknown") and each.holds is not ColumnRole.FILLER
     ]
     if options.variables or 2 * len(unstated) > len(chosen) or any(is_value(each.name) for each in unstated):
         return False
@@ -114,7 +118,7 @@ def _by_headers(sheet: Sheet, chosen: list[Column], form: tuple[str, ...]) -> li
         part = column.label.part
         part = next((each for each in form if each in _AGREEING.get(part, ())), part)
         parts[_phase_unit(column) if part == "phase" else part].append(column)
-    unstated = [each for each in parts.pop("", []) if each.holds is not Holds.FILLER]
+    unstated = [each for each in parts.pop("", []) if each.holds is not ColumnRole.FILLER]
     unclear = [*parts.pop("unknown", []), *parts.pop("phase", [])]
     if set(parts) <= {"deg", "rad"}:
         unclear += unstated
@@ -137,7 +141,7 @@ def _by_headers(sheet: Sheet, chosen: list[Column], form: tuple[str, ...]) -> li
 
 def _phase_unit(column: Column) -> str:
     """Radians never step by more than a turn. A smooth phase could be unwrapped radians."""
-    if column.holds is Holds.FILLER or np.abs(np.diff(column.values)).max(initial=0) > 2 * np.pi:
+    if column.holds is ColumnRole.FILLER or np.abs(np.diff(column.values)).max(initial=0) > 2 * np.pi:
         return "deg"
     return "phase"
 
@@ -171,7 +175,7 @@ def _in_order(sheet: Sheet, chosen: list[Column], form: tuple[str, ...], options
 def _is_padding(column: Column, form: tuple[str, ...]) -> bool:
     """No reading in decibels stays at exactly 0 or above all through a sweep, unless its header says so."""
     flat = form == ("db",) and np.ptp(column.values) == 0 and column.values[0] >= 0 and not column.name
-    return column.holds is Holds.FILLER or bool(flat)
+    return column.holds is ColumnRole.FILLER or bool(flat)
 
 
 def _turns_in(column: Column, level: Column, part: str) -> str:

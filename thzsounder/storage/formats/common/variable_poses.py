@@ -15,7 +15,7 @@ from thzsounder.storage.formats.common.fields import (
     pose_range,
     unused_pose,
 )
-from thzsounder.storage.formats.common.sweeps import ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.text.names import (
     TEXT_NAMES,
     factor_to,
@@ -50,7 +50,9 @@ def read_names(variables: Variables, shape: tuple[int, ...], options: ReadOption
     return sorted(names, key=str.casefold) if options.sort_names else names
 
 
-def place_by_variables(sweeps: Sweeps, variables: Variables, others: list[str], options: ReadOptions) -> None:
+def place_by_variables(
+    sweeps: FileSweeps, variables: Variables, others: list[str], options: ReadOptions
+) -> None:
     """Fill in the fields that `options.pose` gives, and the fields and tags among the `others`."""
     shape, taken = sweeps.shape, list[int]()
 
@@ -79,12 +81,12 @@ def place_by_variables(sweeps: Sweeps, variables: Variables, others: list[str], 
         notes: list[Finding] = []
         field = field_of(full, spelt.values(), sweeps.columns, notes)
         if field in FIELDS and not notes:
-            rivals = [each for each in spelt if same_quantity(spelt[each], field)]
-            if field in sweeps.columns or (field in rivals and name != field):
+            alternatives = [each for each in spelt if same_quantity(spelt[each], field)]
+            if field in sweeps.columns or (field in alternatives and name != field):
                 continue
-            if len(rivals) > 1 and field not in rivals:
+            if len(alternatives) > 1 and field not in alternatives:
                 raise InputError(
-                    f"{variables.path} has {' and '.join(rivals)}. Choose with --pose {field}=NAME."
+                    f"{variables.path} has {' and '.join(alternatives)}. Choose with --pose {field}=NAME."
                 )
             if (values := _convert(variables, variables.find(name), field, bare.get(field, ""))).size:
                 take(field, name, values)

@@ -10,10 +10,10 @@ from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import check_size
 from thzsounder.core.units import unit_kind
 from thzsounder.storage.arrays.variables import Variables, leaf
-from thzsounder.storage.files import some
-from thzsounder.storage.formats.common.about import About, parse_about
+from thzsounder.storage.files import first_few
+from thzsounder.storage.formats.common.about import ExportMetadata, parse_about
 from thzsounder.storage.formats.common.impulses import delays_s, no_phase, transform
-from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, VALUES_HINT, ReadOptions, Sweeps
+from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, VALUES_HINT, FileSweeps, ReadOptions
 from thzsounder.storage.formats.common.values import (
     SECOND_CHANNEL,
     band_axis,
@@ -42,7 +42,7 @@ _IMPULSE = re.compile(r"(?<![a-z])(?:cirs?|pdps?|padp|impulse)(?![a-z])", re.IGN
 _OURS = {"about", "metadata", "done", "time_s", "flags", "simulated", "partial", "magnitude_only", "sweep"}
 
 
-def sweeps_of_variables(variables: Variables, options: ReadOptions) -> Sweeps:
+def sweeps_of_variables(variables: Variables, options: ReadOptions) -> FileSweeps:
     path, notes, about = variables.path, list[Finding](), _about(variables)
     chosen = [variables.find(name) for name in options.variables] or _find_values(variables, options)
     named = " and ".join(f"'{name}'" for name in chosen)
@@ -68,7 +68,7 @@ def sweeps_of_variables(variables: Variables, options: ReadOptions) -> Sweeps:
     values = _one_parameter(np.moveaxis(values, axis, -1), chosen[0], options, where, notes)
     shape, points = tuple(length for length in values.shape[:-1] if length > 1), values.shape[-1]
     check_size(math.prod(shape), points, where)
-    sweeps = Sweeps(
+    sweeps = FileSweeps(
         path=path,
         source=named,
         frequency_hz=frequency_hz
@@ -87,7 +87,7 @@ def sweeps_of_variables(variables: Variables, options: ReadOptions) -> Sweeps:
     read = {*chosen, axis_name, *_OURS, *([variables.find(options.names)] if options.names else [])}
     others = [name for name in [*variables.arrays, *variables.refused] if name not in read]
     place_by_variables(sweeps, variables, others, options)
-    _account_for(
+    _describe_unused(
         sweeps, variables, [name for name in others if f"'{name}'" not in sweeps.taken], chosen[0], options
     )
     if taps:
@@ -98,8 +98,8 @@ def sweeps_of_variables(variables: Variables, options: ReadOptions) -> Sweeps:
     return sweeps
 
 
-def _account_for(
-    sweeps: Sweeps, variables: Variables, others: list[str], read: str, options: ReadOptions
+def _describe_unused(
+    sweeps: FileSweeps, variables: Variables, others: list[str], read: str, options: ReadOptions
 ) -> None:
     like = [
         name
@@ -117,16 +117,16 @@ def _account_for(
         )
         sweeps.left_out[f"'{name}'"] = kind
     labels = {name: read_label(leaf(name)) for name in like}
-    rivals = [
+    alternatives = [
         name
         for name, label in labels.items()
         if label.trace == options.trace or not (ports_of(label.trace) or label.is_reflection)
     ]
-    if rivals and not options.variables:
+    if alternatives and not options.variables:
         sweeps.notes.append(
             SECOND_CHANNEL(
-                f"Left out, though shaped like the sweeps: {some(rivals)}. To read one, name it with "
-                "--variable."
+                f"Left out, though shaped like the sweeps: {first_few(alternatives)}. "
+                "To read one, name it with --variable."
             )
         )
 
@@ -273,11 +273,11 @@ def _frequency_axis(
     elif len(axes) > 1:
         # With no list to go by, the longest axis is taken only where no other could well be a sweep.
         longest = int(np.argmax(shape))
-        rivals = [
+        alternatives = [
             axis for axis in axes if axis != longest and (shape[axis] > 100 or 2 * shape[axis] > max(shape))
         ]
-        axes = [longest, *rivals]
-        if rivals and longest == len(shape) - 1:
+        axes = [longest, *alternatives]
+        if alternatives and longest == len(shape) - 1:
             notes.append(
                 ASSUMED_SHAPE(
                     f"The array is {sizes}. Its last axis was taken as frequency (see --frequency-axis)."
@@ -308,7 +308,7 @@ def _one_parameter(
     return values
 
 
-def _about(variables: Variables) -> About:
+def _about(variables: Variables) -> ExportMetadata:
     arrays = variables.arrays
     text = "".join(arrays["about"].flat) if "about" in arrays and arrays["about"].dtype.kind == "U" else ""
     about = parse_about(text, variables.path)

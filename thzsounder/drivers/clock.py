@@ -11,7 +11,7 @@ _LONGEST_S = 0.1
 
 
 @dataclass(frozen=True)
-class Pace:
+class Clock:
     """`speed` divides the time that things take, but not the time allowed for a reply."""
 
     speed: float = 1.0
