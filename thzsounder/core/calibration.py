@@ -98,7 +98,7 @@ def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
     """
     before, after = impulse_response(first, 2), impulse_response(later, 2)
     power = np.abs(before) ** 2
-    noise = median_noise(power) if len(first) >= _MIN_POINTS else 0.0
+    noise = float(median_noise(power)) if len(first) >= _MIN_POINTS else 0.0
     if not power.max() > noise * from_db(_DRIFT_REFERENCE_DB):
         return math.nan, math.nan
     bins = power > power.max() * from_db(DETECTION_DB - _DRIFT_REFERENCE_DB)
