@@ -137,7 +137,7 @@ def rms_delay_spread(delay_s: ArrayLike, pdp: ArrayLike) -> float:
         1.0e-08
     """
     delay, power = _checked(delay_s, pdp)
-    return math.sqrt(max(delay_moments(delay - delay[np.argmax(power)], power)[1], 0))
+    return math.sqrt(max(float(delay_moments(delay - delay[np.argmax(power)], power)[1]), 0))
 
 
 def q_window(delay_s: ArrayLike, pdp: ArrayLike, q_db: float = 20.0) -> float:

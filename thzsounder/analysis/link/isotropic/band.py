@@ -48,10 +48,10 @@ def edge_noise(s21: np.ndarray, screening: Screening, power: np.ndarray) -> floa
     quiet = windowed.mean(axis=0) <= np.median(windowed.mean(axis=0)) * (1 + 3 / math.sqrt(len(rows)))
     levels = bare.power(s21[rows])[:, quiet] / screening.noise[rows, None]
     sidelobes = 10 * np.median(power[rows] / screening.noise[rows]) / points**2
-    if not (seen := median_noise(windowed[:, quiet])) > 0:
+    if not (seen := median_noise(windowed[:, quiet].ravel())) > 0:
         return 1.0
-    ratio = median_noise(levels) / seen * screening.transform.noise_gain * points
-    clear = ratio > 1.2 + 10 / math.sqrt(len(rows) * points) and median_noise(levels) > 2 * sidelobes
+    ratio = median_noise(levels.ravel()) / seen * screening.transform.noise_gain * points
+    clear = ratio > 1.2 + 10 / math.sqrt(len(rows) * points) and median_noise(levels.ravel()) > 2 * sidelobes
     return float(ratio) if clear else 1.0
 
 
