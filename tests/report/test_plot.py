@@ -88,9 +88,8 @@ def test_results_draw_themselves_and_names_stay_text(ax):
         assert "&lt;img" in shown and "<img" not in shown
     assert "Warning:" in results._repr_html_()
     channels = thzsounder.generate("d2d-los", links=2)
-    assert "d2d-los-2" in channels._repr_html_() and channels.plot_paths(2, ax=ax).get_title().startswith(
-        "d2d-los-2"
-    )
+    assert "d2d-los-2" in channels._repr_html_()
+    assert channels.plot_paths(2, ax=Figure().add_subplot()).get_title().startswith("d2d-los-2")
 
 
 def test_fits_draw_themselves(ax):

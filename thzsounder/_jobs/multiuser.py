@@ -78,15 +78,13 @@ def _unlisted(folder: Path) -> list[str]:
 
 
 def _write(study: MultiuserStudy, files: OwnFiles) -> None:
+    from thzsounder.report.figure_files import render_all
     from thzsounder.report.figures.multiuser import multiuser_plots
-    from thzsounder.report.style import render, styled
 
     for name, table in zip(_TABLES, (study.uplink, study.peer_to_peer), strict=True):
         files.write(name, csv_text(table).encode())
-    with styled():
-        for plot in multiuser_plots(study):
-            for kind in ("png", "pdf"):
-                figure = render(plot, kind, simulated=study.summary["simulated"])
-                files.write(f"figures/{plot.name}.{kind}", figure)
+    _, figures = render_all(multiuser_plots(study), ["pdf"], simulated=study.summary["simulated"])
+    for name, content in figures.items():
+        files.write(f"figures/{name}", content)
     files.write(_SUMMARY, json.dumps(study.summary, indent=2, allow_nan=False).encode())
     files.finish()

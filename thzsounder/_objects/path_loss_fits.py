@@ -1,7 +1,7 @@
 """The public `PathLossFits`."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from thzsounder._objects import public
 from thzsounder.analysis.campaign import pathloss
@@ -20,8 +20,23 @@ class PathLossFits(pathloss.PathLossFits):
 
         return notebook.path_loss_html(self)
 
-    def plot_models(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The losses over distance, with each model that needs only a distance."""
-        from thzsounder.report import notebook
+    def plot_models(self, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """The losses over distance, with each fitted model that needs only a distance.
 
-        return notebook.plot_models(self, self._losses, ax)
+        Args:
+            ax: The axes to draw on. By default, those of a new pyplot figure.
+            **style: Matplotlib's keywords for the losses' markers. The models' lines take their colour.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import pandas as pd
+            >>> import thzsounder
+            >>> table = pd.DataFrame({"distance_m": [1, 2, 4, 8], "path_loss_db": [76, 82.5, 88, 94]})
+            >>> thzsounder.fit_pathloss(table).plot_models(label="Hall").lines[1].get_label()
+            'Floating intercept: n = 1.98, σ = 0.2 dB'
+        """
+        from thzsounder.report import plot_methods
+
+        return plot_methods.plot_models(self, self._losses, ax, style)

@@ -36,11 +36,31 @@ class Recording(recording.Recording):
         pose: Mapping[str, float | str] | None = None,
         *,
         ax: "Axes | None" = None,
+        **style: Any,
     ) -> "Axes":
-        """|S21| of a link's strongest sweep at `pose`. `thzsounder.plot` describes both arguments."""
-        from thzsounder.report import notebook
+        """|S21| of one sweep over frequency, with the antenna gains in it.
 
-        return notebook.plot_recording(self, "sweep", link, pose, ax, {})
+        Args:
+            link: One of `links`, a name, `NAME@2m`, or a number from 1. By default, the first with a sweep.
+            pose: Values of coordinates, such as `{"rx_azimuth": 30}`. The strongest sweep that has them is
+                shown.
+            ax: The axes to draw on. By default, those of a new pyplot figure.
+            **style: Matplotlib's keywords for the curve, such as `label`, `color` or `lw`.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import numpy as np
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+            >>> ax = Recording.from_arrays(frequency_hz, s21).plot_sweep(color="black")
+            >>> print(f"{ax.lines[0].get_ydata().mean():.0f} dB")
+            -80 dB
+        """
+        from thzsounder.report import plot_methods
+
+        return plot_methods.plot_recording(self, "sweep", link, pose, ax, style)
 
     def plot_pdp(
         self,
@@ -50,10 +70,36 @@ class Recording(recording.Recording):
         ax: "Axes | None" = None,
         **settings: Any,
     ) -> "Axes":
-        """The same sweep's delay profile. `settings` are those of `analyze`, such as `gate_s`."""
-        from thzsounder.report import notebook
+        """The power delay profile of one sweep, with its noise floor and threshold.
 
-        return notebook.plot_recording(self, "pdp", link, pose, ax, settings)
+        It is scaled so that a lone path peaks at its gain. Call it again with the same `ax` to overlay
+        another.
+
+        Args:
+            link: One of `links`, a name, `NAME@2m`, or a number from 1. By default, the first with a sweep.
+            pose: Values of coordinates, such as `{"rx_azimuth": 30}`. The strongest sweep that has them is
+                shown.
+            ax: The axes to draw on. By default, those of a new pyplot figure.
+            **settings: The settings of `analyze` that bear on one link (`threshold_db`, `gate_s`,
+                `dynamic_range_db`, `window`, `padding` and `max_paths`), and matplotlib's keywords for the
+                curve.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import numpy as np
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+            >>> recording = Recording.from_arrays(frequency_hz, [s21, s21 / 10], link=["door", "wall"])
+            >>> ax = recording.plot_pdp("door", label="Through the door")
+            >>> ax = recording.plot_pdp("wall", ax=ax, label="Through the wall", window="blackman")
+            >>> ax.get_legend().get_texts()[0].get_text()
+            'Through the door'
+        """
+        from thzsounder.report import plot_methods
+
+        return plot_methods.plot_recording(self, "pdp", link, pose, ax, settings)
 
     def plot_map(
         self,
@@ -61,27 +107,88 @@ class Recording(recording.Recording):
         pose: Mapping[str, float | str] | None = None,
         *,
         ax: "Axes | None" = None,
+        **style: Any,
     ) -> "Axes":
-        """Each sweep's peak over the one or two coordinates that the link scanned most finely."""
-        from thzsounder.report import notebook
+        """Each sweep's peak, over the one or two coordinates that the link scanned most finely.
 
-        return notebook.plot_recording(self, "map", link, pose, ax, {})
+        Args:
+            link: One of `links`, a name, `NAME@2m`, or a number from 1. By default, the first with a sweep.
+            pose: The values at which to hold the other coordinates. One left out shows its strongest sweep.
+            ax: The axes to draw on. By default, those of a new pyplot figure.
+            **style: Matplotlib's keywords: for a curve over one coordinate, and for `pcolormesh` over two.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import numpy as np
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+            >>> sweeps = np.outer([0.1, 1, 0.1], s21)
+            >>> scan = Recording.from_arrays(frequency_hz, sweeps, rx_azimuth_deg=[-10, 0, 10])
+            >>> scan.plot_map(marker="o").lines[0].get_ydata().round().tolist()
+            [-100.0, -80.0, -100.0]
+        """
+        from thzsounder.report import plot_methods
+
+        return plot_methods.plot_recording(self, "map", link, pose, ax, style)
 
     def plot_omni(
         self, link: Link | str | int | None = None, *, ax: "Axes | None" = None, **settings: Any
     ) -> "Axes":
-        """A link's omni and max-dir delay profiles, with its paths."""
-        from thzsounder.report import notebook
+        """A link's omni and max-dir power delay profiles, with its paths. It analyses the link to get them.
 
-        return notebook.plot_recording(self, "omni", link, None, ax, settings)
+        Args:
+            link: One of `links`, a name, `NAME@2m`, or a number from 1. By default, the first with a sweep.
+            ax: The axes to draw on. By default, those of a new pyplot figure.
+            **settings: The settings of `analyze` that bear on one link (`threshold_db`, `gate_s`,
+                `dynamic_range_db`, `window`, `padding` and `max_paths`), and matplotlib's keywords for the
+                omni curve. The rest take its colour.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import numpy as np
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+            >>> sweeps = np.outer([0.1, 1, 0.1], s21)
+            >>> scan = Recording.from_arrays(frequency_hz, sweeps, rx_azimuth_deg=[-10, 0, 10])
+            >>> delay_ns, level_db = scan.plot_omni(dynamic_range_db=30).lines[0].get_data()
+            >>> print(f"{delay_ns[level_db.argmax()]:.0f} ns")
+            20 ns
+        """
+        from thzsounder.report import plot_methods
+
+        return plot_methods.plot_recording(self, "omni", link, None, ax, settings)
 
     def plot_padp(
         self, link: Link | str | int | None = None, *, ax: "Axes | None" = None, **settings: Any
     ) -> "Axes":
-        """A link's power over delay and azimuth, that of Rx if both ends turned."""
-        from thzsounder.report import notebook
+        """A link's power over delay and azimuth: that of Rx, if both ends turned. Rings mark the paths.
 
-        return notebook.plot_recording(self, "padp", link, None, ax, settings)
+        Args:
+            link: One of `links`, a name, `NAME@2m`, or a number from 1. By default, the first with a sweep.
+            ax: The axes to draw on. By default, those of a new pyplot figure.
+            **settings: The settings of `analyze` that bear on one link (`threshold_db`, `gate_s`,
+                `dynamic_range_db`, `window`, `padding` and `max_paths`), and matplotlib's keywords for
+                `pcolormesh`, such as `cmap` or `vmin`.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import numpy as np
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+            >>> sweeps = np.outer([0.1, 1, 0.1], s21)
+            >>> scan = Recording.from_arrays(frequency_hz, sweeps, rx_azimuth_deg=[-10, 0, 10])
+            >>> scan.plot_padp(cmap="magma", max_paths=0).get_ylabel()
+            'Rx azimuth (°)'
+        """
+        from thzsounder.report import plot_methods
+
+        return plot_methods.plot_recording(self, "padp", link, None, ax, settings)
 
     def _repr_html_(self) -> str:
         from thzsounder.report import notebook

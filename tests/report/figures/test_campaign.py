@@ -9,18 +9,13 @@ from tests.analysis.campaign.tables import (
     links_table,
     street,
 )
+from tests.report.figures import drawing
 from thzsounder.analysis.campaign.fits import fit_campaign
 from thzsounder.report.figures.campaign import campaign_plots
-from thzsounder.report.style import render, styled
 
 
 def drawn(links, sweeps=NO_SWEEPS, paths=NO_PATHS, responses=None):
-    """The plots by name, each rendered once."""
-    with styled():
-        plots = campaign_plots(links, fit_campaign(links, sweeps, paths, responses or {}))
-        assert all(render(plot, "png", simulated=False).startswith(b"\x89PNG") for plot in plots)
-    assert len({plot.name for plot in plots}) == len(plots)
-    return {plot.name: plot for plot in plots}
+    return drawing.drawn(campaign_plots(fit_campaign(links, sweeps, paths, responses or {}).groups, False))
 
 
 def test_chamber_figures():
@@ -47,13 +42,6 @@ def test_street_figures_show_censored_links_and_keep_names_as_text():
     (axes,) = plots["path-loss-omni"].figure.axes
     assert [134.0] in [list(line.get_ydata()) for line in axes.lines if line.get_marker() == "^"]
     assert len(axes.get_legend().get_texts()) == 3
-
-
-def test_measured_and_simulated_links_get_separate_figures():
-    links = links_table([1, 2, 4], [76, 82, 88], humidity_percent=[20, 50, 80], sweeps=36)
-    plots = drawn(joined(links, links.assign(simulated=True)))
-    assert plots["path-loss-omni"].caption.startswith("Measured")
-    assert plots["humidity-2"].caption.startswith("Simulated")
 
 
 def test_links_without_distances_give_no_path_loss_figure():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.analysis.fading.links import fitted, joined, two_ray
+from tests.report.figures import drawing
 from thzsounder.report.figures.fading import campaign_plots, link_plots
-from thzsounder.report.style import render, styled
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -14,10 +14,7 @@ def links():
 
 
 def drawn(make, source):
-    with styled():
-        plots = {plot.name: plot for plot in make(source)}
-        assert all(render(plot, "png", simulated=True).startswith(b"\x89PNG") for plot in plots.values())
-    return plots
+    return drawing.drawn(make(source))
 
 
 def test_a_link_shows_every_model_over_its_samples_down_to_the_deepest_fade(links):
@@ -51,5 +48,5 @@ def test_tilt_joins_both_horns_and_wraps_around():
 
 def test_there_are_no_empty_figures():
     silent = fitted(two_ray([-300]), below=True)
-    assert link_plots(silent) == []
-    assert campaign_plots(joined([silent], [1.0])) == campaign_plots({}) == []
+    assert [*link_plots(silent)] == []
+    assert [*campaign_plots(joined([silent], [1.0]))] == [*campaign_plots({})] == []

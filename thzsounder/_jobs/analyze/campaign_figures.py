@@ -9,7 +9,7 @@ from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.analysis.results import FEW_RECORDINGS, Results
 from thzsounder.report.figures import campaign, fading
 from thzsounder.report.figures.responses import LinkCurves, links_to_show, response_plots
-from thzsounder.report.style import Plot
+from thzsounder.report.plot_area import Plot
 
 
 def by_campaign(
@@ -28,7 +28,9 @@ def by_campaign(
             results.links.link_id.isin([n for each in own.groups for n in each.group.links.link_id])
         ]
         prefix = "simulated-" * bool(mixed and own.groups[0].group.simulated)
-        yield from (named(plot, prefix) for plot in campaign.campaign_plots(links, own))
+        yield from (
+            named(plot, prefix) for plot in campaign.campaign_plots(own.groups, own.settings.even_weights)
+        )
         for (number, title), rows in links.groupby(links["recording"].map(numbers), sort=False):
             shown, which = links_to_show(rows[[each in gathered.responses for each in rows.link_id]])
             curves = [

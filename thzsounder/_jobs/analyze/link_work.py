@@ -23,7 +23,6 @@ from thzsounder.report.figure_files import Picture, render_all
 from thzsounder.report.figures import fading as fading_figures
 from thzsounder.report.figures.link import link_plots
 from thzsounder.report.figures.responses import Outline
-from thzsounder.report.style import styled
 from thzsounder.storage.cache import Cache
 
 _IN_HAND_PER_WORKER, _MOST_WORKERS = 4, 8
@@ -117,10 +116,9 @@ def _draw(
     # Figures refer to themselves, and would otherwise pile up over many links.
     if task.link_sweeps.link_id > _FEW_LINKS:
         gc.collect()
-    with styled():
-        plots = link_plots(result, task.link_sweeps.grid.frequency_hz, s21)
-        every = itertools.chain(plots, fading_figures.link_plots(fading) if fading else ())
-        return render_all(every, "", task.formats or (), simulated=task.link_sweeps.simulated)
+    plots = link_plots(result, task.link_sweeps.grid.frequency_hz, lambda: s21)
+    every = itertools.chain(plots, fading_figures.link_plots(fading) if fading else ())
+    return render_all(every, task.formats or (), simulated=task.link_sweeps.simulated)
 
 
 def _fit_fading(

@@ -16,7 +16,6 @@ from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.report.figure_files import render_all
 from thzsounder.report.page import OVERVIEW, CampaignSection, write_report
-from thzsounder.report.style import styled
 from thzsounder.storage.cache import Cache
 from thzsounder.storage.hdf5 import padp
 from thzsounder.storage.own_files import OwnFiles
@@ -87,11 +86,10 @@ class ResultFolder:
                 {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results
             )
         campaigns = []
-        with styled():
-            for own, plots in by_campaign(results, fits, gathered):
-                drawn, files = render_all(plots, "", self.formats, simulated=own.groups[0].group.simulated)
-                self._add_figures(files)
-                campaigns.append(CampaignSection(own.groups, drawn))
+        for own, plots in by_campaign(results, fits, gathered):
+            drawn, files = render_all(plots, self.formats, simulated=own.groups[0].group.simulated)
+            self._add_figures(files)
+            campaigns.append(CampaignSection(own.groups, drawn))
         listed = [name for name in self._files.written if name not in _FIXED]
         summary = results.summary | {"files": listed}
         results = replace(results, summary=summary, report=self.path / "report.html")

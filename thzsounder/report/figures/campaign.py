@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from thzsounder.analysis.campaign.digest import axis_label, tilt_series
-from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.campaign.groups import KINDS, friis_frequency_hz, kinds_of
 from thzsounder.analysis.campaign.pathloss import floating_line
@@ -21,11 +19,14 @@ from thzsounder.core.antenna import HALF_POWER_DB
 from thzsounder.core.digits import with_interval
 from thzsounder.core.physics import free_space_loss_db
 from thzsounder.report.figures.campaign_spreads import colored, log_distance_axis, spread_plots
-from thzsounder.report.style import Plot, new_axes, plain
+from thzsounder.report.plot_area import Plot, PlotArea
+from thzsounder.report.style import plain
 
-_GROUPS_A_FIGURE = 6
-_LEGEND_ENTRIES = 5
-_CURVE_POINTS = 1024
+_GROUPS_A_FIGURE = 6  # the colours of the palette that are neither black nor grey
+_LEGEND_ENTRIES = 5  # a longer legend would cover the curves
+_CURVE_POINTS = 1024  # more than a figure has pixels across
+_DISTINCT_DB = 0.3  # a kind of path loss that is always this near to omni would only repeat its figure
+_STRONG_BIC_GAIN = 6  # the usual bound for strong evidence: a Bayes factor of about 20
 _WIDE_BAND = 0.02  # of the centre frequency; a narrower band's exponents are left to the table
 
 
@@ -38,51 +39,43 @@ def families(groups: Sequence[GroupFits]) -> list[list[GroupFits]]:
     return list(found.values())
 
 
-def campaign_plots(links: pd.DataFrame, fits: CampaignFits) -> list[Plot]:
-    """The figures that the data allow."""
-    plots, found = [], families(fits.groups)
-    for members in found:
-        first = members[0].group
-        prefix = f"{'Simulated' if first.simulated else 'Measured'}, {first.band}. " * (len(found) > 1)
-        for start in range(0, len(members), _GROUPS_A_FIGURE):
-            drawn = _family_plots(members[start : start + _GROUPS_A_FIGURE], fits.settings.even_weights)
-            plots += [replace(plot, caption=prefix + plot.caption) for plot in drawn]
-    names = [plot.name for plot in plots]
-    repeats = [names[:index].count(name) for index, name in enumerate(names)]
-    return [replace(p, name=f"{p.name}-{n + 1}") if n else p for p, n in zip(plots, repeats, strict=True)]
+def campaign_plots(groups: Sequence[GroupFits], even_weights: bool) -> Iterator[Plot]:
+    """The figures that the data of one of the `families` allow. A name may come more than once."""
+    for start in range(0, len(groups), _GROUPS_A_FIGURE):
+        yield from _family_plots(groups[start : start + _GROUPS_A_FIGURE], even_weights)
 
 
 def _family_plots(groups: Sequence[GroupFits], even_weights: bool) -> Iterator[Plot]:
     links = pd.concat([each.group.links for each in groups])
     if links.distance_m.nunique() > 1:
         for kind in kinds_of(links):
-            distinct = (links.path_gain_omni_db - links[f"path_gain_{kind}_db"]).abs().max() > 0.3
+            distinct = (links.path_gain_omni_db - links[f"path_gain_{kind}_db"]).abs().max() > _DISTINCT_DB
             fitted = [each for each in groups if kind in each.path_loss]
             if (distinct or kind == "omni") and any(each.path_loss[kind].links for each in fitted):
-                yield _path_loss(fitted, kind, even_weights)
+                yield Plot(f"path-loss-{kind}", _path_loss, (fitted, kind, even_weights))
     wide = groups[0].group.bandwidth_hz > _WIDE_BAND * groups[0].group.center_frequency_hz
     if wide and any("exponent_per_frequency" in each.others for each in groups):
-        yield _exponent_per_frequency(groups)
+        yield Plot("exponent-per-frequency", _exponent_per_frequency, (groups,))
     for each in groups:
         for axis in tilt_series(each):
             cuts = each.points["misalignment"].query("axis == @axis")
-            yield _loss_against_tilt(each, axis, cuts)
+            yield Plot("loss-against-tilt", _loss_against_tilt, (each, axis, cuts))
             if cuts.distance_m.nunique() > 1:
-                yield _radial(each, axis, cuts)
+                yield Plot("power-against-distance-and-tilt", _radial, (each, axis, cuts))
     # The decay of the direct path belongs to a run along a rail, not to a set of angular scans.
     if any("peak_decay" in each.others and (tilt_series(each) or links.sweeps.max() == 1) for each in groups):
-        yield _decay(groups, "peak_decay")
+        yield Plot("peak-decay", _decay, (groups, "peak_decay"))
     if any("path_decay" in each.others for each in groups):
-        yield _decay(groups, "path_decay")
+        yield Plot("path-decay", _decay, (groups, "path_decay"))
     for each in groups:
         if len(each.points.get("humidity", ())):
-            yield _humidity(each)
+            yield Plot("humidity", _humidity, (each,))
     yield from spread_plots(groups)
 
 
-def _path_loss(groups: Sequence[GroupFits], kind: str, even_weights: bool) -> Plot:
+def _path_loss(area: PlotArea, groups: Sequence[GroupFits], kind: str, even_weights: bool) -> str:
     removed = groups[0].group.antenna_gains_removed
-    axes = new_axes(
+    axes = area.axes(
         "Distance (m)", f"Path loss, {KINDS[kind]} (dB)" if removed else "Loss with antennas (dB)"
     )
     reach: list[float] = []
@@ -108,7 +101,7 @@ def _path_loss(groups: Sequence[GroupFits], kind: str, even_weights: bool) -> Pl
             start_m, frequency_hz = fit["reference_distance_m"], friis_frequency_hz(each.group.links).mean()
             rise_db = 10 * fit["exponent"] * np.log10(distance / start_m)
             axes.plot(distance, free_space_loss_db(frequency_hz, start_m) + rise_db, "--", color=color)
-        if (fit := fits.two_slope) and fit["bic_gain"] > 6:
+        if (fit := fits.two_slope) and fit["bic_gain"] > _STRONG_BIC_GAIN:
             past = np.maximum(level - 10 * math.log10(fit["breakpoint_m"]), 0)
             mean = fit["intercept_db"] + fit["exponent_near"] * (level - past) + fit["exponent_far"] * past
             axes.plot(distance, mean, "-.", color=color)
@@ -121,16 +114,15 @@ def _path_loss(groups: Sequence[GroupFits], kind: str, even_weights: bool) -> Pl
     notes = {
         "Solid: floating intercept, with the 95 % interval of its mean.": lambda f: f.floating_intercept,
         "Dashed: close-in.": lambda f: f.close_in,
-        "Dash-dotted: two slopes.": lambda f: f.two_slope and f.two_slope["bic_gain"] > 6,
+        "Dash-dotted: two slopes.": lambda f: f.two_slope and f.two_slope["bic_gain"] > _STRONG_BIC_GAIN,
         "Triangles: links below the noise floor, whose loss is at least this.": lambda f: f.censored,
     }
     shown = [note for note, applies in notes.items() if any(applies(each.path_loss[kind]) for each in groups)]
-    caption = " ".join([f"{KINDS[kind].capitalize()} path loss against distance.", *shown])
-    return Plot(f"path-loss-{kind}", caption, axes.figure)
+    return " ".join([f"{KINDS[kind].capitalize()} path loss against distance.", *shown])
 
 
-def _exponent_per_frequency(groups: Sequence[GroupFits]) -> Plot:
-    axes = new_axes("Frequency (GHz)", "Path-loss exponent")
+def _exponent_per_frequency(area: PlotArea, groups: Sequence[GroupFits]) -> str:
+    axes = area.axes("Frequency (GHz)", "Path-loss exponent")
     for each, color in colored(groups):
         if fit := each.others.get("exponent_per_frequency"):
             table = each.points["exponent_per_frequency"]
@@ -142,12 +134,11 @@ def _exponent_per_frequency(groups: Sequence[GroupFits]) -> Plot:
     axes.axhline(2, color="black", linestyle=":", label="Free space")
     axes.ticklabel_format(useOffset=False)
     axes.legend(loc="upper right")
-    caption = "The exponent at each frequency, from each link's strongest sweep, with 95 % intervals."
-    return Plot("exponent-per-frequency", caption, axes.figure)
+    return "The exponent at each frequency, from each link's strongest sweep, with 95 % intervals."
 
 
-def _loss_against_tilt(fits: GroupFits, axis: str, cuts: pd.DataFrame) -> Plot:
-    axes = new_axes(f"{axis_label(axis)} (°)", "Loss against the aligned pose (dB)")
+def _loss_against_tilt(area: PlotArea, fits: GroupFits, axis: str, cuts: pd.DataFrame) -> str:
+    axes = area.axes(f"{axis_label(axis)} (°)", "Loss against the aligned pose (dB)")
     colors = ScalarMappable(Normalize(cuts.distance_m.min(), cuts.distance_m.max()), colormaps["viridis"])
     by_distance = cuts.distance_m.nunique() > 1 and cuts.distance_m.notna().all()
     named = not by_distance and cuts.link_id.nunique() <= _LEGEND_ENTRIES
@@ -156,20 +147,18 @@ def _loss_against_tilt(fits: GroupFits, axis: str, cuts: pd.DataFrame) -> Plot:
         label = plain(str(cut.link.iloc[0])) if named else None
         axes.plot(cut.tilt_deg, cut.loss_db, "o-", color=color, markersize=2, linewidth=0.6, label=label)
     if by_distance:
-        axes.figure.colorbar(colors, ax=axes, label="Distance (m)")
+        area.colorbar(colors, "Distance (m)")
     if width := fits.misalignment[axis].values.get("beamwidth_deg"):
         tilt = np.linspace(max(cuts.tilt_deg.min(), -width), min(cuts.tilt_deg.max(), width), 50)
         beam_db = HALF_POWER_DB * (2 * tilt / width) ** 2
         axes.plot(tilt, beam_db, "--", color="#d55e00", zorder=3, label=f"Gaussian beam, {width:.1f}° wide")
     if width or named:
         axes.legend()
-    return Plot(
-        "loss-against-tilt", f"Peak power lost as one horn turns away ({fits.group.name}).", axes.figure
-    )
+    return f"Peak power lost as one horn turns away ({fits.group.name})."
 
 
-def _radial(fits: GroupFits, axis: str, cuts: pd.DataFrame) -> Plot:
-    axes = new_axes(polar=True, height_in=2.2)
+def _radial(area: PlotArea, fits: GroupFits, axis: str, cuts: pd.DataFrame) -> str:
+    axes = area.axes(polar=True, height_in=2.2)
     grid = cuts.pivot_table(index="distance_m", columns="tilt_deg", values="peak_power_db")
     tilt_deg, distance_m = _edges(grid.columns.to_numpy(float)), _edges(grid.index.to_numpy(float)).clip(0)
     mesh = axes.pcolormesh(np.radians(tilt_deg), distance_m, grid.to_numpy(), rasterized=True)
@@ -178,9 +167,8 @@ def _radial(fits: GroupFits, axis: str, cuts: pd.DataFrame) -> Plot:
     ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(tilt_deg[0], tilt_deg[-1]))
     axes.set_xticks(np.radians(ticks[(ticks >= tilt_deg[0]) & (ticks <= tilt_deg[-1])]))
     axes.set_title(f"Radius: distance (m). Angle: {axis_label(axis)}")
-    axes.figure.colorbar(mesh, ax=axes, label="Peak power (dB)", shrink=0.8, pad=0.12)
-    caption = f"Peak power, antenna gains included, at each distance and tilt ({fits.group.name})."
-    return Plot("power-against-distance-and-tilt", caption, axes.figure)
+    area.colorbar(mesh, "Peak power (dB)", shrink=0.8, pad=0.12)
+    return f"Peak power, antenna gains included, at each distance and tilt ({fits.group.name})."
 
 
 def _edges(centers: np.ndarray) -> np.ndarray:
@@ -188,9 +176,9 @@ def _edges(centers: np.ndarray) -> np.ndarray:
     return np.concatenate([[2 * centers[0] - middles[0]], middles, [2 * centers[-1] - middles[-1]]])
 
 
-def _decay(groups: Sequence[GroupFits], name: str) -> Plot:
+def _decay(area: PlotArea, groups: Sequence[GroupFits], name: str) -> str:
     of_peaks = name == "peak_decay"
-    axes = new_axes(
+    axes = area.axes(
         "Excess delay (ns)", "Relative peak power (dB)" if of_peaks else "Relative path power (dB)"
     )
     for each, color in colored(groups):
@@ -204,17 +192,16 @@ def _decay(groups: Sequence[GroupFits], name: str) -> Plot:
             ends = np.array([0, points.excess_delay_ns.max()])
             axes.plot(ends, fit["intercept_db"] + fit["slope_db_per_ns"] * ends, color=color)
     axes.legend(loc="upper right")
-    caption = (
+    return (
         "Each link's peak against the peak that arrives first, with an exponential decay."
         if of_peaks
         else "Later paths against their link's strongest, with an exponential decay. Paths under the noise "
         "threshold are missing, which lengthens the decay."
     )
-    return Plot(name.replace("_", "-"), caption, axes.figure)
 
 
-def _humidity(fits: GroupFits) -> Plot:
-    axes = new_axes("Relative humidity (%)", "Loss over free space (dB)")
+def _humidity(area: PlotArea, fits: GroupFits) -> str:
+    axes = area.axes("Relative humidity (%)", "Loss over free space (dB)")
     points = fits.points["humidity"].sort_values("humidity_percent")
     few = points.distance_m.nunique() <= _LEGEND_ENTRIES
     for label, part in points.groupby(points.distance_m.map("{:g} m".format) if few else lambda _: "Links"):
@@ -227,4 +214,4 @@ def _humidity(fits: GroupFits) -> Plot:
     caption = f"Max-dir loss over free space against humidity ({fits.group.name})."
     if points.predicted_gas_loss_db.notna().any():
         caption += " Crosses: gas absorption by ITU-R P.676, shifted to the same mean."
-    return Plot("humidity", caption, axes.figure)
+    return caption

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import special
 
@@ -13,7 +12,8 @@ from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.campaign.groups import KINDS, PUBLISHED_KINDS
 from thzsounder.analysis.campaign.spreads import GAMMA, Q_LEVELS_DB
 from thzsounder.analysis.stats.ensembles import trend_line
-from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, plain
+from thzsounder.report.plot_area import Plot, PlotArea
+from thzsounder.report.style import COLORS, plain
 
 Panels = dict[str, dict[str, str]]
 """By axis label, the quantities of a panel with their names in the legend."""
@@ -51,6 +51,8 @@ _CDFS = (
     ("q-taps", _Q_TAPS, "Q-tapnumber over links, with Gamma fits."),
 )
 _LEAST_RANGE = {"shadowing": 3.0, "delay": 1.0, "log10": 0.03}
+"""A quantity that varies by less over the links, in its own unit, gets no figure."""
+_HEIGHTS_IN = (2.8, 4.1, 4.8)  # of a figure with one, two or three panels
 _STYLES: Any = (("-", "o"), ("--", "x"), (":", "s"))
 
 
@@ -81,14 +83,14 @@ def spread_plots(groups: Sequence[GroupFits]) -> Iterator[Plot]:
     """The CDFs and the trends. A quantity that hardly varies over the links is left to the tables."""
     for name, panels, caption in _CDFS:
         if shown := _worth_drawing(groups, panels):
-            yield Plot(f"cdf-{name}", caption, _draw(groups, shown, _cdf))
+            yield Plot(f"cdf-{name}", _draw, (groups, shown, _cdf, caption))
     varied = _worth_drawing(groups, _DELAY | _ANGLE)
     trends = {name for each in groups for name in each.trends}
     if shown := {label: names for label, names in varied.items() if trends & set(names)}:
         caption = (
             "Spreads against distance, with straight-line fits and the 95 % intervals of the solid ones."
         )
-        yield Plot("spreads-against-distance", caption, _draw(groups, shown, _trend))
+        yield Plot("spreads-against-distance", _draw, (groups, shown, _trend, caption))
 
 
 def _worth_drawing(groups: Sequence[GroupFits], panels: Panels) -> Panels:
@@ -104,12 +106,10 @@ def _worth_drawing(groups: Sequence[GroupFits], panels: Panels) -> Panels:
     }
 
 
-def _draw(groups: Sequence[GroupFits], panels: Panels, draw: Any) -> Figure:
-    figure = Figure(figsize=(COLUMN_WIDTH_IN, (2.8, 4.1, 4.8)[len(panels) - 1]), layout="constrained")
+def _draw(area: PlotArea, groups: Sequence[GroupFits], panels: Panels, draw: Any, caption: str) -> str:
     by_group, by_quantity = {}, {}
-    for axes, (label, names) in zip(
-        figure.subplots(len(panels), squeeze=False)[:, 0], panels.items(), strict=True
-    ):
+    stacked = area.panels(len(panels), height_in=_HEIGHTS_IN[len(panels) - 1])
+    for axes, (label, names) in zip(stacked, panels.items(), strict=True):
         for each, color in colored(groups):
             for (name, legend), (line, marker) in zip(names.items(), _STYLES, strict=False):
                 if name in each.samples.quantities:
@@ -125,8 +125,8 @@ def _draw(groups: Sequence[GroupFits], panels: Panels, draw: Any) -> Figure:
                 log_distance_axis(axes)
     handles, labels = [*by_group.values(), *by_quantity.values()], [*by_group, *by_quantity]
     columns = 3 if len(labels) > 4 and max(map(len, labels)) < 16 else 2
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
-    return figure
+    area.legend("lower center", handles, labels, ncols=columns, frameon=False)
+    return caption
 
 
 def _cdf(axes: Any, fits: GroupFits, name: str, color: str, line: str, marker: str) -> None:

@@ -1,48 +1,58 @@
 """The figures of one link: its response over frequency, delay and angle."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from thzsounder.analysis.link.pipeline import LinkResult
 from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import to_db, wrap_degrees
-from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, Plot, new_axes
+from thzsounder.report.plot_area import Plot, PlotArea
+from thzsounder.report.style import COLORS
+from thzsounder.report.user_axes import Style, line_style, mesh_style, overlaid
 
 SHOWN_RANGE_DB = 50
-_MAP_RANGE_DB = 40
-_MAP_COLUMNS = 400
-_TILTS_SHOWN = 7
-_LABELLED_PATHS = 6
+"""The delay axis spans whatever lies within this of the peak."""
+_PDP_RANGE_DB, _PDP_MARGIN_DB = 90, 4  # the limit matters only without noise, where the threshold is far down
+_MAP_RANGE_DB = 40  # a colour scale over more than this hides the differences between the main paths
+_MAP_COLUMNS = 400  # under the width of a map in pixels, so that each column shows
+_TILTS_SHOWN, _WIDEST_TILT_DEG = 7, 30  # steps of 5°, out to well past the main lobe of a usual horn
+_LABELLED_PATHS = 6  # more labels would run into each other
+_COMPANIONS = {"Max-dir": "--", "Paths": "x", "Threshold": ":"}
 _ENDS = ("Tx", "Rx")
 
 
-def link_plots(result: LinkResult, frequency_hz: np.ndarray, s21: np.ndarray) -> Iterator[Plot]:
-    """The figures that the link's data allow. `s21` has a row for each of `result.sweeps`."""
-    profiles = result.profiles
+OVERLAID = ("response", "pdp", "polar")
+"""The figures that can show several links at once."""
+
+
+def link_plots(
+    result: LinkResult, frequency_hz: np.ndarray, read_s21: Callable[[], np.ndarray]
+) -> Iterator[Plot]:
+    """The figures that the link's data allow. `read_s21` gives a row for each of `result.sweeps`."""
+    profiles, paths = result.profiles, result.paths
     if profiles is None or result.strongest is None:
         return
-    yield _frequency_response(result.sweeps, result.strongest, frequency_hz, s21)
+    yield Plot("response", _frequency_response, (result.sweeps, result.strongest, frequency_hz, read_s21))
     turning = [end for end in (0, 1) if profiles.aps_joint.shape[end] > 1]
     if len(profiles.delay_ns):
-        yield _delay_profiles(profiles, result.paths, several=bool(turning))
+        yield Plot("pdp", _delay_profiles, (profiles, paths))
         if turning:
-            yield _padp(profiles, result.paths, turning)
+            yield Plot("padp", _padp, (profiles, paths, turning))
     if len(turning) == 2:
-        yield _joint_spectrum(profiles, result.paths)
+        yield Plot("joint-spectrum", _joint_spectrum, (profiles, paths))
     if turning:
-        yield _polar_spectra(profiles, turning)
-    if tilted := [end for end in (0, 1) if result.paths[ANGLE_FIELDS[2 * end + 1]].notna().any()]:
-        yield _directions(result.paths, tilted)
+        yield Plot("polar", _polar_spectra, (profiles, turning))
+    if tilted := [end for end in (0, 1) if paths[ANGLE_FIELDS[2 * end + 1]].notna().any()]:
+        yield Plot("directions", _directions, (paths, tilted))
     if "path_matrices" in result.tables:
-        yield _polarizations(result.paths, result.tables["path_matrices"])
+        yield Plot("polarization", _polarizations, (paths, result.tables["path_matrices"]))
 
 
 def peak_levels_db(profiles: AngularDelayPower, pdp: np.ndarray) -> np.ndarray:
@@ -60,48 +70,75 @@ def shown_delays(profiles: AngularDelayPower) -> tuple[float, float]:
 
 
 def _frequency_response(
-    sweeps: pd.DataFrame, strongest: int, frequency_hz: np.ndarray, s21: np.ndarray
-) -> Plot:
-    axes = new_axes("Frequency (GHz)", "|S21| (dB)")
+    area: PlotArea,
+    sweeps: pd.DataFrame,
+    strongest: int,
+    frequency_hz: np.ndarray,
+    read_s21: Callable[[], np.ndarray],
+) -> str:
+    s21, axes = read_s21(), area.axes("Frequency (GHz)", "|S21| (dB)")
     turning = [name for name in ANGLE_FIELDS if sweeps[name].nunique() > 1]
-    rows, caption = [strongest], "The strongest sweep, antenna gains included."
-    if len(turning) == 1:
-        tilts = wrap_degrees(sweeps[turning[0]] - sweeps[turning[0]][strongest])
-        side = tilts if tilts.max() >= min(30, -tilts.min()) else -tilts
-        wanted = np.linspace(0, min(30, side.max()), _TILTS_SHOWN)
-        rows = list(dict.fromkeys([strongest, *(int(np.argmin(abs(side - each))) for each in wanted[1:])]))
-        caption = "The strongest sweep and those tilted away from it, antenna gains included."
-    colors = colormaps["viridis"](np.linspace(0, 0.85, len(rows))) if len(rows) > 1 else COLORS
-    for order, (row, color) in enumerate(zip(rows, colors, strict=False)):
-        label = f"{sweeps[turning[0]][row]:g}°" if len(rows) > 1 else None
-        level_db = 2 * to_db(np.abs(s21[row]))
-        axes.plot(frequency_hz / 1e9, level_db, color=color, linewidth=0.6, label=label, zorder=9 - order)
-    if len(rows) > 1:
-        end, plane, _ = turning[0].split("_")
-        axes.figure.legend(loc="outside right center", title=f"{end.title()}\n{plane}", title_fontsize=6.5)
+    rows = (
+        _tilted_from(strongest, sweeps[turning[0]]) if len(turning) == 1 and not area.shared else [strongest]
+    )
     axes.margins(x=0)
-    return Plot("response", caption, axes.figure)
+    if len(rows) == 1:
+        axes.plot(frequency_hz / 1e9, 2 * to_db(abs(s21[strongest])), linewidth=0.6, label=area.link)
+        if area.link:
+            area.legend("lower center", frameon=False)
+        return "The strongest sweep, antenna gains included."
+    colors = colormaps["viridis"](np.linspace(0, 0.85, len(rows)))
+    for order, (row, color) in enumerate(zip(rows, colors, strict=True)):
+        label, level_db = f"{sweeps[turning[0]][row]:g}°", 2 * to_db(abs(s21[row]))
+        axes.plot(frequency_hz / 1e9, level_db, color=color, linewidth=0.6, label=label, zorder=4 - order / 9)
+    end, plane, _ = turning[0].split("_")
+    area.legend("right center", title=f"{end.title()}\n{plane}", title_fontsize=6.5)
+    return "The strongest sweep and those tilted away from it, antenna gains included."
 
 
-def _delay_profiles(profiles: AngularDelayPower, paths: pd.DataFrame, several: bool) -> Plot:
-    axes = new_axes("Delay (ns)", "Path gain (dB)")
-    draw_delay_profiles(axes, profiles, paths, several)
-    axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
-    return Plot("pdp", "Power delay profiles, scaled so that a lone path peaks at its gain.", axes.figure)
+def _tilted_from(strongest: int, angle_deg: pd.Series) -> list[int]:
+    """The strongest sweep, and others at even steps away from it, on the side that has the room."""
+    tilts = wrap_degrees(angle_deg - angle_deg[strongest])
+    side = tilts if tilts.max() >= min(_WIDEST_TILT_DEG, -tilts.min()) else -tilts
+    wanted = np.linspace(0, min(_WIDEST_TILT_DEG, side.max()), _TILTS_SHOWN)
+    return list(dict.fromkeys([strongest, *(int(np.argmin(abs(side - each))) for each in wanted[1:])]))
 
 
-def draw_delay_profiles(axes: Any, profiles: AngularDelayPower, paths: pd.DataFrame, several: bool) -> None:
-    omni_db = peak_levels_db(profiles, profiles.pdp_omni)
-    axes.plot(profiles.delay_ns, omni_db, linewidth=0.8, label="Omni" if several else "PDP")
-    if several:
-        axes.plot(
-            profiles.delay_ns, peak_levels_db(profiles, profiles.pdp_maxdir), "--", lw=0.8, label="Max-dir"
-        )
-    axes.plot(paths["delay_ns"], paths["path_gain_db"], "kx", markeredgewidth=0.7, label="Paths")
+def _delay_profiles(area: PlotArea, profiles: AngularDelayPower, paths: pd.DataFrame) -> str:
+    axes = area.axes("Delay (ns)", "Path gain (dB)")
+    with overlaid(axes):
+        draw_delay_profiles(axes, profiles, paths, {"label": area.link} if area.link else {})
+    area.legend("lower center", ncols=2 if area.link else 4, frameon=False, columnspacing=1)
+    return "Power delay profiles, scaled so that a lone path peaks at its gain."
+
+
+def draw_delay_profiles(axes: Any, profiles: AngularDelayPower, paths: pd.DataFrame, style: Style) -> None:
+    """The omni PDP, in this `style`. Max-dir is dashed, the paths are crosses and the threshold is dotted.
+
+    With a `label` they all take the omni PDP's colour, so that several links can be told apart.
+    """
+    turned, named = profiles.aps_joint.size > 1, "label" in style
+    omni_db, maxdir_db = (peak_levels_db(profiles, each) for each in (profiles.pdp_omni, profiles.pdp_maxdir))
+    own = line_style(style, linewidth=0.8, label="Omni" if turned else "PDP")
+    (omni,) = axes.plot(profiles.delay_ns, omni_db, **own)
     threshold_db = float(peak_levels_db(profiles, np.array(profiles.threshold)))
-    axes.axhline(threshold_db, color="0.4", linestyle=":", label=f"Threshold, {threshold_db:.0f} dB")
+
+    def companion(label: str, color: str) -> dict[str, Any]:
+        if not named:
+            return {"label": label, "color": color}
+        # The legend explains each kind of line once, in grey.
+        if label not in [each.get_label() for each in axes.lines]:
+            axes.plot([], [], _COMPANIONS[label], color="0.4", linewidth=0.8, label=label)
+        return {"color": omni.get_color(), "alpha": omni.get_alpha()}
+
+    if turned:
+        axes.plot(profiles.delay_ns, maxdir_db, "--", linewidth=0.8, **companion("Max-dir", COLORS[1]))
+    axes.plot(paths["delay_ns"], paths["path_gain_db"], "x", markeredgewidth=0.7, **companion("Paths", "k"))
+    label = "Threshold" if named else f"Threshold, {threshold_db:.0f} dB"
+    axes.axhline(threshold_db, linestyle=":", **companion(label, "0.4"))
     top_db = max(omni_db.max(), paths["path_gain_db"].max())
-    axes.set(xlim=shown_delays(profiles), ylim=(max(threshold_db - 4, top_db - 90), top_db + 4))
+    low_db = max(threshold_db - _PDP_MARGIN_DB, top_db - _PDP_RANGE_DB)
+    axes.set(xlim=shown_delays(profiles), ylim=(low_db, top_db + _PDP_MARGIN_DB))
 
 
 def _edges(angles_deg: np.ndarray) -> np.ndarray:
@@ -109,13 +146,18 @@ def _edges(angles_deg: np.ndarray) -> np.ndarray:
     return np.concatenate([[2 * angles_deg[0] - middles[0]], middles, [2 * angles_deg[-1] - middles[-1]]])
 
 
-def _map(axes: Any, x_edges: np.ndarray, y_edges: np.ndarray, power: np.ndarray, top: float) -> Any:
+def _map(
+    axes: Any, x_edges: np.ndarray, y_edges: np.ndarray, power: np.ndarray, top: float, style: Style
+) -> Any:
     top_db = float(to_db(top))
     level_db = np.maximum(to_db(power), top_db - _MAP_RANGE_DB)
     axes.grid(False)
     axes.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]], facecolor="0.75")
     return axes.pcolormesh(
-        x_edges, y_edges, level_db, vmin=top_db - _MAP_RANGE_DB, vmax=top_db, rasterized=True
+        x_edges,
+        y_edges,
+        level_db,
+        **mesh_style(style, vmin=top_db - _MAP_RANGE_DB, vmax=top_db, rasterized=True),
     )
 
 
@@ -143,18 +185,17 @@ def _centred(
     return np.argsort(azimuth_deg), edges, middle + wrap_degrees(of_paths - middle)
 
 
-def _padp(profiles: AngularDelayPower, paths: pd.DataFrame, turning: list[int]) -> Plot:
-    figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
-    draw_padp([*figure.subplots(len(turning), sharex=True, squeeze=False)[:, 0]], profiles, paths, turning)
+def _padp(area: PlotArea, profiles: AngularDelayPower, paths: pd.DataFrame, turning: list[int]) -> str:
+    draw_padp(area, profiles, paths, turning, {})
     summed = ", each summed over the other end" if len(turning) == 2 else ""
-    return Plot("padp", f"Power over delay and azimuth{summed}. Rings mark the extracted paths.", figure)
+    return f"Power over delay and azimuth{summed}. Rings mark the extracted paths."
 
 
 def draw_padp(
-    panels: list[Any], profiles: AngularDelayPower, paths: pd.DataFrame, turning: list[int]
+    area: PlotArea, profiles: AngularDelayPower, paths: pd.DataFrame, turning: list[int], style: Style
 ) -> None:
     """A panel for each of the `turning` ends."""
-    delay_ns = profiles.padp_delay_ns
+    panels, delay_ns = area.panels(len(turning), sharex=True), profiles.padp_delay_ns
     first, stop = np.searchsorted(delay_ns, shown_delays(profiles))
     # Several cells to a column show their largest, so that no path falls between pixels.
     starts = np.arange(first, stop, -(-(stop - first) // _MAP_COLUMNS))
@@ -162,29 +203,29 @@ def draw_padp(
     planes = [np.maximum.reduceat(profiles.padp_of_end(end)[:, :stop], starts, axis=1) for end in turning]
     for axes, end, plane in zip(panels, turning, planes, strict=True):
         order, azimuth_edges, of_paths = _centred(profiles, paths, end)
-        mesh = _map(axes, edges, azimuth_edges, plane[order], max(each.max() for each in planes))
+        mesh = _map(axes, edges, azimuth_edges, plane[order], max(each.max() for each in planes), style)
         _mark(axes, paths["delay_ns"], of_paths)
         axes.set_ylabel(f"{_ENDS[end]} azimuth (°)")
     panels[-1].set_xlabel("Delay (ns)")
-    panels[0].figure.colorbar(mesh, ax=panels, label="Path gain per delay cell (dB)")
+    area.colorbar(mesh, "Path gain per delay cell (dB)")
 
 
-def _joint_spectrum(profiles: AngularDelayPower, paths: pd.DataFrame) -> Plot:
-    axes = new_axes("Rx azimuth (°)", "Tx azimuth (°)")
+def _joint_spectrum(area: PlotArea, profiles: AngularDelayPower, paths: pd.DataFrame) -> str:
+    axes = area.axes("Rx azimuth (°)", "Tx azimuth (°)")
     (tx_order, tx_edges, tx), (rx_order, rx_edges, rx) = (_centred(profiles, paths, end) for end in (0, 1))
     joint = profiles.aps_joint[np.ix_(tx_order, rx_order)]
-    mesh = _map(axes, rx_edges, tx_edges, joint, float(np.nanmax(joint)))
+    mesh = _map(axes, rx_edges, tx_edges, joint, float(np.nanmax(joint)), {})
     _mark(axes, rx, tx)
-    axes.figure.colorbar(mesh, label="Path gain (dB)")
+    area.colorbar(mesh, "Path gain (dB)")
     missing = " Grey pairs were not measured." if np.isnan(profiles.aps_joint).any() else ""
     if missing and profiles.adaptive:
         axes.set_facecolor("white")
         missing = " The adaptive scan skipped the white pairs."
-    return Plot("joint-spectrum", f"Joint angular power spectrum.{missing}", axes.figure)
+    return f"Joint angular power spectrum.{missing}"
 
 
-def _polar_spectra(profiles: AngularDelayPower, turning: list[int]) -> Plot:
-    axes = new_axes(polar=True)
+def _polar_spectra(area: PlotArea, profiles: AngularDelayPower, turning: list[int]) -> str:
+    axes = area.axes(polar=True)
     for end in turning:
         azimuth_deg, power = _azimuths(profiles, end), (profiles.aps_tx, profiles.aps_rx)[end]
         level_db = np.maximum(to_db(power / power.max()), -_MAP_RANGE_DB)
@@ -193,20 +234,20 @@ def _polar_spectra(profiles: AngularDelayPower, turning: list[int]) -> Plot:
                 np.append(azimuth_deg, azimuth_deg[0] + 360),
                 np.append(level_db, level_db[0]),
             )
-        axes.plot(
-            np.radians(azimuth_deg), level_db, ".-", markersize=2, color=COLORS[1 - end], label=_ENDS[end]
+        own = (
+            {"label": f"{area.link}, {_ENDS[end]}"}
+            if area.link
+            else {"label": _ENDS[end], "c": COLORS[1 - end]}
         )
+        axes.plot(np.radians(azimuth_deg), level_db, ".-", markersize=2, **own)
     axes.set(ylim=(-_MAP_RANGE_DB, 2), yticks=range(10 - _MAP_RANGE_DB, 1, 10), theta_zero_location="N")
     axes.set_rlabel_position(200)
-    axes.figure.legend(loc="outside right lower", frameon=False)
-    return Plot(
-        "polar", "Angular power spectra, in dB under each one's peak. 0° faces the other end.", axes.figure
-    )
+    area.legend("lower center" if area.link else "right lower", frameon=False)
+    return "Angular power spectra, in dB under each one's peak. 0° faces the other end."
 
 
-def _directions(paths: pd.DataFrame, ends: list[int]) -> Plot:
-    figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
-    panels = figure.subplots(len(ends), squeeze=False)[:, 0]
+def _directions(area: PlotArea, paths: pd.DataFrame, ends: list[int]) -> str:
+    panels = area.panels(len(ends))
     paths = paths.dropna(subset="path_gain_db").sort_values("path_gain_db")
     top_db = paths["path_gain_db"].max()
     low_db = float(np.clip(paths["path_gain_db"].min() - 3, top_db - _MAP_RANGE_DB, top_db - 10))
@@ -224,15 +265,14 @@ def _directions(paths: pd.DataFrame, ends: list[int]) -> Plot:
         width, height = (15 * np.ceil(np.nanmax([*abs(each), 0]) / 15 + 0.7) for each in (azimuth, elevation))
         axes.set(xlim=(width, -width), ylim=(-height, height))
         axes.set(xlabel=f"{_ENDS[end]} azimuth (°)", ylabel="Elevation (°)")
-    figure.colorbar(dots, ax=panels, label="Path gain (dB)")
+    area.colorbar(dots, "Path gain (dB)")
     mirrored = any(paths[f"{_ENDS[end].lower()}_mirror_azimuth_deg"].notna().any() for end in ends)
     caution = " A flat array cannot tell each from its mirror image, which is not drawn." * mirrored
-    return Plot("directions", f"The paths as the antenna sees them, with their delays.{caution}", figure)
+    return f"The paths as the antenna sees them, with their delays.{caution}"
 
 
-def _polarizations(paths: pd.DataFrame, matrices: pd.DataFrame) -> Plot:
-    figure = Figure(figsize=(COLUMN_WIDTH_IN, 2.6), layout="constrained")
-    gains, ratios = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+def _polarizations(area: PlotArea, paths: pd.DataFrame, matrices: pd.DataFrame) -> str:
+    gains, ratios = area.panels(2, sharex=True, height_ratios=(3, 2))
     delay_ns = paths["delay_ns"].to_numpy(float)
     pairs = matrices.groupby(["tx_polarization_deg", "rx_polarization_deg"], sort=False)
     for (rolls, rows), color, marker, size in zip(pairs, cycle(COLORS), cycle("os^v"), cycle((6, 3, 4, 4))):
@@ -248,8 +288,5 @@ def _polarizations(paths: pd.DataFrame, matrices: pd.DataFrame) -> Plot:
         ratios.plot(delay_ns, np.where(np.isnan(value), bound, np.nan), "k", ls="", marker=arrow, ms=6, mew=0)
     gains.set(ylabel="Path gain (dB)", ymargin=0.12)
     ratios.set(xlabel="Delay (ns)", ylabel="XPR (dB)", ymargin=0.2)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1, handletextpad=0)
-    caption = (
-        "Each path's gain from Tx to Rx polarisation, and its XPR with a 95 % interval. Arrows are bounds."
-    )
-    return Plot("polarization", caption, figure)
+    area.legend("lower center", ncols=4, frameon=False, columnspacing=1, handletextpad=0)
+    return "Each path's gain from Tx to Rx polarisation, and its XPR with a 95 % interval. Arrows are bounds."

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.figure import Figure
 
 from thzsounder.analysis.link.pipeline import LinkResult
@@ -16,10 +17,13 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.report.figures import link as link_figures
 from thzsounder.report.look import LinkLook, PoseChoice, SweepLook
+from thzsounder.report.plot_area import PlotArea
 from thzsounder.report.pose_map import axis_label, describe_name, shown
-from thzsounder.report.style import COLORS, COLUMN_WIDTH_IN, plain
+from thzsounder.report.style import COLUMN_WIDTH_IN, plain
+from thzsounder.report.user_axes import Style, line_style, mesh_style
 
-_MAP_RANGE_DB = 60
+_MAP_RANGE_DB = 60  # wider than in the report, so that the map also shows where the noise begins
+_FEW_VALUES = 5  # up to this many rows of a map each get a tick
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +59,25 @@ def _wrapped(title: str) -> str:
     return ",\n".join(", ".join(parts[start : start + 2]) for start in range(0, len(parts), 2))
 
 
-def draw_sweep(axes: Any, subject: Subject) -> None:
-    axes.plot(subject.look.recording.frequency_hz / 1e9, subject.sweep.s21_db, linewidth=0.7)
+def draw_sweep(axes: Any, subject: Subject, style: Style) -> None:
+    axes.plot(
+        subject.look.recording.frequency_hz / 1e9, subject.sweep.s21_db, **line_style(style, linewidth=0.7)
+    )
     axes.set(xlabel="Frequency (GHz)", ylabel="|S21| (dB)", title=_wrapped(subject.sweep.title), xmargin=0)
 
 
-def draw_pdp(axes: Any, subject: Subject) -> None:
+def draw_pdp(axes: Any, subject: Subject, style: Style) -> None:
     subject.need_delays()
     sweep, settings = subject.sweep, subject.settings
     if not len(sweep.pdp_db):
         raise InputError(f"Sweep {sweep.number} is zero at every point.")
     floor_db = subject.look.floor_db(subject.result, settings) if settings.dynamic_range_db else math.nan
     threshold_db = np.fmax(sweep.noise_db + settings.threshold_db, floor_db)
-    axes.plot(sweep.delay_ns, sweep.pdp_db, linewidth=0.7)
-    axes.axhline(threshold_db, color=COLORS[1], linestyle="--", label=f"Threshold, {threshold_db:.0f} dB")
-    axes.axhline(sweep.noise_db, color="k", linestyle=":", label=f"Noise, {sweep.noise_db:.0f} dB")
+    (curve,) = axes.plot(sweep.delay_ns, sweep.pdp_db, **line_style(style, linewidth=0.7))
+    for name, level_db, dashes in (("Threshold", threshold_db, "--"), ("Noise", sweep.noise_db, ":")):
+        # In the curve's colour, so that overlaid links can be told apart, and outlined to show against it.
+        line = axes.axhline(level_db, color=curve.get_color(), ls=dashes, label=f"{name}, {level_db:.0f} dB")
+        line.set_path_effects([patheffects.withStroke(linewidth=line.get_linewidth() + 1.5, foreground="w")])
     if settings.gate_s and settings.gate_s * 1e9 < sweep.delay_ns[-1]:
         axes.axvspan(settings.gate_s * 1e9, sweep.delay_ns[-1], color="0.5", alpha=0.2, label="Past the gate")
     axes.set(xlabel="Delay (ns)", ylabel=subject.look.gain_label, title=_wrapped(sweep.title), xmargin=0)
@@ -77,7 +85,7 @@ def draw_pdp(axes: Any, subject: Subject) -> None:
     axes.legend(loc="best")
 
 
-def draw_map(axes: Any, subject: Subject) -> None:
+def draw_map(axes: Any, subject: Subject, style: Style) -> None:
     look, sweep = subject.look, subject.sweep
     found = look.map(pose=subject.pose)
     x, top_db = shown(found.x, found.x_values), np.nanmax(found.level_db)
@@ -85,13 +93,15 @@ def draw_map(axes: Any, subject: Subject) -> None:
         y, place = shown(found.y, found.y_values), axes.transData
         low_db = np.clip(np.nanmin(found.level_db), top_db - _MAP_RANGE_DB, top_db - 1)
         axes.grid(False)
-        mesh = axes.pcolormesh(x, y, found.level_db, vmin=low_db, vmax=top_db, rasterized=True)
+        mesh = axes.pcolormesh(
+            x, y, found.level_db, **mesh_style(style, vmin=low_db, vmax=top_db, rasterized=True)
+        )
         axes.figure.colorbar(mesh, ax=axes, label=look.map_label)
-        axes.set(ylabel=axis_label(found.y), **({"yticks": y} if len(y) < 6 else {}))
+        axes.set(ylabel=axis_label(found.y), **({"yticks": y} if len(y) <= _FEW_VALUES else {}))
         level = shown(found.y, sweep.pose[found.y])
     else:
         y, place = np.array([0.03]), axes.get_xaxis_transform()
-        axes.plot(x, found.level_db[0], ".-")
+        axes.plot(x, found.level_db[0], **line_style(style, marker="."))
         axes.set_ylabel(look.map_label)
         level = look.level_db[np.searchsorted(look.planned, sweep.number)]
     if found.x in sweep.pose:
@@ -117,9 +127,9 @@ def _profiles(subject: Subject) -> Any:
     return profiles
 
 
-def draw_omni(axes: Any, subject: Subject) -> None:
+def draw_omni(axes: Any, subject: Subject, style: Style) -> None:
     profiles, result = _profiles(subject), subject.result
-    link_figures.draw_delay_profiles(axes, profiles, result.paths, several=profiles.aps_joint.size > 1)
+    link_figures.draw_delay_profiles(axes, profiles, result.paths, style)
     gain_db, spread_ns = result.row["path_gain_omni_db"], result.row["delay_spread_omni_ns"]
     axes.set(xlabel="Delay (ns)", ylabel=subject.look.gain_label)
     axes.set_title(f"Whole link: gain {gain_db:.1f} dB, delay spread {spread_ns:.3g} ns")
@@ -128,15 +138,15 @@ def draw_omni(axes: Any, subject: Subject) -> None:
     axes.legend(loc="upper center", ncols=2)
 
 
-def draw_padp(axes: Any, subject: Subject) -> None:
+def draw_padp(axes: Any, subject: Subject, style: Style) -> None:
     profiles = _profiles(subject)
     turning = [end for end in (0, 1) if profiles.aps_joint.shape[end] > 1]
     if not turning:
         raise InputError(f"'{subject.look.label}' has one azimuth at each end, so it has no PADP.")
-    link_figures.draw_padp([axes], profiles, subject.result.paths, turning[-1:])
+    link_figures.draw_padp(PlotArea(axes), profiles, subject.result.paths, turning[-1:], style)
 
 
-KINDS: dict[str, Callable[[Any, Subject], None]] = {
+KINDS: dict[str, Callable[[Any, Subject, Style], None]] = {
     "map": draw_map,
     "sweep": draw_sweep,
     "pdp": draw_pdp,
@@ -161,6 +171,6 @@ def quick_look(subject: Subject, kind: str) -> Figure:
     columns, rows = min(len(kinds), 2), (len(kinds) + 1) // 2
     figure = Figure(figsize=(1.2 * COLUMN_WIDTH_IN * columns, 2.6 * rows + 0.2), layout="constrained")
     for number, name in enumerate(kinds, 1):
-        KINDS[name](figure.add_subplot(rows, columns, number), subject)
+        KINDS[name](figure.add_subplot(rows, columns, number), subject, {})
     figure.suptitle(plain(look.label) + " (SIMULATED)" * look.recording.simulated, wrap=True)
     return figure

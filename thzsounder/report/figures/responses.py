@@ -10,7 +10,8 @@ from matplotlib import colormaps
 
 from thzsounder.analysis.link.pipeline import LinkResult
 from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown_delays
-from thzsounder.report.style import Plot, new_axes, plain
+from thzsounder.report.plot_area import Plot, PlotArea
+from thzsounder.report.style import plain
 
 _LINKS_SHOWN = 10
 _POINTS = 700
@@ -55,26 +56,38 @@ def response_plots(recording: str, shown: Sequence[LinkCurves], which: str) -> I
     """Frequency and impulse responses against distance."""
     if len(shown) < 2:
         return
-    axes = new_axes("Frequency (GHz)", "Path gain (dB)")
-    _draw(axes, shown, [(link.response[0] / 1e9, link.response[1]) for link in shown])
+    yield Plot("frequency-responses", _frequency_responses, (shown, recording, which))
+    if all(link.outline for link in shown):
+        yield Plot("impulse-responses", _impulse_responses, (shown, recording, which))
+
+
+def _frequency_responses(area: PlotArea, shown: Sequence[LinkCurves], recording: str, which: str) -> str:
+    axes = area.axes("Frequency (GHz)", "Path gain (dB)")
+    _draw(area, axes, shown, [(link.response[0] / 1e9, link.response[1]) for link in shown])
     axes.margins(x=0)
-    yield Plot("frequency-responses", f"{recording}: the strongest sweep of {which}.", axes.figure)
-    outlines = [link.outline for link in shown if link.outline]
-    if len(outlines) == len(shown):
-        axes = new_axes("Delay (ns)", "Path gain (dB)")
-        _draw(axes, shown, [(outline.delay_ns, outline.level_db) for outline in outlines])
-        peaks = [outline.level_db.max() for outline in outlines]
-        axes.set_ylim(min(peaks) - SHOWN_RANGE_DB / 2, max(peaks) + 3)
-        seen = np.concatenate([each.delay_ns[each.level_db > axes.get_ylim()[0]] for each in outlines])
-        axes.set_xlim(seen.min() - 0.05 * np.ptp(seen), seen.max() + 0.05 * np.ptp(seen))
-        yield Plot("impulse-responses", f"{recording}: the max-dir impulse response of {which}.", axes.figure)
+    return f"{recording}: the strongest sweep of {which}."
 
 
-def _draw(axes: Any, links: Sequence[LinkCurves], curves: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
+def _impulse_responses(area: PlotArea, shown: Sequence[LinkCurves], recording: str, which: str) -> str:
+    axes, outlines = (
+        area.axes("Delay (ns)", "Path gain (dB)"),
+        [link.outline for link in shown if link.outline],
+    )
+    _draw(area, axes, shown, [(outline.delay_ns, outline.level_db) for outline in outlines])
+    peaks = [outline.level_db.max() for outline in outlines]
+    axes.set_ylim(min(peaks) - SHOWN_RANGE_DB / 2, max(peaks) + 3)
+    seen = np.concatenate([each.delay_ns[each.level_db > axes.get_ylim()[0]] for each in outlines])
+    axes.set_xlim(seen.min() - 0.05 * np.ptp(seen), seen.max() + 0.05 * np.ptp(seen))
+    return f"{recording}: the max-dir impulse response of {which}."
+
+
+def _draw(
+    area: PlotArea, axes: Any, links: Sequence[LinkCurves], curves: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> None:
     distances = [link.distance_m for link in links]
     by_distance = len(set(distances)) == len(links) and not np.isnan(distances).any()
     colors = colormaps["viridis"](np.linspace(0, 0.9, len(links)))
     for link, curve, color in zip(links, curves, colors, strict=True):
         label = f"{link.distance_m:.4g} m" if by_distance else plain(link.name[-16:])
         axes.plot(*curve, color=color, linewidth=0.6, label=label)
-    axes.figure.legend(loc="outside right center", handlelength=1, frameon=False)
+    area.legend("right center", handlelength=1, frameon=False)
