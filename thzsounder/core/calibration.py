@@ -1,4 +1,9 @@
-"""From a reference sweep to the sounder's own response. Calibrated S21 is a raw sweep divided by it."""
+"""From a reference sweep to the sounder's own response. Calibrated S21 is a raw sweep divided by it.
+
+A raw sweep is M(f) = R(f)·H(f), with R the response of the cables and extenders, and H the channel with its
+antennas. This is a response calibration: it takes out neither mismatch nor crosstalk, and holds while R does
+not drift. Sweeps are complex, (points,), on even frequencies.
+"""
 
 import math
 
@@ -20,15 +25,29 @@ REFERENCE_ECHOES = Code(
 DETECTION_DB = 13.0
 """A delay bin this far above the noise level holds signal. Noise gets there once in 5e8 bins."""
 
-_MIN_POINTS = 16  # With fewer, one path fills so many bins that the noise level cannot be told.
-_DRIFT_REFERENCE_DB = 33.0  # Noise then moves a comparison by 0.2 dB RMS at most.
-_MAX_ECHOES = 12
+_MIN_POINTS = 16
+"""With fewer, one path fills so many bins that the noise level cannot be told."""
+_DRIFT_REFERENCE_DB = 33.0
+"""The least SNR of a peak that shows drift. Noise then moves a comparison by 0.2 dB RMS at most."""
+_DEFAULT_WINDOW_S = 1e-9
+"""30 cm of path. A judgement: long enough for the ringing of extenders and horns, and shorter than the
+detour over most walls."""
+_MOST_ECHO_DB = -6.0
+"""A judgement: with a quarter of the line of sight's power elsewhere, it may not be the line of sight."""
+_MAX_ECHOES, _POINTS_PER_ECHO = 12, 8
+"""An echo takes two complex unknowns. These bound the time of the fit, and keep it overdetermined."""
 _WEAKEST_ECHO_DB = -60.0
+"""An echo this weak ripples the response by under 0.01 dB."""
 _PADDING = 8
+"""An echo's first delay is then within 1/(16·B), well inside the reach of a Gauss-Newton step."""
+_REFITS = 8
+"""Gauss-Newton steps after each new echo."""
+_RIDGE = 1e-5
+"""Of the arrival's energy. It keeps an echo that the window nearly spans from taking a huge amplitude."""
 
 
 def thru_response(thru: np.ndarray) -> np.ndarray:
-    """The response from a sweep with the two ends joined. The antenna gains stay in the calibrated S21."""
+    """R = M, from a sweep with the two ends joined. The antenna gains stay in the calibrated S21."""
     return _checked(thru)
 
 
@@ -40,20 +59,22 @@ def over_the_air_response(
     gain_db: float | np.ndarray,
     window_s: float | None = None,
 ) -> np.ndarray:
-    """The response from a sweep with the horns facing each other `distance_m` apart.
+    """R from a sweep with the horns facing each other d = `distance_m` apart.
 
-    The line of sight of the reference is divided by G·(c/4πf·d)·exp(-j2πf·d/c), where G is the amplitude
-    of `gain_db`, the sum of both antenna gains (one value, or one a frequency). Calibrated gains and delays
-    are then those of a thru.
-    Whatever arrives within `window_s` of the line of sight (by default 1 ns, and at least 1/B) counts as
-    part of the sounder, and whatever arrives a few 1/B after that as an echo.
-    Holds in the antennas' far field.
+        R(f) = M_LoS(f) / (G·(c/4πfd)·exp(-j2πfd/c)),
+
+    where M_LoS is the line of sight of the reference, and the divisor is Friis's law. G is the amplitude of
+    `gain_db`, the sum of both antenna gains (one value, or one a frequency). Calibrated gains and delays are
+    then those of a thru. Gomez-Ponce et al. (2022) calibrate so, as a thru would damage their receiver.
+
+    Whatever arrives within `window_s` of the line of sight (by default 1 ns, and at least 1/B) counts as part
+    of the sounder, and whatever arrives a few 1/B after that as an echo. Holds in the antennas' far field.
     """
     grid = FrequencyGrid.from_array(frequency_hz)
     if not 0 < distance_m < math.inf or grid.start_hz == 0:
         raise InputError("An over-the-air reference needs a distance and frequencies above 0.")
     if window_s is None:
-        window_s = max(1e-9, grid.delay_resolution_s)
+        window_s = max(_DEFAULT_WINDOW_S, grid.delay_resolution_s)
     if not 0 < window_s < grid.delay_range_s / 4:
         raise InputError(
             f"The calibration window of {window_s * 1e9:.3g} ns must lie above 0 and below a quarter of the "
@@ -62,7 +83,7 @@ def over_the_air_response(
     reference = _checked(reference)
     direct = _line_of_sight(reference, window_s / grid.delay_range_s)
     rest_db = float(to_db(np.sum(np.abs(reference - direct) ** 2) / np.sum(np.abs(direct) ** 2)))
-    if rest_db > -6:
+    if rest_db > _MOST_ECHO_DB:
         warn(
             REFERENCE_ECHOES(
                 f"Echoes and noise in the over-the-air reference are at {rest_db:+.1f} dB against its line "
@@ -73,7 +94,10 @@ def over_the_air_response(
 
 
 def impulse_response(s21: np.ndarray, padding: int = 1) -> np.ndarray:
-    """The Hann-windowed inverse transform, scaled so that a path of amplitude a peaks at a."""
+    """h = IFFT(w·S21) with a Hann window w, scaled so that a path of amplitude a peaks at a.
+
+    It has `padding` times as many bins as the sweep has points, over one delay range.
+    """
     window = np.hanning(len(s21) + 2)[1:-1]
     return np.fft.ifft(s21 * (window / window.sum()), padding * len(s21), norm="forward")
 
@@ -93,8 +117,9 @@ def peak_power_db(s21: np.ndarray) -> float:
 def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
     """The change in amplitude (dB) and phase (degrees) between two sweeps of one pose.
 
-    Only the delays that hold signal in the first sweep count, so that noise does not bias the result.
-    Both are NaN if that sweep is too weak to show a few tenths of a dB.
+    From their impulse responses h1 and h2, these are 10·log10(Σ abs(h2)² / Σ abs(h1)²) and arg Σ conj(h1)·h2.
+    The sums take the delays within 20 dB of the first sweep's peak, so that noise does not bias the result.
+    Both are NaN if that sweep is too weak to show a few tenths of a dB. It holds for a still channel.
     """
     before, after = impulse_response(first, 2), impulse_response(later, 2)
     power = np.abs(before) ** 2
@@ -109,7 +134,11 @@ def measure_drift(first: np.ndarray, later: np.ndarray) -> tuple[float, float]:
 def drift_factor(
     time_s: np.ndarray, visit_time_s: np.ndarray, amplitude_db: np.ndarray, phase_deg: np.ndarray
 ) -> np.ndarray:
-    """The complex drift at these times, interpolated between visits. Divide S21 by it to correct it."""
+    """The complex drift 10^(A/20)·exp(jφ) at each of `time_s`. Divide S21 by it to correct it.
+
+    A in dB and the unwrapped φ are straight between the visits, and level beyond the first and last. It holds
+    for a drift that is the same over the band, and turns by under 180° between visits.
+    """
     order = np.argsort(visit_time_s)
     level_db = np.interp(time_s, visit_time_s[order], amplitude_db[order])
     phase = np.interp(time_s, visit_time_s[order], np.unwrap(np.radians(phase_deg[order])))
@@ -137,34 +166,42 @@ def _signal_bins(response: np.ndarray) -> np.ndarray:
 def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:
     """The strongest arrival with all that lies within `half_width` of it. Delays are in delay ranges.
 
-    A plain gate would spoil the band edges. Instead the arrival is fitted with the Slepian sequences that
-    span the window, together with the echoes, each a delayed copy of it.
+    A plain gate would spoil the band edges. Instead the reference is fitted by least squares as
+
+        M(f) = D(f)·(1 + Σ a_k·exp(-j2πf·τ_k)).
+
+    The arrival D is a sum of the discrete prolate spheroidal sequences that span the window (Slepian 1978).
+    The echoes, each a delayed copy of it, are added strongest first, as in CLEAN.
     """
     points = len(reference)
     carrier = _tones(np.array([_strongest_delay(reference)]), points)[:, 0]
     centred = reference / carrier
-    # The sequences past the first 2·N·W are what makes the fit hold at the band edges.
+    # The sequences past the first 2·N·W are what makes the fit hold at the band edges. Their eigenvalues fall
+    # off over a number that grows as ln(N·W).
     count = round(2 * half_width * points + 4 + 2 * math.log(max(1, half_width * points)))
     basis = _slepian(points, half_width, min(count, points - 1))
     direct = basis @ (basis.T @ centred)
-    left, delays = centred - direct, np.empty(0)
+    residual, delays = centred - direct, np.empty(0)
     # The sequences span anything nearer than this so well that it cannot be told from the arrival.
     nearest = (count / 2 - 0.7) / points
-    for _ in range(min(_MAX_ECHOES, (points - count) // 8)):
-        delay = _next_echo(left, direct, nearest)
+    for _ in range(min(_MAX_ECHOES, (points - count) // _POINTS_PER_ECHO)):
+        delay = _next_echo(residual, direct, nearest)
         if delay is None:
             break
-        fit = direct, left, np.append(delays, delay)
-        for _ in range(8):
+        fit = direct, residual, np.append(delays, delay)
+        for _ in range(_REFITS):
             fit = _refit(centred, basis, fit[0], fit[2])
         if np.abs(fit[2]).min() < nearest:
             break
-        direct, left, delays = fit
+        direct, residual, delays = fit
     return direct * carrier
 
 
 def _slepian(points: int, half_width: float, count: int) -> np.ndarray:
-    """The first Slepian sequences as columns. scipy.signal has them, but takes a second to import."""
+    """The first Slepian sequences, (points, count): eigenvectors of Slepian's tridiagonal matrix.
+
+    scipy.signal has them, but takes a second to import.
+    """
     from scipy.linalg import eigh_tridiagonal
 
     index = np.arange(points)
@@ -175,6 +212,7 @@ def _slepian(points: int, half_width: float, count: int) -> np.ndarray:
 
 
 def _tones(delays: np.ndarray, points: int) -> np.ndarray:
+    """exp(-j2π·n·τ) for each delay τ, (points, delays), with n counted from the middle of the band."""
     return np.exp(-2j * np.pi * np.outer(np.arange(points) - (points - 1) / 2, delays))
 
 
@@ -182,8 +220,9 @@ def _strongest_delay(s21: np.ndarray) -> float:
     return float(np.argmax(np.abs(impulse_response(s21, _PADDING))) / (_PADDING * len(s21)))
 
 
-def _next_echo(left: np.ndarray, direct: np.ndarray, nearest: float) -> float | None:
-    response = impulse_response(left * direct.conj() / np.mean(np.abs(direct) ** 2), _PADDING)
+def _next_echo(residual: np.ndarray, direct: np.ndarray, nearest: float) -> float | None:
+    """The delay of the strongest copy of the arrival in the residual, by a matched filter; or `None`."""
+    response = impulse_response(residual * direct.conj() / np.mean(np.abs(direct) ** 2), _PADDING)
     delays = np.fft.fftfreq(len(response))
     power = np.abs(response) ** 2 * (_signal_bins(response) & (np.abs(delays) > nearest))
     return float(delays[np.argmax(power)]) if power.max() > from_db(_WEAKEST_ECHO_DB) else None
@@ -192,14 +231,17 @@ def _next_echo(left: np.ndarray, direct: np.ndarray, nearest: float) -> float | 
 def _refit(
     centred: np.ndarray, basis: np.ndarray, direct: np.ndarray, delays: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One Gauss-Newton step. Returns the direct arrival, what is left unexplained, and the echo delays."""
+    """One Gauss-Newton step. Returns the direct arrival, the residual, and the echo delays.
+
+    Each echo gets two columns, itself and its derivative by delay, and the ratio of their weights is the
+    change of its delay. A step is at most half a delay bin.
+    """
     points = len(centred)
     copies = direct[:, None] * _tones(delays, points)
     slopes = -2j * np.pi * np.linspace(-0.5, 0.5, points)[:, None] * copies
     columns = np.hstack([copies, slopes])
     outside = columns - basis @ (basis.T @ columns)
-    # The ridge keeps an echo that the window nearly spans from being fitted with a huge amplitude.
-    ridge = 1e-5 * np.sum(np.abs(direct) ** 2) * np.eye(columns.shape[1])
+    ridge = _RIDGE * np.sum(np.abs(direct) ** 2) * np.eye(columns.shape[1])
     weights = np.linalg.solve(outside.conj().T @ outside + ridge, outside.conj().T @ centred)
     amplitudes, shifts = np.split(weights, 2)
     clean = centred - columns @ weights

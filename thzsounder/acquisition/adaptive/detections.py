@@ -4,17 +4,43 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.acquisition.adaptive.grid import AzimuthAxis, AzimuthGrid
+from thzsounder.acquisition.adaptive.grid import OUTSIDE_GAIN, AzimuthAxis, AzimuthGrid
 from thzsounder.core.dsp.noise import noise_level
 from thzsounder.core.dsp.transform import Transform
 
 DETECTION = 14.0
-"""Times the noise. It passes in one sweep of some hundreds, and then costs only a few poses."""
-_SURE = 1.5  # times that: noise never passes
-_SAME_DELAY = 2  # cells
-_MARGIN = 2.0  # by which a real pattern may exceed its envelope
+"""Times the noise. A bin of noise passes with the probability exp(-14), so one sweep in some hundreds has a
+false peak, which then costs only a few poses."""
+_SURE = 1.5
+"""Times the threshold. A bin of noise passes that with the probability exp(-21), or 1e-9."""
+_SAME_DELAY = 2
+"""Cells of 1/(2B). Peaks this close are one arrival: the Hann window is 6 dB down there."""
+_MARGIN = 2.0
+"""The factor in power by which a real pattern may exceed its envelope."""
 _USUAL_SIDELOBE = 10**-1.7
+"""Assumed until the horn's own sidelobes are measured: -17 dB."""
 _MOST_PEAKS = 1500
+"""A channel with more is not sparse. It also bounds the time between two rounds."""
+_LOBE_FALL = 0.6
+"""Round a main lobe, the median pair has under this share of the peak."""
+_IN_MAIN_LOBE = 10 * OUTSIDE_GAIN
+_OWN_DIVISOR = 8
+"""A direction can explain a detection only if a path there could give its power over this."""
+_FLOOR_DIVISOR = 30
+"""Powers under a detection's own over this, 15 dB down, may be sidelobes and do not tell its direction."""
+_BORESIGHT_PREFERENCE = 0.2
+"""The weight of -ln(gain) in the misfit. Of two directions that fit alike, it picks the nearer."""
+_DELAY_BLOCKS = 64
+"""Power under the threshold is averaged over the delay range divided by this."""
+_FLANK_CELLS = 3
+"""To each side of a kept path: the Hann window's main lobe, inside its null at 4 cells."""
+_NOISE_PERCENTILE = 35
+"""The averaged profile's noise level. It lies under the median, which diffuse power would raise."""
+_HIDDEN_SIGMAS, _CELLS_PER_SAMPLE = 5, 4
+"""Averaged power counts if it stands this many standard deviations over the noise. A main lobe's half-width
+of cells is taken as one independent sample."""
+_SIDELOBE_BEAMWIDTHS = 1.2
+"""A Gaussian beam is 17 dB down this far off. What a cut shows further out is taken as sidelobes."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +55,12 @@ class CleanResult:
 
 
 class Detections:
+    """The peaks over delay of the pairs measured so far.
+
+    `tx`, `rx`, `cell` and `power` have an entry for each peak: its pair, its delay in cells of 1/(2B), and
+    its linear power. The masks and `threshold` are (Tx azimuths, Rx azimuths).
+    """
+
     def __init__(self, grid: AzimuthGrid, points: int) -> None:
         self.grid, self.transform = grid, Transform(points, "hann", 1)
         self.measured, self.sampled = np.zeros((2, *grid.shape), bool)
@@ -40,7 +72,11 @@ class Detections:
         self._subthreshold_sum = np.zeros(self.transform.cells)
 
     def add(self, tx: int, rx: int, s21: np.ndarray, sampled: bool) -> None:
-        """Take in the sweeps of one pair. Over tilts and repeats, the strongest counts at each delay."""
+        """Take in the sweeps of one pair, (sweeps, points).
+
+        Over its n tilts and repeats, the strongest counts at each delay. Noise power is exponential, so the
+        threshold noise·(DETECTION + ln n) keeps the chance of a false peak the same for any n.
+        """
         profiles = self.transform.power(np.nan_to_num(s21))
         profile = profiles.max(axis=0)
         noise = max(float(noise_level(profiles).mean()), 1e-12 * float(profile.max()), 1e-35)
@@ -65,6 +101,7 @@ class Detections:
         return int(self.tx[first]), int(self.rx[first])
 
     def _lags(self, cell: int | np.ndarray) -> np.ndarray:
+        """Each peak's delay after this cell, the short way round the circular axis."""
         count = self.transform.cells
         return (self.cell - cell + count // 2) % count - count // 2
 
@@ -80,77 +117,93 @@ class Detections:
         if not len(self.power) or self.strongest != pair:
             return False
         power = self._at_delay(self.cell[np.argmax(self.power)])
-        return bool(np.median(power[self.measured]) < 0.6 * power[pair])
+        return bool(np.median(power[self.measured]) < _LOBE_FALL * power[pair])
 
     def clean(self, least: float) -> CleanResult | None:
-        """CLEAN over angle and delay, for paths down to the power `least`. `None` if there are too many."""
+        """CLEAN (Högbom 1974) over angle and delay, for paths down to the power `least`.
+
+        The sweeps share no phase, so nothing is subtracted. Instead the strongest peak that is left, of power
+        P, adds the amplitude √(margin·P·e_tx·e_rx·w) to what every other peak is allowed. The e are the
+        envelopes of the two patterns, and w is that of the Hann window, 1/(π·x·(x² - 1))² at a lag of x/B. A
+        peak within its allowance is explained. Returns `None` if there are too many.
+        """
         cut = self._at_delay(self.cell[np.argmax(self.power)])
         tx, rx = self.strongest
         envelopes = _envelope(self.grid.tx, cut[:, rx], tx), _envelope(self.grid.rx, cut[tx], rx)
         (wanted, centres), weak = np.zeros((2, *self.grid.shape), bool), np.zeros(len(self.power), bool)
-        left, allowed = self.power.copy(), np.zeros(len(self.power))
+        residual, allowed = self.power.copy(), np.zeros(len(self.power))
         for _ in range(_MOST_PEAKS):
-            if not left.any():
+            if not residual.any():
                 return CleanResult(wanted, centres, weak)
-            top = int(np.argmax(left))
-            most, place = self._locate(top)
-            if most >= least:
+            top = int(np.argmax(residual))
+            upper_bound, place = self._locate(top)
+            if upper_bound >= least:
                 wanted |= self.grid.cross_around(*place)
                 centres[place] = True
             lag = np.maximum(abs(self._lags(self.cell[top])) - 0.5, 0.1) / 2
+            # The envelope of the Hann window's sidelobes in power, at a lag in units of 1/B.
             window = np.minimum((np.pi * lag * np.maximum(lag**2 - 1, 1e-3)) ** -2.0, 1)
             reach = envelopes[0][self.tx[top], self.tx] * envelopes[1][self.rx[top], self.rx]
             allowed += np.sqrt(_MARGIN * self.power[top] * reach * window)
-            explained = (left > 0) & (np.sqrt(left) <= allowed + np.sqrt(self.median_threshold) / 2)
-            if most >= least and not self.measured[self.grid.cross_around(*place)].all():
+            explained = (residual > 0) & (np.sqrt(residual) <= allowed + np.sqrt(self.median_threshold) / 2)
+            if upper_bound >= least and not self.measured[self.grid.cross_around(*place)].all():
                 # Its height is not known yet, so weaker peaks at its delay may be its sidelobes. They wait.
-                explained |= (lag < 1) & (left > 0) & (left < self.power[top] / 2)
-            weak |= explained & (most < least)
-            left[explained] = 0
+                explained |= (lag < 1) & (residual > 0) & (residual < self.power[top] / 2)
+            weak |= explained & (upper_bound < least)
+            residual[explained] = 0
         return None
 
     def _locate(self, top: int) -> tuple[float, tuple[int, int]]:
         """The most power that a path behind this detection can have, and the pair that it is nearest to.
 
-        A path of power A from x shows in each pair q as A·g(x − q), so A ≤ P(q)/g(x − q) for all of them.
+        A path of power A from x shows in each pair q as A·g(x − q), so A ≤ P(q)/g(x − q) for all of them. The
+        bound is the largest of those minima over x. The direction is the x with the least squared error in ln
+        P.
         """
         power, ends = self._at_delay(self.cell[top]), (self.grid.tx, self.grid.rx)
         at = self.tx[top], self.rx[top]
-        directions = [np.flatnonzero(axis.gain[:, own] > 1e-11) for axis, own in zip(ends, at, strict=True)]
+        directions = [
+            np.flatnonzero(axis.gain[:, own] > _IN_MAIN_LOBE) for axis, own in zip(ends, at, strict=True)
+        ]
         gains = [axis.gain[rows] for axis, rows in zip(ends, directions, strict=True)]
-        near = np.outer(*(each.max(axis=0) > 1e-11 for each in gains))
+        near = np.outer(*(each.max(axis=0) > _IN_MAIN_LOBE for each in gains))
         tx, rx = np.nonzero(near & self.measured)
         gain = gains[0][:, None, tx] * gains[1][None, :, rx]
         own = np.outer(gains[0][:, at[0]], gains[1][:, at[1]])
         least = [axis.least_gain[rows] for axis, rows in zip(ends, directions, strict=True)]
-        most = (power[tx, rx] / (least[0][:, None, tx] * least[1][None, :, rx])).min(axis=2)
+        upper_bound = (power[tx, rx] / (least[0][:, None, tx] * least[1][None, :, rx])).min(axis=2)
         # Only from where this detection is the path's doing does the bound say anything about it.
-        most = np.where(most * own > self.power[top] / 8, most, 0)
+        upper_bound = np.where(upper_bound * own > self.power[top] / _OWN_DIVISOR, upper_bound, 0)
         shown = np.maximum(
-            self.power[top] / own[..., None] * gain, self.threshold[tx, rx] + self.power[top] / 30
+            self.power[top] / own[..., None] * gain, self.threshold[tx, rx] + self.power[top] / _FLOOR_DIVISOR
         )
         misfit = np.sum(
-            np.log(shown / np.maximum(power[tx, rx], self.power[top] / 30)) ** 2, axis=2
-        ) - 0.2 * np.log(own)
+            np.log(shown / np.maximum(power[tx, rx], self.power[top] / _FLOOR_DIVISOR)) ** 2, axis=2
+        ) - _BORESIGHT_PREFERENCE * np.log(own)
         best = np.unravel_index(np.argmin(misfit), misfit.shape)
         place = [int(np.argmax(each[row])) for each, row in zip(gains, best, strict=True)]
         if any(self.measured[self.grid.cross_around(*each)].all() for each in (at, place)):
             place = [int(at[0]), int(at[1])]
-        return float(max(most.max(), self.power[top])), (place[0], place[1])
+        return float(max(upper_bound.max(), self.power[top])), (place[0], place[1])
 
     def missed_share(self, peaks: CleanResult) -> float:
-        """The share that the skipped pairs hold of the power, or of the delay's variance if that is greater.
+        """The share that the skipped pairs hold of the power, or of the delay spread if that is greater.
 
         It comes from the sampled pairs: their weak paths, and what shows in their mean under the threshold.
+        Their mean profile, times the number of skipped pairs, is the missed profile m(τ). With P the
+        detections, the shares are Σ m / Σ P and Σ m·(τ - mean τ)² / (2·Σ P·(τ - mean τ)²). The 2 turns a
+        change of the variance into one of its root.
         """
         count, cells = int(self.sampled.sum()), self.transform.cells
-        width = max(cells // 64, 1)
+        width = max(cells // _DELAY_BLOCKS, 1)
         # At the delays of the paths that are kept, that is their own flanks, which the analysis fills in.
         under = self._subthreshold_sum / count
-        under.put(self.cell[~peaks.weak, None] + np.arange(-3, 4), np.median(under), mode="wrap")
+        flanks = np.arange(-_FLANK_CELLS, _FLANK_CELLS + 1)
+        under.put(self.cell[~peaks.weak, None] + flanks, np.median(under), mode="wrap")
         mean = np.convolve(np.resize(under, cells + width - 1), np.ones(width) / width, "valid")
-        over = mean - np.percentile(mean, 35)
-        hidden = over * (over > 5 * np.sqrt(4 / (count * width))) * self.median_threshold / DETECTION
+        over = mean - np.percentile(mean, _NOISE_PERCENTILE)
+        significant = over > _HIDDEN_SIGMAS * np.sqrt(_CELLS_PER_SAMPLE / (count * width))
+        hidden = over * significant * self.median_threshold / DETECTION
         own = (
             peaks.weak
             & self.sampled[self.tx, self.rx]
@@ -181,7 +234,8 @@ def _envelope(axis: AzimuthAxis, cut: np.ndarray, top: int) -> np.ndarray:
     pattern = np.maximum(axis.antenna.relative_power(angle), axis.antenna.relative_power(-angle))
     shown = np.full(len(angle), _USUAL_SIDELOBE)
     if np.isfinite(cut).all():
-        outside = axis.separation_deg[top] > 1.2 * (axis.antenna.half_power_width_deg or 0)
+        outside = axis.separation_deg[top] > _SIDELOBE_BEAMWIDTHS * (axis.antenna.half_power_width_deg or 0)
+        # A sidelobe may peak anywhere up to a step from where it was measured.
         close = abs(angle[:, None] - axis.separation_deg[top]) <= 2.1 * half
         shown = np.max(cut / cut[top] * (close & outside), axis=1)
     worst = [pattern[abs(angle - each) <= half].max() / np.interp(half, angle, pattern) for each in angle]

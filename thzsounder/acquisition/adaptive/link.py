@@ -15,6 +15,9 @@ from thzsounder.core.units import wrap_degrees
 
 Read = Callable[[np.ndarray], np.ndarray]
 _LEAST_PAIRS, _LEAST_POINTS = 16, 64
+"""On a smaller grid the first round takes most of the pairs. A shorter sweep hardly shows its noise floor."""
+_BLOCK_PAIRS = 64
+"""Pairs that are read at once. It bounds the memory, and changes no result."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class AdaptiveLink:
             yield Round(np.concatenate(members), drawn)
             if (wanted | detections.measured).all():
                 return
-            for block in np.array_split(np.arange(len(pairs)), len(pairs) // 64 + 1):
+            for block in np.array_split(np.arange(len(pairs)), len(pairs) // _BLOCK_PAIRS + 1):
                 parts = [self._members[pair] for pair in pairs[block]]
                 s21 = np.split(read(np.concatenate(parts)), np.cumsum([len(each) for each in parts])[:-1])
                 for row, column, own in zip(rows[block], columns[block], s21, strict=True):

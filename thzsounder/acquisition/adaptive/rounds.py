@@ -8,13 +8,18 @@ from thzsounder.acquisition.adaptive.detections import Detections
 from thzsounder.core.units import from_db
 
 PROBES = 16
-_MAX_POINTING_MARGIN = from_db(
-    25.0
-)  # further down its main lobe, a path is no stronger than in its sidelobes
-_SAFETY = from_db(2.5)  # for noise on a weak peak, and a pattern that is a little off
+"""Random pairs in one draw. If none finds a path, under 17 % of the skipped pairs hold one, at 95 %."""
+_MAX_POINTING_MARGIN = from_db(25.0)
+"""Further down its main lobe, a path is no stronger than in its sidelobes."""
+_SAFETY = from_db(2.5)
+"""Added to the range, for noise on a weak peak and a pattern that is a little off."""
 _MOST_MISSED = 0.03
-_RICH = 0.7  # of the pairs: to come back later for the rest would take longer than to measure it now
+"""Of the power, which is 0.13 dB, or of the delay spread. If the skipped pairs hold more, all are
+measured."""
+_RICH = 0.7
+"""Of the pairs. To come back later for the rest would take longer than to measure it now."""
 _MOST_DRAWS = 3
+"""If this many draws of probes have each found a path, the channel is not sparse."""
 
 
 def rounds(
@@ -22,7 +27,9 @@ def rounds(
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """The pairs to measure next, those of them that sample the grid, and those that are random probes.
 
-    The caller adds each round's sweeps to `detections` before it asks for the next.
+    Each is a mask, (Tx azimuths, Rx azimuths). `facing` is the pair at boresight, and paths are kept down to
+    `range_db` under the strongest. The caller adds each round's sweeps to `detections` before it asks for the
+    next.
     """
     grid, rng = detections.grid, np.random.default_rng(0)
     nothing = np.zeros(grid.shape, bool)
@@ -55,7 +62,10 @@ def rounds(
 
 
 def _pointing_margin(detections: Detections, range_db: float) -> float:
-    """By how much the beams may miss the weakest path to keep, and still show it."""
+    """By how much the beams may miss the weakest path to keep, and still show it.
+
+    It is the linear ratio P_strongest / (range·safety·threshold), up to the depth of the main lobe.
+    """
     least = detections.power.max(initial=1e-300) / from_db(range_db) / _SAFETY
     return float(min(least / detections.median_threshold, _MAX_POINTING_MARGIN))
 

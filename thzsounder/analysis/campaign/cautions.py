@@ -46,10 +46,14 @@ GAIN_SLOPE = Code(
     cure="Give each horn a `pattern` file with its gain at three or more frequencies.",
 )
 _SHORT_RANGE = 2.0
+"""A judgement. Over a ratio of 2 in distance, 1 dB of shadowing between the ends moves the exponent by
+0.33."""
 _SAME_BEAM = 1.25
+"""A judgement. A lone path's angular spread is in proportion to the beamwidth, so it differs as much."""
 
 
 def group_warnings(fits: GroupFits) -> Iterator[Finding]:
+    """The warnings of one group. One that has no fit at all gets none."""
     group, links, omni = fits.group, fits.group.links, fits.path_loss["omni"]
     start = f"Fits of '{group.name}':"
     if not (omni.models or fits.distributions):

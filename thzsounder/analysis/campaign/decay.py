@@ -10,10 +10,14 @@ from thzsounder.analysis.stats.regression import Fit, NotFitted, regress
 from thzsounder.core.units import from_db
 
 _DB_PER_E = 10 / math.log(10)
+"""A fall by 1/e, in dB."""
 
 
 def peak_points(links: pd.DataFrame) -> pd.DataFrame:
-    """Each link's peak against that of the link that arrives first, in delay and in power."""
+    """Each link's peak against that of the link that arrives first, in delay and in power.
+
+    This is the decay that Ekti et al. (2017) fit to a chamber's distances.
+    """
     known = links[links.peak_delay_ns.notna() & links.peak_power_db.notna() & links.distance_m.notna()]
     if len(known) < MIN_LINKS:
         raise NotFitted(
@@ -42,10 +46,13 @@ def path_points(paths: pd.DataFrame) -> pd.DataFrame:
 
 
 def fit_decay(points: pd.DataFrame) -> Fit:
-    """A straight line in dB. `decay_ns` is infinite if the power does not fall.
+    """Least squares on P(dB) = intercept + slope·τ, so that `decay_ns` = -10/(ln 10·slope).
 
-    `rate` is the maximum-likelihood rate of an exponential distribution of the relative powers themselves,
-    which is the form that Ekti et al. use.
+    `points` has a row for each peak or path. Those of one link share their errors. `decay_ns` is infinite if
+    the power does not fall. Paths under the noise are missing, which makes it read long.
+
+    `rate` = 1/mean(P) is the maximum-likelihood rate of an exponential distribution of the linear relative
+    powers themselves, which is the form that Ekti et al. (2017) use.
     """
     delay_ns, power_db = points.excess_delay_ns.to_numpy(float), points.relative_power_db.to_numpy(float)
     design = np.column_stack([delay_ns, np.ones(len(points))])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.group_fits import GroupFits
+from thzsounder.analysis.campaign.misalignment import MAIN_LOBE_DB
 from thzsounder.analysis.campaign.pathloss import PathLossFits, meets_free_space
 from thzsounder.analysis.campaign.spreads import GAMMA
 from thzsounder.analysis.stats.regression import Fit
@@ -112,7 +113,7 @@ def findings(fits: GroupFits) -> Iterator[str]:
     else:
         yield f"{name}: path loss against distance was not fitted. {omni.not_fitted['floating_intercept']}"
     spread = fits.distributions.get("delay_spread_omni_dbs")
-    # Under twice the window's own spread there is no dispersion worth a headline.
+    # Under twice the Hann window's own spread of 1/(√3·B) there is no dispersion worth a headline.
     if spread and (spread_s := 10 ** (spread["mean"] / 10)) * fits.group.bandwidth_hz > 2 / np.sqrt(3):
         yield (
             f"{name}: the omni delay spread averages {spread['mean']:.1f} dBs ({spread_s * 1e9:.3g} ns), "
@@ -149,10 +150,14 @@ def axis_label(axis: str) -> str:
 
 
 def tilt_series(fits: GroupFits) -> list[str]:
-    """The axes that were tilted finely enough to study misalignment, not just passed through in a scan."""
+    """The axes that were tilted finely enough to study misalignment, not just passed through in a scan.
+
+    Such an axis has two or more poses inside the main lobe, and the cuts hold at least half of a link's
+    sweeps.
+    """
     cuts = fits.points.get("misalignment")
     if cuts is None:
         return []
-    inside = cuts[cuts.loss_db < 12].groupby(["axis", "link_id"]).size().groupby("axis").median()
+    inside = cuts[cuts.loss_db < MAIN_LOBE_DB].groupby(["axis", "link_id"]).size().groupby("axis").median()
     scanned = fits.group.links.sweeps.median() > 2 * cuts.groupby("link_id").size().median()
     return [] if scanned else [axis for axis, count in inside.items() if count >= 2]

@@ -25,7 +25,7 @@ class CampaignSettings:
     reference_distance_m: float = 1.0
     """d0 of the close-in and CIF models."""
     even_weights: bool = False
-    """Give each stretch of log-distance the same say, however many links stand in it."""
+    """Give each stretch of log-distance the same weight, however many links stand in it."""
 
     def __post_init__(self) -> None:
         if not 0 < self.reference_distance_m < math.inf:

@@ -16,7 +16,9 @@ from thzsounder.analysis.stats import ensembles
 from thzsounder.analysis.stats.regression import Fit, NotFitted, json_number
 from thzsounder.core.units import wrap_degrees
 
-_GAIN_SLOPE_DB = 0.1  # at 95 %, for the change of both gains together over a band
+_GAIN_SLOPE_DB = 0.1
+"""The assumed error, at 95 %, in the change of both antennas' gains together over a band. It is an allowance,
+not a measured figure."""
 GAINS_IN = "The antenna gains are not known, so the losses cannot be set against free space."
 
 
@@ -78,9 +80,9 @@ def _scan(sweeps: pd.DataFrame, responses: spectrum.Responses) -> dict[str, Any]
         return {}
     fullest = sweeps.link_id.mode().iloc[0]
     own = sweeps[sweeps.link_id == fullest]
-    seen = next((link for link in (fullest, *sweeps.link_id.unique()) if link in responses), None)
+    with_response = next((link for link in (fullest, *sweeps.link_id.unique()) if link in responses), None)
     return {
-        "points": None if seen is None else len(responses[seen][0]),
+        "points": None if with_response is None else len(responses[with_response][0]),
         **{
             f"{end}_azimuths_deg": np.unique(wrap_degrees(own[f"{end}_azimuth_deg"]).round(2)).tolist()
             for end in ("tx", "rx")
@@ -124,6 +126,7 @@ def fit_group(
 
 
 def _fit_spreads(fits: GroupFits) -> None:
+    """The distribution of each quantity over the links, its trend with distance, and the correlations."""
     samples = fits.samples
     for name in samples.quantities:
         is_gamma = name in spreads.GAMMA
@@ -152,6 +155,7 @@ def _fit_spectra(fits: GroupFits, spectra: spectrum.Spectra, reference_m: float,
 
 
 def _fit_over_band(fits: GroupFits, kind: str, losses: models.Losses, reference_m: float) -> None:
+    """Replace the ABG and CIF fits of this kind of path gain with those to its sub-bands."""
     found: dict[str, Any] = {}
     with suppress(NotFitted):
         found["abg"] = _with_gain_error(models.abg(losses), losses)
@@ -163,7 +167,11 @@ def _fit_over_band(fits: GroupFits, kind: str, losses: models.Losses, reference_
 
 
 def _with_gain_error(fit: Fit, losses: models.Losses) -> Fit:
-    """Within one band, the error of the antennas' gain slope is the same for every link, and so adds."""
+    """Widen the frequency exponent's interval by the error of the antennas' gain slope.
+
+    Within one band that error is the same for every link, so the scatter of the links does not show it. An
+    error of e dB over the band moves the exponent by e / (10·log10(f_max/f_min)), which adds in quadrature.
+    """
     assert losses.frequency_hz is not None
     value, (low, high) = fit["frequency_exponent"], fit.intervals["frequency_exponent"]
     common = _GAIN_SLOPE_DB / float(np.ptp(10 * np.log10(losses.frequency_hz)))
@@ -172,6 +180,7 @@ def _with_gain_error(fit: Fit, losses: models.Losses) -> Fit:
 
 
 def _fit_direct_path(fits: GroupFits, sweeps: pd.DataFrame) -> None:
+    """The fits that need a line of sight: decay of the peak, misalignment and humidity."""
     links = fits.group.links
     with fits.attempt("peak_decay"):
         points = decay.peak_points(links)

@@ -13,6 +13,12 @@ from thzsounder.core.units import format_frequency
 PUBLISHED_KINDS = {"omni": "omni", "maxdir": "max-dir"}
 KINDS = PUBLISHED_KINDS | {"isotropic": "isotropic"}
 """The path gains of a link: their names in columns, and in sentences."""
+_WIDEST_HALF_BAND = 0.9
+"""Of the centre frequency. A band whose edges are over 19 to 1 is taken as a baseband sweep."""
+_SAME_BAND = 0.01
+"""Of the bandwidth. It allows for rounded frequencies, and for a point more or less at the edge."""
+_LONGEST_LABEL = 40
+"""Characters, for a legend."""
 
 
 def kinds_of(links: pd.DataFrame) -> list[str]:
@@ -39,7 +45,7 @@ class Group:
     @property
     def label(self) -> str:
         """A short name, for a figure in which all groups share their band and origin."""
-        if not self.antenna_gains_removed and len(self.name) <= 40:
+        if not self.antenna_gains_removed and len(self.name) <= _LONGEST_LABEL:
             return self.name
         return f"{self.environment} {self.condition} {self.setting}".strip() or "Links"
 
@@ -67,10 +73,11 @@ def link_losses(links: pd.DataFrame, kind: str, even_weights: bool = False) -> L
 def friis_frequency_hz(links: pd.DataFrame) -> np.ndarray:
     """The frequency at which free space has the band's mean power: the geometric mean of its edges.
 
-    A band that reaches down to almost 0 Hz has no such mean, and keeps its centre.
+    Free-space power goes as 1/f², and the mean of 1/f² from f1 to f2 is 1/(f1·f2). A band that reaches down
+    to almost 0 Hz has no such mean, and keeps its centre.
     """
     center, half = links.center_frequency_hz.to_numpy(float), links.bandwidth_hz.to_numpy(float) / 2
-    return np.where(half < 0.9 * center, np.sqrt(np.abs(center**2 - half**2)), center)
+    return np.where(half < _WIDEST_HALF_BAND * center, np.sqrt(np.abs(center**2 - half**2)), center)
 
 
 def fittable_links(links: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -111,7 +118,9 @@ def _band_numbers(links: pd.DataFrame) -> pd.Series:
     bands: list[tuple[float, float]] = []
     numbers = []
     for center, width in zip(links.center_frequency_hz, links.bandwidth_hz, strict=True):
-        same = [n for n, band in enumerate(bands) if np.allclose(band, (center, width), 0, 0.01 * width)]
+        same = [
+            n for n, band in enumerate(bands) if np.allclose(band, (center, width), 0, _SAME_BAND * width)
+        ]
         numbers.append(same[0] if same else len(bands))
         if not same:
             bands.append((center, width))

@@ -9,9 +9,15 @@ from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import free_space_loss_db
 from thzsounder.core.units import from_db, to_db
 
+_BAND_POINTS = 201
+"""Over a band of 60 GHz they lie 0.3 GHz apart. A line at sea level is some GHz wide."""
+
 
 def humidity_points(links: pd.DataFrame) -> pd.DataFrame:
-    """Each link's max-dir loss over free space, beside the gas absorption that ITU-R P.676 predicts."""
+    """Each link's max-dir loss over free space, beside the gas absorption that ITU-R P.676 predicts.
+
+    The excess loss is -path gain - FSPL(f, d). It holds for a line of sight, with the antenna gains removed.
+    """
     known = links.dropna(subset=["distance_m", "humidity_percent", "path_gain_maxdir_db"])
     free_db = free_space_loss_db(friis_frequency_hz(known), known.distance_m.to_numpy(float))
     return known[["link_id", "link", "distance_m", "temperature_c", "humidity_percent"]].assign(
@@ -21,14 +27,24 @@ def humidity_points(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def _gas_loss_db(link: pd.Series) -> float:
-    """Averaged over the band. It is NaN for a link with no temperature."""
-    frequency_hz = link.center_frequency_hz + np.linspace(-0.5, 0.5, 201) * link.bandwidth_hz
+    """-10·log10 of the band's mean of 10^(-γ(f)·d/10), with γ in dB/km and d in km.
+
+    It is NaN for a link with no temperature.
+    """
+    frequency_hz = link.center_frequency_hz + np.linspace(-0.5, 0.5, _BAND_POINTS) * link.bandwidth_hz
     per_km = air_db_per_km(frequency_hz, link.temperature_c, link.humidity_percent)
     return float(-to_db(from_db(-per_km * link.distance_m / 1e3).mean()))
 
 
 def fit_humidity(points: pd.DataFrame) -> Fit:
-    """The rise in attenuation, in dB/km, for each percentage point of relative humidity."""
+    """The rise s in attenuation, in dB/km, for each percentage point of relative humidity h.
+
+        excess loss = s·d·(h - mean h) + c(d),
+
+    by least squares, with d in km. c is a constant for each distance if every distance has several
+    humidities, and otherwise a line in log10 d. A given h holds more vapour in warmer air, so s holds for the
+    temperatures measured. The same fit to the losses of P.676 gives the predicted slope.
+    """
     if points.humidity_percent.nunique() < 2:
         raise NotFitted("It needs links at 2 or more humidities.")
     fit = _line(points, "excess_loss_db").named("slope_db_per_km_per_percent")

@@ -14,9 +14,16 @@ from thzsounder.core.units import from_db, to_db, wrap_degrees
 
 AXES = tuple(name.removesuffix("_deg") for name in ANGLE_FIELDS)
 MAIN_LOBE_DB = 12.0
-"""The beamwidth is fitted to losses up to this. Further out, no horn is Gaussian."""
+"""The beamwidth is fitted to losses up to this, which a Gaussian beam has one beamwidth off its boresight.
+Further out, no horn is Gaussian."""
 _MAX_TILT_DEG = 90.0
+"""Beyond this a horn faces away from the other end."""
 _SAME_PATH_BINS = 2.0
+"""In units of 1/B: the half-width of the Hann window's main lobe. A peak further off is another path."""
+_LEAST_TILTS = 3
+"""A parabola has three coefficients."""
+_LEAST_FALL_DB = 1.0
+"""A judgement: a cut that falls by less shows the bench's ripple as much as a beam."""
 _COLUMNS = ["link_id", "link", "distance_m", "axis", "tilt_deg", "peak_power_db", "loss_db"]
 
 
@@ -58,9 +65,11 @@ def tilt_cuts(sweeps: pd.DataFrame, bandwidth_hz: float) -> pd.DataFrame:
 
 
 def beamwidth_deg(tilt_deg: np.ndarray, loss_db: np.ndarray) -> float:
-    """The half-power width of the Gaussian beam that fits the main lobe; NaN if under 3 tilts lie in it.
+    """The half-power width W of the Gaussian beam that fits the main lobe; NaN if under 3 tilts lie in it.
 
-    With tilts on both sides the beam's direction is fitted too. With one side it is taken to be 0°.
+    A Gaussian beam is a parabola in dB, loss = L0 + 3.01·(2·(θ - θ0)/W)², which is fitted by least squares.
+    Both arrays are (tilts,). With tilts on both sides the beam's direction θ0 is fitted too. With one side it
+    is taken to be 0°. It holds for one path, in the far field.
     """
     outside = tilt_deg[loss_db - loss_db.min() > MAIN_LOBE_DB]
     peak_deg = tilt_deg[np.argmin(loss_db)]
@@ -68,12 +77,12 @@ def beamwidth_deg(tilt_deg: np.ndarray, loss_db: np.ndarray) -> float:
         tilt_deg < outside[outside > peak_deg].min(initial=np.inf)
     )
     tilt = tilt_deg[lobe]
-    if len(tilt) < 3:
+    if len(tilt) < _LEAST_TILTS:
         return math.nan
     powers = (2, 1, 0) if tilt.min() < 0 < tilt.max() else (2, 0)
     curvature = np.linalg.lstsq(tilt[:, None] ** np.array(powers), loss_db[lobe])[0][0]
-    # A cut that never falls by 1 dB shows no beam to measure.
-    return 2 * math.sqrt(HALF_POWER_DB / curvature) if curvature * np.ptp(tilt) ** 2 > 1 else math.nan
+    falls = curvature * np.ptp(tilt) ** 2 > _LEAST_FALL_DB
+    return 2 * math.sqrt(HALF_POWER_DB / curvature) if falls else math.nan
 
 
 def beamwidths(cuts: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +97,7 @@ def beamwidths(cuts: pd.DataFrame) -> pd.DataFrame:
 def fit_misalignment(cuts: pd.DataFrame, widths_deg: np.ndarray) -> Fit:
     """One axis over all links: the mean beamwidth, and the random gain M of PL = PL0 + 10·n·log10(d) + M.
 
+    The model is eq. 6 of Ekti et al. (2017). `cuts` is as from `tilt_cuts`, and `widths_deg` is (links,).
     `sigma_db` is the spread of M over the tilts that were measured, so it grows with `max_tilt_deg`. The
     tilts are chosen, not drawn, so it has no interval.
     """

@@ -1,4 +1,12 @@
-"""The path-loss models: floating intercept, close-in, two-slope, ABG and CIF."""
+"""The path-loss models: floating intercept, close-in, two-slope, ABG and CIF.
+
+Each is a linear regression of the loss in dB, with shadowing that is Gaussian in dB and has one σ at all
+distances. A model holds only over the distances and frequencies that it was fitted to, in the antennas' far
+field. FSPL is the free-space loss 20·log10(4π·f·d/c).
+
+Sources: Gomez-Ponce et al., IEEE Open J. Antennas Propag. 3 (2022), for the floating intercept and close-in;
+Sun et al., IEEE Trans. Veh. Technol. 65(5) (2016), for ABG and CIF.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,11 +32,19 @@ MIN_FREQUENCY_RATIO = 1.1
 """Frequencies closer than this count as one band: they say too little about a frequency exponent."""
 MODELS = ("floating_intercept", "close_in", "two_slope", "abg", "cif")
 _TWO_SLOPE_DISTANCES = 8
+"""Twice the parameters of the two-slope model: two exponents, the intercept and the breakpoint."""
+_BREAKPOINTS = 41
+"""The breakpoints tried, evenly in log-distance. Their spacing is the resolution of its interval."""
+_MOST_WEIGHT_BINS = 10
+"""A judgement: narrower bins would hold single links, and give each of those a whole bin's weight."""
+_MISFIT_RATIO, _MISFIT_MARGIN_DB = 2.0, 0.5
+"""The close-in line misfits if its σ passes this ratio of the free line's, plus the margin. Both are
+judgements. The margin spares a chamber, where both σ are a few tenths of a dB."""
 
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """Path losses to fit, one entry a link. Where `censored`, the true loss is at least `loss_db`."""
+    """Path losses to fit. Each array is (links,). Where `censored`, the true loss is at least `loss_db`."""
 
     distance_m: np.ndarray
     loss_db: np.ndarray
@@ -36,7 +52,7 @@ class Losses:
     frequency_hz: np.ndarray | None = None
     even_weights: bool = False
     locations: np.ndarray | None = None
-    """Entries with the same label were measured at one place, so they share their shadowing."""
+    """Entries with the same label were measured at one location, so they share their shadowing."""
 
     @property
     def uncensored(self) -> np.ndarray:
@@ -44,6 +60,7 @@ class Losses:
 
     @property
     def distance_db(self) -> np.ndarray:
+        """10·log10(d / 1 m), whose coefficient is the path-loss exponent."""
         return 10 * np.log10(self.distance_m)
 
     def regress(self, *columns: np.ndarray | float, known_db: np.ndarray | float = 0.0) -> Regression:
@@ -89,7 +106,7 @@ class PathLossFits:
 def meets_free_space(fits: PathLossFits) -> bool:
     """False if tying the line to free space at the reference distance spoils the fit."""
     free, tied = fits.floating_intercept, fits.close_in
-    return not (free and tied) or tied["sigma_db"] < 2 * free["sigma_db"] + 0.5
+    return not (free and tied) or tied["sigma_db"] < _MISFIT_RATIO * free["sigma_db"] + _MISFIT_MARGIN_DB
 
 
 def fit_models(
@@ -116,9 +133,13 @@ def fit_models(
 
 
 def log_distance_weights(distance_m: np.ndarray) -> np.ndarray:
-    """Weights that give each of up to 10 equal bins of log-distance the same say."""
+    """A weight for each link: 1 over the number of links in its bin of log-distance.
+
+    There are √N equal bins, and 2 to 10. Each occupied bin then counts alike, so that the many links at one
+    distance do not decide the exponent.
+    """
     level = np.log10(distance_m)
-    bins = int(np.clip(math.isqrt(len(level)), 2, 10))
+    bins = int(np.clip(math.isqrt(len(level)), 2, _MOST_WEIGHT_BINS))
     index = np.minimum((level - level.min()) / (np.ptp(level) or 1) * bins, bins - 1).astype(int)
     return 1 / np.bincount(index)[index]
 
@@ -130,12 +151,18 @@ def floating_line(losses: Losses) -> Regression:
 
 
 def floating_intercept(losses: Losses) -> Fit:
-    """PL = intercept + 10·exponent·log10(d / 1 m)."""
+    """PL = intercept + 10·exponent·log10(d / 1 m): α and β of Gomez-Ponce et al., eq. 4.
+
+    An error in the antenna gains or the calibration moves only the intercept.
+    """
     return floating_line(losses).named("exponent", "intercept_db")
 
 
 def close_in(losses: Losses, reference_m: float = 1.0) -> Fit:
-    """PL = FSPL(f, d0) + 10·exponent·log10(d / d0)."""
+    """PL = FSPL(f, d0) + 10·exponent·log10(d / d0), with d0 = `reference_m` (Gomez-Ponce et al., eq. 5).
+
+    The line is tied to free space, so it holds only for losses with the antenna gains removed.
+    """
     _need_links(losses)
     anchor_db = free_space_loss_db(_frequency_hz(losses), reference_m)
     span_db = losses.distance_db - 10 * math.log10(reference_m)
@@ -146,7 +173,13 @@ def close_in(losses: Losses, reference_m: float = 1.0) -> Fit:
 
 
 def abg(losses: Losses) -> Fit:
-    """PL = intercept + 10·exponent·log10(d / 1 m) + 10·frequency_exponent·log10(f / 1 GHz)."""
+    """The alpha-beta-gamma model of Sun et al.
+
+        PL = intercept + 10·exponent·log10(d / 1 m) + 10·frequency_exponent·log10(f / 1 GHz).
+
+    Free space has both exponents 2. A change of the antennas' gain with frequency that was not removed goes
+    into the frequency exponent.
+    """
     frequency_db = 10 * np.log10(_several_frequencies_hz(losses) / 1e9)
     _need_distances(losses)
     line = losses.regress(losses.distance_db, 1.0, frequency_db)
@@ -154,7 +187,13 @@ def abg(losses: Losses) -> Fit:
 
 
 def cif(losses: Losses, reference_m: float = 1.0) -> Fit:
-    """PL = FSPL(f, d0) + 10·exponent·(1 + b·(f - f0)/f0)·log10(d / d0), with f0 the mean frequency."""
+    """The close-in model with a frequency-weighted exponent, of Sun et al.
+
+        PL = FSPL(f, d0) + 10·exponent·(1 + b·(f - f0)/f0)·log10(d / d0),
+
+    with f0 the mean frequency of the entries. It is linear in the exponent and in exponent·b. The interval of
+    b, their ratio, is by the delta method.
+    """
     frequency_hz = _several_frequencies_hz(losses)
     _need_distances(losses)
     center_hz = float(frequency_hz.mean())
@@ -171,10 +210,13 @@ def cif(losses: Losses, reference_m: float = 1.0) -> Fit:
 
 
 def two_slope(losses: Losses) -> Fit:
-    """A floating-intercept line whose exponent changes at a fitted breakpoint, without a step.
+    """A floating-intercept line whose exponent changes at a fitted breakpoint d_b, without a step.
 
-    The intervals are profile-likelihood intervals, so they allow for the breakpoint being unknown.
-    `bic_gain` is how far the second slope lowers the BIC: below 0, one slope is the better model.
+        PL = intercept + 10·exponent_near·log10(min(d, d_b) / 1 m) + 10·exponent_far·log10(max(d / d_b, 1)).
+
+    For a given d_b that is linear, and d_b maximises the profile likelihood. The intervals are
+    profile-likelihood intervals, so they allow for the breakpoint being unknown. `bic_gain` = 2·Δ ln L - 2·ln
+    N is how far the second slope lowers the BIC: below 0, one slope is the better model.
     """
     level = losses.distance_db
     distinct = np.unique(level[losses.uncensored].round(2))
@@ -187,7 +229,7 @@ def two_slope(losses: Losses) -> Fit:
         return -lines[break_db].log_likelihood
 
     # Three distances on each side, so that neither slope rests on one link.
-    breaks_db = np.linspace(distinct[2], distinct[-3], 41)
+    breaks_db = np.linspace(distinct[2], distinct[-3], _BREAKPOINTS)
     nearest = int(np.argmin([misfit(break_db) for break_db in breaks_db]))
     with suppress(NotFitted):
         bounds = breaks_db[max(nearest - 1, 0)], breaks_db[min(nearest + 1, len(breaks_db) - 1)]
@@ -209,7 +251,11 @@ def two_slope(losses: Losses) -> Fit:
 def _profile(
     lines: dict[float, Regression], best: Regression
 ) -> tuple[list[tuple[float, float]], list[float]]:
-    """The range of each coefficient over the plausible breakpoints, and those breakpoints."""
+    """The range of each coefficient over the plausible breakpoints, and those breakpoints.
+
+    A breakpoint is plausible if 2·Δ ln L ≤ N·ln(1 + t²/ν), with ν = N - 4. That is the likelihood-ratio form
+    of Student's test. What a breakpoint leaves of this limit sets how far its coefficients may move.
+    """
     dof = max(best.dof - 1, 1)
     limit = (dof + 4) * math.log1p(student_t(dof) ** 2 / dof)
     widen = student_t(dof) / student_t(best.dof) * math.sqrt(best.dof / dof)

@@ -11,9 +11,11 @@ from thzsounder.analysis.stats.regression import Fit, NotFitted, student_t
 from thzsounder.core.units import from_db, to_db
 
 Responses = Mapping[int, tuple[np.ndarray, np.ndarray]]
+"""For each `link_id`, the frequencies in Hz and the path gain in dB of its strongest sweep at each."""
 MIN_POINT_SNR_DB = 10.0
-"""Noise raises a weak link's response, which would flatten the exponent."""
+"""Noise raises a weak link's response, which would flatten the exponent. At this SNR it adds 0.4 dB."""
 _SUB_BANDS = 6
+"""A judgement: enough frequencies for a slope, each wide enough to average over the fading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,15 @@ def gather_spectra(links: pd.DataFrame, responses: Responses) -> Spectra:
 
 
 def exponent_per_frequency(spectra: Spectra, even_weights: bool = False) -> tuple[Fit, pd.DataFrame]:
-    """A floating-intercept fit at each frequency, and the mean and variance of its exponent over the band."""
+    """A floating-intercept fit at each frequency, and the mean and variance of its exponent over the band.
+
+    PL(f) = intercept(f) + 10·exponent(f)·log10(d / 1 m), as in Ekti et al. (2017). All frequencies share one
+    design matrix, so one pseudo-inverse solves them, with the intervals of `regress`. Single points fade, so
+    with multipath the variance is that of the fading and not of the medium.
+
+    Returns:
+        The fit over the band, and a table with a row for each frequency.
+    """
     # The fit is linear, so the mean of the exponents is the exponent of the mean loss.
     losses = Losses(spectra.distance_m, spectra.loss_db.mean(axis=1), even_weights=even_weights)
     mean = floating_line(losses)
@@ -76,7 +86,10 @@ def exponent_per_frequency(spectra: Spectra, even_weights: bool = False) -> tupl
 
 
 def sub_band_losses(spectra: Spectra, even_weights: bool = False) -> Losses:
-    """Each link's loss in a few equal parts of the band. The parts of one link share a place."""
+    """Each link's loss in a few equal parts of the band: -10·log10 of the part's mean linear gain.
+
+    The parts of one link share a location, and so their shadowing.
+    """
     parts = np.array_split(np.arange(len(spectra.frequency_hz)), min(_SUB_BANDS, len(spectra.frequency_hz)))
     count = len(spectra.distance_m)
     return Losses(

@@ -1,4 +1,8 @@
-"""The quantities whose distribution over links is modelled, and their fits for one group."""
+"""The quantities whose distribution over links is modelled.
+
+As in Gomez-Ponce et al. (2022), section VII: shadowing in dB, delay spread in dBs and log10 of the angular
+spread are normal, and the Q-window and the Q-tapnumber are Gamma distributed.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -36,7 +40,8 @@ GAMMA = (
     "q_window_isotropic_20db_ns",
 )
 PAIRS = tuple(pair for names in CORRELATED.values() for pair in itertools.combinations(names, 2))
-_LEAST_SPREAD_DEG = 1.0  # a lone path reads from 0 to about this, and 0 has no logarithm
+LEAST_SPREAD_DEG = 1.0
+"""Smaller angular spreads count as this. A lone path reads from 0° to about 1°, and 0 has no logarithm."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +62,17 @@ class LinkQuantities:
 
 
 def gather_samples(group: Group, path_loss: dict[str, PathLossFits]) -> LinkQuantities:
-    """The modelled quantities. Shadowing is the loss above the floating-intercept line."""
+    """The modelled quantities of the links that stand above the noise floor.
+
+    Shadowing is the loss above the floating-intercept line, PL - (intercept + 10·exponent·log10 d).
+    """
     links = group.links[~group.links.below_noise_floor.astype(bool)]
     table = links.reindex(columns=["distance_m", *NORMAL, *GAMMA]).astype(float)
     spreads = ["delay_spread_isotropic_ns", *(f"angular_spread_{end}_isotropic_deg" for end in ENDS)]
     isotropic = links.reindex(columns=spreads).astype(float)
     table["delay_spread_isotropic_dbs"] = 10 * np.log10(isotropic.pop(spreads[0]) * 1e-9)
     for name, spread in isotropic.items():
-        table[f"log10_{name}"] = np.log10(spread.clip(lower=_LEAST_SPREAD_DEG))
+        table[f"log10_{name}"] = np.log10(spread.clip(lower=LEAST_SPREAD_DEG))
     for end in ENDS:
         spread = links[f"angular_spread_{end}"].astype(float)
         table[f"log10_angular_spread_{end}"] = np.log10(spread.where(spread > 0))

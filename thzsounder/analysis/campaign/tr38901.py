@@ -11,6 +11,7 @@ import pandas as pd
 
 from thzsounder.analysis.campaign.groups import Group, split_groups
 from thzsounder.analysis.campaign.pathloss import floating_intercept
+from thzsounder.analysis.campaign.spreads import LEAST_SPREAD_DEG
 from thzsounder.analysis.campaign.xpr import fit_xpr, has_xpr
 from thzsounder.analysis.stats.regression import MIN_LINKS, Fit, NotFitted, sigma_interval, student_t
 from thzsounder.core.units import from_db, to_db
@@ -22,10 +23,12 @@ _SPREADS = {
     "ZSA": "rx_elevation_deg",
 }
 _LARGE_SCALE = ("DS", *_SPREADS, "SF", "K")
-_LEAST_SPREAD_DEG = 1.0  # a lone path has none, and 0 has no logarithm
-_CLUSTER_RANGE_DB = 25.0  # the standard drops weaker clusters
+_CLUSTER_RANGE_DB = 25.0
+"""The standard drops clusters that lie further under the strongest (section 7.5, step 6)."""
 _LEAST_CORRELATED = 5
+"""Links. Fisher's interval needs 4, and with 4 it spans nearly all of -1 to 1."""
 _LEAST_CLUSTERS = 4
+"""The line of power against delay takes two, which leaves ζ two degrees of freedom."""
 
 
 class _Estimate(NamedTuple):
@@ -81,7 +84,12 @@ def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _
 
 
 def _large_scale(group: Group, paths: pd.DataFrame, line: Fit | None) -> pd.DataFrame:
-    """A row for each link. Spreads are logarithms, and SF is positive for more power."""
+    """The large-scale parameters, with a row for each link.
+
+    DS is log10 of the isotropic delay spread in s. ASD, ASA, ZSD and ZSA are log10 of the spreads in degrees,
+    of azimuth and zenith at departure and arrival. SF is the gain in dB above the path-loss line, so it is
+    positive for more power. K is in dB, and only for a line of sight.
+    """
     links = group.links.set_index("link_id")
     table = pd.DataFrame(math.nan, links.index, _LARGE_SCALE)
     table["DS"] = to_db(links.delay_spread_isotropic_ns.astype(float) * 1e-9) / 10
@@ -92,7 +100,7 @@ def _large_scale(group: Group, paths: pd.DataFrame, line: Fit | None) -> pd.Data
         table.loc[link_id, ["ZSD", "ZSA"]] = [
             _angular_spread(rows, _SPREADS[name]) for name in ("ZSD", "ZSA")
         ]
-    table[list(_SPREADS)] = np.log10(table[list(_SPREADS)].clip(lower=_LEAST_SPREAD_DEG))
+    table[list(_SPREADS)] = np.log10(table[list(_SPREADS)].clip(lower=LEAST_SPREAD_DEG))
     if line:
         loss_db = line["intercept_db"] + line["exponent"] * 10 * np.log10(links.distance_m.astype(float))
         table["SF"] = links.path_gain_isotropic_db.astype(float) + loss_db
@@ -112,7 +120,12 @@ def _delay_spread(paths: pd.DataFrame) -> float:
 
 
 def _of_clusters(paths: pd.DataFrame, delay_spread_ns: float) -> dict[str, float]:
-    """One link's values. Spreads within a cluster come from those that have several paths."""
+    """One link's cluster parameters.
+
+    N is the number of clusters. c_DS and the other c are the mean spreads within a cluster, from those that
+    have several paths. The delay scaling r_τ is the standard deviation of the clusters' delays over the delay
+    spread. ζ is the RMS residual, in dB, of their powers about a straight line in delay.
+    """
     clusters = [rows for _, rows in paths.groupby("cluster")]
     least = max((rows.power.sum() for rows in clusters), default=0) * from_db(-_CLUSTER_RANGE_DB)
     clusters = [rows for rows in clusters if rows.power.sum() >= least]
@@ -132,12 +145,14 @@ def _of_clusters(paths: pd.DataFrame, delay_spread_ns: float) -> dict[str, float
 
 
 def _mean(values: pd.Series) -> _Estimate:
+    """The mean over the links, ± t·s/√n."""
     count, mean = int(values.count()), float(values.mean())
     half = student_t(count - 1) * values.sem() if count >= MIN_LINKS else math.nan
     return _Estimate(mean, mean - half, mean + half, count)
 
 
 def _sigma(values: pd.Series) -> _Estimate:
+    """The sample standard deviation over the links, with its chi-squared interval."""
     if (count := int(values.count())) < MIN_LINKS:
         return _Estimate(links=count)
     return _Estimate(values.std(), *sigma_interval(values.std(), count - 1), count)
@@ -148,7 +163,7 @@ def _of_fit(fit: Fit | None, name: str, links: int) -> _Estimate:
 
 
 def _correlation(pair: pd.DataFrame) -> _Estimate:
-    """With Fisher's interval."""
+    """Pearson's correlation r of two columns, with Fisher's interval tanh(atanh r ± 1.96/√(n - 3))."""
     pair = pair.dropna()
     if len(pair) < _LEAST_CORRELATED or not (pair.std() > 1e-9).all():
         return _Estimate(links=len(pair))

@@ -11,7 +11,11 @@ def has_xpr(rows: pd.DataFrame) -> bool:
 
 
 def fit_xpr(rows: pd.DataFrame) -> Fit:
-    """The mean and σ, with each lower bound as a censored value. The rows of one link share their errors."""
+    """The mean and σ of XPR(dB) ~ N(μ, σ²), the model of TR 38.901, section 7.5.
+
+    `rows` are links or paths. Where the cross-polar level was lost in noise or leakage, `xpr_db_low` is a
+    lower bound, and enters the likelihood as a censored value. The rows of one link share their errors.
+    """
     rows = rows[rows.xpr_db_low.notna()]
     if (count := rows.link_id.nunique()) < MIN_LINKS:
         raise NotFitted(f"It needs {MIN_LINKS} or more links with an XPR, and has {count}.")

@@ -3,6 +3,9 @@
 import numpy as np
 
 _FEW_VALUES = 4096
+"""Up to this many values cost little enough as they are. It is the length of a chamber sweep."""
+_WIDE_GAP = 4
+"""Times the mean gap. A wider gap between two samples may lie between clusters, and can be a bin's edge."""
 
 
 def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
@@ -16,7 +19,7 @@ def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
     by_width = np.linspace(values[0], values[-1], parts, endpoint=False)
     by_count = values[np.arange(parts) * len(values) // parts]
     gaps = np.diff(values)
-    wide = np.flatnonzero(gaps > 4 * (values[-1] - values[0]) / len(values))
+    wide = np.flatnonzero(gaps > _WIDE_GAP * (values[-1] - values[0]) / len(values))
     by_gap = values[1 + wide[np.argsort(gaps[wide])[-parts // 4 :]]]
     return np.unique(np.searchsorted(values, np.concatenate([by_width, by_count, by_gap])))
 
@@ -24,7 +27,8 @@ def bin_starts(values: np.ndarray, parts: int) -> np.ndarray:
 def sample_nodes(values: np.ndarray, parts: int = 512) -> tuple[np.ndarray, np.ndarray]:
     """Points and counts that stand in for sorted values in the sum of a smooth function.
 
-    Each narrow bin becomes two points with its mean and variance. A few thousand values stand for themselves.
+    Each narrow bin becomes the two points mean ± standard deviation, so the sum is exact for a function that
+    is quadratic within each bin. A few thousand values stand for themselves.
     """
     if len(values) <= _FEW_VALUES:
         return values, np.ones(len(values))

@@ -2,7 +2,7 @@
 
 The mean of f(x) over n such samples varies as that of n/τ independent ones, where τ = Σ_k ρ_k sums the
 autocorrelation of f(x) over all lags. τ depends on f, so each statistic asks for its own. The series is kept
-as counts of rank cells in stretches, which makes the cost of a τ independent of n.
+as counts of rank cells in blocks, which makes the cost of a τ independent of n.
 """
 
 from dataclasses import dataclass
@@ -27,22 +27,35 @@ ORDER_LOST = Code(
     severity=Severity.NOTE,
 )
 CELLS = 64
+"""The ranks are sorted into this many cells. They are also the grid of the KS threshold's bridges."""
 EDGES = (1 - np.cos(np.linspace(0, np.pi, CELLS + 1))) / 2
 """The cells' bounds as probabilities. They are narrow in the tails, where scores change fast."""
 SHARES, MIDDLES = np.diff(EDGES), (EDGES[1:] + EDGES[:-1]) / 2
 
 _BLOCKS = 1024
-_CHANCE = 5e-4  # For each sign of correlation, that independent samples show it.
+"""The series is cut into at most this many. They are far more than the cosines that are taken over them."""
+_CHANCE = 5e-4
+"""For each sign of correlation, the chance that independent samples show it."""
 _FEW = 20
-# The cosines that measure the spectrum at zero: more have less noise, but reach where it has fallen.
+"""As few as a fit accepts at all. The KS threshold at 5 % is then 0.3 before fitting."""
 _COSINES, _COSINES_PER_SAMPLE = (4, 48), 0.3
+"""The cosines that measure the spectrum at zero: their least and greatest number, and their most for each
+effective sample. More have less noise, but reach where the spectrum has fallen."""
+_SAMPLES_PER_SLOW_COSINE = 8
+"""The test for slow changes takes the lowest eighth of the spectrum at most."""
+_CDF_CELLS = slice(4, None, 8)
+"""The 8 points of the CDF over which its correlation time is pooled."""
 _MOST_GROUPS = 40
-_FLAT = 1.25  # Within groups, samples four apart differ as much as neighbours. Along a sweep, up to 16 times.
+"""A series that splits into more is taken as one that varies."""
+_FLAT = 1.25
+"""Within groups, samples four apart differ as much as neighbours. Along a sweep, up to 16 times as much."""
+_SPLIT_PENALTY = 4
+"""Times ln n: what a split must gain. BIC would ask 3·ln n, for its place and its two means."""
 
 
 @dataclass(frozen=True, eq=False)
 class SerialCorrelation:
-    """`counts` is (stretches, cells), or `None` if the samples are independent."""
+    """The ranks of `size` samples as `counts`, (blocks, cells). That is `None` if they are independent."""
 
     size: int
     counts: np.ndarray | None = None
@@ -50,6 +63,7 @@ class SerialCorrelation:
 
     @classmethod
     def of(cls, values: np.ndarray, *, independent: bool = False) -> "SerialCorrelation":
+        """From the samples in the order of measuring. It holds for a stationary series."""
         size = len(values)
         if independent:
             return cls(size)
@@ -97,7 +111,7 @@ class SerialCorrelation:
     @cached_property
     def effective(self) -> float:
         """The number of independent samples that would give the CDF as well."""
-        return self.size / self.correlation_time(np.tri(CELLS)[:, 4::8])[0]
+        return self.size / self.correlation_time(np.tri(CELLS)[:, _CDF_CELLS])[0]
 
     @property
     def notes(self) -> tuple[Finding, ...]:
@@ -114,14 +128,18 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 def _is_correlated(features: np.ndarray) -> bool:
-    """Whether neighbours are alike, or slow changes stand out. `features` is (2, n), with unit variance."""
+    """Whether neighbours are alike, or slow changes stand out. `features` is (2, n), with unit variance.
+
+    For independent samples, √n times the lag-1 autocorrelation is standard normal, and the sum of the squares
+    of m cosine coefficients is chi-squared with m degrees of freedom.
+    """
     size = features.shape[1]
     neighbours = np.einsum("ij,ij->i", features[:, 1:], features[:, :-1]) / np.sqrt(size)
     if neighbours.max() > -special.ndtri(_CHANCE):
         return True
     starts = np.arange(min(size, _BLOCKS)) * size // min(size, _BLOCKS)
     sums = np.add.reduceat(features[0], starts) * np.sqrt(len(starts) / size)
-    slow = fft.dct(sums, norm="ortho")[1 : 1 + min(_COSINES[1], size // 8)]
+    slow = fft.dct(sums, norm="ortho")[1 : 1 + min(_COSINES[1], size // _SAMPLES_PER_SLOW_COSINE)]
     return bool(slow @ slow > special.chdtri(len(slow), _CHANCE))
 
 
@@ -133,6 +151,7 @@ def _groups(features: np.ndarray) -> int:
     """
     size = features.shape[1]
     near, far = (np.mean((features[:, lag:] - features[:, :-lag]) ** 2, axis=1) / 2 for lag in (1, 4))
+    # The further terms allow for the bias and the noise of that ratio in a short series.
     if far[0] > (_FLAT + 20 / size + 2 / np.sqrt(size)) * near[0]:
         return 0
     scaled = features / np.sqrt(np.maximum(near, 1e-12))[:, None]
@@ -145,7 +164,7 @@ def _groups(features: np.ndarray) -> int:
         part -= part.mean(axis=1, keepdims=True)
         before = np.arange(1, end - start)
         gain = (np.cumsum(part, axis=1)[:, :-1] ** 2).sum(axis=0) * (end - start) / (before * before[::-1])
-        if end - start > _FEW and gain.max() > 4 * np.log(size) * max(1, part.var(axis=1).min()):
+        if end - start > _FEW and gain.max() > _SPLIT_PENALTY * np.log(size) * max(1, part.var(axis=1).min()):
             cut = start + int(gain.argmax()) + 1
             waiting += [(start, cut), (cut, end)]
         else:

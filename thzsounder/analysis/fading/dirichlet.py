@@ -1,4 +1,4 @@
-"""The Dirichlet-process Gamma mixture, by variational inference.
+"""The Dirichlet-process Gamma mixture, by variational inference (Blei and Jordan 2006).
 
 The model: stick-breaking weights with v_k ~ Beta(1, c), truncated at 30; c ~ Gamma(1, 1); and for each
 component a wide normal prior on ln(shape) and a wide Gamma prior on 1/mean, both placed by the samples.
@@ -19,11 +19,23 @@ from thzsounder.analysis.fading.search import fit_each_size
 from thzsounder.analysis.fading.special import jensen_gap, log_norm, shape_from_gap
 
 TRUNCATION = 30
+"""The most components: half as many again as EM is tried with."""
 _ROUNDS = (8, 16, TRUNCATION)
+"""The sizes up to which starts are tried. A further round runs only if the last one nearly used its limit."""
 _LOG_SHAPE_SIGMA = 3.0
+"""A wide prior: two σ span a factor of 20 each way in a component's relative width."""
 _SHAPE_GRID = np.linspace(-6, 6, 19)
+"""In standard deviations of the posterior of ln(shape). Steps of 2/3 integrate a Gaussian to rounding
+error."""
 _CONCENTRATIONS = np.geomspace(1e-3, 50, 28)
+"""The grid of c. Its prior has 0.1 % below it, and nothing above."""
 _CONCENTRATION_LOG_PRIOR = special.log_softmax(np.log(_CONCENTRATIONS) - _CONCENTRATIONS)
+_LOG_SHAPE_OFFSET = 2
+"""The prior of ln(shape) lies this far above a single Gamma fit, since components are narrower than it."""
+_TOLERANCE, _MOST_CYCLES = 0.02, 300
+"""The tolerance is in the evidence bound of all samples, where a difference under 1 means nothing."""
+_IN_USE = 0.5
+"""A component is in use if it holds half a sample or more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +58,12 @@ def _normalize(log_terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def stick_posterior(counts: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """E[ln weight] of each component; each mixture's log evidence for its counts, and its E[c].
 
-    Sticks are broken off in order of falling count, which is the most probable order.
+    With n_k samples in component k and m_k in the later ones, the stick v_k is Beta(1 + n_k, c + m_k), and
+
+        E[ln w_k] = E[ln v_k] + Σ_{j<k} E[ln(1 - v_j)],    evidence = Π c·B(1 + n_k, c + m_k),
+
+    both averaged over c. `counts` is (components,), stacked as in `batch`. Sticks are broken off in order of
+    falling count, which is the most probable order.
     """
     order = np.lexsort((-counts, batch.owner))
     own = counts[order, None]
@@ -55,14 +72,14 @@ def stick_posterior(counts: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.nd
     # The last stick of the truncation takes all that is left.
     free = (np.arange(len(own)) - batch.starts[batch.owner] < TRUNCATION - 1)[:, None]
     evidence = free * (np.log(_CONCENTRATIONS) + special.betaln(1 + own, later))
-    chance, log_evidence = _normalize(batch.total(evidence) + _CONCENTRATION_LOG_PRIOR)
-    weights, whole = free * chance[batch.owner], special.digamma(1 + own + later)
+    probability, log_evidence = _normalize(batch.total(evidence) + _CONCENTRATION_LOG_PRIOR)
+    weights, whole = free * probability[batch.owner], special.digamma(1 + own + later)
     taken = (weights * (special.digamma(1 + own) - whole)).sum(axis=1)
     left = (weights * (special.digamma(later) - whole)).sum(axis=1)
     before = np.cumsum(left) - left
     log_weight = np.empty(len(own))
     log_weight[order] = taken + before - before[batch.starts][batch.owner]
-    return log_weight, log_evidence, chance @ _CONCENTRATIONS
+    return log_weight, log_evidence, probability @ _CONCENTRATIONS
 
 
 class VariationalUpdate:
@@ -71,7 +88,7 @@ class VariationalUpdate:
     def __init__(self, kernel: Kernel) -> None:
         self.count = kernel.count
         pooled_spread = np.exp(kernel.state(kernel.sums.sum(axis=0))[2])
-        self.log_shape = np.log(shape_from_gap(pooled_spread / 2)) + 2
+        self.log_shape = np.log(shape_from_gap(pooled_spread / 2)) + _LOG_SHAPE_OFFSET
         # This prior of 1/mean is nearly flat in the logarithm over the range of the samples.
         self.prior_shape = 1 / (1 + kernel.t[-1] - kernel.t[0])
         self.prior_rate = self.prior_shape * np.exp(kernel.t[0])
@@ -83,7 +100,11 @@ class VariationalUpdate:
         return (self.count * np.exp(log_weight) * np.array(means)).T
 
     def components(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each component's E[log density of ln x] as coefficients, and its log evidence."""
+        """Each component's E[log density of ln x] as coefficients, (components, 3), and its log evidence.
+
+        Given the shape a, the prior Gamma(a0, b0) of 1/mean becomes Gamma(a0 + a·n, b0 + a·Σx). The shape is
+        then integrated over a grid, which is placed by the Laplace approximation with the information n/2.
+        """
         count, log_sum, total = self.sums(state).T[:, :, None]
         information = count / 2
         precision = information + _LOG_SHAPE_SIGMA**-2
@@ -95,7 +116,7 @@ class VariationalUpdate:
         after_shape, after_rate = self.prior_shape + shape * count, self.prior_rate + shape * total
         inverse_mean, norm = after_shape / after_rate, log_norm(shape)
         log_inverse = np.log(inverse_mean)
-        chance, log_evidence = _normalize(
+        probability, log_evidence = _normalize(
             count * norm
             + shape * log_sum
             + after_shape * log_inverse
@@ -105,7 +126,7 @@ class VariationalUpdate:
         cell = (_SHAPE_GRID[1] - _SHAPE_GRID[0]) / np.sqrt(2 * np.pi * precision[:, 0]) / _LOG_SHAPE_SIGMA
         prior_norm = self.prior_shape * (np.log(self.prior_rate) - 1) - special.gammaln(self.prior_shape)
         constant = norm + shape * (1 + log_inverse - jensen_gap(after_shape))
-        coefficients = (chance * np.array([constant, shape, -shape * inverse_mean])).sum(axis=2).T
+        coefficients = (probability * np.array([constant, shape, -shape * inverse_mean])).sum(axis=2).T
         return coefficients, log_evidence + np.log(cell) + prior_norm
 
     def __call__(self, state: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
@@ -119,15 +140,15 @@ class VariationalUpdate:
 
 
 def infer(kernel: Kernel) -> Posterior:
-    """Climb the evidence bound from EM's mixtures of more and more components, until more stop helping."""
+    """Maximise the evidence bound from EM's mixtures of more and more components, until more stop helping."""
     inference = VariationalUpdate(kernel)
     ends: list[EmResult] = []
     for limit in _ROUNDS:
         largest = min(limit, len(kernel.sums) // 2)
         starts = [end.state for end in fit_each_size(kernel, largest)[len(ends) :]]
-        ends += run_em(kernel, starts, 0.02 / kernel.count, 300, inference)
+        ends += run_em(kernel, starts, _TOLERANCE / kernel.count, _MOST_CYCLES, inference)
         best = max(ends, key=lambda end: end.score)
-        state = best.state[np.exp(best.state[:, 0]) * kernel.count >= 0.5]
+        state = best.state[np.exp(best.state[:, 0]) * kernel.count >= _IN_USE]
         if len(state) < largest - 1 or largest == len(kernel.sums) // 2:
             break
     _, shape, minus_rate = inference.components(state)[0].T

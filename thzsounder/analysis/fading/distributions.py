@@ -9,9 +9,18 @@ from scipy import special
 
 from thzsounder.analysis.fading.special import log_norm
 
-# Past this Rice factor the normal limit is within 1e-7 of the CDF, and the exact series is slow.
 _RICE_NORMAL_K = 1e4
+"""Past this Rice factor the normal limit is within 1e-7 of the CDF, and the exact series is slow."""
 _BLOCK = 4096
+"""Points at a time. It bounds the memory of a mixture's terms, and changes no result."""
+_LARGEST_EXPONENT = 600
+"""exp overflows at 709."""
+_SERIES_EXPONENT = -40
+"""Below exp of this, the first term of the incomplete Gamma function's series is exact to rounding."""
+_SAFE_EXPONENT = 300
+"""Log densities within ± this are summed as they are. exp is slow where it underflows."""
+_BISECTIONS = 64
+"""Enough to use up the digits of a double."""
 
 
 class Distribution(Protocol):
@@ -29,7 +38,12 @@ class Distribution(Protocol):
 
 @dataclass(frozen=True)
 class AlphaMu:
-    """μ·(X/β)^α is Gamma with shape μ. Nakagami is α = 2, Weibull is μ = 1, and Rayleigh is both."""
+    """The α-μ distribution of an amplitude (Yacoub 2007; Papasotiriou et al. 2021, eq. 5).
+
+        f(x) = α·μ^μ·(x/β)^(αμ-1)·exp(-μ·(x/β)^α) / (β·Γ(μ)),    β^α = E[X^α].
+
+    So μ·(X/β)^α is Gamma with shape μ. Nakagami is α = 2, Weibull is μ = 1, and Rayleigh is both.
+    """
 
     alpha: float
     mu: float
@@ -38,15 +52,15 @@ class AlphaMu:
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         log_ratio = np.log(x / self.beta)
-        power = np.minimum(self.alpha * log_ratio, 600)
+        power = np.minimum(self.alpha * log_ratio, _LARGEST_EXPONENT)
         peak = np.log(self.alpha / self.beta) + log_norm(self.mu)
         return peak - self.mu * (np.expm1(power) - power) - log_ratio
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
-        power = np.minimum(np.log(self.mu) + self.alpha * np.log(x / self.beta), 600)
+        power = np.minimum(np.log(self.mu) + self.alpha * np.log(x / self.beta), _LARGEST_EXPONENT)
         # With a small μ the CDF is still far from 0 where exp(power) underflows.
-        first_term = np.exp(self.mu * np.minimum(power, -40) - special.gammaln(self.mu + 1))
-        return np.where(power < -40, first_term, special.gammainc(self.mu, np.exp(power)))
+        first_term = np.exp(self.mu * np.minimum(power, _SERIES_EXPONENT) - special.gammaln(self.mu + 1))
+        return np.where(power < _SERIES_EXPONENT, first_term, special.gammainc(self.mu, np.exp(power)))
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
         from scipy import stats  # slow to import, and seldom needed
@@ -64,7 +78,12 @@ class AlphaMu:
 
 @dataclass(frozen=True)
 class Rice:
-    """A steady path with K times the power of the scattered ones, and mean power Ω."""
+    """A steady path with K times the power of the scattered ones, and mean power Ω.
+
+        f(x) = 2x·(K + 1)/Ω·exp(-K - (K + 1)·x²/Ω)·I0(2x·√(K·(K + 1)/Ω)),
+
+    as in Papasotiriou et al. (2021), eq. 9. 2·(K + 1)·X²/Ω is noncentral chi-squared, which gives the CDF.
+    """
 
     k: float
     omega: float
@@ -98,7 +117,7 @@ class Rice:
 
 @dataclass(frozen=True)
 class Lognormal:
-    """ln X is normal with mean μ and standard deviation σ."""
+    """ln X is normal with mean μ and standard deviation σ (Papasotiriou et al. 2021, eq. 15)."""
 
     mu: float
     sigma: float
@@ -144,7 +163,10 @@ class Normal:
 
 @dataclass(frozen=True, eq=False)
 class Gamma:
-    """The components of a Gamma mixture, as columns of shapes and rates."""
+    """The components of a Gamma mixture, as columns of shapes a and rates b, (components, 1).
+
+    f(x) = b^a·x^(a-1)·exp(-b·x) / Γ(a), with the mean a/b (Karakoca et al., eq. 5).
+    """
 
     shape: np.ndarray
     rate: np.ndarray
@@ -166,7 +188,7 @@ class Gamma:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """A weighted sum of components."""
+    """f(x) = Σ w_k·f_k(x) (Papasotiriou et al. 2022, eq. 4; Karakoca et al., eq. 6)."""
 
     weights: np.ndarray
     parts: Normal | Gamma
@@ -188,10 +210,10 @@ class Mixture:
         for start in range(0, len(x), _BLOCK):
             terms = self.parts.logpdf(x[start : start + _BLOCK])
             top = 0.0
-            if terms.max() > 300 or terms.min() < -300:
+            if terms.max() > _SAFE_EXPONENT or terms.min() < -_SAFE_EXPONENT:
                 top = terms.max(axis=0)
                 terms -= top
-                np.maximum(terms, -300, out=terms)  # exp is slow where it underflows.
+                np.maximum(terms, -_SAFE_EXPONENT, out=terms)
             result[start : start + _BLOCK] = top + np.log(self.weights @ np.exp(terms, out=terms))
         return result
 
@@ -204,7 +226,7 @@ class Mixture:
         low, high = own.min(axis=0), own.max(axis=0)
         if self.positive:
             low = np.maximum(low, np.minimum(high, np.finfo(float).tiny))
-        for _ in range(64):
+        for _ in range(_BISECTIONS):
             middle = np.sqrt(low) * np.sqrt(high) if self.positive else (low + high) / 2
             below = self.cdf(middle) < q
             low, high = np.where(below, middle, low), np.where(below, high, middle)

@@ -1,4 +1,7 @@
-"""One EM loop for both kernels and for variational inference. It climbs many mixtures at once."""
+"""Expectation-maximisation (Dempster, Laird and Rubin 1977), for many mixtures at once.
+
+One loop serves both kernels and variational inference. A state is (components, 3), as in kernels.py.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,8 +10,15 @@ import numpy as np
 
 from thzsounder.analysis.fading.kernels import Kernel
 
-# exp is slow where it underflows, so log densities are raised to this.
 LOG_FLOOR = -300.0
+"""exp is slow where it underflows, so log densities are raised to this."""
+_FLOOR_MARGIN = 40
+"""In a sum this far above the floor, the floored terms are under rounding error."""
+_FIRST_STEP_LIMIT, _STEP_LIMIT_FACTOR = 4.0, 3
+"""The longest extrapolation at first. The limit rises by the factor after a success, and falls after a
+failure."""
+_LARGEST_JUMP = 3
+"""The most that an extrapolation may change any number of a state."""
 
 
 class Batch:
@@ -31,7 +41,7 @@ Update = Callable[[np.ndarray, Batch], tuple[np.ndarray, np.ndarray | float]]
 
 @dataclass(frozen=True, eq=False)
 class EmResult:
-    """Where one mixture ended. The score is its objective for each sample."""
+    """Where one mixture ended. `score` is its objective over the number of samples."""
 
     state: np.ndarray
     score: float
@@ -39,13 +49,17 @@ class EmResult:
 
 
 def _expect(kernel: Kernel, coefficients: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """The E step: each component's part of the statistics, and each mixture's mean log-likelihood."""
+    """The E step: each component's part of the statistics, and each mixture's mean log-likelihood.
+
+    The membership of bin i in component k is w_k·f_k(t_i) / Σ_j w_j·f_j(t_i) (Papasotiriou et al. 2022, eq.
+    8). The results are (components, 3) and (mixtures,).
+    """
     terms = coefficients @ kernel.means
     np.exp(np.maximum(terms, LOG_FLOOR, out=terms), out=terms)
     totals = batch.total(terms)
     log_totals = np.log(totals)
     # Only a mixture with a bin far from all of its components needs the slower, shifted sum.
-    for mixture in np.flatnonzero(log_totals.min(axis=1) < LOG_FLOOR + 40):
+    for mixture in np.flatnonzero(log_totals.min(axis=1) < LOG_FLOOR + _FLOOR_MARGIN):
         rows = batch.owner == mixture
         logs = coefficients[rows] @ kernel.means
         top = logs.max(axis=0)
@@ -59,7 +73,11 @@ def _expect(kernel: Kernel, coefficients: np.ndarray, batch: Batch) -> tuple[np.
 def _extrapolate(
     kernel: Kernel, states: Sequence[np.ndarray], batch: Batch, max_step_length: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Extrapolate three successive states (SQUAREM, Varadhan and Roland 2008). Also gives each stride."""
+    """Extrapolate three successive states (SQUAREM, Varadhan and Roland 2008). Also gives each step length.
+
+    With r and v the first and second differences, the new state is θ0 + 2·s·r + s²·v, where s = ‖r‖/‖v‖. The
+    norm is that of the components' Fisher information. s = 1 gives the third state itself.
+    """
     start, first, second = states
     first_difference, second_difference = first - start, second - 2 * first + start
     metric = np.exp(start[:, :1]) * [1, 1, 0.5]
@@ -68,7 +86,9 @@ def _extrapolate(
     step_length = np.clip(np.sqrt(lengths[0] / (lengths[1] + 1e-100)), 1, max_step_length)
     factor = step_length[batch.owner, None]
     state = second + np.clip(
-        start + 2 * factor * first_difference + factor**2 * second_difference - second, -3, 3
+        start + 2 * factor * first_difference + factor**2 * second_difference - second,
+        -_LARGEST_JUMP,
+        _LARGEST_JUMP,
     )
     state[:, 0] -= np.log(batch.total(np.exp(state[:, 0])))[batch.owner]
     state[:, 2] = np.maximum(state[:, 2], np.log(kernel.min_spread))
@@ -80,7 +100,8 @@ def run_em(
 ) -> list[EmResult]:
     """Run EM from each start until a cycle of three steps gains less than `tolerance` for each sample.
 
-    A leap that lowers the objective is dropped, so the objective never falls.
+    An extrapolation that lowers the objective is dropped, so the objective never falls. The end is a local
+    maximum. With an `update`, the objective is the variational evidence bound.
     """
 
     def step(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +110,7 @@ def run_em(
         return kernel.state(sums), score - penalty
 
     state, batch = np.concatenate(starts), Batch(np.array([len(start) for start in starts]))
-    running, max_step_length = np.arange(len(starts)), np.full(len(starts), 4.0)
+    running, max_step_length = np.arange(len(starts)), np.full(len(starts), _FIRST_STEP_LIMIT)
     ended: dict[int, EmResult] = {}
     for cycle in range(1, cycles + 1):
         first, before = step(state)
@@ -101,10 +122,12 @@ def run_em(
             np.where(kept[batch.owner, None], third, second),
             np.where(kept, extrapolated_score, plain),
         )
-        # A leap that was dropped or held back says little of what is left to gain.
+        # An extrapolation that was dropped or held back says little of what is left to gain.
         settled = score - before < np.where(kept & (step_length < max_step_length), tolerance, tolerance / 10)
         max_step_length = np.where(
-            kept, np.maximum(max_step_length, 3 * step_length), np.maximum(step_length / 3, 1)
+            kept,
+            np.maximum(max_step_length, _STEP_LIMIT_FACTOR * step_length),
+            np.maximum(step_length / _STEP_LIMIT_FACTOR, 1),
         )
         done = settled | (cycle == cycles)
         for index in np.flatnonzero(done):

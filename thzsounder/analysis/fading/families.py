@@ -24,6 +24,15 @@ from thzsounder.analysis.fading.samples import check_whole, real_column, sorted_
 from thzsounder.core.errors import InputError, suggest
 
 _STEP = 1e-6
+"""Of the finite differences that give the scores, in each coordinate's `units`."""
+_SEARCH_UNITS = 20.0
+"""How far a fit to the histogram may move from the maximum-likelihood point: a factor of 5e8 in a shape."""
+_LEAST_SAMPLES_PER_BIN = 5
+"""The usual rule for a histogram whose counts are to be taken as normal."""
+_FULLEST_BIN = 0.25
+"""With a greater share in one bin, the histogram does not resolve the peak."""
+_RAYLEIGH_LOG_M = 1e-4
+"""A Rice fit with a smaller ln m, which is K under 0.01, rests at its bound K = 0."""
 _AT_LIMIT = (
     "The fit has no best point: it keeps improving as the shape runs to a limit. "
     "The curve can be used, but its parameters mean little."
@@ -63,7 +72,11 @@ class _FamilyEstimate:
     """Of a fit to a histogram: its inner edges, and the influence of each bin."""
 
     def influence(self, x: np.ndarray) -> np.ndarray:
-        """n times what a sample at each x adds to the coordinates, (points, coordinates)."""
+        """The influence function: n times what a sample at each x adds to the coordinates.
+
+        For maximum likelihood it is the score times the inverse information. The shape is (points,
+        coordinates).
+        """
         if self.bins:
             return self.bins[1].T[np.searchsorted(self.bins[0], x)]
         return _scores(self.family, self.point, self.units, x) / self.units @ (self.root @ self.root.T)
@@ -146,21 +159,22 @@ def fit_families(
 
 
 def _histogram_notes(histogram: Histogram) -> tuple[str, ...]:
-    if histogram.samples < 5 * len(histogram.probability):
+    if histogram.samples < _LEAST_SAMPLES_PER_BIN * len(histogram.probability):
         return ("The histogram has under 5 samples a bin, so the density fit is rough. Use method ml.",)
-    if histogram.probability.max() > 0.25:
+    if histogram.probability.max() > _FULLEST_BIN:
         return ("One bin holds over a quarter of the samples, so the density fit is rough. Use method ml.",)
     return ()
 
 
 def _scores(family: _Family, point: np.ndarray, units: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The slopes of the log density against the coordinates in their `units`, (points, coordinates)."""
+    """The derivatives of the log density by the coordinates in their `units`, (points, coordinates)."""
     at_point = family.model(point).logpdf(x)
     moved = [family.model(point + step).logpdf(x) for step in np.diag(units * _STEP)]
     return np.transpose(moved - at_point) / _STEP
 
 
 def _estimate(family: _Family, samples: LogSamples, histogram: Histogram, method: str) -> _FamilyEstimate:
+    """One family's estimate. For `ml`, the information is the mean outer product of the scores."""
     start, converged = family.estimate(samples)
     point = np.array(start)
     # A change of scale matters once it is comparable with the samples' own spread.
@@ -174,14 +188,19 @@ def _estimate(family: _Family, samples: LogSamples, histogram: Histogram, method
 def _fit_density(
     family: _Family, histogram: Histogram, start: np.ndarray, units: np.ndarray, log_sigma: float
 ) -> _FamilyEstimate:
-    """Least squares between the density and the histogram, from the maximum-likelihood point."""
+    """Least squares between the density and the histogram, from the maximum-likelihood point.
+
+    It minimises Σ (f(x_i)·Δ - p_i)² over the bins, with centres x_i, width Δ and shares p_i. That reproduces
+    the tables of Papasotiriou et al. (2021). It follows the body of the distribution, and all but ignores
+    deep fades.
+    """
     centers, probability = histogram.centers, histogram.probability
 
     def residuals(offset: np.ndarray) -> np.ndarray:
         density = np.exp(family.model(start + units * offset).logpdf(centers))
         return (density * histogram.width - probability) * len(centers)
 
-    low, high = np.full(len(start), -20.0), np.full(len(start), 20.0)
+    low, high = np.full(len(start), -_SEARCH_UNITS), np.full(len(start), _SEARCH_UNITS)
     if family is FAMILIES["rice"]:
         low[0] = -start[0]
     elif family is FAMILIES["alpha_mu"]:
@@ -206,10 +225,11 @@ def _fit_density(
 def _ks_threshold(
     found: _FamilyEstimate, x: np.ndarray, correlation: SerialCorrelation, level: float
 ) -> float:
+    """The KS threshold for this estimate. `x` holds the `cell_points`."""
     scores = _scores(found.family, found.point, found.units, x)
     influence = found.influence(x) / found.units if found.bins else None
     # A Rice factor that rests at 0 could not follow the samples.
-    free = slice(int(found.family is FAMILIES["rice"] and found.point[0] < 1e-4), None)
+    free = slice(int(found.family is FAMILIES["rice"] and found.point[0] < _RAYLEIGH_LOG_M), None)
     return fitted_threshold(
         scores[:, free], None if influence is None else influence[:, free], correlation, level
     )
@@ -218,7 +238,11 @@ def _ks_threshold(
 def _intervals(
     found: _FamilyEstimate, ordered: np.ndarray, correlation: SerialCorrelation
 ) -> dict[str, tuple[float, float]]:
-    """Each coordinate has its own correlation time. Student's t allows for that being an estimate."""
+    """95 % intervals: each coordinate ± t·√(v·τ/n), mapped to its parameter.
+
+    v/n is its variance for independent samples, and τ the correlation time of its influence function.
+    Student's t allows for τ being an estimate. They hold if the samples are of this family.
+    """
     influence = found.influence(ordered[(MIDDLES * len(ordered)).astype(int)])
     times, dof = np.transpose([correlation.correlation_time(each[:, None]) for each in influence.T])
     margin = special.stdtrit(dof, 0.975) * np.sqrt((found.root**2).sum(axis=1) * times / correlation.size)

@@ -14,9 +14,13 @@ from thzsounder.analysis.fading.distributions import Mixture
 from thzsounder.analysis.fading.special import log_norm, shape_from_gap
 
 _PARTS = 96
+"""It gives EM about 200 bins: ten for each of the most components. A step's time is in proportion."""
 _NODE_PARTS = 256
-# Narrower components than this would drown in the rounding of the statistics.
+"""Finer bins, for the likelihoods by which sizes are compared."""
 _MIN_WIDTH = 1e-7
+"""Narrower components than this would drown in the rounding of the statistics."""
+_SAMPLED_GAPS = 2048
+"""Enough of the gaps between samples to find their lower quartile."""
 
 
 class Kernel(ABC):
@@ -35,10 +39,15 @@ class Kernel(ABC):
         # A component on one value has unbounded likelihood. None may be narrower than the samples' spacing.
         gaps = np.diff(t)
         gaps = gaps if gaps.all() else gaps[gaps > 0]
-        self.min_spread = max(np.quantile(gaps[:: 1 + len(gaps) // 2048], 0.25) / 2, _MIN_WIDTH) ** 2
+        self.min_spread = max(np.quantile(gaps[:: 1 + len(gaps) // _SAMPLED_GAPS], 0.25) / 2, _MIN_WIDTH) ** 2
 
     def state(self, sums: np.ndarray) -> np.ndarray:
-        """The M step: components from their parts of the statistics."""
+        """The M step: components (..., 3) from their parts of the statistics (..., 3).
+
+        The weight is the component's share of the samples, and the other two follow from its means of the
+        statistics. For Gaussians that is eq. 9 to 11 of Papasotiriou et al. (2022). For Gammas it is the
+        maximum-likelihood step, where Karakoca et al. (eq. 9 to 11) match the mean and the variance.
+        """
         weight = np.maximum(sums[..., 0], 1e-200)
         location, spread = self._moments(sums[..., 1] / weight, sums[..., 2] / weight)
         return np.stack([np.log(weight), location, np.log(np.maximum(spread, self.min_spread))], axis=-1)
@@ -53,7 +62,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def scores(self, state: np.ndarray) -> np.ndarray:
-        """The slopes of each component's log density in each bin, against the three numbers of its state.
+        """The derivatives of each component's log density by its state, (3, components, bins).
 
         They are scaled by `state_units`, which gives each a variance near 1.
         """

@@ -19,15 +19,21 @@ from thzsounder.analysis.fading.distributions import Distribution, Gamma, Mixtur
 from thzsounder.analysis.fading.metrics import ks_threshold
 
 _BRIDGES = 4000
-_LEAST_LEVEL = 0.02  # Below this too few bridges lie beyond the quantile, and a Gaussian tail continues it.
-# Between points Δt apart a bridge rises this much further, times √Δt (Broadie, Glasserman and Kou 1997).
+"""At a level of 5 %, 200 of them lie beyond the quantile, which fixes the level to ±0.35 points."""
+_LEAST_LEVEL = 0.02
+"""Below this too few bridges lie beyond the quantile, and a Gaussian tail continues it."""
 _OVERSHOOT = 0.5826
-# A mixture follows the samples only in directions that they determine: where n times the information is well
-# over this, in units of a component's own width. Components that overlap leave many directions open.
+"""Between points Δt apart a bridge rises this much further, times √Δt (Broadie, Glasserman and Kou 1997)."""
 _DETERMINED = 2.0
-_BY_PRIOR = 10.0  # The means of a posterior follow the samples less closely than the likeliest values do.
-# Least squares on a histogram can be worse than knowing the parameters, but far worse only for a wrong model.
+"""A mixture follows the samples only in directions that they determine: where n times the information is well
+over this, in units of a component's own width. Components that overlap leave many directions open."""
+_BY_PRIOR = 10.0
+"""The same for a posterior, whose means follow the samples less closely than the likeliest values do."""
 _WORST = 1.25
+"""Times the threshold for known parameters. Least squares on a histogram can be worse than knowing them, but
+far worse only for a wrong model."""
+_CENTRAL_CELLS = slice(10, 54, 4)
+"""From 7 % to 90 % of the distribution, where the largest distance nearly always lies."""
 
 
 @cache
@@ -47,9 +53,10 @@ def cell_points(model: Distribution, ordered: np.ndarray) -> np.ndarray:
 def fitted_threshold(
     scores: np.ndarray, influence: np.ndarray | None, correlation: SerialCorrelation, level: float
 ) -> float:
-    """The largest distance that passes. `scores` and `influence` are (cells, parameters), at `cell_points`.
+    """The largest distance that passes: c·√(τ/n) - 1/(6n), with c the quantile 1 - `level` of sup abs(R).
 
-    With no `influence`, the estimate is that of maximum likelihood.
+    `scores` and `influence` are (cells, parameters), at `cell_points`. With no `influence`, the estimate is
+    that of maximum likelihood. It is a limit for many effective samples.
     """
     scores = scores - SHARES @ scores
     if influence is None:
@@ -62,7 +69,7 @@ def fitted_threshold(
     variance = ((terms - (terms @ SHARES)[:, None]) ** 2 @ SHARES).max()
     critical = math.sqrt(np.quantile(largest, 1 - anchor) ** 2 + 2 * variance * math.log(anchor / level))
     critical = min(critical, _WORST * ks_threshold(level, 1))
-    time, _ = correlation.correlation_time(terms[10:54:4].T)
+    time, _ = correlation.correlation_time(terms[_CENTRAL_CELLS].T)
     # The last term is the usual correction for few samples.
     return min(1.0, critical * math.sqrt(time / correlation.size) - 1 / (6 * correlation.size))
 
@@ -70,7 +77,11 @@ def fitted_threshold(
 def mixture_threshold(
     model: Mixture, ordered: np.ndarray, correlation: SerialCorrelation, level: float, *, posterior: bool
 ) -> float:
-    """A component's scores are its membership times 1 and its two standardised statistics."""
+    """The same for a mixture.
+
+    A component's scores are its membership times 1 and its two standardised statistics. The information is
+    inverted with a ridge, since a mixture's is nearly singular.
+    """
     x, parts = cell_points(model, ordered), model.parts
     log_terms = parts.logpdf(x) + np.log(np.maximum(model.weights, 1e-300))[:, None]
     membership = np.exp(log_terms - log_terms.max(axis=0))

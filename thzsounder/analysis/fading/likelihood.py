@@ -16,8 +16,12 @@ from thzsounder.analysis.fading.special import log_norm, shape_from_gap
 
 Maximum = tuple[list[float], bool]
 
-# α times the standard deviation of ln x. Below this range α-μ is lognormal, and above it a cut-off power law.
 ALPHA_RANGE = (1e-3, 1e3)
+"""α times the standard deviation of ln x. Below this α-μ is lognormal, and above it a cut-off power law."""
+_ALPHA_POINTS, _RICE_POINTS = 11, 8
+"""Of the coarse grids that bracket a maximum, which Brent's method then finds. α's are a factor 4 apart."""
+_RICE_REACH = 3
+"""How far ln m is searched past its moment estimate: a factor of 20."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class LogSamples:
         return np.exp(self.points + self.mean)
 
     def gap(self, alpha: float) -> float:
-        """ln E[x^α] - E[ln x^α]."""
+        """ln E[x^α] - E[ln x^α]: the gap of Jensen's inequality, which is never negative."""
         power = alpha * self.points
         top = power.max()
         if top < 1:
@@ -64,11 +68,15 @@ def _maximize(function: Callable[[float], float], grid: np.ndarray) -> tuple[flo
 
 
 def _log_alpha_grid(samples: LogSamples) -> np.ndarray:
-    return np.log(np.geomspace(*ALPHA_RANGE, 11) / samples.sigma)
+    return np.log(np.geomspace(*ALPHA_RANGE, _ALPHA_POINTS) / samples.sigma)
 
 
 def alpha_mu(samples: LogSamples) -> Maximum:
-    """For a given α, x^α is Gamma, so μ and β follow from two means."""
+    """ln α, ln μ and ln β.
+
+    For a given α, x^α is Gamma, so ln μ - ψ(μ) = gap(α) and β^α = E[x^α]. What is left of the mean
+    log-likelihood is ln α + μ·ln μ - μ - ln Γ(μ) - μ·gap(α), which is maximised over α.
+    """
 
     def profile(log_alpha: float) -> float:
         gap = samples.gap(np.exp(log_alpha))
@@ -81,30 +89,40 @@ def alpha_mu(samples: LogSamples) -> Maximum:
 
 
 def weibull(samples: LogSamples) -> Maximum:
+    """ln shape and ln scale. It is α-μ with μ = 1, whose profile likelihood is ln α - gap(α)."""
     log_alpha, inside = _maximize(lambda at: at - samples.gap(np.exp(at)), _log_alpha_grid(samples))
     return [log_alpha, samples.log_beta(np.exp(log_alpha))], inside
 
 
 def nakagami(samples: LogSamples) -> Maximum:
+    """ln m and ln √Ω, from ln m - ψ(m) = gap(2) and Ω = E[x²]."""
     return [np.log(shape_from_gap(samples.gap(2))), samples.log_beta(2)], True
 
 
 def rayleigh(samples: LogSamples) -> Maximum:
+    """ln √Ω, from Ω = E[x²] = 2σ²."""
     return [samples.log_beta(2)], True
 
 
 def lognormal(samples: LogSamples) -> Maximum:
+    """ln σ and μ: the standard deviation and the mean of ln x."""
     return [np.log(samples.sigma), samples.mean], True
 
 
 def rice_factor(log_m: float) -> float:
-    """K from -ln(var(x²)/Ω²). The likelihood is flat in K at 0, but has a slope in this coordinate."""
+    """K from ln m, where m = Ω²/var(x²) = (K + 1)²/(2K + 1) is the Nakagami parameter of equal moments.
+
+    So K = (m - 1) + √(m·(m - 1)). The likelihood is flat in K at 0, but has a slope in ln m.
+    """
     excess = np.expm1(max(log_m, 0.0))
     return excess + np.sqrt(excess * (excess + 1))
 
 
 def rice(samples: LogSamples) -> Maximum:
-    """At the maximum Ω is the mean power, which leaves K. K = 0 is a proper answer."""
+    """ln m and ln √Ω.
+
+    At the maximum Ω is the mean power (Talukdar and Lawing 1991), which leaves K. K = 0 is a proper answer.
+    """
     log_rms = samples.log_beta(2)
     unit = np.exp(samples.points + samples.mean - log_rms)
 
@@ -112,4 +130,4 @@ def rice(samples: LogSamples) -> Maximum:
         return samples.shares @ Rice(rice_factor(log_m), 1.0).logpdf(unit)
 
     by_moments = max(-np.log(samples.shares @ (unit**2 - 1) ** 2), 0)
-    return [_maximize(profile, np.linspace(0, by_moments + 3, 8))[0], log_rms], True
+    return [_maximize(profile, np.linspace(0, by_moments + _RICE_REACH, _RICE_POINTS))[0], log_rms], True

@@ -11,7 +11,9 @@ from thzsounder.analysis.fading.distributions import Distribution
 from thzsounder.core.errors import InputError
 
 HISTOGRAM_BINS = 100
-_FITTED = 0.6  # About what fitting leaves of the KS threshold.
+"""With this many, fits to the histogram reproduce the tables of Papasotiriou et al. (2021)."""
+_FITTED = 0.6
+"""About what fitting leaves of the KS threshold. For a normal fit at 5 %, it is 0.89 against 1.36."""
 METRICS = (
     *("samples", "log_likelihood", "aic", "bic", "ks_level", "ks_distance", "ks_threshold", "ks_passed"),
     *("kl", "rmse", "rmse_db", "paper_kl", "paper_ks_distance", "paper_ks_threshold", "paper_ks_passed"),
@@ -53,15 +55,18 @@ def check_ks_level(level: float) -> None:
 
 
 def ks_threshold(level: float, count: float) -> float:
-    """The KS threshold for independent samples and known parameters: sqrt(-ln(A/2) / 2n)."""
+    """The KS threshold √(-ln(A/2) / 2n) at the level A (Papasotiriou et al. 2021, eq. 17).
+
+    It holds for many independent samples, and parameters that were not fitted to them.
+    """
     return math.sqrt(-math.log(level / 2) / (2 * count))
 
 
 def ks_distance(model: Distribution, ordered: np.ndarray) -> float:
-    """The exact KS distance, from the CDF at few of the samples.
+    """The exact Kolmogorov-Smirnov distance sup abs(F_n - F), from the CDF at few of the samples.
 
-    Both CDFs rise, so their values at the ends of a stretch bound the distance inside it. Only stretches
-    that could hold the maximum are divided further.
+    Both CDFs rise, so their values at the ends of a stretch bound the distance inside it. Only stretches that
+    could hold the maximum are divided further, each time into four.
     """
     count = len(ordered)
     stride = 4 ** max(0, int(math.log(count / 32, 4)))
@@ -81,7 +86,10 @@ def ks_distance(model: Distribution, ordered: np.ndarray) -> float:
 
 
 def information(log_likelihood: float, parameters: int, correlation: SerialCorrelation) -> dict[str, float]:
-    """The log-likelihood, and Akaike's and the Bayesian criterion for the effective number of samples."""
+    """The log-likelihood, and Akaike's and the Bayesian criterion for the effective number of samples.
+
+    With k parameters and ln L scaled by n_eff/n, AIC = 2k - 2·ln L and BIC = k·ln n_eff - 2·ln L.
+    """
     deviance = -2 * log_likelihood * (correlation.effective / correlation.size)
     return {
         "log_likelihood": log_likelihood,
@@ -91,7 +99,15 @@ def information(log_likelihood: float, parameters: int, correlation: SerialCorre
 
 
 def histogram_metrics(model: Distribution, histogram: Histogram) -> dict[str, float]:
-    """The measures that need only the histogram."""
+    """The measures that need only the histogram.
+
+    With p and q the bins' shares of the samples and of the model, and f_n and f the two densities:
+
+        kl                 Σ p·ln(p/q)
+        rmse               √mean((f_n - f)²)     Papasotiriou et al. (2022), eq. 14
+        paper_kl           Σ f_n·ln(f_n/f)       the same, eq. 13, with no bin width
+        paper_ks_distance  the KS distance at the bins' edges
+    """
     cdf, log_density = model.cdf(histogram.edges), model.logpdf(histogram.centers)
     mass = np.diff(cdf)
     # Far in a tail the difference of two CDF values is rounding error; the density still holds there.

@@ -17,13 +17,17 @@ from thzsounder.analysis.fading.search import fit_each_size, of_size
 from thzsounder.core.errors import InputError
 
 MAX_COMPONENTS = 20
+"""Papasotiriou et al. (2022) try 1 to 20 Gaussians."""
 GAMMA_COMPONENTS = 4
+"""As in Karakoca et al."""
 KS_LEVELS = {"gaussian": 0.05, "gamma": 0.005}
 """The significance levels that the papers use."""
 
 _SAMPLES_PER_COMPONENT = 5
-# EM's tolerance and the Dirichlet process go by the effective samples, but the curve must still fit.
+"""A component has three parameters, and needs some more samples than that."""
 _LEAST_COUNT = 50
+"""EM's tolerance and the Dirichlet process go by the effective samples. The curve must still fit, so they
+count as no fewer than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +144,7 @@ def _of_size(problem: _Problem, size: int) -> FadingFit:
 
 
 def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
+    """The size with the least BIC or KL divergence. K components have 3K - 1 free parameters."""
     # KL has no penalty for size, and is tried on every size, as published.
     supported = problem.kernel.count // _SAMPLES_PER_COMPONENT if criterion == "bic" else MAX_COMPONENTS
     ends = fit_each_size(problem.kernel, min(problem.largest, supported))
@@ -163,6 +168,7 @@ def _posterior(problem: _Problem, kernel: Kernel) -> FadingFit:
 
 
 def _with_fallback(problem: _Problem) -> FadingFit:
+    """EM with four Gammas, and the Dirichlet process where that fails the KS test, as in Karakoca et al."""
     by_em = _of_size(problem, GAMMA_COMPONENTS)
     if by_em.metrics["ks_passed"]:
         return by_em

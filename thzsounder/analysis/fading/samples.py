@@ -9,13 +9,18 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.physics import THERMAL_NOISE_DBM_PER_HZ
 
 MIN_SAMPLES = 20
+"""Five for each of the four components of the published Gamma mixture."""
 MIN_DISTINCT = 10
+"""Fewer different values are steps of a display, to which no density can be fitted."""
 MAX_VALUES = 50_000_000
+"""That many complex values take 800 MB."""
 
-# Single-precision S21 is rounded at 1e-7 of its size. Less variation than this is not fading.
 _MIN_RELATIVE_RANGE = 2e-6
+"""Single-precision S21 is rounded at 1e-7 of its size. Less variation than this is not fading."""
 _MAX_MAGNITUDE = 1e100
+"""The squares of the samples, and their sums, must stay within a double."""
 _BLOCK_VALUES = 2**17
+"""Phases that are drawn at once. It bounds the memory."""
 
 
 def real_column(values: ArrayLike, what: str) -> np.ndarray:
@@ -87,13 +92,28 @@ def draw_fading(
 ) -> np.ndarray:
     """Complex channel gains h = Σ ζ_i·exp(jψ_i) of a set of paths, with uniform random phases ψ_i.
 
-    ζ_i² is each path's power over the mean path power, so E|h|² is the number of paths, or 1 with
-    `unit_power`. With `delay_ns` and `frequency_hz` each path also turns by exp(-j2πf·τ_i), and the result
-    has one row a realisation and one column a frequency.
+    ζ_i² is each path's power over the mean path power, so the mean power of h is the number of paths. These
+    are eq. 2 to 4 of Papasotiriou et al. (2021). They hold for movements of a few wavelengths, over which the
+    paths keep their powers.
 
-    >>> h = draw_fading([-80, -83, -90], 50_000)
-    >>> round(float(np.mean(abs(h) ** 2)), 1)
-    3.0
+    Args:
+        path_gain_db: The gains of two or more paths. Only their differences matter.
+        realizations: How many sets of phases to draw.
+        seed: The same seed gives the same draws.
+        unit_power: Scale to a mean power of 1.
+        delay_ns: Each path's delay τ_i. With `frequency_hz`, each path also turns by exp(-j2πf·τ_i).
+        frequency_hz: The frequencies of frequency-selective realisations. It needs `delay_ns`.
+
+    Returns:
+        h, as (realizations,), or as (realizations, frequencies) if frequencies are given.
+
+    Example:
+        >>> h = thzsounder.draw_fading([-80, -83, -90], 50_000)
+        >>> round(float(np.mean(abs(h) ** 2)), 1)
+        3.0
+        >>> band_hz = np.linspace(140e9, 144e9, 101)
+        >>> thzsounder.draw_fading([0, -6], 5, delay_ns=[17, 22], frequency_hz=band_hz).shape
+        (5, 101)
     """
     gain_db = real_column(path_gain_db, "path gains")
     if len(gain_db) < 2:
@@ -134,13 +154,21 @@ def _delay_phasors(
 def sweep_snr(
     s21: ArrayLike, bandwidth_hz: float, *, tx_power_dbm: float, noise_figure_db: float
 ) -> np.ndarray:
-    """The linear SNR γ = |S21|²·P_tx / (B·N0) at each point of a sweep, with N0 = kT·F at 290 K.
+    """The linear SNR γ = abs(S21)²·P_tx / (B·N0) at each point of a sweep, with N0 = kT·F at 290 K.
 
-    `s21` is complex or a linear magnitude. The power and noise are those of the radio link that is
-    being planned, not of the sounder.
+    These are eq. 13 and 14 of Karakoca et al. The power and the noise are those of the radio link that is
+    being planned, not of the sounder. The antenna gains in `s21` stay in.
 
-    >>> sweep_snr([1e-3], 1e9, tx_power_dbm=0, noise_figure_db=3.975187).round(3)
-    array([100.])
+    Args:
+        s21: Complex values or linear magnitudes, of any shape. The result has the same shape.
+        bandwidth_hz: B, over which the power is spread evenly.
+        tx_power_dbm: P_tx, in all.
+        noise_figure_db: The receiver's F.
+
+    Example:
+        >>> snr = thzsounder.sweep_snr([1e-3], 1e9, tx_power_dbm=0, noise_figure_db=10)
+        >>> print(f"{10 * np.log10(snr[0]):.1f} dB")
+        14.0 dB
     """
     check_bandwidth(bandwidth_hz)
     check_level(tx_power_dbm, "tx_power_dbm")

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-# Above this, the direct forms lose more to cancellation than the asymptotic series leave out.
 _LARGE = 1e3
+"""Above this, the direct forms lose more to cancellation than the asymptotic series leave out."""
 
 
 def log_norm(shape: ArrayLike) -> np.ndarray:
@@ -23,9 +23,10 @@ def jensen_gap(shape: ArrayLike) -> np.ndarray:
 
 
 def shape_from_gap(gap: ArrayLike, steps: int = 12) -> np.ndarray:
-    """The maximum-likelihood Gamma shape: the inverse of `jensen_gap`.
+    """The maximum-likelihood Gamma shape a: the root of ln(a) - ψ(a) = s, for the gap s.
 
-    Minka's closed form is within 1.5 %, and each step cuts the error at least five times.
+    It starts from a = (3 - s + √((s - 3)² + 24s)) / (12s), which is within 1.5 % (Minka, "Estimating a Gamma
+    distribution", 2002). Each step a ← a·jensen_gap(a)/s cuts the error at least five times.
     """
     s = np.asarray(gap, dtype=float)
     shape = (3 - s + np.sqrt((s - 3) ** 2 + 24 * s)) / (12 * s)

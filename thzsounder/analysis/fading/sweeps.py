@@ -22,11 +22,21 @@ Reader = Callable[[np.ndarray], np.ndarray]
 
 ASSUMPTIONS = ("tx_power_dbm", "noise_figure_db", "outage_snr_db")
 MIN_POINT_SNR_DB = 3.0
+"""Below this, over a third of the measured power is the sounder's noise. Such a sweep gets no capacity."""
 CLEAN_POINT_SNR_DB = 15.0
+"""Above this, the noise adds under 0.14 dB to the mean SNR."""
 
 _BLOCK = 64
+"""Sweeps that are read at once. It bounds the memory, and changes no result."""
 _MIN_POINTS = 16
-_FIGURES = ("point_snr_db", "mean_snr_db", "capacity_gbit_s", "efficiency_bit_s_hz", "outage_probability")
+"""With fewer, one path fills so many delay bins that the noise cannot be told."""
+_VALUE_COLUMNS = (
+    "point_snr_db",
+    "mean_snr_db",
+    "capacity_gbit_s",
+    "efficiency_bit_s_hz",
+    "outage_probability",
+)
 _MIXTURE_COLUMNS = ("components", "converged", *METRICS, "capacity_gbit_s", "outage_probability")
 _NO_FIT = {"method": ""} | dict.fromkeys(_MIXTURE_COLUMNS, np.nan)
 
@@ -46,7 +56,9 @@ def point_snr_db(s21: np.ndarray) -> np.ndarray:
     """How far each sweep's points stand above the sounder's own noise, on average over the band.
 
     The inverse FFT lifts a path some 30 dB out of the noise, so a sweep can show a clear path while each of
-    its points is mostly noise. The noise is read from the quietest quarter of the delay bins.
+    its points is mostly noise. The SNR is mean(abs(S21)²)/N - 1. Noise power in a delay bin is exponential,
+    so the bins' lower quartile is ln(4/3)·N·Σw² for the window w. That holds while most bins have no signal.
+    `s21` is (sweeps, points).
     """
     points = s21.shape[1]
     window = np.hanning(points).astype(np.float32)
@@ -65,22 +77,24 @@ def _snr(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.n
     return sweep_snr(np.abs(s21), bandwidth_hz, tx_power_dbm=power, noise_figure_db=noise)
 
 
-def _figures(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.ndarray:
-    """For each sweep a row of `_FIGURES`, and then the variance of its power over the squared mean."""
-    figures = np.full((len(s21), len(_FIGURES) + 1), np.nan)
+def _capacity_values(s21: np.ndarray, bandwidth_hz: float, settings: FadingSettings) -> np.ndarray:
+    """For each sweep a row of `_VALUE_COLUMNS`, and then the variance of its power over the squared mean.
+
+    The capacity is B·mean(log2(1 + γ)) over the sweep's points, and the outage is the share of them under the
+    threshold.
+    """
+    values = np.full((len(s21), len(_VALUE_COLUMNS) + 1), np.nan)
     if s21.shape[1] >= _MIN_POINTS:
         finite = np.isfinite(s21).all(axis=1)
-        figures[finite, 0] = point_snr_db(s21[finite])
-    clear = figures[:, 0] >= MIN_POINT_SNR_DB
+        values[finite, 0] = point_snr_db(s21[finite])
+    clear = values[:, 0] >= MIN_POINT_SNR_DB
     snr = _snr(s21[clear], bandwidth_hz, settings)
     efficiency = np.log1p(snr).mean(axis=1) / np.log(2)
     outage = np.mean(snr < 10 ** (settings.outage_snr_db / 10), axis=1)
     mean = snr.mean(axis=1)
     spread = snr.var(axis=1) / mean**2
-    figures[clear, 1:] = np.array(
-        [to_db(mean), efficiency * bandwidth_hz / 1e9, efficiency, outage, spread]
-    ).T
-    return figures
+    values[clear, 1:] = np.array([to_db(mean), efficiency * bandwidth_hz / 1e9, efficiency, outage, spread]).T
+    return values
 
 
 def sweep_capacities(
@@ -89,11 +103,11 @@ def sweep_capacities(
     """A row for each sweep, with its capacity and outage over its own points or the reason for none."""
     below = sweeps["below_noise_floor"].to_numpy(dtype=bool)
     numbers, detected = sweeps["sweep"].to_numpy(), np.flatnonzero(~below)
-    figures = np.full((len(sweeps), len(_FIGURES) + 1), np.nan)
+    values = np.full((len(sweeps), len(_VALUE_COLUMNS) + 1), np.nan)
     for start in range(0, len(detected), _BLOCK):
         rows = detected[start : start + _BLOCK]
-        figures[rows] = _figures(read_s21(numbers[rows]), bandwidth_hz, settings)
-    level, spread = figures[:, 0], figures[:, -1]
+        values[rows] = _capacity_values(read_s21(numbers[rows]), bandwidth_hz, settings)
+    level, spread = values[:, 0], values[:, -1]
     # Noise alone gives the power of a steady signal a relative variance of 2/SNR.
     noise_led = (spread > 0) & (2 / from_db(level) > spread / 2)
     reasons = {
@@ -105,7 +119,7 @@ def sweep_capacities(
     }
     return pd.DataFrame(
         {name: sweeps[name].to_numpy() for name in ("sweep", *ANGLE_FIELDS)}
-        | dict(zip(_FIGURES, figures.T[:-1], strict=True))
+        | dict(zip(_VALUE_COLUMNS, values.T[:-1], strict=True))
         | {"bandwidth_hz": bandwidth_hz}
         | {name: getattr(settings, name) for name in ASSUMPTIONS}
         | {"notes": np.select(list(reasons.values()), list(reasons), "")}

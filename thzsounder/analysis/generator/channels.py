@@ -10,8 +10,11 @@ from thzsounder.analysis.generator.paths import TOLERANCE, realise
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.core.units import from_db, to_db
 
-_WIDEST_SPREAD = 0.99  # Fleury's spread ends at 1, where a lognormal does not
+_WIDEST_SPREAD = 0.99
+"""Fleury's spread ends at 1, where a lognormal does not. Wider draws are cut to this."""
 _SHARE_LIMITS = (0.02, 0.85)
+"""Of the power outside the dominant direction. They are judgements that leave some power on both sides, since
+the max-dir line can cross the omni one. `realise` only starts from this share."""
 _ENTRIES = ("vh", "hv", "hh")  # Tx, then Rx
 
 
@@ -57,16 +60,21 @@ class Channels:
 
 
 def draw_channels(model: ChannelModel, count: int, range_m: tuple[float, float], seed: int) -> Channels:
-    """Links at distances spread evenly in log-distance. The first links do not depend on `count`."""
+    """Links at distances spread evenly in log-distance. The first links do not depend on `count`.
+
+    Each link's shadowing and three spreads come from the normal scores z = C^½·w, with C the model's
+    correlation matrix and w four independent standard normals. TR 38.901 draws its large-scale parameters so
+    (section 7.5, step 4). Neighbouring links are independent.
+    """
     values, vectors = np.linalg.eigh(model.correlation)
     # Correlations that were estimated pair by pair need not be consistent with each other.
-    mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
-    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    correlation_root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    correlation_root /= np.linalg.norm(correlation_root, axis=1, keepdims=True)
     links, paths = [], []
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         distance_m = float(f"{np.exp(rng.uniform(*np.log(range_m))):.6g}")
-        link, columns = _draw_link(model, distance_m, mixing @ rng.normal(size=4), rng)
+        link, columns = _draw_link(model, distance_m, correlation_root @ rng.normal(size=4), rng)
         links.append({"link": f"{model.name}-{number + 1}", "distance_m": distance_m, **link})
         paths.append(columns)
     condition = "LoS" if model.line_of_sight else "NLoS"
@@ -82,10 +90,22 @@ def draw_channels(model: ChannelModel, count: int, range_m: tuple[float, float],
 def _draw_link(
     model: ChannelModel, distance_m: float, scores: np.ndarray, rng: np.random.Generator
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
-    laws = model.delay_spread_dbs, model.tx.log_spread, model.rx.log_spread, model.maxdir_delay_spread_dbs
+    """One link's row and its paths' columns. `scores` is z for shadowing, delay spread, Tx and Rx spread.
+
+    The gain is -(α + 10·β·log10 d) - σ·z, and the logarithm of each spread is μ + σ·z. The power outside the
+    dominant direction starts as 1 - G_maxdir/G_omni, from the two path-loss lines. Fleury's spread s and
+    3GPP's σ in radians are related by s² = 1 - exp(-σ²).
+    """
+    distributions = (
+        model.delay_spread_dbs,
+        model.tx.log_spread,
+        model.rx.log_spread,
+        model.maxdir_delay_spread_dbs,
+    )
     # The max-dir delay spread takes the omni one's rank, which keeps it the smaller of the two.
     levels = [
-        law[0] + law[1] * z if law else np.nan for law, z in zip(laws, scores[[1, 2, 3, 1]], strict=True)
+        normal[0] + normal[1] * z if normal else np.nan
+        for normal, z in zip(distributions, scores[[1, 2, 3, 1]], strict=True)
     ]
     drawn = 10 ** (np.array(levels) / (10, 1, 1, 10))
     if model.kind == "isotropic":

@@ -17,7 +17,9 @@ WEAK_MODEL = Code(
     cure="Measure more links, and scan both ends.",
 )
 _FEW_LINKS = 10
+"""With 10 links, the 95 % interval of a σ still runs from 0.69 to 1.83 times its estimate."""
 _DEFAULT_POINTS = 1001
+"""For a summary that does not state the points of a sweep. It sets only the delay range."""
 
 
 def fitted_model(summary: Any, group: str | None, origin: str, kind: str = "omni") -> ChannelModel:

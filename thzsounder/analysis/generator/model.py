@@ -11,6 +11,8 @@ Normal = tuple[float, float]
 """A mean and a standard deviation."""
 Line = tuple[float, float]
 """The loss at 1 m in dB, and the exponent."""
+_SECTOR_GAP_STEPS = 1.5
+"""A scan goes all round unless it has a wider gap. One missing azimuth leaves a gap of 2 steps."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,17 @@ class EndModel:
         """The first and last azimuth of the scan, or `None` if it goes all round."""
         turned = np.sort(np.mod(self.azimuths_deg, 360))
         gaps = np.diff(turned, append=turned[0] + 360)
-        if len(turned) > 2 and gaps.max() <= 1.5 * np.median(gaps):
+        if len(turned) > 2 and gaps.max() <= _SECTOR_GAP_STEPS * np.median(gaps):
             return None
         width = 360 - float(gaps.max())
         middle = float(wrap_degrees(turned[np.argmax(gaps)] - width / 2))
         return middle - width / 2, middle + width / 2
 
     def pattern_gain(self, angle_deg: np.ndarray) -> np.ndarray:
-        """The share of each path's power that each azimuth of the scan takes, on a new last axis."""
+        """The horn's power gain, 1 at boresight, towards each path from each azimuth of the scan.
+
+        The beam is Gaussian: exp(-4·ln 2·(Δφ/W)²) for the beamwidth W. The result is (..., paths, azimuths).
+        """
         if self.isotropic:
             return np.ones((*np.shape(angle_deg), 1))
         horn = Antenna(beamwidth_deg=self.beamwidth_deg)
@@ -72,9 +77,10 @@ class ChannelModel:
 
     @property
     def window_spread_s(self) -> float:
-        """The delay spread that the Hann window gives a single path."""
+        """1/(√3·B): the delay spread that the Hann window gives a single path."""
         return 1 / (3**0.5 * self.bandwidth_hz)
 
 
 def line_loss_db(line: Line, distance_m: float) -> float:
+    """The floating-intercept loss, α + 10·β·log10(d / 1 m)."""
     return float(line[0] + 10 * line[1] * np.log10(distance_m))

@@ -1,7 +1,11 @@
 """Paths that a model's sounder would report with given spreads.
 
-Horns and the window widen every spread, and a path between two horn positions reads low. The paths are
-placed so that the values come out right after all that, not before it.
+Horns and the window widen every spread, and a path between two horn positions reads low. The paths are placed
+so that the values come out right after all that, not before it.
+
+Exponential delays with exponentially falling, lognormally shadowed powers follow 3GPP TR 38.901 (section 7.5,
+steps 5 and 6). Scaling them until the spreads are met is this package's own method. Constants that name no
+source are judgements. They shape a realisation, whose spreads are then solved for.
 """
 
 import math
@@ -15,18 +19,35 @@ from thzsounder.analysis.generator.model import ChannelModel, EndModel
 from thzsounder.core.units import from_db, wrap_degrees
 
 MAX_PATHS = 20
+"""About as many as TR 38.901 has clusters: 15 and 19 in an office."""
 TOLERANCE = 0.01
 """The relative error at which a spread counts as realised."""
 _ATTEMPTS = 16
+"""Fresh draws of the paths, before the nearest one is taken and its link is marked as clipped."""
 _SCALES = np.append(0, np.geomspace(1e-4, 20, 24))
-_RANGE_USED = 0.8  # of the delay range, so that the sounder finds an empty stretch to cut it in
+"""Where the root is bracketed: from no spread at all to where tanh has saturated."""
+_RANGE_USED = 0.8
+"""Of the delay range, so that the sounder finds an empty stretch to cut it in."""
 _PATH_SHADOWING_DB = 3.0
-_MOST_ECHO = 0.6  # of the power in the dominant path's direction
+"""The per-cluster shadowing ζ of TR 38.901, Table 7.5-6, for an office with no line of sight."""
+_MOST_ECHO = 0.6
+"""The largest share that echoes take of the power in the dominant path's direction."""
+_ECHO_EVERY = 4
+"""One path in this many is an echo in the dominant direction."""
+_DOMINANT_AMONG = 3
+"""With no line of sight, the dominant path is one of this many earliest."""
+_DETOUR_DIVISOR = 10
+"""With no line of sight, the first path is late by at most the usable delay range over this."""
+_LESS_SCATTER, _MORE_SCATTER = 4, 1.6
+"""The factors by which an attempt lowers or raises the odds of scattered against dominant power."""
 
 
 @dataclass(frozen=True)
 class Realization:
-    """A link's paths apart from its distance and loss. The sounder would read their omni gain as 1."""
+    """A link's paths apart from its distance and loss. The sounder would read their omni gain as 1.
+
+    The first four arrays are (paths,), and the powers are linear.
+    """
 
     power: np.ndarray
     excess_delay_s: np.ndarray
@@ -58,20 +79,26 @@ def realise(model: ChannelModel, target: np.ndarray, share: float, rng: np.rando
         if too_long and count > 2:
             count = max(count * 2 // 3, 2)
         elif too_long and not too_narrow:
-            odds /= 4
+            odds /= _LESS_SCATTER
         if too_narrow:
-            odds = min(odds * 1.6, max(count / 3, 1))
+            odds = min(odds * _MORE_SCATTER, max(count / 3, 1))
     return min(tried, key=lambda each: each[0])[1]
 
 
 def _attempt(
     model: ChannelModel, target: np.ndarray, share: float, count: int, rng: np.random.Generator
 ) -> Realization:
+    """One draw of `count` paths, with `share` of the power scattered outside the dominant direction.
+
+    Path i has a delay in proportion to u_i, a unit exponential, and the power exp(-u_i) with lognormal
+    shadowing. The Tx azimuths are solved for first, then the Rx azimuths, then the delays, and last the
+    echoes' power.
+    """
     unit_delays = np.append(0, np.sort(rng.exponential(size=count - 1)))
     level = np.exp(-unit_delays) * from_db(rng.normal(0, _PATH_SHADOWING_DB, count))
-    dominant = np.arange(count) == (0 if model.line_of_sight else rng.integers(min(count, 3)))
+    dominant = np.arange(count) == (0 if model.line_of_sight else rng.integers(min(count, _DOMINANT_AMONG)))
     # Echoes follow the dominant path's direction. They set the max-dir delay spread and leave the angles be.
-    echoes = (np.arange(count) % 4 == 3) & ~dominant
+    echoes = (np.arange(count) % _ECHO_EVERY == _ECHO_EVERY - 1) & ~dominant
     scattered = ~(dominant | echoes)
 
     def powers(echo_share: float) -> np.ndarray:
@@ -122,7 +149,11 @@ def _azimuths(
     target: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Random offsets to either side of the dominant path, stretched until the spread is right."""
+    """Random offsets to either side of the dominant path, scaled until Fleury's spread is the target.
+
+    φ_i = φ_0 + room·tanh(s·r_i), with r_i a Rayleigh variable of random sign. The tanh keeps every path
+    inside the scanned sector, whatever the scale s.
+    """
     if math.isnan(target):
         return np.zeros(len(power))
     offsets = rng.rayleigh(size=len(power)) * rng.choice([-1, 1], len(power)) * scattered
@@ -140,9 +171,13 @@ def _azimuths(
 def _delays(
     model: ChannelModel, power: np.ndarray, unit_delays: np.ndarray, detour_s: float, target_s: float
 ) -> np.ndarray:
-    """Exponential delays, stretched until the spread is right, and far enough apart to be resolved."""
+    """Exponential delays, scaled until the delay spread is the target.
+
+    τ_i = detour + 2·i/B + room·tanh(s·u_i). Steps of 2/B let a Hann window resolve the paths, and the tanh
+    keeps them inside the delay range, whatever the scale s.
+    """
     range_s = _RANGE_USED * model.delay_range_s
-    steps_s = min(detour_s, range_s / 10) + np.arange(len(power)) * 2 / model.bandwidth_hz
+    steps_s = min(detour_s, range_s / _DETOUR_DIVISOR) + np.arange(len(power)) * 2 / model.bandwidth_hz
     room_s = max(range_s - steps_s[-1], 0)
 
     def place(scale: np.ndarray) -> np.ndarray:
@@ -152,7 +187,7 @@ def _delays(
 
 
 def _solve(spread: Callable[[np.ndarray], np.ndarray], target: float) -> np.ndarray:
-    """The least stretch that gives the wanted spread, or else the one that comes nearest."""
+    """The least scale that gives the target spread, by Brent's method, or else the one that comes nearest."""
     values = spread(_SCALES)
     enough = np.flatnonzero(values >= target)
     if not len(enough):
@@ -164,6 +199,11 @@ def _solve(spread: Callable[[np.ndarray], np.ndarray], target: float) -> np.ndar
 
 
 def _fleury(end: EndModel, power: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
+    """Fleury's (2000) spread √(1 - R²), with R = abs(Σ P·exp(jφ)) / Σ P, as the sounder would report it.
+
+    P(φ) is the power that each azimuth of the scan takes in, or that of the paths themselves at an isotropic
+    end. `power` is (paths,), and `angle_deg` is (..., paths).
+    """
     if end.isotropic:
         resultant = np.abs(np.exp(1j * np.radians(angle_deg)) @ power) / power.sum()
     else:
@@ -173,5 +213,9 @@ def _fleury(end: EndModel, power: np.ndarray, angle_deg: np.ndarray) -> np.ndarr
 
 
 def _delay_spread(model: ChannelModel, power: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
+    """√(σ² + 1/(3·B²)): the paths' RMS delay spread σ, widened by the Hann window.
+
+    It holds for paths that the window resolves. `power` is (paths,), and `delay_s` is (..., paths).
+    """
     share = power / power.sum()
     return np.sqrt((delay_s - (delay_s @ share)[..., None]) ** 2 @ share + model.window_spread_s**2)

@@ -43,11 +43,16 @@ SOUNDER_NOISE = Code(
     cause="The sounder's noise passes for channel, and is strong enough to change a multi-user result.",
     cure="Use lower transmit powers, or measure with a narrower IF bandwidth.",
 )
+_SAME_BEARING_DEG = 0.05
+"""Directions are kept to a tenth of a degree."""
+_LEAST_SNR = 10
+"""A user's power over the sounder's noise. Below this, the noise makes that power read over 0.4 dB high."""
 
 
 def layout_warnings(
     users: list[User], beams: list[Direction], bearings: list[float] | None
 ) -> Iterator[Finding]:
+    """What the users' bearings and the scanned directions leave in doubt."""
     if len(users) > len(beams):
         yield TOO_FEW_BEAMS(
             f"There are more users ({len(users)}) than beams ({len(beams)}). ZF needs a beam for each user "
@@ -59,7 +64,7 @@ def layout_warnings(
             "to stand in one line from the receiver. Give --bearing for each user to spread them out."
         )
     for user, bearing in zip(users, bearings or [0.0] * len(users), strict=True):
-        if abs(wrap_degrees(bearing - user.bearing_deg)) > 0.05:
+        if abs(wrap_degrees(bearing - user.bearing_deg)) > _SAME_BEARING_DEG:
             yield BEARING_ROUNDED(
                 f"The bearing of '{user.name}' is rounded to {user.bearing_deg:g}°, a step of the scan."
             )
@@ -81,9 +86,14 @@ def layout_warnings(
 def noise_warnings(
     users: list[User], channels: np.ndarray, noise_dbm: float, most_dbm: float
 ) -> Iterator[Finding]:
+    """Where the sounder's noise, which passes for channel, changes a result.
+
+    A transmit power P turns a noise n in S21 into a received power P·n. That passes the receiver's own
+    `noise_dbm` above P = noise_dbm - 10·log10 n. `most_dbm` is the highest power of the study.
+    """
     noise = sounder_noise(channels)
     for user, level, power in zip(users, noise, np.mean(np.abs(channels) ** 2, axis=(0, 1)), strict=True):
-        if level > power / 10:
+        if level > power / _LEAST_SNR:
             yield SOUNDER_NOISE(
                 f"The sounder's noise is over a tenth of the power of '{user.name}', which reads high."
             )

@@ -23,6 +23,7 @@ from thzsounder.core.physics import THERMAL_NOISE_DBM_PER_HZ
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import from_db, to_db
 
+# Limits that catch a slip of the keyboard before it takes the memory.
 _MAX_POWERS = 1000
 _MAX_TRIALS = 100_000
 
@@ -72,7 +73,11 @@ class MultiuserStudy:
 def study_users(
     recording: Recording, names: Sequence[str], bearings_deg: Sequence[float] | None, settings: StudySettings
 ) -> MultiuserStudy:
-    """Treat the named links as users who all send at once to one receiver."""
+    """Treat the named links as users who all send at once to one receiver.
+
+    The noise of a beam is k·T·B·F at 290 K, over the sweep's bandwidth B. Capacity is B times the spectral
+    efficiency. The antenna gains stay in the channels.
+    """
     if recording.magnitude_only:
         raise InputError("The recording has magnitudes only. Combining beams needs their phases.")
     links = pick_links(recording, names)

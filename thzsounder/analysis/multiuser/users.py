@@ -17,7 +17,9 @@ from thzsounder.core.units import parse_quantity, wrap_degrees
 Direction = tuple[float, float]
 """Azimuth in [0°, 360°) and elevation."""
 _BLOCK_SWEEPS = 256
+"""Sweeps that are read at once. It bounds the memory, and changes no result."""
 _MIN_NOISE_POINTS = 32
+"""A judgement: in a shorter sweep, a few paths fill so many delay bins that the noise cannot be told."""
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,11 @@ def common_beams(users: Sequence[User]) -> list[Direction]:
 
 
 def sounder_noise(channels: np.ndarray) -> np.ndarray:
-    """The noise power in one point of each user's sweeps; 0 if the sweeps are too short to tell."""
+    """The noise power in one point of each user's sweeps, (users,); 0 if the sweeps are too short to tell.
+
+    It is the median over the beams of each PDP's noise floor, divided by the transform's noise gain.
+    `channels` is (frequencies, beams, users).
+    """
     points, _, users = channels.shape
     if points < _MIN_NOISE_POINTS:
         return np.zeros(users)

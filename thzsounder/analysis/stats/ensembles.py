@@ -1,4 +1,7 @@
-"""Statistics over links: distributions, their trends with distance, and correlations."""
+"""Statistics over links: distributions, their trends with distance, and correlations.
+
+Each function takes one value for each link, (links,), and takes the links to be independent.
+"""
 
 import math
 
@@ -18,10 +21,17 @@ from thzsounder.analysis.stats.regression import (
 )
 
 _Z = float(special.ndtri(0.975))
+_SAME_VALUES_GAP = 1e-8
+"""A smaller Jensen gap means values that agree to 1 part in 10,000, and a Gamma shape above 5e7."""
+_CHI_SQUARED_SHAPE = 1e4
+"""Above this shape the exact moments of the gap are differences that cancel, and its limit is used."""
 
 
 def fit_normal(values: np.ndarray) -> Fit:
-    """The mean and the sample standard deviation, with the Kolmogorov-Smirnov distance of the fit."""
+    """The mean and the sample standard deviation s, with the Kolmogorov-Smirnov distance of the fit.
+
+    The mean's interval is ± t·s/√n, and that of s is chi-squared. Both are exact for normal values.
+    """
     _need_links(values, MIN_LINKS)
     count, mean, sigma = len(values), float(values.mean()), float(values.std(ddof=1))
     half = student_t(count - 1) * sigma / math.sqrt(count)
@@ -33,14 +43,23 @@ def fit_normal(values: np.ndarray) -> Fit:
 
 
 def fit_gamma(values: np.ndarray) -> Fit:
-    """The maximum-likelihood shape κ and scale λ of positive values."""
+    """The maximum-likelihood shape κ and scale λ of positive values.
+
+    The density is x^(κ-1)·exp(-x/λ) / (Γ(κ)·λ^κ), as in Gomez-Ponce et al. (2022), eq. 6. The estimates solve
+
+        ln κ - ψ(κ) = ln mean(x) - mean(ln x),    λ = mean(x)/κ.
+
+    The right side is the gap of Jensen's inequality. Its distribution depends on κ alone, and is inverted for
+    κ's interval.
+    """
     _need_links(values, MIN_LINKS)
     if values.min() <= 0:
         raise NotFitted("A Gamma distribution needs values above 0.")
     count, mean = len(values), float(values.mean())
     gap = float(-np.log(values / mean).mean())
-    if gap < 1e-8:
+    if gap < _SAME_VALUES_GAP:
         raise NotFitted(f"Every link has the same value, {mean:.4g}.")
+    # The estimate lies between 1/(2·gap) and 1/gap. The bracket is wide enough for the interval too.
     bracket = math.log(0.01 / gap / count) - 5, math.log(100 / gap)
     shape = math.exp(optimize.brentq(lambda log: log - special.psi(math.exp(log)) - gap, *bracket))
     low, high = (math.exp(optimize.brentq(_gap_tail, *bracket, (gap, count, p))) for p in (0.025, 0.975))
@@ -57,9 +76,13 @@ def fit_gamma(values: np.ndarray) -> Fit:
 
 
 def _gap_tail(log_shape: float, gap: float, count: int, probability: float) -> float:
-    """P(ln mean - mean ln ≤ gap) at this shape, less `probability`, from the statistic's exact moments."""
+    """P(ln mean(x) - mean(ln x) ≤ gap) for `count` values of this shape, less `probability`.
+
+    The gap is taken as Gamma distributed, with its exact mean ψ(nκ) - ψ(κ) - ln n and variance ψ'(κ)/n -
+    ψ'(nκ). For a large shape, 2·n·κ·gap is chi-squared with n - 1 degrees of freedom.
+    """
     shape = math.exp(log_shape)
-    if shape > 1e4:  # The chi-squared limit; the differences below would cancel.
+    if shape > _CHI_SQUARED_SHAPE:
         return float(special.gammainc((count - 1) / 2, count * shape * gap)) - probability
     mean = special.psi(count * shape) - special.psi(shape) - math.log(count)
     variance = special.polygamma(1, shape) / count - special.polygamma(1, count * shape)
@@ -67,7 +90,7 @@ def _gap_tail(log_shape: float, gap: float, count: int, probability: float) -> f
 
 
 def trend_line(distance_m: np.ndarray, values: np.ndarray) -> Regression:
-    """values = slope·log10(d / 1 m) + intercept."""
+    """The least-squares line value = slope·log10(d / 1 m) + intercept."""
     _need_links(values, MIN_LINKS)
     if distance_m.max() < MIN_DISTANCE_RATIO * distance_m.min():
         raise NotFitted("It needs links at different distances.")
@@ -80,7 +103,10 @@ def fit_trend(distance_m: np.ndarray, values: np.ndarray) -> Fit:
 
 
 def correlate(first: np.ndarray, second: np.ndarray) -> Fit:
-    """Pearson's correlation, with Fisher's interval."""
+    """Pearson's correlation r, with Fisher's interval tanh(atanh r ± 1.96/√(n - 3)).
+
+    The interval holds for jointly normal values.
+    """
     _need_links(first, MIN_LINKS + 1)
     if not (_varies(first) and _varies(second)):
         raise NotFitted("One of the two is the same for every link.")
@@ -91,11 +117,13 @@ def correlate(first: np.ndarray, second: np.ndarray) -> Fit:
 
 
 def _ks_distance(probabilities: np.ndarray) -> float:
+    """sup abs(F_n - F), from the model's CDF F at each value."""
     above = np.arange(1, len(probabilities) + 1) / len(probabilities) - np.sort(probabilities)
     return float(max(above.max(), 1 / len(probabilities) - above.min()))
 
 
 def _varies(values: np.ndarray) -> bool:
+    """Whether the values differ by more than rounding error."""
     return bool(np.ptp(values) > 1e-9 * max(np.abs(values).max(), 1))
 
 

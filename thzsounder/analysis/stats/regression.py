@@ -13,9 +13,15 @@ from thzsounder.core.errors import InputError
 
 Interval = tuple[float, float]
 MIN_LINKS = 3
+"""The fewest links that leave a straight line one degree of freedom for its σ."""
 MIN_DISTANCE_RATIO = 1.05
-"""Links nearer together than this say nothing of a trend with distance."""
+"""Links nearer together than this say nothing of a trend with distance: free space differs by 0.4 dB."""
 _TAILS = np.array([0.025, 0.975])
+_EXACT_FIT = 1e-9
+"""A residual below this is rounding error. The values are decibels or logarithms, so of order 1 to 100."""
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 200, 1e-12
+"""The likelihood is concave, so only a degenerate fit reaches the limit. The tolerance is on the Newton
+decrement for each measured value."""
 
 
 class NotFitted(InputError):
@@ -58,19 +64,27 @@ def json_number(value: float) -> float | None:
 
 
 def student_t(dof: float) -> float:
-    """The half-width of a 95 % interval, in standard errors."""
+    """t(0.975; ν): the half-width of a 95 % interval in standard errors, for ν = `dof` degrees of freedom."""
     return float(special.stdtrit(dof, _TAILS[1]))
 
 
 def sigma_interval(sigma: float, dof: float) -> Interval:
-    """The 95 % interval of a standard deviation estimated with this many degrees of freedom."""
+    """The 95 % interval of a standard deviation s with ν = `dof` degrees of freedom.
+
+    ν·s²/σ² is chi-squared for Gaussian errors, so σ lies from s·√(ν/χ²(0.975; ν)) to s·√(ν/χ²(0.025; ν)).
+    """
     low, high = sigma * np.sqrt(dof / special.chdtri(dof, _TAILS))
     return float(low), float(high)
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A fitted linear model. `sigma` is the RMS residual, or its censored maximum-likelihood estimate."""
+    """A fitted linear model y = X·β + ε.
+
+    `coefficients` is β, (p,), and `covariance` is that of its estimate, (p, p), with `dof` degrees of
+    freedom. `sigma` is the RMS residual in the unit of y, or its censored maximum-likelihood estimate.
+    `log_likelihood` leaves out the constant -n·ln √(2π).
+    """
 
     coefficients: np.ndarray
     covariance: np.ndarray
@@ -80,11 +94,12 @@ class Regression:
     log_likelihood: float
 
     def half_width(self, rows: np.ndarray) -> np.ndarray:
-        """Half the 95 % interval of the fitted mean, for each row of regressors."""
+        """t·√(xᵀ·C·x): half the 95 % interval of the fitted mean, for each row x of regressors (..., p)."""
         variance = np.einsum("...i,ij,...j->...", rows, self.covariance, rows)
         return student_t(self.dof) * np.sqrt(np.maximum(variance, 0))
 
     def interval(self, column: int) -> Interval:
+        """The 95 % interval of one coefficient."""
         half = float(self.half_width(np.eye(len(self.coefficients))[column]))
         return float(self.coefficients[column] - half), float(self.coefficients[column] + half)
 
@@ -103,11 +118,16 @@ def regress(
     weights: np.ndarray | None = None,
     clusters: np.ndarray | None = None,
 ) -> Regression:
-    """Fit `values = design @ coefficients + error`, with errors of one variance.
+    """Fit y = X·β + ε, with Gaussian errors of one variance.
 
-    A `censored` value is a lower bound on the true one. `weights` state importance, not precision, so the
-    covariance takes the sandwich form. Rows with the same `clusters` label may share their errors; the
-    intervals then come from leaving out one cluster at a time.
+    Args:
+        design: X, (rows, p).
+        values: y, (rows,).
+        censored: True where a value is only a lower bound on the true one, (rows,).
+        weights: The importance of each row, not its precision, (rows,). So the covariance takes the sandwich
+            form. They count as (Σw)²/Σw² rows, which is Kish's effective sample size.
+        clusters: A label for each row. Rows with one label may share their errors, and the intervals then
+            come from the jackknife over the labels.
     """
     censored = np.zeros(len(values), dtype=bool) if censored is None else censored
     weights = np.ones(len(values)) if weights is None else weights
@@ -128,6 +148,11 @@ def regress(
 
 
 def _least_squares(design: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Regression:
+    """Weighted least squares: β = S·y with S = (XᵀWX)⁻¹·XᵀW, and cov β = s²·S·Sᵀ.
+
+    s² is the unbiased variance of the errors. `sigma` is the plain RMS residual, as path-loss papers quote
+    it, and its interval is that of the unbiased estimate.
+    """
     root = np.sqrt(weights)
     solver = np.linalg.pinv(design * root[:, None]) * root
     coefficients = solver @ values
@@ -144,18 +169,27 @@ def _least_squares(design: np.ndarray, values: np.ndarray, weights: np.ndarray) 
         count - columns,
         sigma,
         sigma_interval(sigma * math.sqrt(1 + columns / effective), effective),
-        -weights.sum() * (math.log(max(sigma, 1e-9)) + 0.5),
+        -weights.sum() * (math.log(max(sigma, _EXACT_FIT)) + 0.5),
     )
 
 
 def _censored_fit(
     design: np.ndarray, values: np.ndarray, censored: np.ndarray, weights: np.ndarray
 ) -> Regression:
-    """Tobit's model, by Newton's method in (coefficients/σ, 1/σ), where its likelihood is concave."""
+    """The Tobit model (Tobin 1958): maximum likelihood with values that are only lower bounds.
+
+    With z = (x·β - y)/σ for each row,
+
+        ln L = Σ_measured w·(-z²/2 - ln σ) + Σ_censored w·ln Φ(z).
+
+    That is concave in (β/σ, 1/σ) (Olsen 1978), where Newton's method with step halving finds its one maximum.
+    The covariance is the sandwich of the observed information, which holds for many rows. For few, it is
+    widened as that of least squares would be.
+    """
     start = _least_squares(design[~censored], values[~censored], weights[~censored])
     offset = values - design @ start.coefficients
     scale = max(start.sigma, offset[censored].max())
-    if scale < 1e-9:
+    if scale < _EXACT_FIT:
         return start  # An exact fit that respects every bound.
     rows = np.column_stack([design, -offset / scale])
     uncensored = weights[~censored].sum()
@@ -177,10 +211,10 @@ def _censored_fit(
         return gradient, information
 
     point = np.append(np.zeros(design.shape[1]), 1.0)
-    for _ in range(200):
+    for _ in range(_NEWTON_STEPS):
         gradient, information = derivatives(point, weights)
         step = np.linalg.lstsq(information, gradient)[0]
-        if gradient @ step < 1e-12 * uncensored:
+        if gradient @ step < _NEWTON_TOLERANCE * uncensored:
             break
         reached = log_likelihood(point)
         while log_likelihood(point + step) < reached:
@@ -217,9 +251,14 @@ def _jackknife(
     weights: np.ndarray,
     clusters: np.ndarray,
 ) -> Regression:
+    """`fit` with the covariance of the delete-one-cluster jackknife (Efron 1982).
+
+    With β_g the fit without cluster g of G, cov β = (G - 1)/G·Σ (β_g - mean β)·(β_g - mean β)ᵀ, on G - 1
+    degrees of freedom. It needs only the clusters to be independent of each other.
+    """
     labels = np.unique(clusters)
-    if len(labels) < 3:
-        raise NotFitted(f"It needs 3 or more separate links, and has {len(labels)}.")
+    if len(labels) < MIN_LINKS:
+        raise NotFitted(f"It needs {MIN_LINKS} or more separate links, and has {len(labels)}.")
     refits = np.array(
         [
             regress(design[kept], values[kept], censored=censored[kept], weights=weights[kept]).coefficients
