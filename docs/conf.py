@@ -7,7 +7,7 @@ from thzsounder import __version__ as release
 
 project, copyright = "thzsounder", "The thzsounder contributors"
 html_title, html_theme = f"thzsounder {release}", "furo"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinxcontrib.mermaid"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxcontrib.mermaid"]
 default_role, highlight_language = "code", "none"
 myst_heading_anchors, myst_fence_as_directive = 4, ["mermaid"]
 autodoc_member_order, autodoc_typehints = "groupwise", "description"

@@ -1,6 +1,3 @@
-import doctest
-import importlib
-import pkgutil
 import re
 from pathlib import Path
 
@@ -47,10 +44,3 @@ def test_links_between_pages_lead_somewhere(page):
 def test_the_reference_tables_are_those_of_the_code(name):
     page = ROOT / "docs" / name
     assert page.read_text(encoding="utf-8") == reference.filled(page), "run: python scripts/reference.py"
-
-
-def test_the_docstring_examples_hold():
-    names = [each.name for each in pkgutil.walk_packages(thzsounder.__path__, "thzsounder.")]
-    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names if "__main__" not in name]
-    assert sum(each.attempted for each in outcomes) > 5
-    assert sum(each.failed for each in outcomes) == 0

@@ -17,7 +17,17 @@ __all__ = ["simulated_bench"]
 def simulated_bench() -> Iterator[Callable[..., "Simulation"]]:
     """Starts simulated benches on loopback, and stops them after the test.
 
-    `simulated_bench(config="chamber-300ghz", speed=None)` takes what `thzsounder.simulate` takes.
+    The fixture is a function, `simulated_bench(config="chamber-300ghz", speed=None)`, that returns a
+    `Simulation`.
+
+    Args:
+        config: A config file, or a preset's name.
+        speed: How many times faster than life the bench runs. By default it is as fast as it can be.
+
+    Example:
+        >>> def test_my_script(simulated_bench):
+        ...     bench = simulated_bench("d2d-145ghz")
+        ...     assert bench.addresses["analyzer"].startswith("TCPIP0::127.0.0.1::")
     """
     from thzsounder._jobs.bench.simulate import simulate
 

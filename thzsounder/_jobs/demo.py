@@ -18,8 +18,15 @@ _DRAWN_LINKS, _FITTED_SWEEPS = 4, 3
 def demo(out: str | os.PathLike[str] = "demo", *, progress: bool = False) -> Results:
     """Run the 171-pose chamber scan and a small double-directional campaign on the simulated bench.
 
-    The folder `out` gets their configs, their recordings and all that `analyze` writes. Recordings that an
-    earlier demo left there are finished and used again.
+    Args:
+        out: The folder for their configs, their recordings and all that `analyze` writes. Recordings that an
+            earlier demo left there are finished and used again.
+        progress: Show progress bars in the terminal.
+
+    Example:
+        >>> results = thzsounder.demo("demo")
+        >>> results.report.name
+        'report.html'
     """
     folder = Path(out)
     check_folder(folder)

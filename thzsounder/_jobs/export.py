@@ -26,12 +26,27 @@ def export(
     *,
     format: str | None = None,
 ) -> Path:
-    """Write a recording as "touchstone" (a folder with a file for each sweep), "mat", "csv" or "netcdf".
+    """Write a recording, its results or generated channels in another program's format.
 
-    Without `format`, the ending of `out` chooses: .mat, .csv, .nc, or none for a Touchstone folder.
-    For what `analyze` or `generate` gave or wrote, `format` is "quadriga" (.h5) or "sionna" (.npz) for the
-    paths, or "tr38901" (.csv or .tex) for the parameters of each group of analysed links.
-    Nothing is overwritten. Returns the path written.
+    Args:
+        recording: A recording or its file. For the last three formats, what `analyze` or `generate` gave or
+            wrote.
+        out: The new file, or the folder for Touchstone. Nothing is overwritten.
+        format: For a recording, "touchstone" (a file for each sweep), "mat", "csv" or "netcdf". By default
+            the ending of `out` chooses: none, .mat, .csv or .nc. For paths, "quadriga" (.h5) or "sionna"
+            (.npz). For the parameters of each group of analysed links, "tr38901" (.csv or .tex).
+
+    Returns:
+        The path written.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 101)
+        >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+        >>> recording = thzsounder.Recording.from_arrays(frequency_hz, s21, distance_m=6.0)
+        >>> thzsounder.export(recording, "sweeps.mat").name
+        'sweeps.mat'
+        >>> thzsounder.export(thzsounder.generate("d2d-los", links=2), "paths.npz", format="sionna").name
+        'paths.npz'
     """
     out = Path(out)
     if format and format.casefold() in OF_CHANNELS:

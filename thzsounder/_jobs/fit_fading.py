@@ -47,22 +47,37 @@ def fit_fading(
     seed: int = 0,
     independent: bool = False,
 ) -> dict[str, FadingFit]:
-    """Fit `alpha_mu`, `rice`, `nakagami`, `rayleigh`, `lognormal` and `weibull`. The best fit comes first.
+    """Fit α-μ, Rice, Nakagami, Rayleigh, lognormal and Weibull distributions to fading amplitudes.
 
-    `samples` is an array of amplitudes, linear or complex, or a file. `column` picks a table's column by
-    header or number, or a variable by name, and `sheet` a worksheet. `values` says what the numbers are,
-    where the file does not: "magnitude", "power", "db", "loss" or "real-imag". Of a path list, `link` picks
-    the paths by name or `link_id`, and `draw_fading` makes the samples from `realizations`, `unit_power`
-    and `seed`.
+    Args:
+        samples: An array of amplitudes, linear or complex; or a file with samples or with a list of paths.
+        method: "ml" is maximum likelihood, and ranks by BIC. "pdf" is least squares on the histogram, as in
+            the published tables, and ranks by KL divergence.
+        families: Which to fit, of "alpha_mu", "rice", "nakagami", "rayleigh", "lognormal" and "weibull". By
+            default it is all.
+        bins: The bins of the histogram, for "pdf" and for the metrics that use one.
+        ks_level: The significance level of the Kolmogorov-Smirnov test.
+        column: A table's column, by header or by number from 1, or a variable's name.
+        values: What the numbers are, where the file does not say: "magnitude", "power", "db", "loss" or
+            "real-imag".
+        sheet: A workbook's worksheet.
+        link: Of a path list, the name or `link_id` of the link whose paths are to fade.
+        realizations: Of a path list, how many samples `draw_fading` makes.
+        unit_power: Of a path list, scale the mean power to 1, and not to the number of paths.
+        seed: Of a path list, the seed of the random phases.
+        independent: The order of the samples means nothing. Otherwise samples that are correlated in their
+            order, as a sweep's are, count as fewer in tests, intervals and rankings.
 
-    `method` is "ml" (maximum likelihood) or "pdf" (least squares on a histogram of `bins` bins).
-    Samples that are correlated in their order, as a sweep's are, count as fewer in tests, intervals and the
-    ranking. `independent` says that the order means nothing.
-    Samples that cannot be fitted raise `InputError` with the reason.
+    Returns:
+        The fit of each family by name, the best first.
 
-    >>> fits = fit_fading(np.random.default_rng(1).weibull(3, 20_000))
-    >>> round(fits["weibull"].parameters["shape"], 1)
-    3.0
+    Raises:
+        InputError: The samples cannot be fitted. The message gives the reason.
+
+    Example:
+        >>> fits = thzsounder.fit_fading(np.random.default_rng(1).weibull(3, 20_000))
+        >>> round(fits["weibull"].parameters["shape"], 1)
+        3.0
     """
     loaded, notes, drawn = _load(
         samples, "amplitude", column, values, sheet, link, realizations, unit_power, seed
@@ -97,15 +112,37 @@ def fit_mixture(
     seed: int = 0,
     independent: bool = False,
 ) -> FadingFit:
-    """Fit a mixture of the `family` "gaussian" or "gamma". `samples` is read as by `fit_fading`.
+    """Fit a mixture of Gaussian or Gamma distributions.
 
-    `components` is a number from 1 to 20; "auto", the best of those by `criterion` ("bic" or "kl"); or "dp",
-    the Dirichlet process, for Gamma mixtures. Left out, it is "auto" for Gaussians, and for Gammas 4,
-    then "dp" if that fails the KS test. `ks_level` is 0.05 for Gaussians and 0.005 for Gammas unless set.
+    Args:
+        samples: An array, or a file with samples or with a list of paths. For Gammas, complex values and
+            levels in dB become linear powers.
+        family: "gaussian" or "gamma".
+        components: A number from 1 to 20; "auto", the best of those; or "dp", the Dirichlet process, for
+            Gammas. By default it is "auto" for Gaussians. For Gammas it is 4, and then "dp" if that fails the
+            KS test.
+        criterion: What "auto" chooses by: "bic", or "kl" as published, which picks many components.
+        bins: The bins of the histogram, for the metrics that use one.
+        ks_level: The significance level of the Kolmogorov-Smirnov test. By default it is 0.05 for Gaussians
+            and 0.005 for Gammas, as published.
+        column: A table's column, by header or by number from 1, or a variable's name.
+        values: What the numbers are, where the file does not say: "magnitude", "power", "db", "loss" or
+            "real-imag".
+        sheet: A workbook's worksheet.
+        link: Of a path list, the name or `link_id` of the link whose paths are to fade.
+        realizations: Of a path list, how many samples `draw_fading` makes.
+        unit_power: Of a path list, scale the mean power to 1, and not to the number of paths.
+        seed: The seed of EM's random starts, and of a path list's random phases.
+        independent: The order of the samples means nothing. Otherwise samples that are correlated in their
+            order, as a sweep's are, count as fewer in tests, intervals and rankings.
 
-    >>> values = np.random.default_rng(1).normal([0, 9], 1, (500, 2)).ravel()
-    >>> fit_mixture(values, family="gaussian").parameters["means"].round()[1].item()
-    9.0
+    Raises:
+        InputError: The samples cannot be fitted. The message gives the reason.
+
+    Example:
+        >>> values = np.random.default_rng(1).normal([2, 9], 1, (500, 2)).ravel()
+        >>> thzsounder.fit_mixture(values, family="gaussian").parameters["means"].round()
+        array([2., 9.])
     """
     wanted = "power" if family == "gamma" else None
     loaded, notes, drawn = _load(samples, wanted, column, values, sheet, link, realizations, unit_power, seed)

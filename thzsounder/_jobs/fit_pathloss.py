@@ -59,14 +59,35 @@ def fit_pathloss(
     reference_distance_m: float = 1.0,
     even_weights: bool = False,
 ) -> PathLossFits:
-    """Fit every path-loss model that a table with `distance_m` and `path_loss_db` allows.
+    """Fit every path-loss model that a table of distances and losses allows.
 
-    `analyze`'s results and `links.csv` will do. The `*_column` options pick other columns, by header or by
-    number from 1; a gain is a negated loss. `where` keeps the rows whose columns hold these texts.
-    The `*_unit` options serve where the table states none. `values` says what the levels are: "loss", or
-    gains as "db", "power" or "magnitude". `sheet` picks a worksheet.
-    A loss that is empty or reaches `max_loss_db` is censored: it is only known to be at least that.
-    Raises `InputError` if no model can be fitted.
+    Args:
+        table: A file or a DataFrame with `distance_m` and `path_loss_db`, or with headers such as "Distance
+            (cm)". The results of `analyze` and their `links.csv` will do too.
+        frequency_hz: The frequency of every row. The close-in model needs it or a column of frequencies.
+        distance_column: The column of distances, by header or by number from 1.
+        loss_column: The column of losses, in the same way.
+        gain_column: In place of that, a column of gains or received powers in dB, which are negated.
+        frequency_column: The column of frequencies, for the ABG and CIF models.
+        distance_unit: For distances that state none, such as "km". By default it is metres.
+        frequency_unit: For frequencies that state none, such as "GHz". By default it is Hz.
+        values: What the levels are: "loss", or gains as "db", "power" or "magnitude".
+        sheet: A workbook's worksheet.
+        where: Keep only the rows whose columns hold these texts, as in `{"condition": "NLoS"}`.
+        max_loss_db: The largest loss that could be measured. One that is empty or reaches this is censored:
+            it is only known to be at least that.
+        reference_distance_m: The distance d0 at which the close-in and CIF models meet free space.
+        even_weights: Give each stretch of log-distance the same weight, however many rows lie in it.
+
+    Raises:
+        InputError: No model can be fitted.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"distance_m": [1, 3, 10, 30], "path_loss_db": [76.1, 84.9, 96.2, 104.8]})
+        >>> fits = thzsounder.fit_pathloss(table, frequency_hz=145e9)
+        >>> round(fits.close_in["exponent"], 2)
+        1.99
     """
     CampaignSettings(reference_distance_m)
     if frequency_hz is not None and not 0 < frequency_hz < math.inf:

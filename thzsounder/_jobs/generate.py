@@ -51,11 +51,24 @@ def generate(
 ) -> Channels:
     """Draw links, each with paths that realise its path loss, delay spread and angular spreads.
 
-    `model` is a published one ("d2d-los", "indoor-nlos", ...), or what `analyze` returned or wrote, in which
-    `group` picks a group of links. `distance_m` is one distance or a (nearest, furthest) range; by default it
-    is the range that the model was measured over. The new file `out` is a path list (.csv), arrays of
-    coefficients and delays (.npz, .mat), or a config to simulate (.toml) on the bench of the config or
-    preset `bench`. With `kind="isotropic"`, a fitted model takes the isotropic values and not the omni ones.
+    Args:
+        model: A published one: "d2d", "indoor" or "microcell" with "-los" or "-nlos". Or what `analyze`
+            returned or wrote.
+        out: A new file. By its ending it is a path list (.csv), arrays of coefficients and delays (.npz or
+            .mat), or a config to simulate (.toml).
+        links: How many to draw.
+        distance_m: One distance, or the nearest and the furthest, between which the links lie evenly in
+            log-distance. By default it is the range that the model was measured over.
+        group: The name of the group of links to model, if the analysis has several.
+        bench: For a .toml file, the config or preset whose instruments, antennas and scan it uses.
+        seed: It fixes each link, however many are drawn. Sets that must be independent need different seeds.
+        kind: "omni" for a model of the values that the sounder reported. For an analysis, "isotropic" takes
+            those with the horns taken out.
+
+    Example:
+        >>> channels = thzsounder.generate("microcell-los", "paths.csv", links=3, distance_m=(25, 60))
+        >>> len(channels.links), bool(channels.links.distance_m.between(25, 60).all())
+        (3, True)
     """
     path = None if out is None else Path(out)
     _check_output(path, bench)

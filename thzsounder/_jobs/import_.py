@@ -70,10 +70,73 @@ def import_sweeps(
 ) -> Recording:
     """Read Touchstone, CITI, MDIF, .mat, .npz, netCDF, workbooks or text tables as one recording.
 
-    `files` are files, folders or wildcards; or scikit-rf networks, DataFrames, xarray datasets, dictionaries
-    of arrays or recordings. With `out` the recording is also written there. The options are
-    those of `thzsounder import` (see docs/importing.md). A quantity is text with a unit, such as "20 cm",
-    or a number in m, Hz, s, dB or degrees. A beamwidth can also be "omni".
+    A file's content decides its format. Most files need few of the options: where one leaves something open,
+    the error names the option that settles it. A quantity is text with a unit, such as "20 cm", or a number
+    in m, Hz, s, dB or degrees.
+
+    Args:
+        files: Files, folders or wildcards; or scikit-rf networks, DataFrames, xarray datasets, dictionaries
+            of arrays or recordings. One, or a list.
+        out: A new file for the recording. Without it, the recording is only in memory.
+        parameter: The trace to read from a file that has several. By default it is "S21".
+        variable: The variable or column that holds the sweeps, or a pair such as "level,phase".
+        values: What real numbers are: "db", "magnitude", "power", "real-imag", "db-deg", "db-rad",
+            "magnitude-deg" or "magnitude-rad"; or for losses in dB, "loss", "loss-deg" or "loss-rad".
+        frequency: The band, as in "55GHz:65GHz", or the name of the variable or column of frequencies.
+        frequency_unit: For frequencies that state none, such as "GHz". Values from 1e9 up are taken as Hz.
+        frequency_axis: Which axis of an array is frequency, counted from 1, if its shape does not tell.
+        distance_unit: For a column, row or variable of distances that states none, such as "cm".
+        center_frequency: Says that the files hold complex impulse responses about this frequency.
+        delay_step: The spacing of their taps, if the files state no delays.
+        manifest: A table with a `file` column, and columns for the poses and links of those files. It can
+            take the place of `files`. A "manifest.csv" in an imported folder is used by itself.
+        pattern: Fields in braces that are matched against the end of each path, with `*` for the rest, as in
+            "{distance}_{rx_azimuth_deg}.s2p".
+        pose: For each field, the variable or column that holds it, or an even range, as in
+            `{"rx_azimuth_deg": "0:350"}`.
+        sheet: One worksheet, table or block, by name or number. By default all that hold sweeps are read.
+        names: The variable that names each sweep of a file, for `pattern` and `skip`.
+        sort_names: The sweeps follow the alphabetical order of `names`, and not their stored order.
+        skip: Leave out the files and sweeps whose names contain this text, or any of these.
+        average: Sweeps at one pose are repeats, however they differ. Otherwise those that are over 3 dB
+            apart, or differ in their strongest path, are analysed apart.
+        link: The name of the link that the sweeps belong to.
+        distance: The distance between the antennas.
+        environment: Such as "office". The links of each environment are fitted on their own.
+        condition: "LoS" or "NLoS": whether there is a line of sight.
+        tx_gain: The Tx antenna's gain in dBi. Without both gains, path gains still include the antennas.
+        rx_gain: The same for the Rx antenna.
+        tx_beamwidth: The Tx antenna's half-power beamwidth, or "omni". Without it, `analyze` estimates that
+            of a horn that turns.
+        rx_beamwidth: The same for the Rx antenna.
+        tx_pattern: A file with the Tx antenna's cuts or its gain against frequency, or an `Antenna`. A gain
+            given beside it sets the level at mid-band.
+        rx_pattern: The same for the Rx antenna.
+        tx_arm: How far the Tx antenna lies ahead of the axis that it turns about.
+        rx_arm: The same for the Rx antenna.
+        tx_cross_polar: How far under its peak the Tx antenna has the other polarisation, in dB of either
+            sign.
+        rx_cross_polar: The same for the Rx antenna.
+        thru: A sweep with the two ends joined, to divide by. It is given as any of `files` is.
+        reference: In place of that, an over-the-air sweep with the horns facing each other. It needs both
+            gains and `reference_distance`.
+        reference_distance: The distance between the horns in that sweep.
+        background: What to subtract before calibrating: one sweep, or one for each.
+
+    Raises:
+        InputError: A file cannot be read, or leaves something open.
+
+    Example:
+        >>> for angle, level in [(0, -60), (10, -66)]:
+        ...     with open(f"2m_{angle}deg.csv", "w") as file:
+        ...         print("Frequency (GHz),S21 (dB),S21 phase (deg)", file=file)
+        ...         for point in range(11):
+        ...             print(f"{140 + point / 100},{level},{-24 * point}", file=file)
+        >>> recording = thzsounder.import_sweeps(
+        ...     "*deg.csv", "scan.h5", pattern="{distance}_{rx_azimuth_deg}.csv", tx_gain=10, rx_gain=10
+        ... )
+        >>> recording.s21.shape, recording.distance_m.tolist(), recording.rx_azimuth_deg.tolist()
+        ((2, 11), [2.0, 2.0], [0.0, 10.0])
     """
     if out is not None:
         refuse_existing(Path(out))

@@ -19,7 +19,18 @@ _MOST_LINKS = 40
 
 
 def info(recording: Recording | str | os.PathLike[str]) -> str:
-    """What a recording holds, as text. It says so if the recording is simulated or partial."""
+    """What a recording holds, as text. It says so if the recording is simulated or partial.
+
+    Args:
+        recording: A recording, or its file. No sweep is read.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 101)
+        >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+        >>> recording = thzsounder.Recording.from_arrays(frequency_hz, s21, distance_m=6.0)
+        >>> "145 GHz to 146 GHz, 101 points" in thzsounder.info(recording)
+        True
+    """
     opened = recording if isinstance(recording, Recording) else open_recording(recording)
     grid, done = opened.grid, int(opened.done.sum())
     skipped = f", and {opened.skipped.sum()} skipped by an adaptive scan" * bool(opened.skipped.any())

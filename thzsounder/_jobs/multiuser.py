@@ -34,13 +34,37 @@ def multiuser(
     trials: int = 1000,
     seed: int = 0,
 ) -> MultiuserStudy:
-    """SINR and capacity when the links named in `users` all send at once to one receiver.
+    """SINR and capacity when several links of a recording all send at once to one receiver.
 
-    The receiver stands at the sounder's "rx" or "tx" end, and the directions that this end was turned to
-    are its beams. `bearings_deg` gives each user's direction from it. The uplink is worked out for analog
-    beam selection, MRC, ZF and MMSE at each of `powers_dbm`. Peer to peer, the other users point in
-    random directions. `where` picks one value of each further coordinate that varies, such as
-    `rx_polarization_deg`. With `out`, tables and figures are written to that folder.
+    The directions that the receiver's end was turned to are its beams. The uplink is worked out for analog
+    beam selection, MRC, ZF and MMSE. Peer to peer, the other users point in random directions.
+
+    Args:
+        recording: A recording with phases, or its file.
+        users: The links' names. "rail@50cm" picks one distance of a link that has several.
+        out: A folder for the tables and figures.
+        bearings_deg: Each user's direction from the receiver, which is added to its azimuths. Without them,
+            all users stand in one line.
+        receiver: The end of the sounder that receives, "rx" or "tx".
+        where: One value of each further coordinate that varies, as in `{"rx_polarization_deg": 0}`.
+        powers_dbm: The transmit powers at which the uplink is worked out. All users send the same.
+        peer_power_dbm: Each user's transmit power peer to peer.
+        noise_figure_db: The receiver's noise in each beam, above k·290 K over the sweep's bandwidth.
+        trials: How often the interferers' directions are drawn, peer to peer.
+        seed: The seed of those draws.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 101)
+        >>> direct = 1e-3 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+        >>> recording = thzsounder.Recording.from_arrays(
+        ...     frequency_hz,
+        ...     [direct, 0.1 * direct, 0.3 * direct, direct],
+        ...     link=["desk", "desk", "door", "door"],
+        ...     rx_azimuth_deg=[0, 30, 0, 30],
+        ... )
+        >>> study = thzsounder.multiuser(recording, ["desk", "door"], bearings_deg=[0, 0], powers_dbm=[0])
+        >>> study.uplink.query("user == 'desk'").set_index("receiver").sinr_db.round(1).to_dict()
+        {'analog': 8.9, 'mrc': 7.1, 'zf': 13.3, 'mmse': 13.4}
     """
     powers = tuple(sorted(set(map(float, powers_dbm))))
     settings = StudySettings(

@@ -13,7 +13,13 @@ _FINEST_STEP_DEG = 1.0
 
 @dataclass(frozen=True)
 class Alignment:
-    """The result of `align`. Axes are named like the attributes of `Pose`."""
+    """The result of `align`. Axes are named like the attributes of `Pose`.
+
+    Example:
+        >>> alignment = thzsounder.align("chamber-300ghz", simulate=True)
+        >>> list(alignment.offset_deg), alignment.simulated
+        (['rx_azimuth_deg'], True)
+    """
 
     boresight_deg: Mapping[str, float]
     """Where each axis pointed, as it is counted now, when the power was greatest."""
@@ -22,6 +28,7 @@ class Alignment:
     improvement_db: float
     """The power there over the power at 0°."""
     simulated: bool
+    """Whether the bench was a simulated one."""
 
 
 def find_peak(

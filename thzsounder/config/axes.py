@@ -15,18 +15,39 @@ ROUNDING = 1e-9
 
 
 class AxisSettings(Settings):
-    """One axis. Lengths are in metres and angles in degrees.
+    """One axis's table of the config. Lengths are in metres and angles in degrees.
 
-    A *position* is a coordinate of the pose. *Travel* is what the controller counts from its home:
-    position = offset + travel, or offset - travel if `reverse`.
+    A *position* is a coordinate of the pose. *Travel* is what the controller counts from its home: position =
+    offset + travel, or offset - travel if `reverse`. It is made from the config's keys and texts, so `ramp =
+    "0.5 s"` becomes `ramp_s`.
+
+    Example:
+        >>> from thzsounder.drivers import AxisSettings
+        >>> rail = AxisSettings(
+        ...     driver="acme",
+        ...     port="COM3",
+        ...     speed="25 cm/s",
+        ...     limits=["0.5 m", "2 m"],
+        ...     offset="0.5 m",
+        ...     backlash="25 cm",
+        ... )
+        >>> rail.to_travel(2.0), rail.to_position(0.25), rail.show(0.75)
+        (1.5, 0.75, '0.75 m')
+        >>> rail.route(2.0, 1.0), rail.travel_time_s(1.0)
+        ([0.75, 1.0], 4.25)
     """
 
     unit: ClassVar[str] = "m"
+    """Of positions and travel: "m", "deg", or empty for a plain number."""
     rotary: ClassVar[bool] = False
+    """Whether it turns, and so counts in degrees."""
 
     driver: Driver
+    """The name of the controller's driver, or "manual" for an axis that a person sets."""
     port: str = ""
+    """Such as "COM3" or "/dev/ttyUSB0", or a pyserial URL. Axes may share one."""
     baud: Count | None = None
+    """The port's rate, if it is not the controller's usual one."""
     channel: Count = 1
     """The motor or axis number on the controller."""
     device: Count = Field(default=1, le=99)
@@ -34,18 +55,27 @@ class AxisSettings(Settings):
     step: float | None = Field(default=None, gt=0)
     """Travel per step or microstep, for a controller that does not know its own."""
     speed: float = Field(default=0.0, gt=0)
+    """The full speed, in metres or degrees a second."""
     ramp_s: Time = Field(default=0.25, gt=0)
     """The time from rest to full speed."""
     limits: tuple[float, float] = (-math.inf, math.inf)
+    """The lowest and highest position that the rail or the cables allow."""
     offset: float = 0.0
+    """The position at home."""
     reverse: Flag = False
+    """The position falls as the controller counts up."""
     homing: Literal["switch", "by-hand"] = "switch"
+    """With "by-hand" there is no home switch, and the operator puts the stage at `offset`."""
     backlash: float = Field(default=0.0, ge=0)
     """If set, every position is approached from at least this far below."""
     settle_s: Time = Field(default=0.0, ge=0)
+    """The wait after each move."""
     tolerance: float | None = Field(default=None, gt=0)
+    """How far from its target a move may end, if the config says. See `allowed_error`."""
     timeout_s: Time = Field(default=6.0, gt=0, le=3600)
+    """The wait for a reply."""
     options: Options = Field(default_factory=dict)
+    """Settings of the driver's own, which its `check_axis` checks."""
 
     @classmethod
     def _quantity(cls, value: Any) -> float:
@@ -90,14 +120,17 @@ class AxisSettings(Settings):
 
     @property
     def manual(self) -> bool:
+        """Whether a person sets it."""
         return self.driver == "manual"
 
     @property
     def acceleration(self) -> float:
+        """The speed over the ramp time, in metres or degrees a second squared."""
         return self.speed / self.ramp_s
 
     @property
     def travel_range(self) -> tuple[float, float]:
+        """The limits as the lowest and highest travel."""
         low, high = sorted(map(self.to_travel, self.limits))
         return low, high
 
@@ -107,21 +140,45 @@ class AxisSettings(Settings):
         return self.tolerance or max(self.step or 0.0, 0.02 if self.rotary else 20e-6)
 
     def to_travel(self, position: float) -> float:
+        """What the controller counts at a position.
+
+        Args:
+            position: A value of the pose's coordinate.
+        """
         return self.offset - position if self.reverse else position - self.offset
 
     def to_position(self, travel: float) -> float:
+        """The position at which the controller counts this much.
+
+        Args:
+            travel: From home, in the controller's direction.
+        """
         return self.offset - travel if self.reverse else self.offset + travel
 
     def show(self, value: float) -> str:
+        """A value with its unit, for a message.
+
+        Args:
+            value: A position or a travel.
+        """
         return show_value(value, self.unit)
 
     def route(self, start: float, target: float) -> list[float]:
-        """The positions to visit in turn, so that the target is approached from below."""
+        """The positions to visit in turn, so that the target is approached from below.
+
+        Args:
+            start: The position now.
+            target: The position to end at.
+        """
         below = max(target - self.backlash, self.limits[0])
         return [below, target] if below < target < start else [target]
 
     def travel_time_s(self, distance: float) -> float:
-        """The time of one move with a trapezoidal speed profile."""
+        """The time of one move with a trapezoidal speed profile.
+
+        Args:
+            distance: The length of the move, of either sign.
+        """
         cruising_s = abs(distance) / self.speed
         return (
             cruising_s + self.ramp_s if cruising_s > self.ramp_s else 2 * math.sqrt(cruising_s * self.ramp_s)

@@ -55,7 +55,17 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, table: Mapping[str, Any], where: str = "") -> Self:
-        """Check a table. The `InputError` has a line for each mistake, with its key under `where`."""
+        """Check a table. The `InputError` has a line for each mistake.
+
+        Args:
+            table: Keys and values as a config has them.
+            where: The table's name, which the messages put before each key.
+
+        Example:
+            >>> from thzsounder.drivers import AxisSettings
+            >>> AxisSettings.parse({"driver": "manual"}, "axes.distance").manual
+            True
+        """
         try:
             return cls.model_validate(table)
         except ValidationError as error:

@@ -33,17 +33,27 @@ class Role(enum.StrEnum):
 
 @dataclass(frozen=True)
 class Coordinate:
-    """One thing that differs from pose to pose. Its name ends in its unit, as in `holder_deg`."""
+    """One thing that differs from pose to pose, such as an angle or a sample's position.
+
+    Example:
+        >>> holder = thzsounder.Coordinate("holder_deg", "deg", period=360)
+        >>> holder.key, str(holder.role)
+        ('holder', 'other')
+    """
 
     name: str
+    """Small letters, digits and underscores. It ends in the unit, as in `holder_deg`."""
     unit: str = ""
     """`m`, `deg`, any other short word, or empty for a plain number."""
     period: float | None = None
     """Values that differ by this much are the same pose."""
     default: float = 0.0
+    """Its value in a pose that does not state it."""
     end: str = ""
     """`tx` or `rx`, if it belongs to one end."""
     role: Role = Role.OTHER
+    """What the analysis makes of it: "link", "pointing", "aperture", "polarization", or "other", whose values
+    are analysed apart and never averaged."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "role", Role(self.role))

@@ -5,23 +5,67 @@ from collections.abc import Iterable
 
 
 class SounderError(Exception):
-    """Base of every error that the command line shows without a traceback."""
+    """Base of every error that the command line shows without a traceback.
+
+    Example:
+        >>> try:
+        ...     thzsounder.check("no-such-config.toml")
+        ... except thzsounder.SounderError as error:
+        ...     print(type(error).__name__)
+        InputError
+    """
 
 
 class InputError(SounderError, ValueError):
-    """A file, config or argument cannot be used as given."""
+    """A file, config or argument cannot be used as given. It is a `ValueError` too.
+
+    Example:
+        >>> try:
+        ...     thzsounder.FrequencyGrid(145e9, 146e9, points=1)
+        ... except thzsounder.InputError as error:
+        ...     print(error)
+        A sweep needs at least 2 points, not 1.
+    """
 
 
 class InstrumentError(SounderError):
-    """An instrument refused a command, did not answer, or is not in the state asked for."""
+    """An instrument refused a command, did not answer, or is not in the state asked for.
+
+    Example:
+        >>> import tomllib
+        >>> config = tomllib.loads(thzsounder.init("chamber-300ghz").read_text(encoding="utf-8"))
+        >>> config["scene"]["faults"] = {"rate": 1, "kinds": ["stall"]}
+        >>> try:
+        ...     thzsounder.move(config, "rx_azimuth", 20, simulate=True)
+        ... except thzsounder.InstrumentError:
+        ...     print("The stage did not arrive.")
+        The stage did not arrive.
+    """
 
 
 class SafetyError(SounderError):
-    """Going on could damage the bench."""
+    """Going on could damage the bench.
+
+    Example:
+        >>> try:
+        ...     thzsounder.move("chamber-300ghz", "rx_azimuth", 170, simulate=True)
+        ... except thzsounder.SafetyError:
+        ...     print("That is outside the axis's limits.")
+        That is outside the axis's limits.
+    """
 
 
 class SounderWarning(UserWarning):
-    """The work went on, but the user should know something about its result."""
+    """The work went on, but the user should know something about its result.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", thzsounder.SounderWarning)
+        ...     channels = thzsounder.generate("d2d-los", links=1, distance_m=500)
+        >>> [each.message.code for each in caught]
+        ['model-extrapolated']
+    """
 
     @property
     def code(self) -> str:

@@ -23,7 +23,15 @@ class Severity(enum.StrEnum):
 class Finding(str):
     """A warning or a note. It is its own text, so it goes wherever a string does.
 
-    The `code` is the same in every release. The wording may change, so no logic should read it.
+    Args:
+        text: The message. Its wording may change, so no logic should read it.
+        code: What kind of finding it is. That is the same in every release.
+        severity: "warning" if it puts a value in doubt, or "note" if it only explains one.
+
+    Example:
+        >>> finding = thzsounder.Finding("The door was open.", "door-open")
+        >>> print(f"[{finding.code}] {finding.severity}: {finding}")
+        [door-open] warning: The door was open.
     """
 
     code: str
@@ -39,6 +47,7 @@ class Finding(str):
 
     @property
     def text(self) -> str:
+        """The message as a plain string."""
         return str.__str__(self)
 
 

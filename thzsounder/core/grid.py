@@ -13,11 +13,24 @@ _TOLERANCE_STEPS = 0.01
 
 @dataclass(frozen=True)
 class FrequencyGrid:
-    """Evenly spaced frequencies, both ends included."""
+    """Evenly spaced frequencies, both ends included.
+
+    Example:
+        >>> grid = thzsounder.FrequencyGrid(145e9, 146e9, 1001)
+        >>> grid.step_hz, grid.delay_range_s
+        (1000000.0, 1e-06)
+        >>> thzsounder.FrequencyGrid.from_array(grid.frequency_hz) == grid
+        True
+        >>> grid.matches(grid.frequency_hz + 1e5)
+        False
+    """
 
     start_hz: float
+    """The lowest frequency."""
     stop_hz: float
+    """The highest frequency."""
     points: int
+    """How many frequencies there are: 2 or more."""
 
     def __post_init__(self) -> None:
         if self.points < 2:
@@ -30,7 +43,11 @@ class FrequencyGrid:
 
     @classmethod
     def from_array(cls, frequency_hz: np.ndarray) -> "FrequencyGrid":
-        """The grid that these frequencies lie on. Raises `InputError` if they are uneven."""
+        """The grid that these frequencies lie on. Raises `InputError` if they are uneven.
+
+        Args:
+            frequency_hz: Rising frequencies. Each may be off by a hundredth of a step.
+        """
         if len(frequency_hz) == 0:
             raise InputError("The sweep has no frequency points.")
         grid = cls(float(frequency_hz[0]), float(frequency_hz[-1]), len(frequency_hz))
@@ -43,34 +60,43 @@ class FrequencyGrid:
         return grid
 
     def matches(self, frequency_hz: np.ndarray) -> bool:
-        """Whether these are the grid's frequencies, to a hundredth of a step."""
+        """Whether these are the grid's frequencies, to a hundredth of a step.
+
+        Args:
+            frequency_hz: The frequencies to compare, in rising order.
+        """
         return len(frequency_hz) == self.points and bool(
             np.all(np.abs(frequency_hz - self.frequency_hz) <= _TOLERANCE_STEPS * self.step_hz)
         )
 
     @property
     def frequency_hz(self) -> np.ndarray:
+        """Every frequency, as an array."""
         return np.linspace(self.start_hz, self.stop_hz, self.points)
 
     @property
     def bandwidth_hz(self) -> float:
+        """B, from the first frequency to the last."""
         return self.stop_hz - self.start_hz
 
     @property
     def center_hz(self) -> float:
+        """The middle of the band."""
         return (self.start_hz + self.stop_hz) / 2
 
     @property
     def step_hz(self) -> float:
+        """Δf = B / (points - 1)."""
         return self.bandwidth_hz / (self.points - 1)
 
     @property
     def delay_range_s(self) -> float:
-        """Delays that differ by this much look the same."""
+        """1/Δf. Delays that differ by this much look the same."""
         return 1 / self.step_hz
 
     @property
     def delay_resolution_s(self) -> float:
+        """1/B. With a Hann window, two paths need about twice that between them."""
         return 1 / self.bandwidth_hz
 
     def __str__(self) -> str:

@@ -13,13 +13,22 @@ ANGLE_FIELDS = POSE_FIELDS[1:]
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Pose:
-    """The value of every coordinate. 0° faces the other end.
+    """The value of every coordinate. Each end has its own frame, in which 0° faces the other end.
 
-    Further coordinates are given and read by name, like the five that every pose has.
+    Args:
+        distance_m: Between the antennas. NaN means not known.
+        tx_azimuth_deg: Where the Tx antenna points, anticlockwise from above.
+        tx_elevation_deg: How far it points over the horizon.
+        rx_azimuth_deg: Where the Rx antenna points, anticlockwise from above.
+        rx_elevation_deg: How far it points over the horizon.
+        **further: Further coordinates, which are read by name like the five that every pose has.
 
-    >>> pose = Pose(2.0, rx_azimuth_deg=10, holder_deg=45)
-    >>> pose.holder_deg, pose.rx_polarization_deg
-    (45, 0.0)
+    Example:
+        >>> pose = thzsounder.Pose(2.0, rx_azimuth_deg=10, holder_deg=45)
+        >>> pose.holder_deg, pose.rx_polarization_deg
+        (45, 0.0)
+        >>> list(pose.to_dict())[-2:]
+        ['rx_elevation_deg', 'holder_deg']
     """
 
     distance_m: float = math.nan
@@ -71,16 +80,28 @@ class Pose:
 
 @dataclass(frozen=True)
 class Link:
-    """One placement of the two ends. Name and distance together identify it; NaN means not known."""
+    """One placement of the two ends. Name and distance together identify it; NaN means not known.
+
+    Example:
+        >>> link = thzsounder.Link("desk", 2.5, environment="office", condition="LoS")
+        >>> link.distance_m, link.humidity_percent
+        (2.5, nan)
+    """
 
     name: str
+    """Any text. Links at different distances may share one."""
     distance_m: float = math.nan
+    """The straight distance between the antennas."""
     environment: str = ""
+    """Such as "office". The links of each environment are fitted on their own."""
     condition: str = ""
     """"LoS", "NLoS", or empty if not stated."""
     temperature_c: float = math.nan
+    """Of the air."""
     humidity_percent: float = math.nan
+    """The air's relative humidity."""
     note: str = ""
+    """Any remark. The analysis does not read it."""
 
 
 LINK_DETAILS = tuple(field.name for field in fields(Link))[2:]

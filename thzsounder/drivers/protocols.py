@@ -28,10 +28,19 @@ ConfirmHoming = Callable[[str], None]
 
 @dataclass(frozen=True)
 class AnalyzerState:
-    """What the analyzer says that it took."""
+    """What the analyzer says that it took. A driver's `configure` returns it.
+
+    Example:
+        >>> from thzsounder.drivers import AnalyzerState
+        >>> grid = thzsounder.FrequencyGrid(145e9, 146e9, 1001)
+        >>> AnalyzerState("Acme,VNA 1,1234,2.0", grid, 1.1, {"if_bandwidth_hz": 1e3}).notes
+        ()
+    """
 
     identity: str
+    """Maker, model, serial number and firmware, as the analyzer gives them."""
     grid: FrequencyGrid
+    """The frequencies at the antennas, as read back."""
     sweep_time_s: float
     """For one pose, with all averages."""
     settings: Mapping[str, str | float | int | bool] = field(default_factory=dict)
@@ -45,8 +54,58 @@ class AnalyzerState:
 class Analyzer(ABC):
     """What an analyzer's driver implements. Its config is in `self.settings` and `self.extenders`.
 
-    It talks through `self.line`: `open()`, `write(data)`, `read(count)` and `read_until(end)`, all in bytes.
-    It raises `PassingFault` for what a new connection may cure, and `FatalFault` for anything else.
+    It raises `PassingFault` for what a new connection may cure, and `FatalFault` for anything else. A run
+    makes the driver itself, from its entry point.
+
+    Args:
+        line: The connection, kept as `self.line`: `open()`, `write(data)`, `read(count)` and
+            `read_until(end)`, all in bytes.
+        settings: The config's `[analyzer]` table.
+        extenders: Its `[extenders]` table, if it has one.
+        pace: The bench's clock. A driver with its own `__init__` passes it on.
+
+    Example:
+        A made-up analyzer that answers each line with a line:
+
+        >>> from thzsounder.drivers import Analyzer, AnalyzerState, FatalFault
+        >>> class Acme(Analyzer):
+        ...     rf_on = False
+        ...     def ask(self, command):
+        ...         self.line.write(f"{command}\\n".encode("ascii"))
+        ...         return self.line.read_until(b"\\n").decode("ascii").strip()
+        ...     @classmethod
+        ...     def check_settings(cls, settings, extenders, sweep):
+        ...         super().check_settings(settings, extenders, sweep)
+        ...         if sweep.averages > 1:
+        ...             raise thzsounder.InputError("An Acme analyzer cannot average.")
+        ...     def connect(self):
+        ...         self.line.open()
+        ...         self.rf_off()
+        ...     def configure(self, sweep):
+        ...         self.sweep, grid = sweep, sweep.grid
+        ...         self.ask(f"BAND {grid.start_hz} {grid.stop_hz} {grid.points} {sweep.power_dbm}")
+        ...         return AnalyzerState(self.ask("ID?"), grid, float(self.ask("TIME?")))
+        ...     def heed_stop(self):
+        ...         if self.rf_on and self.ask("RF?") == "0":
+        ...             raise FatalFault("Somebody has turned the RF off.")
+        ...     def trigger(self):
+        ...         self.heed_stop()
+        ...         self.rf_on = True
+        ...         self.ask("SWEEP")
+        ...         return thzsounder.Quality(0)
+        ...     def fetch(self):
+        ...         return np.array(self.ask("DATA?").split(","), dtype=complex)
+        ...     def rf_off(self):
+        ...         self.ask("RF OFF")
+        ...         self.rf_on = False
+        ...     def recover(self):
+        ...         self.line.open()
+        ...         self.heed_stop()
+        ...         self.rf_off()
+        ...         self.configure(self.sweep)
+        ...     def close(self):
+        ...         super().close()
+        ...         print("The Acme analyzer is free.")
     """
 
     def __init__(
@@ -59,7 +118,13 @@ class Analyzer(ABC):
     def check_settings(
         cls, settings: AnalyzerSettings, extenders: ExtenderSettings | None, sweep: SweepSettings
     ) -> None:
-        """Refuse what can be refused with no connection: too much power, a band out of reach, an option."""
+        """Refuse what can be refused with no connection: too much power, a band out of reach, an option.
+
+        Args:
+            settings: The config's `[analyzer]` table.
+            extenders: Its `[extenders]` table, if it has one.
+            sweep: Its `[sweep]` table.
+        """
         check_sweep(settings, extenders, sweep, settings.frequency_range_hz)
 
     @abstractmethod
@@ -68,7 +133,12 @@ class Analyzer(ABC):
 
     @abstractmethod
     def configure(self, sweep: SweepSettings) -> AnalyzerState:
-        """Set everything up and read it back. The RF stays off until the first `trigger`."""
+        """Set everything up and read it back. The RF stays off until the first `trigger`.
+
+        Args:
+            sweep: The config's `[sweep]` table, with `grid`, `if_bandwidth_hz`, `power_dbm` and `averages`.
+                Its frequencies are those at the antennas.
+        """
 
     @abstractmethod
     def trigger(self) -> Quality:

@@ -25,9 +25,21 @@ PEAK_AT_EDGE = Code(
 def align(
     config: ConfigSource, *, link: str | None = None, span_deg: float = 20.0, simulate: bool = False
 ) -> Alignment:
-    """Turn each motorised horn, within `span_deg` of 0° and within its limits, to find the most power.
+    """Turn each motorised horn to find the direction of the most power.
 
-    The two ends stand as for the named link (by default the first), at its longest distance.
+    The config is not changed: copy the offsets that it finds into the axes' tables.
+
+    Args:
+        config: A config file, or its tables as a dictionary. With `simulate`, it may be a preset's name.
+        link: The name of a link with a line of sight, by default the first. The two ends stand at its longest
+            distance.
+        span_deg: How far to each side of 0° to search. No axis goes past its limits.
+        simulate: Use a simulated bench in place of the instruments.
+
+    Example:
+        >>> alignment = thzsounder.align("chamber-300ghz", span_deg=10, simulate=True)
+        >>> abs(alignment.boresight_deg["rx_azimuth_deg"]) < 0.5
+        True
     """
     if not 0 < span_deg <= 180:
         raise InputError(f"The span must lie above 0° and at most 180°, not {span_deg:g}°.")

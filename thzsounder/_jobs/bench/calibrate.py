@@ -14,7 +14,20 @@ from thzsounder.storage.hdf5.calibration_file import write_calibration
 
 
 def calibrate(config: ConfigSource, out: str | os.PathLike[str], *, simulate: bool = False) -> Path:
-    """Calibrate by the config's method into the new file `out`, which `run` and `recalibrate` can use."""
+    """Calibrate by the config's method, and store the result for `run` and `recalibrate` to use.
+
+    Args:
+        config: A config file, or its tables as a dictionary. With `simulate`, it may be a preset's name.
+        out: The new calibration file. An existing one is never overwritten.
+        simulate: Use a simulated bench in place of the instruments.
+
+    Returns:
+        The path of `out`.
+
+    Example:
+        >>> thzsounder.calibrate("chamber-300ghz", "thru.h5", simulate=True).name
+        'thru.h5'
+    """
     campaign = load_campaign(config, presets=simulate)
     method = campaign.config.calibration.method
     if method == "none":

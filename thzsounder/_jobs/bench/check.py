@@ -40,15 +40,28 @@ BEYOND_DELAY_RANGE = Code(
 
 @dataclass(frozen=True)
 class Check:
-    """The result of `check`."""
+    """The result of `check`.
+
+    Example:
+        >>> plan = thzsounder.check("chamber-300ghz")
+        >>> plan.scanned
+        {'distance': 9, 'rx_azimuth': 19}
+        >>> print(plan.grid)
+        240 GHz to 300 GHz, 4096 points
+    """
 
     sweeps: int
+    """How many the plan has, without the drift visits. An adaptive scan measures at most so many."""
     links: int
+    """How many the plan has. Each distance is one."""
     drift_visits: int
+    """The further sweeps at the reference pose."""
     grid: FrequencyGrid
+    """The frequencies of a sweep."""
     duration_s: float
     """From the first sweep to the last. Homing, calibration and work by hand come on top."""
     disk_bytes: int
+    """About the size of the recording."""
     connected: tuple[str, ...] = ()
     """A line for each instrument that answered."""
     problems: tuple[str, ...] = ()
@@ -77,8 +90,18 @@ def check(
 ) -> Check:
     """Validate a config, safety limits included, and work out what it would take.
 
-    `connect` also tries each instrument (the simulated ones, with `simulate`). That sets up the sweep with
-    the RF off, and moves nothing. `trace` names a new file for all that is sent and received.
+    Args:
+        config: A config file, or its tables as a dictionary. It may be a preset's name unless real
+            instruments are to be tried.
+        connect: Also try each instrument. That sets up the sweep with the RF off, and moves nothing. An
+            instrument that fails is listed in `problems`, and raises no error.
+        simulate: With `connect`, try a simulated bench in place of the instruments.
+        trace: With `connect`, a new file for all that is sent and received.
+
+    Example:
+        >>> plan = thzsounder.check("chamber-300ghz", connect=True, simulate=True)
+        >>> plan.sweeps, plan.problems
+        (171, ())
     """
     if trace and not connect:
         raise InputError("--trace goes with --connect. Without that, there is nothing to record.")

@@ -8,9 +8,21 @@ from thzsounder.storage.atomic import new_file, refuse_existing
 
 
 def init(preset: str, out: str | os.PathLike[str] | None = None) -> Path:
-    """Copy a preset to the new file `out` (by default PRESET.toml), and return its path.
+    """Copy a preset's commented config, to edit for your own bench.
 
     A pattern file that it names is put beside it.
+
+    Args:
+        preset: Its name, such as "chamber-300ghz" or "d2d-145ghz". An unknown name raises an `InputError`
+            that suggests a known one.
+        out: The new file, by default the preset's name with ".toml". An existing one is never overwritten.
+
+    Returns:
+        The path of the copy.
+
+    Example:
+        >>> thzsounder.init("d2d-145ghz", "bench.toml").name
+        'bench.toml'
     """
     source = shipped_config(preset)
     path = Path(out or source.name)

@@ -9,9 +9,20 @@ from thzsounder.core.errors import InputError, suggest
 
 
 def move(config: ConfigSource, axis: str, to: str | float, *, simulate: bool = False) -> float:
-    """Home one axis, such as "distance" or "rx_azimuth", and move it. Returns its position in m or degrees.
+    """Home one axis, and move it to a position within its limits.
 
-    `to` is text with a unit, such as "30 cm", or a number of metres or degrees.
+    Args:
+        config: A config file, or its tables as a dictionary. With `simulate`, it may be a preset's name.
+        axis: Its name in the config, such as "distance" or "rx_azimuth".
+        to: Text with a unit, such as "30 cm", or a number of metres or degrees.
+        simulate: Use a simulated bench in place of the instruments.
+
+    Returns:
+        The position as it was read back, in metres or degrees.
+
+    Example:
+        >>> round(thzsounder.move("chamber-300ghz", "rx_azimuth", "12 deg", simulate=True), 2)
+        12.0
     """
     return move_axis(config, axis, to, simulate)[0]
 

@@ -31,11 +31,22 @@ def recalibrate(
     window_s: float | None = None,
     correct_drift: bool = False,
 ) -> PublicRecording:
-    """Calibrate a recording's raw sweeps again, into the new file `out`.
+    """Calibrate a recording's raw sweeps again, and return the new recording.
 
-    `calibration` is a file from `calibrate`; without it the recording's own calibrations are used.
-    `window_s` works an over-the-air reference out again with another delay window. `correct_drift` divides
-    each sweep by the drift of the reference pose, interpolated between the visits before and after it.
+    Args:
+        recording: A recording's file, or a `Recording` that has one. It is not changed.
+        out: The new file. An existing one is never overwritten.
+        calibration: A file from `calibrate`. Without it the recording's own calibrations are used.
+        window_s: Work an over-the-air reference out again, with all that arrives within this of its line of
+            sight counted as part of the sounder.
+        correct_drift: Divide each sweep by the drift of the reference pose, interpolated between the visits
+            before and after it.
+
+    Example:
+        >>> night = thzsounder.run("chamber-humidity-300ghz", "night.h5", simulate=True)
+        >>> corrected = thzsounder.recalibrate(night, "corrected.h5", correct_drift=True)
+        >>> corrected.metadata["drift_corrected"]
+        True
     """
     source, path = stored_path(recording), Path(out)
     refuse_existing(path)

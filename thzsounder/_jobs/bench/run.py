@@ -65,14 +65,35 @@ def run(
     play_trace: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> PublicRecording:
-    """Calibrate, measure the config's plan into the new file `out`, and return that recording.
+    """Calibrate, measure the config's plan into a recording, and return that recording.
 
-    `simulate` uses a simulated bench, `speed` times faster than life or else as fast as it can; `config` may
-    then be a preset's name. `resume` measures only what `out` lacks, after a `new_calibration` if asked.
-    `replay` plays an earlier recording as the bench. `monitor` serves the live page: `True` for a free port
-    on 127.0.0.1, or "PORT" or "HOST:PORT". `calibration` is a file from `calibrate`, used in place of a
-    reference sweep. `trace` records the wire traffic, and `play_trace` plays such a file as a strict test.
     However the run ends, the axes are stopped, the RF is off, and every finished sweep is on the disk.
+
+    Args:
+        config: A config file, or its tables as a dictionary. With `simulate`, `replay` or `play_trace`, it
+            may be a preset's name.
+        out: The recording's file, which must be new unless `resume` is set. A log of events goes beside it.
+        simulate: Use a simulated bench in place of the instruments.
+        speed: How many times faster than life the simulated bench runs. By default it is as fast as it can
+            be.
+        resume: Measure only what `out` lacks, once a sweep has shown that the bench is unchanged.
+        replay: An earlier recording, whose sweeps stand in for the bench.
+        monitor: Serve the live page: `True` for a free port on 127.0.0.1, or "PORT" or "HOST:PORT".
+        calibration: A file from `calibrate`, used in place of the first reference sweep.
+        new_calibration: With `resume`, calibrate again before going on.
+        trace: A new file for all that is sent to the instruments and received from them.
+        play_trace: Such a file, to stand in for the bench. The run fails unless it sends the same again.
+        progress: Show a progress bar in the terminal.
+
+    Raises:
+        InputError: The config or the arguments cannot be used.
+        SafetyError: Going on could damage the bench.
+        InstrumentError: An instrument failed for good. What was measured is kept, and can be resumed.
+
+    Example:
+        >>> recording = thzsounder.run("chamber-humidity-300ghz", "night.h5", simulate=True)
+        >>> recording.s21.shape, recording.partial
+        ((72, 4096), False)
     """
     connection = Connection(
         simulate, speed, Path(trace) if trace else None, Path(play_trace) if play_trace else None

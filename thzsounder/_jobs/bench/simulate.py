@@ -15,7 +15,19 @@ from thzsounder.simulators.bench import SimulatedBench
 
 
 class Simulation:
-    """A simulated bench that is being served on loopback. Get one from `simulate`."""
+    """A simulated bench that is being served on loopback. Get one from `simulate`.
+
+    Example:
+        >>> with thzsounder.simulate("d2d-145ghz") as bench:
+        ...     bench.connect_reference()  # your program would now calibrate
+        ...     bench.select_link()
+        ...     bench.inject("dropped-connection", after=2)
+        ...     truth = bench.true_s21(np.linspace(145e9, 146e9, 11))
+        >>> truth.shape
+        (11,)
+        >>> with thzsounder.simulate("chamber-300ghz") as bench:
+        ...     bench.connect_thru()
+    """
 
     def __init__(self, campaign: Campaign, bench: SimulatedBench) -> None:
         self._campaign, self._bench = campaign, bench
@@ -33,10 +45,15 @@ class Simulation:
 
     @property
     def rf_on(self) -> bool:
+        """Whether the analyzer's source is on."""
         return self._bench.rf_on
 
     def select_link(self, name: str | None = None) -> None:
-        """Mount the antennas, and set up one of the config's links (by default the first)."""
+        """Mount the antennas, and set up one of the config's links.
+
+        Args:
+            name: The link's name. By default it is the first.
+        """
         links = {link.name: link for link in reversed(self._campaign.plan.links)}
         if name is not None and name not in links:
             raise InputError(f"There is no link '{name}'. {suggest(name, links)}")
@@ -54,7 +71,12 @@ class Simulation:
         self._bench.connect_reference(distance_m)
 
     def inject(self, fault: str, *, after: int = 0) -> None:
-        """Cause a fault in the next sweep or move, or after this many more."""
+        """Cause a fault in a coming sweep or move.
+
+        Args:
+            fault: Its kind, such as "dropped-connection" or "stall". The page on the simulators lists them.
+            after: How many sweeps pass first, or moves for a fault of a stage.
+        """
         for kind in FAULTS:
             if kind == fault:
                 self._bench.inject(kind, after=after)
@@ -62,15 +84,33 @@ class Simulation:
         raise InputError(f"There is no fault '{fault}'. {suggest(fault, FAULTS)}")
 
     def true_s21(self, frequency_hz: np.ndarray, pose: Pose | None = None) -> np.ndarray:
-        """The current link's channel at a pose (by default the current one), with the antenna gains in it."""
+        """The current link's channel as a perfect sounder would measure it, with the antenna gains in it.
+
+        Args:
+            frequency_hz: The frequencies. The result has a complex value for each.
+            pose: Where the ends stand and point. By default it is where the stages are now.
+        """
         return self._bench.truth(frequency_hz, pose or self.pose)
 
 
 @contextmanager
 def simulate(config: ConfigSource, *, speed: float | None = None, pty: bool = False) -> Iterator[Simulation]:
-    """Serve the bench of a config or a preset, `speed` times faster than life or else as fast as it can.
+    """Serve a simulated bench for your own programs, for as long as the `with` block lasts.
 
-    `pty` puts the motion controllers on pseudo-terminals, for programs that take no `socket://` address.
+    Args:
+        config: A config file, its tables as a dictionary, or a preset's name. The addresses in it are never
+            touched.
+        speed: How many times faster than life it runs. By default it is as fast as it can be.
+        pty: Put the motion controllers on pseudo-terminals, for programs that take no `socket://` address.
+            Windows has none.
+
+    Example:
+        >>> import pyvisa
+        >>> with thzsounder.simulate("chamber-300ghz") as bench:
+        ...     visa = pyvisa.ResourceManager("@py")
+        ...     with visa.open_resource(bench.addresses["analyzer"], read_termination="\\n") as analyzer:
+        ...         print("E8361A" in analyzer.query("*IDN?"))
+        True
     """
     campaign = load_campaign(config, presets=True)
     with simulated_bench(campaign, speed, pty) as bench:

@@ -74,17 +74,41 @@ class Losses:
 
 @dataclass(frozen=True, eq=False)
 class PathLossFits:
-    """Every path-loss model of one set of links. A model that is `None` has its reason in `not_fitted`."""
+    """Every path-loss model of one set of links. A model that is `None` has its reason in `not_fitted`.
+
+    A model gives its values by name, as in `model["exponent"]`, and their 95 % intervals in
+    `model.intervals`. Each has `sigma_db`, the RMS shadowing.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"distance_m": [1, 3, 10, 30], "path_loss_db": [76.1, 84.9, 96.2, 104.8]})
+        >>> fits = thzsounder.fit_pathloss(table)
+        >>> line = fits.floating_intercept
+        >>> np.round([line["exponent"], *line.intervals["exponent"]], 2)
+        array([1.97, 1.76, 2.18])
+        >>> fits.not_fitted["close_in"]
+        'It needs the frequency.'
+    """
 
     links: int
+    """How many were fitted, the censored ones included."""
     censored: int
+    """How many of them have only a lower bound on their loss."""
     distance_range_m: tuple[float, float] | None
+    """The nearest and the furthest link. The models hold only between them."""
     floating_intercept: Fit | None = None
+    """PL = `intercept_db` + 10 × `exponent` × log10(d / 1 m)."""
     close_in: Fit | None = None
+    """PL = FSPL(f, d0) + 10 × `exponent` × log10(d/d0), where FSPL is the free-space loss."""
     two_slope: Fit | None = None
+    """From `intercept_db` at 1 m with `exponent_near`, and past `breakpoint_m` with `exponent_far`. Prefer it
+    to one slope only if `bic_gain` is well above 0."""
     abg: Fit | None = None
+    """The floating intercept, plus 10 × `frequency_exponent` × log10(f / 1 GHz)."""
     cif: Fit | None = None
+    """The close-in model with its exponent multiplied by 1 + `b` × (f - f0)/f0, for the mean frequency f0."""
     not_fitted: dict[str, str] = field(default_factory=dict)
+    """For each model that is `None`, what it needs."""
 
     @property
     def models(self) -> dict[str, Fit]:

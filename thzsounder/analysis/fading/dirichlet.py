@@ -25,8 +25,7 @@ _ROUNDS = (8, 16, TRUNCATION)
 _LOG_SHAPE_SIGMA = 3.0
 """A wide prior: two σ span a factor of 20 each way in a component's relative width."""
 _SHAPE_GRID = np.linspace(-6, 6, 19)
-"""In standard deviations of the posterior of ln(shape). Steps of 2/3 integrate a Gaussian to rounding
-error."""
+"""In standard deviations of the posterior of ln(shape). Steps of 2/3 integrate a Gaussian to 1e-8."""
 _CONCENTRATIONS = np.geomspace(1e-3, 50, 28)
 """The grid of c. Its prior has 0.1 % below it, and nothing above."""
 _CONCENTRATION_LOG_PRIOR = special.log_softmax(np.log(_CONCENTRATIONS) - _CONCENTRATIONS)

@@ -20,14 +20,24 @@ _ENTRIES = ("vh", "hv", "hh")  # Tx, then Rx
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """What `generate` drew."""
+    """What `generate` drew.
+
+    Example:
+        >>> channels = thzsounder.generate("d2d-los", links=2)
+        >>> arrays, offset_hz = channels.arrays, np.linspace(-500e6, 500e6, 256)
+        >>> turns = np.exp(-2j * np.pi * np.outer(arrays["delay_s"][0], offset_hz))
+        >>> (arrays["coefficients"][0] @ turns).shape  # the first link's response over the band
+        (256,)
+    """
 
     links: pd.DataFrame
     """A row for each link, with the path gain and spreads that the model's sounder would report."""
     paths: pd.DataFrame
     """A row for each path: H(f) = Σ 10^(path_gain_db/20)·exp(j·phase)·exp(-j·2π·f·delay)."""
     frequency_hz: float
+    """The centre of the model's band."""
     source: str
+    """Where the model comes from, to cite."""
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

@@ -60,7 +60,21 @@ class StudySettings:
 
 @dataclass(frozen=True, eq=False)
 class MultiuserStudy:
-    """What `multiuser` found."""
+    """What `multiuser` found.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 101)
+        >>> direct = 1e-3 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
+        >>> recording = thzsounder.Recording.from_arrays(
+        ...     frequency_hz,
+        ...     [direct, 0.1 * direct, 0.3 * direct, direct],
+        ...     link=["desk", "desk", "door", "door"],
+        ...     rx_azimuth_deg=[0, 30, 0, 30],
+        ... )
+        >>> study = thzsounder.multiuser(recording, ["desk", "door"], bearings_deg=[0, 0], powers_dbm=[0])
+        >>> [user["beam_azimuth_deg"] for user in study.summary["users"]]
+        [0.0, 30.0]
+    """
 
     uplink: pd.DataFrame
     """A row for each user, receiver and transmit power."""

@@ -17,22 +17,67 @@ Span = tuple[float, float]
 
 
 class Controller(ABC):
-    """The controller on one serial port, with its axes in `self.axes`, by name.
+    """The controller on one serial port. A run makes the driver itself, from its entry point.
 
-    A driver deals only in *travel*: metres or degrees from home, in the controller's own direction.
-    Offsets, limits, backlash, settling, deadlines, position checks and reconnecting are done for it.
+    A driver deals only in *travel*: metres or degrees from home, in the controller's own direction. Offsets,
+    limits, backlash, settling, deadlines, position checks and reconnecting are done for it.
 
-    It talks through `self.line`: `write(data)`, `read(count)`, `read_until(end)` and `read_waiting()`,
-    all in bytes. It raises `PassingFault` for a garbled reply, `PositionLost` on any sign of a reset,
-    and `FatalFault` for a stop by hand, a stall, a limit switch or a refusal. It never clears a stop.
+    It raises `PassingFault` for a garbled reply, `PositionLost` on any sign of a reset, and `FatalFault` for
+    a stop by hand, a stall, a limit switch or a refusal. It never clears a stop.
+
+    Args:
+        line: The port, kept as `self.line`: `write(data)`, `read(count)`, `read_until(end)` and
+            `read_waiting()`, all in bytes.
+        axes: The settings of its axes, kept as `self.axes`. They are named like the attributes of `Pose`.
+        pace: The bench's clock, for `wait_until`. A driver with its own `__init__` passes it on.
+
+    Example:
+        A made-up controller that answers each line with a line:
+
+        >>> from thzsounder.drivers import AxisSettings, Controller, FatalFault
+        >>> class Acme(Controller):
+        ...     baud, most_channels = 57600, 2
+        ...     def ask(self, command):
+        ...         self.line.write(f"{command}\\n".encode("ascii"))
+        ...         return self.line.read_until(b"\\n").decode("ascii").strip()
+        ...     def connect(self):
+        ...         return self.ask("ID?")
+        ...     def check_stops(self):
+        ...         if self.ask("STOPPED?") == "1":
+        ...             raise FatalFault("The Acme controller's stop button was pressed.")
+        ...     def can_home(self, name, known):
+        ...         return known is not None or not self.axes[name].rotary
+        ...     def home(self, axes):
+        ...         for name in axes:
+        ...             self.ask(f"HOME {self.axes[name].channel}")
+        ...         if not self.wait_until(lambda: not self.moving(), 120):
+        ...             raise FatalFault("An Acme stage did not find its home switch.")
+        ...         return {}
+        ...     def start(self, travel):
+        ...         for name, to in travel.items():
+        ...             self.ask(f"GO {self.axes[name].channel} {to:.6f}")
+        ...     def moving(self):
+        ...         self.check_stops()
+        ...         return self.ask("BUSY?") == "1"
+        ...     def travel(self, name):
+        ...         return float(self.ask(f"WHERE? {self.axes[name].channel}"))
+        ...     def stop(self):
+        ...         self.ask("STOP")
+        ...         self.wait_until(lambda: not self.moving(), 5)
+        >>> rail = AxisSettings(driver="acme", port="COM3", speed="1 cm/s", limits=["0m", "1m"], offset="0m")
+        >>> Acme.check_axis(rail)  # raises InputError for a third channel
     """
 
     baud: ClassVar[int] = 9600
+    """The port's rate, unless the config gives one."""
     rtscts: ClassVar[bool] = False
+    """The port uses hardware flow control."""
     stop_bits: ClassVar[int] = 1
+    """The port's stop bits."""
     resets_on_open: ClassVar[bool] = False
     """Opening the port restarts the controller, so it must home after every reconnection."""
     most_channels: ClassVar[int | None] = None
+    """The highest `channel` that an axis may have, if there is one."""
     needs_step: ClassVar[bool] = False
     """It counts steps of a size that only the config knows."""
     chained: ClassVar[bool] = False
@@ -50,7 +95,11 @@ class Controller(ABC):
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
-        """Raise `InputError` for what can be refused with no connection, a wrong option included."""
+        """Raise `InputError` for what can be refused with no connection, a wrong option included.
+
+        Args:
+            axis: The settings of one of its axes.
+        """
         if cls.needs_step:
             require_keys(axis, "step")
         if axis.channel > (cls.most_channels or axis.channel):
@@ -73,19 +122,33 @@ class Controller(ABC):
         """At rest, homed or not: raise on any sign of a stop or a reset since the last exchange."""
 
     def can_home(self, name: str, known: Span | None) -> bool:
-        """Whether homing is safe from wherever the axis may stand. If not, the operator puts it near home."""
+        """Whether homing is safe from wherever the axis may stand. If not, the operator puts it near home.
+
+        Args:
+            name: The axis, as a key of `self.axes`.
+            known: The lowest and highest travel at which it may stand, or `None` if that is not known.
+        """
         return True
 
     @abstractmethod
     def home(self, axes: Mapping[str, Span | None]) -> Mapping[str, float]:
-        """Home these axes, and return when that is done. Each comes with where it stands, if that is known.
+        """Home these axes, and return when that is done.
 
-        A driver that can read its old count at the home point returns that as travel; others return {}.
+        Args:
+            axes: For each axis to home, the lowest and highest travel at which it may stand, or `None`.
+
+        Returns:
+            For each axis, its old count at the home point as travel. A driver that cannot read that returns
+            {}.
         """
 
     @abstractmethod
     def start(self, travel: Mapping[str, float]) -> None:
-        """Set these axes going, and return at once."""
+        """Set these axes going, and return at once.
+
+        Args:
+            travel: For each axis to move, the travel to go to. It is within the axis's limits.
+        """
 
     @abstractmethod
     def moving(self) -> bool:
@@ -93,7 +156,11 @@ class Controller(ABC):
 
     @abstractmethod
     def travel(self, name: str) -> float:
-        """Where an axis at rest stands. It must raise `PositionLost` if the controller was reset."""
+        """Where an axis at rest stands. It must raise `PositionLost` if the controller was reset.
+
+        Args:
+            name: The axis, as a key of `self.axes`.
+        """
 
     @abstractmethod
     def stop(self) -> None:
@@ -103,7 +170,12 @@ class Controller(ABC):
         """
 
     def wait_until(self, done: Callable[[], bool], limit_s: float) -> bool:
-        """Poll `done` for `limit_s` and the reply timeout. Returns whether it came true."""
+        """Poll until something is done. Returns whether it was in time.
+
+        Args:
+            done: Asks the controller, and returns true once the wait is over.
+            limit_s: How long it may take. The reply timeout is added.
+        """
         return any(done() for _ in self._clock.polls(0.0, limit_s, self._timeout_s))
 
     def _await_homing(self, done: Callable[[], bool], name: str, limit_s: float | None = None) -> None:

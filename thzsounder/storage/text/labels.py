@@ -46,7 +46,7 @@ class TraceLabel:
 @lru_cache(maxsize=4096)
 def read_label(header: str) -> TraceLabel:
     """
-    >>> read_label("S21 Log Mag(dB)") == read_label("db:Trc1_S21") == Label("S21", "db")
+    >>> read_label("S21 Log Mag(dB)") == read_label("db:Trc1_S21") == TraceLabel("S21", "db")
     True
     """
     text = tidy(header[:400])

@@ -68,7 +68,7 @@ def words_and_unit(name: str) -> tuple[list[str], str]:
 @lru_cache(maxsize=4096)
 def split_name(name: str) -> ColumnName:
     """
-    >>> split_name("Path Loss [dB]") == split_name("path_loss_db") == Name("pathloss", "db")
+    >>> split_name("Path Loss [dB]") == split_name("path_loss_db") == ColumnName("pathloss", "db")
     True
     """
     words, unit = words_and_unit(name[:400])
