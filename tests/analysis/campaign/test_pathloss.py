@@ -82,7 +82,9 @@ def test_censored_fit_maximises_the_likelihood_and_keeps_the_slope():
     fit = models.floating_intercept(losses)
     direct = optimize.minimize(misfit, [3, 80, 6], method="Nelder-Mead").x
     assert list(fit.values.values()) == pytest.approx(direct, rel=1e-4)
-    dropped = models.floating_intercept(Losses(losses.distance_m[losses.seen], losses.loss_db[losses.seen]))
+    dropped = models.floating_intercept(
+        Losses(losses.distance_m[losses.uncensored], losses.loss_db[losses.uncensored])
+    )
     assert dropped["exponent"] < 2.5
     assert fit["exponent"] == pytest.approx(3, abs=0.1)
 
@@ -124,13 +126,15 @@ def test_floating_intercept_intervals_cover_the_truth(links, limit_db, even):
 )
 @pytest.mark.parametrize("shared", [False, True])
 def test_frequency_model_intervals_cover_the_truth(fitter, truth, shared):
-    places, frequency = np.tile(np.arange(16), 2), np.repeat([140e9, 280e9], 16)
-    distance = np.geomspace(2, 100, 16)[places]
+    locations, frequency = np.tile(np.arange(16), 2), np.repeat([140e9, 280e9], 16)
+    distance = np.geomspace(2, 100, 16)[locations]
     mean = free_space_loss_db(frequency, 1) + 30 * np.log10(distance)
 
     def draw(rng):
-        noise = rng.normal(0, 4, 16)[places] + rng.normal(0, 1, 32) if shared else rng.normal(0, 4, 32)
-        return fitter(Losses(distance, mean + noise, None, frequency, places=places if shared else None))
+        noise = rng.normal(0, 4, 16)[locations] + rng.normal(0, 1, 32) if shared else rng.normal(0, 4, 32)
+        return fitter(
+            Losses(distance, mean + noise, None, frequency, locations=locations if shared else None)
+        )
 
     checked = {name: value for name, value in truth.items() if not (shared and name == "sigma_db")}
     assert_covers(coverage(draw, checked, 500 if shared else 1500))
