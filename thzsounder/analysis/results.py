@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.columns import TABLES
-from thzsounder.analysis.link.stages.description import PARTIAL
 from thzsounder.core.findings import Code, Finding, reworded
 from thzsounder.core.recording import Recording
 

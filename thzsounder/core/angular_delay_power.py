@@ -1,4 +1,4 @@
-"""A link's power over delay and azimuth: what analysis hands to the PADP file and to the figures."""
+"""A link's power over delay and direction: what analysis hands to the PADP file and to the figures."""
 
 from dataclasses import dataclass, field
 
@@ -11,14 +11,24 @@ def _none() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class AngularDelayPower:
-    """Linear path gains with the antenna gains removed. The delay fields are empty without phase."""
+    """Linear path gains with the antenna gains removed. The delay fields are empty without phase.
+
+    The directions are the poses of a horn, or the beams of an array.
+    """
 
     tx_azimuth_deg: np.ndarray
     rx_azimuth_deg: np.ndarray
+    tx_elevation_deg: np.ndarray
+    rx_elevation_deg: np.ndarray
     aps_tx: np.ndarray
     aps_rx: np.ndarray
     aps_joint: np.ndarray
     """Over Tx and Rx azimuth; NaN where a pair was not measured."""
+    gain_omni: float
+    gain_maxdir: float
+    maxdir_azimuths_deg: tuple[float, float]
+    elevation_overlap: float
+    """How many times the sum over elevations counted the strongest path. It is divided out everywhere."""
     delay_ns: np.ndarray = field(default_factory=_none)
     pdp_omni: np.ndarray = field(default_factory=_none)
     pdp_maxdir: np.ndarray = field(default_factory=_none)
@@ -32,6 +42,8 @@ class AngularDelayPower:
     padp_cells: np.ndarray = field(default_factory=_none)
     """For each column of `padp`, its place in `padp_delay_ns`. The other delays hold nothing."""
     padp: np.ndarray = field(default_factory=_none)
+    padp_by_end: tuple[np.ndarray, ...] = ()
+    """For Tx and for Rx, the power over (azimuths, elevations, `padp_cells`), summed over the other end."""
     adaptive: bool = False
     """Whether the pairs that were not measured were skipped on purpose, as holding nothing new."""
 

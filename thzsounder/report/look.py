@@ -8,11 +8,13 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from thzsounder.analysis.link.data import LinkData
-from thzsounder.analysis.link.delay_axis import place
+from thzsounder.analysis.link.delay_axis import unroll_delays
 from thzsounder.analysis.link.link_sweeps import link_parts, split_links
-from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
+from thzsounder.analysis.link.pipeline import analyze_link
+from thzsounder.analysis.link.responses import impulse_responses
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.sweeps import usable_sweeps
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.analysis.results import link_labels
 from thzsounder.config.coordinates import read_value
 from thzsounder.core.coordinates import Coordinate
@@ -92,17 +94,18 @@ class LinkLook:
         self.poses = {each: recording.column(each.name)[self.planned] for each in recording.coordinates[1:]}
         self.varying = varying(self.poses)
         self._s21 = link_sweeps.read()
-        data = LinkData(link_sweeps, self._s21, LinkSettings())
+        data = usable_sweeps(link_sweeps, self._s21)
         self.why_no_delays = data.why_no_delays
         self.level_db, self._noise_db = np.full((2, len(self.planned)), np.nan)
         """Of each planned sweep: its strongest peak, or without delays its mean."""
         self._profile = np.zeros(0)
         rows = np.searchsorted(self.planned, link_sweeps.sweeps[data.usable])
-        if screening := data.screening:
-            around = (screening.power.argmax(axis=1)[:, None] + (-1, 0, 1)) % screening.transform.cells
-            peaks = refine_peaks(np.take_along_axis(screening.power, around, axis=1).clip(1e-30))[1]
-            self.level_db[rows], self._noise_db[rows] = map(data.path_gain_db, (peaks, screening.noise))
-            self._profile = screening.profile
+        if len(rows) and not data.why_no_delays:
+            responses = impulse_responses(data, LinkSettings())
+            around = (responses.pdp.argmax(axis=1)[:, None] + (-1, 0, 1)) % responses.transform.cells
+            peaks = refine_peaks(np.take_along_axis(responses.pdp, around, axis=1).clip(1e-30))[1]
+            self.level_db[rows], self._noise_db[rows] = map(data.path_gain_db, (peaks, responses.noise))
+            self._profile = responses.max_pdp
         else:
             self.level_db[rows] = data.path_gain_db(np.where(data.power > 0, data.power, np.nan))
 
@@ -170,7 +173,7 @@ class LinkLook:
         for each in (settings, LinkSettings()) if self._profile.any() else ():
             if len(
                 (
-                    axis := place(
+                    axis := unroll_delays(
                         self._profile, self.link_sweeps.grid, self.link_sweeps.link.distance_m, each
                     )
                 ).cells

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from thzsounder.acquisition.rig import describe_flags
-from thzsounder.analysis.link.pipeline import LinkResult
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError

@@ -186,7 +186,9 @@ def test_positions_at_which_the_horn_turns_are_links_of_their_own():
     scene = array_scene(
         WAVES, np.repeat(grid(y=5), 2, axis=0), None, {"rx_azimuth_deg": [0, 10] * 5}, points=16
     )
-    assert [each.apart["rx_y_m"] for each in split_links(scene, "", 1)] == pytest.approx(grid(y=5)[:, 1])
+    assert [each.group_coordinates["rx_y_m"] for each in split_links(scene, "", 1)] == pytest.approx(
+        grid(y=5)[:, 1]
+    )
 
 
 def test_the_geometry_has_the_textbook_values():

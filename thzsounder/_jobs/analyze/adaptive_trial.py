@@ -11,8 +11,9 @@ import pandas as pd
 from thzsounder.acquisition.adaptive.link import AdaptiveLink
 from thzsounder.acquisition.strategies import turn_time
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
-from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
+from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.config.campaign import Config, parse_config
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Quality

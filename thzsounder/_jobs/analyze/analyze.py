@@ -19,9 +19,9 @@ from thzsounder._jobs.analyze.result_folder import ResultFolder
 from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
+from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.link_sweeps import LinkSweeps, split_links
 from thzsounder.analysis.link.settings import LinkSettings
-from thzsounder.analysis.link.stages.description import PARTIAL
 from thzsounder.analysis.results import (
     gather_warnings,
     link_findings,

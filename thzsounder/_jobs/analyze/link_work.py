@@ -15,8 +15,9 @@ from threadpoolctl import ThreadpoolController
 from thzsounder._jobs.analyze import fingerprint
 from thzsounder.analysis.fading.stage import FadingSettings, LinkFading, fit_link
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
-from thzsounder.analysis.link.pipeline import LinkResult, analyze_link
+from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.core.errors import InputError
 from thzsounder.core.units import to_db
 from thzsounder.report.figure_files import Picture, render_all

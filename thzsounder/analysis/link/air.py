@@ -8,29 +8,29 @@ from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.core.gas import air_db_per_km
 
 _USUAL = 23.0, 55.0  # °C and % relative humidity, where the recording states none
-POINTS = 129
+POINTS = 129  # enough to follow a line of 3 GHz over any waveguide band
 
 
-def loss_db_per_m(given: LinkSweeps) -> tuple[np.ndarray, np.ndarray]:
-    """`POINTS` frequencies over the band, and the absorption at each."""
-    stated = given.link.temperature_c, given.link.humidity_percent
+def loss_db_per_m(link: LinkSweeps) -> tuple[np.ndarray, np.ndarray]:
+    """`POINTS` frequencies over the band, and the absorption at each, by ITU-R P.676."""
+    stated = link.link.temperature_c, link.link.humidity_percent
     weather = (usual if math.isnan(each) else each for each, usual in zip(stated, _USUAL, strict=True))
-    frequency_hz = np.linspace(max(given.grid.start_hz, 1), given.grid.stop_hz, POINTS)
+    frequency_hz = np.linspace(max(link.grid.start_hz, 1), link.grid.stop_hz, POINTS)
     return frequency_hz, air_db_per_km(frequency_hz, *weather) / 1000
 
 
-def echoes_per_m(given: LinkSweeps) -> np.ndarray:
+def echoes_per_m(link: LinkSweeps) -> np.ndarray:
     """The amplitude that an absorption line puts 0, 1, 2... delay steps from a path, for each metre of it.
 
     exp(−α(f)·L) is 1 − L·α(f) to first order, so this is the Hann-windowed transform of α less its mean.
     """
     window = np.hanning(POINTS) / np.hanning(POINTS).sum()
-    nepers = loss_db_per_m(given)[1] * math.log(10) / 20
+    nepers = loss_db_per_m(link)[1] * math.log(10) / 20
     echoes = abs(np.fft.rfft((nepers - nepers @ window) * window))
     return np.maximum.accumulate(echoes[::-1])[::-1]
 
 
-def window_bias_per_m(given: LinkSweeps) -> float:
+def window_bias_per_m(link: LinkSweeps) -> float:
     """The share of a path's power that each metre takes more under a Hann window than over the whole band."""
-    loss_db = loss_db_per_m(given)[1]
+    loss_db = loss_db_per_m(link)[1]
     return float(np.average(loss_db, weights=np.hanning(POINTS) ** 2) - loss_db.mean()) * math.log(10) / 10

@@ -9,7 +9,7 @@ from thzsounder.analysis.link.scan import Scan
 from thzsounder.core.antenna import HALF_POWER_DB, Antenna, measured_cuts
 from thzsounder.core.units import to_db, wrap_degrees
 
-_MAIN_LOBE_DB = 20.0
+_MAIN_LOBE_DB = 20.0  # under the peak: lower down, sidelobes and other paths take over
 _UNKNOWN_SIDELOBE = 0.14  # -17 dB: what a horn's unlisted sidelobes are allowed
 
 Skirt = tuple[np.ndarray, np.ndarray]
@@ -58,7 +58,7 @@ def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, nois
     stated = None if antenna.omni else antenna.half_power_width_deg
     if antenna.omni or not turning:
         return Beam(Antenna(omni=True), stated or math.nan)
-    floor = 10 * float(np.median(noise))
+    floor = 10 * float(np.median(noise))  # a pose shows the beam from 10 dB over the noise
     cuts = [[_cut(scan, axis, power) for power in arrivals] for axis in turning]
     fits = np.array([[_fit_gaussian(*cut, floor) for cut in of_axis] for of_axis in cuts])
     if stated and measured_cuts(antenna):
@@ -74,13 +74,14 @@ def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, nois
     width = stated or seen
     if math.isnan(width):
         step = min(scan.axes[axis].steps_deg.min() for axis in turning)
-        return Beam(Antenna(beamwidth_deg=step / 4))
+        return Beam(Antenna(beamwidth_deg=step / 4))  # so that a path shows in one pose only
     shown = [
         np.fmin.reduce(
             [_sidelobes(cut[0] - centre, cut[1], width) for cut, centre in zip(*both, strict=True)]
         )
         for both in zip(cuts, fits[..., 0], strict=True)
     ]
+    # Another path may show twice the amplitude of these, but no sidelobe comes within 6 dB of the peak.
     sidelobes = np.nan_to_num(np.minimum(2 * np.fmax.reduce(shown), 0.5), nan=_UNKNOWN_SIDELOBE)
     skirts = [_NO_SKIRT, _NO_SKIRT]
     for axis, of_axis, centres in zip(turning, cuts, fits[..., 0], strict=True):
@@ -137,13 +138,18 @@ def _cut(scan: Scan, axis: int, power: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _fit_gaussian(offsets: np.ndarray, power: np.ndarray, floor: float) -> tuple[float, float]:
-    """The centre and half-power width of the main lobe. The width is NaN if fewer than 3 points show it."""
+    """The centre and half-power width of the main lobe. The width is NaN if fewer than 3 points show it.
+
+    A Gaussian beam is a parabola in dB: −3.01·(2·(φ − centre) / width)². It is fitted by least squares.
+    """
     top = int(np.argmax(power))
+    # In a long cut with a clear beam, the median is the sidelobes' level. The lobe ends 6 dB over that.
     if len(power) >= 12 and np.median(power) < power[top] / 100:
-        floor = max(floor, 4 * float(np.median(power)))  # the sidelobes
+        floor = max(floor, 4 * float(np.median(power)))
     lobe = [top]
     for side in (-1, 1):
         at = top + side
+        # The lobe goes on while the power falls, or rises by no more than a ripple of 1 dB.
         while 0 <= at < len(power) and floor < power[at] < 1.3 * power[at - side]:
             if abs(at - top) > 1 and to_db(power[top] / power[at]) > _MAIN_LOBE_DB:
                 break
@@ -151,7 +157,8 @@ def _fit_gaussian(offsets: np.ndarray, power: np.ndarray, floor: float) -> tuple
             at += side
     if len(lobe) < 3 or power[lobe].min() > power[top] / 2:
         return 0.0, math.nan
-    # A real horn is Gaussian only near its peak. Where that part has enough points, it alone counts.
+    # A real horn is Gaussian only within 4 dB of its peak. Where that part has enough points, it alone
+    # counts.
     if len(near := [at for at in lobe if power[at] > power[top] / 2.5]) >= 6:
         lobe = near
     angles, levels = offsets[lobe], power[lobe] / power[top]

@@ -31,8 +31,13 @@ class DelayAxis:
     """The distance and the longest empty stretch put the paths in different orders."""
 
 
-def place(profile: np.ndarray, grid: FrequencyGrid, distance_m: float, settings: LinkSettings) -> DelayAxis:
-    """Unroll a link's profile, which has one value a cell and is 0 where nothing was detected."""
+def unroll_delays(
+    profile: np.ndarray, grid: FrequencyGrid, distance_m: float, settings: LinkSettings
+) -> DelayAxis:
+    """Cut the circle in an empty stretch, and add whole ranges T so that nothing arrives well before d/c.
+
+    `profile` has one value a cell, and is 0 where nothing was detected.
+    """
     count, step_s = len(profile), cell_s(grid)
     floor = max(_EMPTY, 10 ** (-(settings.dynamic_range_db or math.inf) / 10))
     gated = settings.gate_s is not None and settings.gate_s < (count - _LOBE_CELLS) * step_s
@@ -45,6 +50,7 @@ def place(profile: np.ndarray, grid: FrequencyGrid, distance_m: float, settings:
     unrolled = np.roll(profile, -cut)
     first = cut + int(np.argmax(unrolled >= _ARRIVAL * profile.max()))
     if earliest is None:
+        # A peak that noise has put a fifth of a cell before zero stays there.
         turns = -math.floor((cut + _peak_cell(unrolled) + 0.2) / count)
     else:
         turns = math.ceil((earliest - first) / count)
@@ -60,13 +66,14 @@ def _earliest_cell(count: int, direct: float, gated: bool) -> float | None:
     """The cell before which nothing should arrive, with room for a distance that is a little off."""
     if math.isnan(direct):
         return -2.0 * _LOBE_CELLS if gated else None
+    # A quarter of the distance and two main lobes, but never much of the range.
     return direct - min(count / 8, direct / 4) - min(count / 4, 2 * _LOBE_CELLS)
 
 
 def _has_arrival(profile: np.ndarray, cell: float) -> bool:
     if math.isnan(cell):
         return False
-    reach = _LOBE_CELLS + int(min(cell, len(profile)) / 100)
+    reach = _LOBE_CELLS + int(min(cell, len(profile)) / 100)  # a distance may be 1 % off
     around = round(cell) + np.arange(-reach, reach + 1)
     return bool(profile.take(around, mode="wrap").max() >= _ARRIVAL * profile.max())
 
@@ -77,7 +84,7 @@ def _cut(profile: np.ndarray, earliest: float | None, absolute: bool) -> tuple[i
     occupied = np.flatnonzero(profile)
     lengths = np.diff(occupied, append=occupied[0] + count) - 1
     starts, lengths = occupied[lengths >= _LOBE_CELLS] + 1, lengths[lengths >= _LOBE_CELLS]
-    if not len(starts):
+    if not len(starts):  # no stretch is empty: take the quietest 32nd of the range
         quietest = np.argmin(uniform_filter1d(profile.astype(float), max(count // 32, 1), mode="wrap"))
         return int(quietest if earliest is None else math.floor(earliest) % count), 0, False
     middles = (starts + lengths // 2) % count

@@ -6,12 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from thzsounder.analysis.link.rolls import Pair, find_pairs, rolled
+from thzsounder.analysis.link.polarization_pairs import PolarizationPair, find_pairs, rolled
+from thzsounder.analysis.link.scan import SAME_DEG
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.aperture import LEAST_POSITIONS, antenna_positions, distinct
 from thzsounder.core.calibration import drift_factor
 from thzsounder.core.coordinates import BASIC, ENDS, Coordinate, Role
+from thzsounder.core.dsp.transform import cell_s
 from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import (
     Recording,
@@ -22,12 +25,13 @@ from thzsounder.core.recording import (
     visit_series,
 )
 
-_DIGITS = 9
-_STILL_DEG = 0.005
+_DIGITS = 9  # coordinates that agree to so many decimals are the same
 
 
 @dataclass(frozen=True)
 class LinkSweeps:
+    """The poses and the description of a link. S21 stays on disk until `read()` is called."""
+
     link_id: int
     link: Link
     recording: str
@@ -43,7 +47,7 @@ class LinkSweeps:
     flags: np.ndarray
     read: Callable[[], np.ndarray]
     planned: int
-    apart: Mapping[str, float]
+    group_coordinates: Mapping[str, float]
     """The value of each coordinate that the analysis does not understand. All the sweeps share it."""
     drift_db: float = 0.0
     """The standard uncertainty of the level, from the link's visits to its reference pose."""
@@ -54,8 +58,26 @@ class LinkSweeps:
     """Whether every pose of the grid that has no sweep was left out on purpose."""
     visited_phase: tuple[np.ndarray, np.ndarray] | None = None
     """The drift in radians that is still in each sweep, and that at each visit to the reference pose."""
-    pair: Pair = Pair(0.0, 0.0)  # noqa: RUF009
+    pair: PolarizationPair = PolarizationPair(0.0, 0.0)  # noqa: RUF009
     """The polarisations, once `by_polarization` has split the link."""
+
+    @property
+    def cell_s(self) -> float:
+        return cell_s(self.grid)
+
+    @property
+    def cell_m(self) -> float:
+        return self.cell_s * SPEED_OF_LIGHT_M_S
+
+    @property
+    def step_s(self) -> float:
+        """1/(N·Δf)."""
+        return self.grid.delay_range_s / self.grid.points
+
+    @property
+    def direct_cell(self) -> float:
+        """d/c in cells; NaN if the distance is not known."""
+        return self.link.distance_m / self.cell_m
 
     def column(self, name: str) -> np.ndarray:
         return self.further.get(name, np.zeros(len(self.sweeps)))
@@ -68,7 +90,7 @@ class LinkSweeps:
     def positions_m(self) -> tuple[np.ndarray, np.ndarray]:
         return _positions_m(self.column, self.angles_deg, self.antennas)
 
-    @property
+    @cached_property
     def is_array(self) -> bool:
         return _is_array(self.positions_m, self.pointing_deg)
 
@@ -121,7 +143,7 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
     center_hz = recording.grid.center_hz
     antennas = recording.tx_antenna.in_band(center_hz), recording.rx_antenna.in_band(center_hz)
     further = {each.name: recording.column(each.name) for each in recording.coordinates[len(BASIC) :]}
-    for link_id, (link, planned, apart) in enumerate(link_parts(recording), first_id):
+    for link_id, (link, planned, group) in enumerate(link_parts(recording), first_id):
         sweeps = planned[recording.done[planned]]
         yield LinkSweeps(
             link_id=link_id,
@@ -139,7 +161,7 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             planned=len(planned) - (skipped := int(recording.skipped[planned].sum())),
             skipped=skipped,
             adaptive=is_adaptive(recording) and len(sweeps) + skipped == len(planned),
-            apart=apart,
+            group_coordinates=group,
             drift_db=_drift_db(recording, link),
             over_the_air=is_calibrated_over_the_air(recording),
             visited_phase=_visited_phase(recording, link, sweeps),
@@ -197,12 +219,12 @@ def _positions_m(
 
 def _is_array(positions_m: tuple[np.ndarray, np.ndarray], pointing_deg: np.ndarray) -> bool:
     moved = any(len(each) and np.ptp(each, axis=0).any() for each in positions_m)
-    if not moved or np.ptp(pointing_deg, axis=0).max() > _STILL_DEG:
+    if not moved or np.ptp(pointing_deg, axis=0).max() > SAME_DEG:
         return False
     return len(distinct(np.hstack(positions_m))[0]) >= LEAST_POSITIONS
 
 
-def _kept_apart(recording: Recording, sweeps: np.ndarray) -> list[Coordinate]:
+def _group_coordinates(recording: Recording, sweeps: np.ndarray) -> list[Coordinate]:
     """The coordinates that the analysis does not understand in these sweeps, and so never averages over.
 
     Positions are among them if they differ but make no array, as when the horns turn at each of them.
@@ -220,7 +242,7 @@ def _kept_apart(recording: Recording, sweeps: np.ndarray) -> list[Coordinate]:
 def link_parts(recording: Recording) -> Iterator[tuple[Link, np.ndarray, dict[str, float]]]:
     """Each link with its planned sweeps, once for each setting of the coordinates that are kept apart."""
     for link, planned in planned_sweeps(recording):
-        others = _kept_apart(recording, planned)
+        others = _group_coordinates(recording, planned)
         if not others or not len(planned):
             yield link, planned, {}
             continue

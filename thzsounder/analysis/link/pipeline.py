@@ -1,111 +1,79 @@
-"""Runs the stages on one link, and joins what they found into its rows of the result tables."""
+"""A link's analysis, from top to bottom. Each step is a plain function, which gives a frozen value."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from thzsounder.analysis.link.array.data import ArrayData
-from thzsounder.analysis.link.columns import TABLES
-from thzsounder.analysis.link.data import LinkData
+from thzsounder.analysis.link.array import estimate as arrays
+from thzsounder.analysis.link.artifacts.removal import remove_artifacts
+from thzsounder.analysis.link.beam import find_beams
+from thzsounder.analysis.link.detection import detect_signal
+from thzsounder.analysis.link.isotropic.band import edge_noise_ratio
+from thzsounder.analysis.link.isotropic.estimate import isotropic_values, no_isotropic_values, skipped_power
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
+from thzsounder.analysis.link.metric import Unavailable
+from thzsounder.analysis.link.paths.estimate import horn_paths
+from thzsounder.analysis.link.polarization.combine import combine_polarizations
+from thzsounder.analysis.link.profiles import angular_delay_power, angular_power
+from thzsounder.analysis.link.responses import impulse_responses, no_responses
 from thzsounder.analysis.link.settings import LinkSettings
-from thzsounder.analysis.link.stage import Outcome, Stage
-from thzsounder.analysis.link.stages import STAGES, description
-from thzsounder.core.angular_delay_power import AngularDelayPower
-from thzsounder.core.findings import Finding, Severity, only, warning_codes
-from thzsounder.core.pose import ANGLE_FIELDS
-
-_OF_SWEEPS = [stage for stage in STAGES if stage.sweeps or stage is description.STAGE]
+from thzsounder.analysis.link.steps import LinkAnalysis
+from thzsounder.analysis.link.sweeps import UsableSweeps, usable_sweeps
+from thzsounder.analysis.link.tables import LinkResult, tabulate
+from thzsounder.analysis.link.thresholded import threshold_profiles
 
 
-@dataclass
-class LinkResult:
-    """A link's rows of the result tables. `notes` explain values; `warnings` put them in doubt."""
+def analyze_link(link_sweeps: LinkSweeps, s21: np.ndarray, settings: LinkSettings) -> LinkResult:
+    """Every delay, angle and path result of a link. `s21` is what `link_sweeps.read()` gave.
 
-    row: dict[str, Any]
-    sweeps: pd.DataFrame
-    paths: pd.DataFrame
-    tables: dict[str, pd.DataFrame]
-    """The further tables that have rows."""
-    notes: list[Finding]
-    warnings: list[Finding]
-    profiles: AngularDelayPower | None
-    strongest: int | None
-    """The row of `sweeps` with the most power."""
-    own: np.ndarray
-    """The rows of `sweeps` in the pair of polarisations that `row` describes."""
+    `columns.py` says which of the values below each column of the tables is made from.
+    """
+    pairs = [usable_sweeps(pair, s21[rows]) for pair, rows in link_sweeps.by_polarization()]
+    first, *others = (analyze_pair(sweeps, settings) for sweeps in pairs)
+    return tabulate(link_sweeps, combine_polarizations(first, others) if others else first)
 
 
-def analyze_link(given: LinkSweeps, s21: np.ndarray, settings: LinkSettings) -> LinkResult:
-    """Every delay, angle and path result of a link. `s21` is what `given.read()` gave."""
-    pairs = given.by_polarization()
-    link, *link.others = [
-        (ArrayData if e.is_array else LinkData)(e, s21[rows], settings) for e, rows in pairs
-    ]
-    outcomes = [_checked(stage, stage.run(link)) for stage in STAGES]
-    findings = list(dict.fromkeys(each for outcome in outcomes for each in outcome.findings))
-    notes, warnings = only(Severity.NOTE, findings), only(Severity.WARNING, findings)
-    names = {
-        "link": given.link.name,
-        "distance_m": given.link.distance_m,
-        "simulated": given.simulated,
-        "link_id": given.link_id,
-    }
-    apart = dict(given.apart)
-    if (pair := link.given.pair).tx_deg or pair.rx_deg:
-        apart |= {"tx_polarization_deg": pair.tx_deg, "rx_polarization_deg": pair.rx_deg}
-    row: dict[str, Any] = dict.fromkeys(TABLES["links"], math.nan) | names | apart
-    row |= {"recording": given.recording, "notes": "; ".join(notes + warnings)}
-    row["warning_codes"] = ";".join(warning_codes(warnings))
-    parts: dict[str, dict[str, np.ndarray]] = defaultdict(dict, paths={})
-    for outcome in outcomes:
-        row |= outcome.values
-        for name, columns in outcome.tables.items():
-            parts[name] |= columns
-    tables = {
-        name: pd.DataFrame(columns)
-        .assign(**names, **{key: value for key, value in apart.items() if key not in columns})
-        .reindex(columns=[*dict.fromkeys([*TABLES[name], *apart])])
-        for name, columns in parts.items()
-    }
-    of_others = [_sweep_table(e, [stage.run(e) for stage in _OF_SWEEPS]) for e in link.others]
-    sweeps = pd.concat([_sweep_table(link, outcomes), *of_others]).sort_values("sweep", ignore_index=True)
-    sweeps = sweeps.assign(**names).reindex(columns=[*TABLES["sweeps"], *given.further])
-    own = np.isin(given.sweeps, link.given.sweeps)
-    gains_db = sweeps["path_gain_db"][own]
-    strongest = int(gains_db.idxmax()) if gains_db.notna().any() else None
-    return LinkResult(
-        row, sweeps, tables.pop("paths"), tables, notes, warnings, link.profiles, strongest, own
-    )
+def analyze_pair(sweeps: UsableSweeps, settings: LinkSettings) -> LinkAnalysis:
+    """The steps for one pair of polarisations, which for most links is the only one."""
+    array = arrays.virtual_array(sweeps) if sweeps.link.is_array and len(sweeps.s21) else None
+    link = LinkAnalysis(sweeps, settings, array)
+    if sweeps.why_no_delays or not len(sweeps.s21):
+        return _from_magnitudes(replace(link, responses=no_responses(sweeps)))
+
+    responses = impulse_responses(sweeps, settings)
+    edge_noise = edge_noise_ratio(responses)
+    signal = detect_signal(responses, settings)
+    cleaned = remove_artifacts(responses, signal, settings)
+    link = replace(link, responses=responses, edge_noise=edge_noise, signal=signal, cleaned=cleaned)
+    if isinstance(signal, Unavailable):
+        return link
+
+    # Omni and max-dir come from the sweeps as measured. Isotropic values and paths come from the cleaned
+    # ones.
+    if isinstance(array, arrays.VirtualArray):
+        beamformed = arrays.beamform(array, cleaned, responses.max_pdp.max(), signal, settings)
+        signal = arrays.with_beam_delays(signal, beamformed)
+        profiles = threshold_profiles(responses, signal, settings, edge_noise)
+        power = arrays.array_power(beamformed, sweeps, signal, profiles, settings, edge_noise)
+        isotropic = arrays.array_isotropic(beamformed, cleaned, settings, edge_noise)
+        paths = arrays.array_paths(beamformed, isotropic, responses.transform.bins_per_path, settings)
+        link = replace(link, signal=signal, beamformed=beamformed)
+    else:
+        profiles = threshold_profiles(responses, signal, settings, edge_noise)
+        isotropic = isotropic_values(cleaned, settings, edge_noise)
+        power = angular_delay_power(
+            sweeps, signal, sweeps.scan, profiles, skipped_power(isotropic, responses)
+        )
+        paths = horn_paths(cleaned, isotropic, settings) if array is None else array
+    return replace(link, beams=signal.beams, profiles=profiles, power=power, isotropic=isotropic, paths=paths)
 
 
-def _checked(stage: Stage, outcome: Outcome) -> Outcome:
-    """A column that its stage has not declared would be dropped without a word."""
-    declared = {"links": stage.links, "sweeps": stage.sweeps, **stage.tables}
-    filled: dict[str, Iterable[str]] = {"links": outcome.values, "sweeps": outcome.sweeps, **outcome.tables}
-    for table, columns in filled.items():
-        if unknown := {*columns} - {each.name for each in declared[table]} - {"notes"}:
-            raise KeyError(f"{stage.run.__name__} has not declared {unknown} for {table}.")
-    return outcome
-
-
-def _sweep_table(link: LinkData, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """A row for each measured sweep, usable or not."""
-    given, usable = link.given, link.usable
-    table = {
-        "sweep": given.sweeps,
-        **dict(zip(ANGLE_FIELDS, given.angles_deg.T, strict=True)),
-        **given.further,
-    }
-    for name, values in (pair for each in outcomes for pair in each.sweeps.items() if pair[0] != "notes"):
-        table[name] = np.full(len(usable), False if values.dtype == bool else np.nan)
-        table[name][usable] = values
-    table["notes"] = np.full(len(usable), "holds values that are not numbers", object)
-    texts = [each.sweeps["notes"].tolist() for each in reversed(outcomes) if "notes" in each.sweeps]
-    table["notes"][usable] = ["; ".join(filter(None, parts)) for parts in zip(*texts, strict=True)]
-    return pd.DataFrame(table)
+def _from_magnitudes(link: LinkAnalysis) -> LinkAnalysis:
+    """With no delays, each sweep's mean power still gives the beams and the angular spectra."""
+    sweeps, scan = link.sweeps, link.sweeps.scan
+    if not sweeps.power.any():
+        return replace(link, power=Unavailable("every value is zero")) if len(sweeps.power) else link
+    beams = find_beams(scan, sweeps.link.antennas, sweeps.power[None], np.zeros(1))
+    pair_power = np.bincount(scan.pair, sweeps.power * scan.weights)
+    power = angular_power(sweeps, beams, scan, pair_power, int(np.argmax(sweeps.power)))
+    return replace(link, beams=beams, power=power, isotropic=no_isotropic_values(sweeps.why_no_delays))

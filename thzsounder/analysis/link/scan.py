@@ -7,7 +7,9 @@ import numpy as np
 
 from thzsounder.core.units import wrap_degrees
 
-_SAME_DEG = 0.005
+SAME_DEG = 0.005
+"""Closer angles are one direction: half of the last digit that a file usually keeps."""
+_SECTOR_GAP, _LEFT_OUT = 1.5, 3  # gaps, in steps: one that starts the axis, and one that no pose stands for
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,10 @@ class AngleAxis:
         turned, index = np.unique(np.round(angle_deg % 360, 6) % 360, return_inverse=True)
         gaps = np.diff(turned, prepend=turned[-1] - 360)
         # Start after the widest gap; a full circle starts at the lowest angle that the user gave.
-        is_sector = gaps.max() > 1.5 * np.median(gaps) or len(turned) < 3
+        is_sector = gaps.max() > _SECTOR_GAP * np.median(gaps) or len(turned) < 3
         start = int(np.argmax(gaps)) if is_sector else int(index[np.argmin(angle_deg)])
-        start += int(np.argmax(np.roll(gaps, -start) > _SAME_DEG))
-        distinct = np.roll(gaps, -start) > _SAME_DEG
+        start += int(np.argmax(np.roll(gaps, -start) > SAME_DEG))
+        distinct = np.roll(gaps, -start) > SAME_DEG
         values = np.roll(turned, -start)[distinct]
         values = values[0] + (values - values[0]) % 360
         values -= 360 * np.round((np.mean(values) - np.mean([angle_deg.min(), angle_deg.max()])) / 360.001)
@@ -40,7 +42,7 @@ class AngleAxis:
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
         """The gap after each direction, and whether it is a part of the circle that was left out."""
         gaps = np.diff(self.values_deg, append=self.values_deg[0] + 360)
-        return gaps, gaps > 3 * np.maximum(np.roll(gaps, 1), np.roll(gaps, -1))
+        return gaps, gaps > _LEFT_OUT * np.maximum(np.roll(gaps, 1), np.roll(gaps, -1))
 
     @property
     def steps_deg(self) -> np.ndarray:
@@ -75,7 +77,7 @@ class Scan:
         self.tx_azimuth, self.tx_elevation, self.rx_azimuth, self.rx_elevation = self.axes
         self.indices = np.column_stack([axis.index for axis in self.axes])
         self.angles_deg = np.column_stack([axis.values_deg[axis.index] for axis in self.axes])
-        shape = tuple(len(axis) for axis in self.axes)
+        self.shape = shape = tuple(len(axis) for axis in self.axes)
         poses = np.ravel_multi_index(tuple(self.indices.T), shape)
         _, pose, repeats = np.unique(poses, return_inverse=True, return_counts=True)
         self.weights = 1 / repeats[pose]

@@ -12,7 +12,7 @@ COHERENCE_PERCENT = (50, 90)
 
 @dataclass(frozen=True)
 class LinkSettings:
-    """docs/methods.md says what each one does."""
+    """The arguments of `analyze` that bear on one link. Its docstring says what each one does."""
 
     threshold_db: float = 12.0
     gate_s: float | None = None

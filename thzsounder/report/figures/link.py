@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib import colormaps
 from numpy.typing import ArrayLike
 
-from thzsounder.analysis.link.pipeline import LinkResult
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import to_db, wrap_degrees

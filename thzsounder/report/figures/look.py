@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib import patheffects
 from matplotlib.figure import Figure
 
-from thzsounder.analysis.link.pipeline import LinkResult
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.analysis.results import gather_warnings, recording_warnings
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 
-from thzsounder.analysis.link.pipeline import LinkResult
+from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown_delays
 from thzsounder.report.plot_area import Plot, PlotArea
 from thzsounder.report.style import plain

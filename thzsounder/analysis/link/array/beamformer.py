@@ -11,7 +11,7 @@ from scipy import sparse
 from thzsounder.core.aperture import Aperture
 
 _FADE = 7  # taps over which a block's ends fade out, so that cutting it makes no echoes over -50 dB
-_BLOCK = 48
+_BLOCK = 48  # taps that are beamformed at once, which bounds the memory
 
 
 def direction_count(aperture: Aperture) -> int:
@@ -34,6 +34,7 @@ class Beamformer:
         self.cosines = np.stack(np.meshgrid(*self.grids, indexing="ij"), -1).reshape(-1, len(self.grids))
         norm, cell = np.linalg.norm(self.cosines, axis=1), 2 / (min(self.shape) - 1)
         self.visible = (norm < 1 + 0.9 * cell) & (norm > (1 - 0.9 * cell if len(self.grids) == 3 else -1))
+        """The beams that are real directions, to within a cell of the grid."""
         self.guard = _FADE + 1 + math.ceil(aperture.diameter_m / 2 / step_m)
         """The taps to either side that a beam at one tap draws on."""
         self._steering: dict[int, list[np.ndarray]] = {}
@@ -43,6 +44,7 @@ class Beamformer:
         """A cosine over each axis of a grid, for sidelobes of -23 dB. Its mean is 1."""
         if not self.aperture.lattice:
             return np.ones(len(self._local_m), np.float32)
+        # The cosine ends 15 % past the edge, so that the outer positions still count.
         weights = np.prod(np.cos(np.pi * self._local_m / (np.ptp(self._local_m, axis=0) * 1.15)), axis=1)
         return (weights / weights.mean()).astype(np.float32)
 

@@ -14,7 +14,7 @@ from thzsounder.core.dsp.window import window_weights
 
 
 @dataclass(frozen=True)
-class End:
+class ArrayEnd:
     """An end that moved."""
 
     number: int
@@ -34,7 +34,7 @@ class End:
 class Elements:
     """An element is a distinct pair of Tx and Rx positions. They come in the order of their first sweeps."""
 
-    ends: tuple[End, ...]
+    ends: tuple[ArrayEnd, ...]
     """The one with more positions first."""
     of_sweep: np.ndarray
 
@@ -55,7 +55,7 @@ def find_elements(positions_m: tuple[np.ndarray, np.ndarray], wavelength_m: floa
     for number, each in enumerate(positions_m):
         places, at = distinct(each[np.sort(first)])
         if len((aperture := Aperture(places, wavelength_m)).axes):
-            ends.append(End(number, aperture, at, aperture.local(places)[at]))
+            ends.append(ArrayEnd(number, aperture, at, aperture.local(places)[at]))
     ends.sort(key=lambda end: -len(end.aperture.positions_m))
     return Elements(tuple(ends), np.argsort(np.argsort(first))[index]) if ends else None
 

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from thzsounder.analysis.link.array.beamformer import angles_deg, unit_vectors
-from thzsounder.analysis.link.array.elements import Elements, End
-from thzsounder.analysis.link.array.search import Search
-from thzsounder.analysis.link.array.wavefronts import DELAY, amplitude
-from thzsounder.analysis.link.isotropic.values import Z95, Estimate
+from thzsounder.analysis.link.array.elements import ArrayEnd, Elements
+from thzsounder.analysis.link.array.search import ArrayFit
+from thzsounder.analysis.link.array.wavefronts import DELAY, Wavefronts, amplitude
+from thzsounder.analysis.link.isotropic.values import IsotropicEstimate
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.core.coordinates import ENDS
+from thzsounder.core.estimate import Z95
 from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.metrics import spread_of_resultant_deg
 
 _LEAST_PATTERN = 0.01  # a path that the antenna took in more weakly than this is not raised further
-_NEAR_ORIGIN = 10  # diameters
+_NEAR_ORIGIN = 10  # diameters: from further away, an error of the curvature would move a path
 
 
 @dataclass(frozen=True)
@@ -36,42 +38,33 @@ class Rays:
     aliased: int
 
 
-def describe(search: Search, first_tap: int, given: LinkSweeps, pointing_deg: np.ndarray) -> Rays:
-    model, paths = search.model, search.paths
+def rays_of(fit: ArrayFit, first_tap: int, link: LinkSweeps, pointing_deg: np.ndarray) -> Rays:
+    model, paths = fit.model, fit.paths
     angles, further_m = np.full((len(paths), 4), np.nan), np.zeros(len(paths))
     pattern, columns = np.ones(len(paths)), {}
     aliased = np.zeros(len(paths), bool)
-    for row in search.aliased if len(paths) else ():
+    for row in fit.aliased if len(paths) else ():
         apart = abs(paths - row)[:, [DELAY, *np.r_[model.cosines[0]]]].max(axis=1)
-        aliased[np.argmin(apart)] |= apart.min() < 0.3
+        aliased[np.argmin(apart)] |= apart.min() < 0.3  # the same path, moved a little by later fits
     for end, cosines, at in zip(model.elements.ends, model.cosines, model.curvatures, strict=True):
         name, both = ENDS[end.number], slice(2 * end.number, 2 * end.number + 2)
-        curvature = paths[:, at] * (
-            paths[:, at] > np.maximum(4 * search.errors[:, at], 0.5 / end.aperture.far_field_m)
-        )
-        from_origin, detour_m, distance_m = _from_origin(end, paths[:, cosines], curvature)
-        further_m += detour_m
-        angles[:, both], mirror = (
-            np.where(
-                aliased[:, None],
-                np.nan,
-                angles_deg(end.aperture, unit_vectors(end.aperture, from_origin, side)),
-            )
-            for side in (1, -1)
-        )
+        # A curvature counts from 4 standard errors, and for a source within twice the far-field distance.
+        least = np.maximum(4 * fit.errors[:, at], 0.5 / end.aperture.far_field_m)
+        curvature = paths[:, at] * (paths[:, at] > least)
+        from_origin, difference_m, distance_m = _from_origin(end, paths[:, cosines], curvature)
+        further_m += difference_m
+        sides = [angles_deg(end.aperture, unit_vectors(end.aperture, from_origin, side)) for side in (1, -1)]
+        angles[:, both], mirror = np.where(aliased[:, None], np.nan, sides)
         columns[f"{name}_source_distance_m"] = distance_m
         if end.aperture.shape != "box":
-            columns |= {
-                f"{name}_mirror_azimuth_deg": mirror[:, 0],
-                f"{name}_mirror_elevation_deg": mirror[:, 1],
-            }
-        if (antenna := given.antennas[end.number]).has_pattern:
+            columns[f"{name}_mirror_azimuth_deg"], columns[f"{name}_mirror_elevation_deg"] = mirror.T
+        if (antenna := link.antennas[end.number]).has_pattern:
             off = np.nan_to_num(angles[:, both] - pointing_deg[both])
             pattern *= np.maximum(antenna.relative_power(*off.T), _LEAST_PATTERN)
     power = abs(amplitude(paths)) ** 2 / pattern
     order = np.argsort(-power, kind="stable")
     fitted = paths + np.eye(model.size)[DELAY] * first_tap
-    variances = [np.var(model.detour(path)[0]) / model.step_m**2 for path in paths]
+    variances = [np.var(model.path_difference(path)[0]) / model.step_m**2 for path in paths]
     return Rays(
         fitted=fitted[order],
         delay_steps=(fitted[:, DELAY] + further_m / model.step_m)[order],
@@ -85,7 +78,7 @@ def describe(search: Search, first_tap: int, given: LinkSweeps, pointing_deg: np
     )
 
 
-def _from_origin(end: End, cosines: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, ...]:
+def _from_origin(end: ArrayEnd, cosines: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, ...]:
     """The direction cosines, the further length and the source's distance, seen from the rails' zero.
 
     That is its foot on the array's line or plane. If it is far from the array, the array's centre serves.
@@ -98,74 +91,78 @@ def _from_origin(end: End, cosines: np.ndarray, curvature: np.ndarray) -> tuple[
     return (cosines - np.outer(curvature, origin)) / root[:, None], inner / (1 + root), distance_m
 
 
-def _over_band(lengths_m: np.ndarray, search: Search, grid: FrequencyGrid) -> np.ndarray:
+def _over_band(lengths_m: np.ndarray, fit: ArrayFit, grid: FrequencyGrid) -> np.ndarray:
     """exp(−j·k·length) with k counted from the middle of the band, as (lengths, frequencies)."""
     turns = (np.arange(grid.points) - (grid.points - 1) / 2) / grid.points
-    phase = (np.outer(lengths_m / search.model.step_m, turns) % 1 * (-2 * np.pi)).astype(np.float32)
+    phase = (np.outer(lengths_m / fit.model.step_m, turns) % 1 * (-2 * np.pi)).astype(np.float32)
     return np.cos(phase) + 1j * np.sin(phase)
 
 
 def steered(
-    s21: np.ndarray, grid: FrequencyGrid, search: Search, cosines: np.ndarray, phase: np.ndarray
+    s21: np.ndarray, grid: FrequencyGrid, fit: ArrayFit, cosines: np.ndarray, phase: np.ndarray
 ) -> np.ndarray:
     """The sweep of the beam towards the path nearest to these cosines. `phase` is each sweep's drift."""
-    model, path = search.model, np.zeros(search.model.size)
+    model, path = fit.model, np.zeros(fit.model.size)
     path[model.cosines[0]] = cosines
-    apart = np.linalg.norm(search.paths[:, model.cosines[0]] - cosines, axis=1)
+    apart = np.linalg.norm(fit.paths[:, model.cosines[0]] - cosines, axis=1)
     aperture = model.elements.ends[0].aperture
     if (near := apart < aperture.wavelength_m / aperture.lengths_m.min()).any():
-        path = search.paths[np.argmax(abs(amplitude(search.paths)) * near)]
+        path = fit.paths[np.argmax(abs(amplitude(fit.paths)) * near)]
     of_sweep = model.elements.of_sweep
-    detour_m = model.detour(path)[0][of_sweep]
-    weights = np.exp(1j * (model.wavenumber * detour_m - phase)) / np.bincount(of_sweep)[of_sweep]
-    return (weights / len(model.elements)).astype(np.complex64) @ (s21 * _over_band(-detour_m, search, grid))
+    difference_m = model.path_difference(path)[0][of_sweep]
+    weights = np.exp(1j * (model.wavenumber * difference_m - phase)) / np.bincount(of_sweep)[of_sweep]
+    return (weights / len(model.elements)).astype(np.complex64) @ (s21 * _over_band(-difference_m, fit, grid))
 
 
 def sweeps_of(
-    search: Search, first_tap: int, grid: FrequencyGrid, factors: np.ndarray, phase: np.ndarray
+    fit: ArrayFit, first_tap: int, grid: FrequencyGrid, factors: np.ndarray, phase: np.ndarray
 ) -> np.ndarray:
     """The sweeps that the paths give, each times its factor. `phase` is each sweep's drift."""
-    model = search.model
+    model = fit.model
     total = np.zeros((len(model.elements), grid.points), np.complex64)
-    for path, factor in zip(search.paths[factors > 0.005], factors[factors > 0.005], strict=True):
-        detour_m, spread = model.detour(path)
-        carrier = factor * amplitude(path) * np.exp(-1j * model.wavenumber * detour_m) / spread
-        lengths_m = detour_m + (path[DELAY] + first_tap) * model.step_m
-        total += carrier.astype(np.complex64)[:, None] * _over_band(lengths_m, search, grid)
+    # A factor under 0.005 changes a path by under 0.05 dB.
+    for path, factor in zip(fit.paths[factors > 0.005], factors[factors > 0.005], strict=True):
+        difference_m, spread = model.path_difference(path)
+        carrier = factor * amplitude(path) * np.exp(-1j * model.wavenumber * difference_m) / spread
+        lengths_m = difference_m + (path[DELAY] + first_tap) * model.step_m
+        total += carrier.astype(np.complex64)[:, None] * _over_band(lengths_m, fit, grid)
     return total[model.elements.of_sweep] * np.exp(1j * phase).astype(np.complex64)[:, None]
 
 
-def explained_power(search: Search) -> float:
+def explained_power(fit: ArrayFit) -> float:
     """The share of the power over the noise that goes when the paths are subtracted."""
-    field = search.residual.copy()
-    search.model.add(field, search.paths)
-    before, after = (np.mean(abs(each) ** 2, axis=1) - search.noise for each in (field, search.residual))
-    seen = before > 5 * search.noise / math.sqrt(field.shape[1])
+    field = fit.residual.copy()
+    fit.model.add(field, fit.paths)
+    before, after = (np.mean(abs(each) ** 2, axis=1) - fit.noise for each in (field, fit.residual))
+    seen = before > 5 * fit.noise / math.sqrt(field.shape[1])  # 5σ
     return float(np.clip(1 - after[seen].sum() / before[seen].sum(), 0, 1)) if seen.any() else 0.0
 
 
-def amplitudes(search: Search, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitudes that fit a fresh search's taps best, for paths of known geometry, with variances."""
-    model, found = search.model, np.zeros(len(paths), complex)
-    reaches = [model.reach(path, len(search.residual)) for path in paths]
-    shapes = [model.shape(path, taps) for path, taps in zip(paths, reaches, strict=True)]
-    for _ in range(8):  # Gauss-Seidel
-        for number, (taps, shape) in enumerate(zip(reaches, shapes, strict=True)):
-            change = np.vdot(shape, search.residual[taps]) / np.vdot(shape, shape)
-            search.residual[taps] -= change * shape
+def fit_amplitudes(
+    model: Wavefronts, taps: np.ndarray, noise: float, paths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least-squares amplitudes in (taps, elements) of paths of known geometry, with their variances."""
+    residual, found = taps.copy(), np.zeros(len(paths), complex)
+    reaches = [model.reach(path, len(taps)) for path in paths]
+    shapes = [model.shape(path, reach) for path, reach in zip(paths, reaches, strict=True)]
+    for _ in range(8):  # Gauss-Seidel, which settles in a few rounds for paths that are resolved
+        for number, (reach, shape) in enumerate(zip(reaches, shapes, strict=True)):
+            change = np.vdot(shape, residual[reach]) / np.vdot(shape, shape)
+            residual[reach] -= change * shape
             found[number] += change
-    left = [np.mean(abs(search.residual[round(path[DELAY])]) ** 2) for path in paths]
-    return found, np.maximum(left, search.noise) * 1.3 / len(model.elements)
+    left = [np.mean(abs(residual[round(path[DELAY])]) ** 2) for path in paths]
+    # Windowed taps share their noise, which leaves the fit with 1.3 times the variance of the middle one.
+    return found, np.maximum(left, noise) * 1.3 / len(model.elements)
 
 
 def angular_spreads(
     rays: Rays, elements: Elements, rest: float, phasor: complex
-) -> tuple[Estimate | None, ...]:
+) -> tuple[IsotropicEstimate, ...]:
     """√(−2·ln R) at Tx and Rx, from the paths and the `rest` of the power, whose beams have this `phasor`.
 
     The beams are those of the first end. At the other, the rest only widens the interval.
     """
-    spreads: list[Estimate | None] = [None, None]
+    spreads = [IsotropicEstimate()] * 2
     for end in elements.ends:
         azimuth = np.radians(rays.angles_deg[:, 2 * end.number])
         if not np.isfinite(azimuth).any():
@@ -180,5 +177,5 @@ def angular_spreads(
         margin = Z95 * 0.025 * np.linalg.norm(shares * influence) + 0.25 * beamformed * (1.2 - abs(phasor))
         margin += 0.04 * abs(mean) * -math.log(max(abs(mean), 1e-3)) + unplaced * (1.1 - abs(mean))
         ends = np.clip([abs(mean), abs(mean) + margin, abs(mean) - margin - 1e-4, abs(mean)], 1e-3, 1)
-        spreads[end.number] = Estimate(*np.degrees(np.sqrt(abs(2 * np.log(ends)))).tolist())
+        spreads[end.number] = IsotropicEstimate(*map(spread_of_resultant_deg, ends))
     return tuple(spreads)

@@ -7,7 +7,9 @@ import numpy as np
 
 from thzsounder.analysis.link.array.beamformer import Beamformer, angles_deg, unit_vectors
 
-_STEPS_DEG = (1, 2, 3, 5, 10)
+_STEPS_DEG = (1, 2, 3, 5, 10)  # the azimuths are the widest of these that is under half a beam
+_MOST_TILT_DEG = 75  # beyond this, azimuth says little
+_KEPT_TILTS = 31  # more elevations are pooled into this many, to bound the memory
 
 
 @dataclass(frozen=True)
@@ -15,8 +17,9 @@ class BeamScan:
     """Powers are those of tapered beams, at half taps. A path that lies on a beam reads its own power."""
 
     azimuth_deg: np.ndarray
-    padp: np.ndarray
-    """(azimuths, half taps): the strongest beam over the elevations."""
+    elevation_deg: np.ndarray
+    power: np.ndarray
+    """(azimuths, elevations, half taps): the strongest beam in each."""
     heights: np.ndarray
     """For each tap, the strongest beam."""
     best: np.ndarray
@@ -25,25 +28,37 @@ class BeamScan:
 
 def scan_beams(former: Beamformer, taps: np.ndarray, threshold: float) -> BeamScan:
     """Beams under `threshold` count as empty."""
-    azimuth_deg, beams = _beams_by_azimuth(former)
-    padp, heights = np.zeros((len(azimuth_deg), 2 * len(taps)), np.float32), np.zeros(2 * len(taps))
+    azimuth_deg, tilt_deg, beams = _beams_by_direction(former)
+    pools = np.linspace(0, len(tilt_deg), min(len(tilt_deg), _KEPT_TILTS) + 1).round().astype(int)
+    kept = np.zeros((2 * len(taps), len(azimuth_deg), len(pools) - 1), np.float32)
+    heights = np.zeros(2 * len(taps))
     energy = np.zeros(len(former.cosines))
     for first, power in former.powers(taps):
         heights[first : first + len(power)] = top = power.max(axis=1)
         rows = np.flatnonzero(top > threshold)
         power = power[rows] * (power[rows] > threshold)
-        padp[:, first + rows] = power[:, beams].max(axis=2).T
+        kept[first + rows] = np.maximum.reduceat(power[:, beams], pools[:-1], axis=2)
         energy += power.sum(axis=0)
-    return BeamScan(azimuth_deg, padp, heights.reshape(-1, 2).max(axis=1), former.cosines[np.argmax(energy)])
+    elevation_deg, best = (
+        (tilt_deg[pools[:-1]] + tilt_deg[pools[1:] - 1]) / 2,
+        former.cosines[np.argmax(energy)],
+    )
+    return BeamScan(
+        azimuth_deg, elevation_deg, np.moveaxis(kept, 0, -1), heights.reshape(-1, 2).max(axis=1), best
+    )
 
 
-def _beams_by_azimuth(former: Beamformer) -> tuple[np.ndarray, np.ndarray]:
-    """The azimuths on the array's own side, and for each the nearest beam at each elevation."""
+def _beams_by_direction(former: Beamformer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The azimuths on the array's own side, the elevations, and the nearest beam to each pair."""
     aperture = former.aperture
     step = max(each for each in _STEPS_DEG if each <= max(aperture.resolution_deg.min() / 2, 1))
     known = np.isfinite(angles_deg(aperture, np.eye(3)[:1])[0])
     azimuth_deg = np.arange(-180.0, 180, step) if known[0] else np.zeros(1)
-    tilt = np.radians(np.arange(-(75 // step), 75 // step + 1) * step) if known[1] else np.zeros(1)
+    tilt = (
+        np.radians(np.arange(-(_MOST_TILT_DEG // step), _MOST_TILT_DEG // step + 1) * step)
+        if known[1]
+        else np.zeros(1)
+    )
     turn = np.radians(azimuth_deg)[:, None]
     vectors = np.stack(
         np.broadcast_arrays(np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)), -1
@@ -56,8 +71,8 @@ def _beams_by_azimuth(former: Beamformer) -> tuple[np.ndarray, np.ndarray]:
     azimuth_deg, beams = azimuth_deg[kept], beams[kept]
     # The side may end at ±180°, which then belongs next to its neighbours.
     if len(azimuth_deg) > 2 and azimuth_deg[1] - azimuth_deg[0] > step:
-        return np.append(azimuth_deg[1:], 180), np.roll(beams, -1, axis=0)
-    return azimuth_deg, beams
+        return np.append(azimuth_deg[1:], 180), np.degrees(tilt), np.roll(beams, -1, axis=0)
+    return azimuth_deg, np.degrees(tilt), beams
 
 
 def mean_phasor(former: Beamformer, taps: np.ndarray, wanted: np.ndarray, noise: float) -> complex:

@@ -19,7 +19,7 @@ from thzsounder.analysis.link.array.elements import Elements
 
 DELAY = 0
 _FITTED_REACH, _WHOLE_REACH = 4, 14  # taps, past which the Hann kernel is under -48 dB and -79 dB
-_TABLE_STEPS = 8192
+_TABLE_STEPS = 8192  # entries to a tap, which rounds the kernel by under -80 dB
 _DRIFT_RAD = 0.4  # the prior standard deviation of each term of a slow drift
 _HANN_LOSS = 2.0  # windowed taps share their noise, which doubles the variance of what is fitted to them
 
@@ -40,7 +40,7 @@ def _hann_kernel(points: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class WavefrontFit:
     paths: np.ndarray
     errors: np.ndarray
     """The standard error of each entry of `paths`."""
@@ -61,17 +61,19 @@ class Wavefronts:
         self.cosines = [slice(first, after - 1) for first, after in pairwise(starts)]
         self.curvatures, self.size = (starts[1:] - 1).tolist(), int(starts[-1])
         self._prior = np.zeros(self.size)
+        # A weak prior: sources are further away than five diameters.
         self._prior[self.curvatures] = [(5 * end.aperture.diameter_m) ** 2 for end in elements.ends]
         self.positions_m = np.hstack([end.local_m for end in elements.ends])
         # A phase that is linear in the position turns every direction alike, so the fit cannot show it.
+        # The drift is a polynomial in time of order 8 at most, with four elements or more to a term.
         slow = legendre.legvander(np.linspace(-1, 1, len(elements)), min(8, len(elements) // 4))[:, 1:]
         plane = np.column_stack([np.ones(len(elements)), self.positions_m])
         self._drifts = (slow - plane @ np.linalg.lstsq(plane, slow)[0]).astype(np.float32, order="F")
 
-    def detour(self, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def path_difference(self, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each element: δ in metres, and the factor by which the wave has spread."""
-        detours, spreads = zip(*self._of_ends(path), strict=True)
-        return sum(detours[1:], detours[0]), math.prod(spreads[1:], start=spreads[0])
+        differences, spreads = zip(*self._of_ends(path), strict=True)
+        return sum(differences[1:], differences[0]), math.prod(spreads[1:], start=spreads[0])
 
     def _of_ends(self, path: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for end, cosines, at in zip(self.elements.ends, self.cosines, self.curvatures, strict=True):
@@ -88,9 +90,9 @@ class Wavefronts:
 
     def _carrier_and_lags(self, path: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """exp(−j·k·δ) over the spread for each element, and its places in the kernel's table at each tap."""
-        detour_m, spread = self.detour(path)
-        phase = (self.wavenumber * detour_m).astype(np.float32)
-        late = np.rint((path[DELAY] + detour_m / self.step_m) * _TABLE_STEPS).astype(np.intp)
+        difference_m, spread = self.path_difference(path)
+        phase = (self.wavenumber * difference_m).astype(np.float32)
+        late = np.rint((path[DELAY] + difference_m / self.step_m) * _TABLE_STEPS).astype(np.intp)
         places = (taps + _WHOLE_REACH + 1)[:, None] * _TABLE_STEPS - late
         return (np.cos(phase) - 1j * np.sin(phase)) / spread.astype(np.float32), places
 
@@ -114,14 +116,15 @@ class Wavefronts:
         (carrier, places), size = self._carrier_and_lags(path, taps), np.complex64(amplitude(path))
         shape = carrier * self._kernel.take(places, mode="clip")
         later = -size * carrier * self._kernel_slope.take(places, mode="clip")
-        by_detour = later / np.float32(self.step_m) - np.complex64(1j * self.wavenumber * size) * shape
+        by_difference = later / np.float32(self.step_m) - np.complex64(1j * self.wavenumber * size) * shape
         own = np.stack([later, shape, 1j * shape], axis=1)
-        return np.concatenate([own, by_detour[:, None] * self._slopes(path)], axis=1)
+        return np.concatenate([own, by_difference[:, None] * self._slopes(path)], axis=1)
 
-    def fit(self, residual: np.ndarray, paths: np.ndarray, noise: float, drift: bool = False) -> Fitted:
+    def fit(self, residual: np.ndarray, paths: np.ndarray, noise: float, drift: bool = False) -> WavefrontFit:
         """Levenberg-Marquardt from `paths`, which `residual` lacks. With `drift`, a slow phase is fitted too.
 
-        Each tap is weighted by one over the power that is left in it, noise and diffuse power alike.
+        Each tap is weighted by one over the power that is left in it, noise and diffuse power alike. The
+        cost is then a χ², and the fit stops when a step gains less than 1.
         """
         reaches = [self.reach(path, len(residual)) for path in paths]
         taps = np.unique(np.concatenate(reaches))
@@ -167,7 +170,7 @@ class Wavefronts:
                 break
         deviations = scale * np.sqrt(abs(np.linalg.inv(normal + 1e-7 * np.eye(len(values))).diagonal()))
         fitted, spread = (each[: paths.size].reshape(paths.shape) for each in (values, deviations))
-        return Fitted(
+        return WavefrontFit(
             fitted, spread, drifts @ values[paths.size :], float(_power(errors).sum()) * errors.shape[1]
         )
 

@@ -1,1 +1,1 @@
-"""The channel without the antennas: power summed over all poses, with the patterns divided out."""
+"""Step 7: the channel without the antennas. Power is summed over the poses, and the patterns divided out."""

@@ -5,24 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.analysis.link.isotropic.excess import BIN_CELLS, Excess
-from thzsounder.analysis.link.isotropic.pickup import Pickup
-from thzsounder.analysis.link.scan import Scan
-from thzsounder.analysis.link.screening import Screening
+from thzsounder.analysis.link.isotropic.excess import BIN_CELLS, ExcessPower
+from thzsounder.analysis.link.isotropic.pattern_weights import PatternWeights
+from thzsounder.analysis.link.responses import ImpulseResponses
 from thzsounder.core.units import wrap_degrees
 
-_MOST, _MOST_MEASURED = 4000, 500
+_MOST, _MOST_MEASURED = 4000, 500  # peaks: bounds on the time, far over the paths of a real link
 _SIDELOBES = 10**-1.4  # of the strongest peak at the same delay: a weaker one may be its sidelobe
-_AROUND = np.arange(-4, 5)  # cells
+_AROUND = np.arange(-4, 5)  # cells: the main lobe of a Hann window
+_ARM_SHIFT = 0.06  # of an arm: 1 − cos φ for a pose 20° off the ray
+_NOISE_IN_SLOPE, _NOISE_LEFT = 1 / 6, 0.4
 
 
 @dataclass(frozen=True)
-class Play:
+class ModelTolerance:
     """How far one ray may stray from the ideal, through real antennas and air."""
 
     arms: float
     """The sum of both ends' rotation arms, in cells."""
-    bent: float
+    distortion: float
     """The share of its energy that an uneven level over the band takes from its peak."""
 
 
@@ -43,24 +44,23 @@ class Arrivals:
     """The part of `mixed` that points to a second ray within about 1/B."""
 
     @property
-    def impurity(self) -> np.ndarray:
+    def unresolved_share(self) -> np.ndarray:
         return np.clip(self.mixed / np.maximum(self.energy, 1e-300), 0, 1)
 
 
 def find_arrivals(
-    screening: Screening,
-    scan: Scan,
-    axes: tuple[Pickup, ...],
-    excess: Excess,
+    responses: ImpulseResponses,
+    axes: tuple[PatternWeights, ...],
+    excess: ExcessPower,
     peaks: np.ndarray,
     weights: np.ndarray,
     importance: np.ndarray,
-    play: Play,
+    tolerance: ModelTolerance,
 ) -> Arrivals:
     """The local maxima among `peaks`. `weights` are the poses', and `importance` ranks the bins."""
-    shape = excess.power.shape
+    shape, scan = excess.power.shape, responses.sweeps.scan
     top = excess.power.reshape(-1, shape[-1]).max(axis=0)
-    lags = range(-1, 2 + round(2 * play.arms / BIN_CELLS))
+    lags = range(-1, 2 + round(2 * tolerance.arms / BIN_CELLS))
     floor = _SIDELOBES * np.max([np.roll(top, lag) for lag in lags], axis=0)
     places = np.flatnonzero(peaks & (excess.power > floor) & (importance > 0))
     power = excess.power.ravel()
@@ -71,8 +71,8 @@ def find_arrivals(
     pose, bins = np.divmod(places, shape[-1])
     sweep_at = np.full(scan.full_grid, -1)
     sweep_at[excess.pose] = np.arange(len(excess.pose))
-    cells = (bins[:, None] * BIN_CELLS + np.arange(BIN_CELLS)) % screening.transform.cells
-    heights = screening.power[sweep_at[pose, None], cells]
+    cells = (bins[:, None] * BIN_CELLS + np.arange(BIN_CELLS)) % responses.transform.cells
+    heights = responses.pdp[sweep_at[pose, None], cells]
     cell = np.take_along_axis(cells, heights.argmax(axis=1)[:, None], 1)[:, 0]
 
     near = pose[:_MOST_MEASURED, None]
@@ -80,25 +80,21 @@ def find_arrivals(
     for axis in turning:
         near = np.hstack([_neighbour(near, shape[:4], axis, step) for step in (0, -1, 1)[: shape[axis]]])
     sweeps = sweep_at[near]
-    parts = _one_ray_each(screening, excess, sweeps, cell[:_MOST_MEASURED], min(0.06 * play.arms, 2))
+    parts = _one_ray_each(
+        responses, excess, sweeps, cell[:_MOST_MEASURED], min(_ARM_SHIFT * tolerance.arms, 2)
+    )
     angles = scan.angles_deg[sweep_at[pose]]
     offsets = wrap_degrees(scan.angles_deg[sweeps] - angles[: len(near), None])
     # The grid wraps round, and a sector does not.
     adjacent = (abs(offsets) <= [1.01 * axis.steps_deg.max(initial=0) for axis in scan.axes]).all(axis=2)
     held = np.prod([each.share(3 if axis in turning else 1) for axis, each in enumerate(axes)])
     share = weights.ravel()[near] * (sweeps >= 0) * adjacent / held
-    energy, sloped, rest = (
-        np.maximum(parts[0], 0) * share,
-        *((each * share).sum(axis=1) for each in parts[1:]),
-    )
+    energy, (sloped, rest) = np.maximum(parts[0], 0) * share, (parts[1:] * share).sum(axis=2)
     total = energy.sum(axis=1)
     angles[: len(near)] += np.einsum("pn,pna->pa", energy, offsets) / np.maximum(total, 1e-300)[:, None]
     sums = np.zeros((3, len(places)))
-    sums[:, : len(near)] = (
-        total,
-        np.maximum(sloped + rest - play.bent * total, 0),
-        np.maximum(sloped - abs(rest) - play.bent * total, 0),
-    )
+    mixed = np.maximum([sloped + rest, sloped - abs(rest)] - tolerance.distortion * total, 0)
+    sums[:, : len(near)] = total, *mixed
     return Arrivals(cell, heights.max(axis=1).astype(float), angles, *sums)
 
 
@@ -109,26 +105,24 @@ def _neighbour(places: np.ndarray, shape: tuple[int, ...], axis: int, step: int)
 
 
 def _one_ray_each(
-    screening: Screening, excess: Excess, sweeps: np.ndarray, cell: np.ndarray, shift: float
+    responses: ImpulseResponses, excess: ExcessPower, sweeps: np.ndarray, cell: np.ndarray, shift: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The energy around each peak in each of its sweeps, and the two parts that the best single ray leaves.
 
     The first lies along the ray's derivative by delay, as a close second ray does. The other is the rest.
     """
-    transform = screening.transform
-    values = screening.response[sweeps[..., None], (cell[:, None, None] + _AROUND) % transform.cells]
+    transform = responses.transform
+    values = responses.response[sweeps[..., None], (cell[:, None, None] + _AROUND) % transform.cells]
     steps = np.arange(len(transform.weights)) / transform.cells
     if len(steps) > 512:  # the kernel's shape does not depend on the number of points
         picked = np.linspace(0, len(steps) - 1, 512)
         weights, steps = np.interp(picked, np.arange(len(steps)), transform.weights), picked / transform.cells
     else:
         weights = transform.weights.astype(float)
+    # The ray lies within half a cell of the highest one, and a little more with noise.
     delays = np.arange(-0.75 - shift, 0.76 + shift, 1 / 32)
-    kernels = (
-        np.exp(-2j * np.pi * np.outer(delays, steps))
-        * weights
-        @ np.exp(2j * np.pi * np.outer(steps, _AROUND))
-    )
+    rays = np.exp(-2j * np.pi * np.outer(delays, steps)) * weights
+    kernels = rays @ np.exp(2j * np.pi * np.outer(steps, _AROUND))
     kernels /= np.linalg.norm(kernels, axis=1, keepdims=True)
     slopes = np.gradient(kernels, axis=0)
     slopes -= kernels * np.vecdot(kernels, slopes)[:, None]
@@ -136,6 +130,5 @@ def _one_ray_each(
     best = abs(values @ kernels.conj().T.astype(np.complex64)).argmax(axis=-1)
     energy = np.sum(abs(values).astype(float) ** 2, axis=-1)
     explained, sloped = (abs(np.vecdot(each[best], values)) ** 2 for each in (kernels, slopes))
-    # Of the noise in these cells, about a third goes with the ray, a sixth with its slope, and half is left.
     noise = excess.sweep_noise[sweeps] * len(_AROUND)
-    return energy - noise, sloped - noise / 6, energy - explained - sloped - noise / 2.5
+    return energy - noise, sloped - noise * _NOISE_IN_SLOPE, energy - explained - sloped - noise * _NOISE_LEFT

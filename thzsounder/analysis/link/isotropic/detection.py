@@ -6,27 +6,27 @@ cell. So peaks are taken with their surroundings, and what is left is tested aga
 
 import numpy as np
 
-from thzsounder.analysis.link.isotropic.excess import BIN_CELLS, Excess, by_bin
-from thzsounder.analysis.link.screening import Screening
+from thzsounder.analysis.link.isotropic.excess import BIN_CELLS, ExcessPower, by_bin
+from thzsounder.analysis.link.responses import ImpulseResponses
 
 _DEVIATIONS = 5.5  # noise passes one of a large link's million blocks about once in 100 links
 _FLATNESS = 0.02  # of the noise: no real receiver's floor is known to be flatter over delay
-_LONG_BINS = 20
+_LONG_BINS = 20  # 40/B: longer than any one path with its sidelobes
 _DELAY_BLOCKS = (1, 4, 4, 4)  # each multiplies the one before
 
 
-def peaks_over(screening: Screening, excess: Excess, margin: float = 1.0) -> np.ndarray:
+def peaks_over(responses: ImpulseResponses, excess: ExcessPower, margin: float = 1.0) -> np.ndarray:
     """The poses and bins with a cell that passes `margin` times its sweep's detection level."""
     found = np.zeros((excess.repeats.size, len(excess.cells)), bool)
-    rows = np.flatnonzero(screening.has_signal)
-    level = (screening.detection * margin).astype(np.float32)
-    for some in (rows[block] for block in screening.transform.blocks(len(rows))):
+    rows = np.flatnonzero(responses.has_signal)
+    level = (responses.detection_level * margin).astype(np.float32)
+    for some in (rows[block] for block in responses.transform.blocks(len(rows))):
         # The four flags of a bin, read as one number.
-        found[excess.pose[some]] |= by_bin(screening.power[some] >= level[some, None]).view("u4")[..., 0] > 0
+        found[excess.pose[some]] |= by_bin(responses.pdp[some] >= level[some, None]).view("u4")[..., 0] > 0
     return found.reshape(excess.power.shape)
 
 
-def detect(excess: Excess, peaks: np.ndarray, reach: tuple[int, ...], margin: float = 1.0) -> np.ndarray:
+def detect(excess: ExcessPower, peaks: np.ndarray, reach: tuple[int, ...], margin: float = 1.0) -> np.ndarray:
     """The mask of what counts as signal. `reach` is, for each axis, the steps that one beam spreads over.
 
     With a `margin`, it is the mask that so many times the noise would have left.
@@ -38,6 +38,7 @@ def detect(excess: Excess, peaks: np.ndarray, reach: tuple[int, ...], margin: fl
     counts = left * (excess.repeats * np.float32(BIN_CELLS))
     mask |= _significant(sums, counts, excess, first=1)
     sizes = np.ones(4, int)
+    # Blocks of poses: one beam, then three beams along each axis, and then the whole scan.
     for step in (np.add(reach, 1), (3,) * 4, mask.shape[:4]):
         if sums[..., 0].size == 1:
             break
@@ -81,11 +82,12 @@ def _block_sums(values: np.ndarray, sizes: tuple[int, ...] | np.ndarray) -> np.n
     return np.ascontiguousarray(values)
 
 
-def _significant(sums: np.ndarray, counts: np.ndarray, excess: Excess, first: int) -> np.ndarray:
+def _significant(sums: np.ndarray, counts: np.ndarray, excess: ExcessPower, first: int) -> np.ndarray:
     """The blocks of delay whose excess is more than noise gives.
 
     The sum of n cells is Gamma distributed. Its quantile at z deviations lies about z·√(κn) + κz²/3 over its
-    mean (Cornish and Fisher). The noise level's own error adds to κ in long blocks.
+    mean (Cornish and Fisher). The noise level's own error adds to κ in long blocks. The code has 0.37 for
+    the third, which is on the safe side. A block spans at most a sixth of the delay range.
     """
     bins, size, passed = sums.shape[-1], 1, []
     for number, step in enumerate(_DELAY_BLOCKS):

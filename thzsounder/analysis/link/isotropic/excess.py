@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from thzsounder.analysis.link.scan import Scan
-from thzsounder.analysis.link.screening import Screening
+from thzsounder.analysis.link.responses import ImpulseResponses
 
 BIN_CELLS = 4
 """A bin is 2/B wide, the half-width of a path under a Hann window."""
@@ -15,7 +14,7 @@ _OUTLIER = 4.5  # standard deviations: a sweep whose noise is further from the o
 
 
 @dataclass(frozen=True)
-class Excess:
+class ExcessPower:
     """Arrays over poses have the four axes of the scan, and then one of bins. Repeats are averaged."""
 
     power: np.ndarray
@@ -42,31 +41,39 @@ def by_bin(cells: np.ndarray) -> np.ndarray:
     return cells.reshape(*cells.shape[:-1], -1, BIN_CELLS)
 
 
-def subtract_noise(screening: Screening, scan: Scan) -> Excess:
-    """X(pose, bin) = Σ over the bin's cells of (P − N), with N from the delays that hold no signal."""
-    transform, count = screening.transform, len(screening.noise)
+def subtract_noise(responses: ImpulseResponses) -> ExcessPower:
+    """X(pose, bin) = Σ over the bin's cells of (P − N), with N from the delays that hold no signal.
+
+    A threshold needs the noise floor only to a few percent. A sum over thousands of poses needs it far
+    better, so here it is refined: as the mean of the bins that are quiet in every pose, pooled over sweeps.
+    """
+    transform, count, scan = responses.transform, len(responses.noise), responses.sweeps.scan
     weights = transform.weights.astype(float)
     correlation = float(transform.cells * np.sum(weights**4) / transform.noise_gain**2)
-    sums = by_bin(screening.power).reshape(-1, BIN_CELLS) @ np.ones(BIN_CELLS, np.float32)
+    sums = by_bin(responses.pdp).reshape(-1, BIN_CELLS) @ np.ones(BIN_CELLS, np.float32)
     sums = sums.reshape(count, -1)
     cells = by_bin(np.ones(transform.cells, np.float32)).sum(axis=1)
-    quiet = quiet_bins((1 / screening.noise).astype(np.float32) @ sums / (count * cells), count, correlation)
+    quiet = quiet_bins((1 / responses.noise).astype(np.float32) @ sums / (count * cells), count, correlation)
     samples = float(cells @ quiet)
-    own = np.maximum(sums @ quiet.astype(np.float32) / samples, screening.noise / 10)
+    own = np.maximum(sums @ quiet.astype(np.float32) / samples, responses.noise / 10)
     noise = pooled(own, np.sqrt(correlation / samples)).astype(np.float32)
     sums -= np.outer(noise, cells)
 
-    shape = tuple(len(axis) for axis in scan.axes)
+    shape = scan.shape
     pose = np.ravel_multi_index(tuple(scan.indices.T), shape)
     entries = scan.weights.astype(np.float32), (pose, np.arange(count))
     mean = sparse.csr_array(entries, shape=(scan.full_grid, count))
     repeats = np.bincount(pose, minlength=scan.full_grid).astype(np.float32)
     power, level = ((mean @ each).reshape(*shape, -1) for each in (sums, noise))
-    return Excess(power, level, repeats.reshape(*shape, 1), pose, noise, cells, quiet, correlation)
+    return ExcessPower(power, level, repeats.reshape(*shape, 1), pose, noise, cells, quiet, correlation)
 
 
 def quiet_bins(level: np.ndarray, sweeps: int, correlation: float) -> np.ndarray:
-    """The bins where the mean over all sweeps, in units of the noise, is as low as it gets."""
+    """The bins where the mean over all sweeps, in units of the noise, is as low as it gets.
+
+    The floor is the lowest 15 % of a mean over a 32nd of the range. A bin is quiet if that mean is within 5
+    standard deviations of the floor, and it has no peak of 6. At least a 16th of the bins must be.
+    """
     width = max(len(level) // 32, 1)
     smooth = uniform_filter1d(level.astype(float), width, mode="wrap")
     scatter = np.sqrt(correlation / (sweeps * BIN_CELLS))

@@ -1,1 +1,1 @@
-"""Extraction of discrete paths by CLEAN, with refinement off the delay and angle grids."""
+"""Step 8: discrete paths by CLEAN (Högbom, 1974), with least-squares refinement off the grids."""

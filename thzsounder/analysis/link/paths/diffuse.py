@@ -1,4 +1,4 @@
-"""Diffuse power: a profile that decays with delay as in RiMAX, and that paths must stand out of."""
+"""Diffuse power: a profile that decays with delay as in RiMAX (Richter, 2005)."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,14 @@ from thzsounder.analysis.link.isotropic.power import IsotropicPower
 
 _FALSE_PATHS = 0.2  # a link
 _MARGIN = 1.35  # a real profile is not quite exponential, and stands over the fitted one in places
-_CROWD, _LEAST_PEAKS, _TAIL = 150, 20, 200
+_MANY_PEAKS = 150  # more than the specular paths of a room. Empirical, as are the next two
+_MIXED = 0.08  # the median unresolved share of peaks that are no single rays
+_BETWEEN = 0.01  # of the link's power: so much away from every peak is diffuse
+_LEAST_PEAKS, _TAIL = 20, 200  # the fewest that give a tail's slope, and the most that count as its tail
 
 
 @dataclass(frozen=True)
-class Diffuse:
+class DiffuseProfile:
     """Delays are in cells."""
 
     onset: float
@@ -29,8 +32,8 @@ class Diffuse:
         return self.level * self.shape(delay)
 
 
-def fit_diffuse(power: IsotropicPower) -> Diffuse | None:
-    """The profile, if the link has a crowd of peaks, peaks that are no single rays, or power between them.
+def fit_diffuse(power: IsotropicPower) -> DiffuseProfile | None:
+    """The profile, if the link has very many peaks, peaks that are no single rays, or power between them.
 
     Divided by the profile, the peaks of diffuse power have an exponential tail, whether it is a Gaussian
     field or many weak rays. The threshold is where that tail runs out: u + m·ln(n / α), for n peaks over u
@@ -39,9 +42,9 @@ def fit_diffuse(power: IsotropicPower) -> Diffuse | None:
     arrivals = power.arrivals
     count, measured = len(arrivals.cell), arrivals.energy > 0
     weaker = float(np.sort(arrivals.energy)[: count // 2].sum())
-    between = power.unresolved > max(0.01 * power.total, weaker)
-    mixed = count >= _LEAST_PEAKS and np.median(arrivals.impurity[measured]) > 0.08
-    profile = _fit_decay(power) if count >= _CROWD or between or mixed else None
+    between = power.unresolved > max(_BETWEEN * power.total, weaker)
+    mixed = count >= _LEAST_PEAKS and np.median(arrivals.unresolved_share[measured]) > _MIXED
+    profile = _fit_decay(power) if count >= _MANY_PEAKS or between or mixed else None
     if not profile:
         return None
     if count < _LEAST_PEAKS:
@@ -52,13 +55,17 @@ def fit_diffuse(power: IsotropicPower) -> Diffuse | None:
     for _ in range(3):
         own = tail[tail <= level]
         level = tail[-1] + np.median(own - tail[-1]) / math.log(2) * math.log(len(own) / _FALSE_PATHS)
-    return Diffuse(profile.onset, profile.decay, _MARGIN * float(level))
+    return DiffuseProfile(profile.onset, profile.decay, _MARGIN * float(level))
 
 
-def _fit_decay(power: IsotropicPower) -> Diffuse | None:
-    """A line through the logarithm of the PDP's lower envelope, which the paths do not reach down to."""
+def _fit_decay(power: IsotropicPower) -> DiffuseProfile | None:
+    """A line through the logarithm of the PDP's lower envelope, which the paths do not reach down to.
+
+    The envelope is the 40th percentile over a tenth of the delays that lie within 40 dB of the peak. The
+    line runs from its top to 25 dB under it, and the onset is where it comes within 6 dB of its top.
+    """
     order = np.argsort(power.bin_delay)
-    delay, profile = power.bin_delay[order], power.tally.power[order]
+    delay, profile = power.bin_delay[order], power.marginals.power[order]
     occupied = np.flatnonzero(profile > 1e-4 * profile.max())
     width = max((occupied[-1] - occupied[0]) // 10, 4) | 1
     envelope = percentile_filter(profile, 40, width, mode="constant")
@@ -68,4 +75,4 @@ def _fit_decay(power: IsotropicPower) -> Diffuse | None:
         return None
     slope = np.polyfit(delay[falling], np.log(envelope[falling]), 1)[0]
     onset = delay[np.argmax(envelope > envelope[top] / 4)]
-    return Diffuse(float(onset), float(1 / max(-slope, 0.1 / np.ptp(delay[falling]))), 0.0)
+    return DiffuseProfile(float(onset), float(1 / max(-slope, 0.1 / np.ptp(delay[falling]))), 0.0)

@@ -10,7 +10,7 @@ from thzsounder.core.grid import FrequencyGrid
 
 _WIDE = 0.1  # of the centre frequency: over a narrower band nothing real bends a path
 _GATE = 24  # delay steps to either side of the strongest peak
-_LEFT, _GAIN = 0.01, 20.0
+_LEFT, _GAIN = 0.01, 20.0  # empirical: two close paths must not pass for one that is dispersed
 _LEAST_LEVEL = 0.01  # of the highest: raising the weak end further would only raise its noise
 
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import leastsq
 
-from thzsounder.analysis.link.paths.model import ANGLES, IMAGINARY, REAL, Model, amplitude, phasor
+from thzsounder.analysis.link.paths.model import ANGLES, IMAGINARY, REAL, PathModel, amplitude, phasor
 
-_STEP = 1e-6
+_STEP = 1e-6  # of a parameter's scale, for derivatives by finite differences
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Patch:
         return float(np.sum(abs(self.values) ** 2))
 
 
-def misfit(model: Model, patch: Patch, paths: np.ndarray) -> np.ndarray:
+def misfit(model: PathModel, patch: Patch, paths: np.ndarray) -> np.ndarray:
     """The patch less the paths. Leading axes of `paths` hold separate trials.
 
     Each sweep takes the phase that fits it best, so drift between orientations has no effect.
@@ -40,8 +40,12 @@ def misfit(model: Model, patch: Patch, paths: np.ndarray) -> np.ndarray:
     return patch.values * phasor(match) - predicted
 
 
-def fit(model: Model, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """The paths that fit the patch best near `start`, and the energy that they leave."""
+def fit(model: PathModel, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
+    """The paths that fit the patch best near `start`, and the energy that they leave.
+
+    It minimises Σ |h·exp(jθ_sweep) − Σ a·√g(pose − direction)·kernel(delay − τ)|² by Levenberg-Marquardt.
+    The tolerances are well under what noise leaves of a path 60 dB over it.
+    """
     size = float(np.abs(patch.values).max())
     widths = np.where(model.turning, model.widths_deg, 0)
     scale = np.tile([1.0, *widths, size, size], (len(start), 1))
@@ -89,7 +93,7 @@ def fit(model: Model, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, floa
 
 
 def fit_with_newcomer(
-    model: Model, patch: Patch, known: np.ndarray, new: np.ndarray
+    model: PathModel, patch: Patch, known: np.ndarray, new: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Fit known paths and a new one, whose phase against them is tried all round."""
     if not len(known):
@@ -100,6 +104,6 @@ def fit_with_newcomer(
         turned = abs(amplitude(new)) * np.exp(1j * (phase + np.angle(amplitude(known[0]))))
         start[-1, REAL], start[-1, IMAGINARY] = turned.real, turned.imag
         fits.append(fit(model, patch, start))
-        if fits[-1][1] < 1.3 * patch.noise * patch.values.size:
+        if fits[-1][1] < 1.3 * patch.noise * patch.values.size:  # only noise is left
             break
     return min(fits, key=lambda each: each[1])

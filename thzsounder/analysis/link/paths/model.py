@@ -2,6 +2,7 @@
 
 A path is a row of seven numbers: its delay, its four angles, and the real and imaginary parts of its
 amplitude. Delays are in steps of 1/(N·Δf), about 1/B, at which a path is orthogonal to its neighbour.
+In the sweep at a pose it gives S21(f) = a·√(g_tx·g_rx)·exp(−j2π·(f − f_c)·τ), with g the power patterns.
 Phases refer to the middle of the band, which makes the kernels real.
 """
 
@@ -18,7 +19,7 @@ PATTERN_ERROR = 0.1
 """The share of its amplitude by which a real horn's main lobe may differ from the pattern."""
 _SHORT_ARM = 0.1  # delay steps: a shorter arm moves no more than a back lobe, and that hardly
 _HUMID = 2.5  # times the usual air's absorption, for damp air and the echoes of echoes
-_TABLE_STEPS, _TABLE_REACH = 512, 48
+_TABLE_STEPS, _TABLE_REACH = 512, 48  # entries to a delay step, for an error of 0.001, and steps in all
 
 
 def amplitude(paths: np.ndarray) -> np.ndarray:
@@ -31,7 +32,7 @@ def phasor(values: np.ndarray) -> np.ndarray:
     return np.divide(values, size, out=np.ones_like(values), where=size > 1e-300)
 
 
-class Model:
+class PathModel:
     """The sounder's response to a path, in delay and over orientations."""
 
     def __init__(
@@ -42,7 +43,7 @@ class Model:
         self.points, self.scan, self.beams = points, scan, beams
         arms = [0.0 if beam.antenna.omni else beam.arm_m / step_m for beam in beams]
         self._arms = [(end, arm) for end, arm in enumerate(arms) if abs(arm) > _SHORT_ARM]
-        self.longest_lateness = 2 * sum(abs(arm) for _, arm in self._arms)
+        self.longest_arm_delay = 2 * sum(abs(arm) for _, arm in self._arms)
         by_axis = [beam.antenna for beam in beams for _ in range(2)]
         self.turning = np.array([len(a) > 1 and not b.omni for a, b in zip(scan.axes, by_axis, strict=True)])
         self.widths_deg = np.where(self.turning, [each.half_power_width_deg or 1 for each in by_axis], np.inf)
@@ -61,7 +62,7 @@ class Model:
     def has_arms(self) -> bool:
         return bool(self._arms)
 
-    def _lateness(self, paths: np.ndarray, end: int, arm: float) -> np.ndarray:
+    def _arm_delay(self, paths: np.ndarray, end: int, arm: float) -> np.ndarray:
         """r·(1 − cos φ) of each path in each of one end's directions."""
         return arm * (
             1 - cos_between(paths[..., None, ANGLES][..., 2 * end : 2 * end + 2], self._directions[end][0])
@@ -71,7 +72,7 @@ class Model:
         """The delay of each path in each of these sweeps, on a new last axis: of length 1 with no arms."""
         delays = paths[..., DELAY, None]
         for end, arm in self._arms:
-            delays = delays + self._lateness(paths, end, arm)[..., self._directions[end][1][rows]]
+            delays = delays + self._arm_delay(paths, end, arm)[..., self._directions[end][1][rows]]
         return delays
 
     def spread(
@@ -92,13 +93,13 @@ class Model:
         for number, path in enumerate(paths):
             turned = s21
             for end, arm in self._arms:
-                turned = turned * self.steering(self._lateness(path, end, arm)).T[self._directions[end][1]]
+                turned = turned * self.steering(self._arm_delay(path, end, arm)).T[self._directions[end][1]]
                 turned *= self.points
             matched[number] = turned @ steering[:, number]
         return matched
 
     def kernel(self, lag: np.ndarray) -> np.ndarray:
-        """The amplitude that a path shows this far from its delay, with no window."""
+        """The amplitude that a path shows this far from its delay with no window: Dirichlet's kernel."""
         phase = np.pi * np.where(lag == 0, 1e-20, lag)
         return np.sin(phase) / (self.points * np.sin(phase / self.points))
 
@@ -118,7 +119,7 @@ class Model:
     def air_echoes(self, paths: np.ndarray, lags: np.ndarray) -> np.ndarray | None:
         """The share of each path's amplitude that the air may move to `lags`. `None` if next to none."""
         lengths = np.maximum(paths[:, DELAY, None], 0)
-        if self._echoes[2] * lengths.max(initial=0) < 2e-3:
+        if self._echoes[2] * lengths.max(initial=0) < 2e-3:  # -54 dB
             return None
         shares = lengths * np.interp(abs(lags), np.arange(len(self._echoes)), self._echoes)
         return np.minimum(shares, 0.5).astype(np.float32)
@@ -149,7 +150,7 @@ class Model:
         return peak * tight, abs(peak) * ((1 + PATTERN_ERROR) * loose - tight)
 
     def rows_near(self, paths: np.ndarray) -> np.ndarray:
-        """The sweeps in whose main lobes any of these paths lies."""
+        """The sweeps in whose main lobes (1.6 beamwidths, -30 dB) any of these paths lies."""
         squares = np.zeros((len(paths), len(self.scan.angles_deg)))
         for end, (directions, index) in enumerate(self._directions):
             both = slice(2 * end, 2 * end + 2)

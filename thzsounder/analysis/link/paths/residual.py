@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thzsounder.analysis.link.paths.found import Found, coupled
 from thzsounder.analysis.link.paths.model import DELAY
+from thzsounder.analysis.link.paths.path_set import PathSet, coupled
 from thzsounder.core.dsp.transform import Transform
 
 _SWEEP_RANGE, _LINK_RANGE = 1e-3, 1e-4  # amplitudes: 60 dB within a sweep, 80 dB within a link
 _REACH = 40.0  # delay steps, past which the Hann kernel is under -100 dB
-_BLOCK_CELLS = 8
+_BLOCK_CELLS = 8  # about one path's main lobe
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Peak:
     magnitude: float
 
 
-def skirt(lag: np.ndarray) -> np.ndarray:
+def sidelobe_envelope(lag: np.ndarray) -> np.ndarray:
     """Three times the envelope of the Hann kernel, up to 1: how far a path's errors reach in delay."""
     lag = np.abs(lag)
     return 3 / np.maximum(np.pi * lag * (lag**2 - 1), 3)
@@ -30,17 +30,17 @@ class Residual:
     """Finds the strongest peak that neither noise nor the errors of the found paths can account for."""
 
     def __init__(
-        self, found: Found, sweeps: np.ndarray, cells: np.ndarray, limit: np.ndarray, floor: np.ndarray
+        self, path_set: PathSet, sweeps: np.ndarray, cells: np.ndarray, limit: np.ndarray, floor: np.ndarray
     ) -> None:
         """Only `sweeps` and `cells` are searched. Peaks must pass `limit` by sweep and `floor` by cell."""
-        points = found.model.points
+        points = path_set.model.points
         transform = Transform(points, "hann", 1)
-        self._found, self._sweeps, self._floor = found, sweeps, floor.astype(np.float32)
+        self._found, self._sweeps, self._floor = path_set, sweeps, floor.astype(np.float32)
         self._delays = cells * points / transform.cells
         to_mid_band = np.exp(-1j * np.pi * self._delays * (points - 1) / points).astype(np.complex64)
         self._cube = np.empty((len(cells), len(sweeps)), np.complex64)
         for block in transform.blocks(len(sweeps)):
-            response = transform.response(found.s21[sweeps[block]]).take(cells % transform.cells, axis=1)
+            response = transform.response(path_set.s21[sweeps[block]]).take(cells % transform.cells, axis=1)
             self._cube[:, block] = (response * to_mid_band).T
         self._blocks = [slice(at, at + _BLOCK_CELLS) for at in range(0, len(cells), _BLOCK_CELLS)]
         peaks = np.array([np.abs(self._cube[block]).max(axis=0) for block in self._blocks])
@@ -71,7 +71,7 @@ class Residual:
             self._heights[self._live] = np.inf
             return
         for block in list(self._peaks):
-            if -_REACH < self._peaks[block].delay - delay < _REACH + self._found.model.longest_lateness:
+            if -_REACH < self._peaks[block].delay - delay < _REACH + self._found.model.longest_arm_delay:
                 del self._peaks[block]
 
     def floor_at(self, delays: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ class Residual:
         """The magnitude that is left at a peak's delay, in every sweep."""
         cell = int(np.searchsorted(self._delays, peak.delay))
         magnitudes = np.zeros(len(self.limit), np.float32)
-        magnitudes[self._sweeps] = np.abs(self._left(slice(cell, cell + 1), self._found.taken))[0]
+        magnitudes[self._sweeps] = np.abs(self._left(slice(cell, cell + 1), self._found.subtracted))[0]
         return magnitudes
 
     def refuse(self, peak: Peak, rows: np.ndarray) -> None:
@@ -113,7 +113,7 @@ class Residual:
         """The paths that reach these cells, and their lags as (cells, paths, sweeps or 1)."""
         paths, model, delays = self._found.paths, self._found.model, self._delays[cells]
         ahead = delays[:, None] - paths[:, DELAY]
-        near = np.flatnonzero(((ahead > -_REACH) & (ahead < _REACH + model.longest_lateness)).any(axis=0))
+        near = np.flatnonzero(((ahead > -_REACH) & (ahead < _REACH + model.longest_arm_delay)).any(axis=0))
         lags = delays[:, None, None] - model.delays(paths[near], self._sweeps)
         return near, lags.astype(np.float32) if model.has_arms else lags
 
@@ -126,15 +126,17 @@ class Residual:
 
     def _measure(self, block: int) -> None:
         cells = self._blocks[block]
-        magnitude = np.abs(self._left(cells, self._found.taken))
+        magnitude = np.abs(self._left(cells, self._found.subtracted))
         near, lags = self._near_paths(cells)
-        allowed = coupled(skirt(lags).astype(np.float32), self._in_searched(self._found.slack[near]))
+        allowed = coupled(
+            sidelobe_envelope(lags).astype(np.float32), self._in_searched(self._found.tolerance[near])
+        )
         if (echoes := self._found.model.air_echoes(self._found.paths[near], lags)) is not None:
-            allowed += coupled(echoes, self._in_searched(abs(self._found.taken[near])))
+            allowed += coupled(echoes, self._in_searched(abs(self._found.subtracted[near])))
         allowed += np.maximum(self._limit, self._floor[cells, None])
         near, lags = self._near(cells, self._refused_delays)
         if len(near):
-            allowed += skirt(lags).astype(np.float32) @ self._refused[near]
+            allowed += sidelobe_envelope(lags).astype(np.float32) @ self._refused[near]
         magnitude *= magnitude > allowed
         cell, column = np.unravel_index(np.argmax(magnitude), magnitude.shape)
         self._heights[block] = magnitude[cell, column]

@@ -3,55 +3,59 @@
 import numpy as np
 
 from thzsounder.analysis.link.paths.fit import Patch, fit, fit_with_newcomer, misfit
-from thzsounder.analysis.link.paths.found import SAME_DELAY, Found
-from thzsounder.analysis.link.paths.model import ANGLES, DELAY, REAL, Model, amplitude
-from thzsounder.analysis.link.paths.residual import Peak, Residual, skirt
+from thzsounder.analysis.link.paths.model import ANGLES, DELAY, REAL, PathModel, amplitude
+from thzsounder.analysis.link.paths.path_set import SAME_DELAY, PathSet
+from thzsounder.analysis.link.paths.residual import Peak, Residual, sidelobe_envelope
 from thzsounder.core.antenna import measured_cuts
 from thzsounder.core.units import wrap_degrees
 
-_RESOLVED_DELAY, _RESOLVED_WIDTHS = 0.9, 0.7
-_LEAKS_WITHIN = 4.0  # delay steps
+_RESOLVED_DELAY, RESOLVED_WIDTHS = 0.9, 0.7
+"""Two paths that are closer in both delay steps and beamwidths are one: about Rayleigh's criterion."""
+_LEAKS_WITHIN = 4.0  # delay steps, within which a path's sidelobes are over -22 dB with no window
+_KEPT = 0.7  # of the amplitude that a new peak needs: 3 dB of hysteresis, so that a refit drops no path
 _EXACT = 1e-4  # of a patch's energy: a smaller misfit is not worth another path
 
 
-def clean(found: Found, residual: Residual, most: int) -> None:
-    """Fill `found` with up to `most` paths."""
+def clean(path_set: PathSet, residual: Residual, most: int) -> None:
+    """Fill `path_set` with up to `most` paths. A refit can uncover more, so the search runs up to 3 times."""
     for _ in range(3):
-        if not _add_paths(found, residual, most):
+        if not _add_paths(path_set, residual, most):
             break
-        _polish(found, residual.limit, most)
-        heights = abs(found.modelled).max(axis=1, initial=0)
-        found.keep(heights > 0.8 * residual.floor_at(found.paths[:, DELAY]))
+        _polish(path_set, residual.limit, most)
+        heights = abs(path_set.modelled).max(axis=1, initial=0)
+        # A path that the refit has put 2 dB under the diffuse threshold is diffuse power.
+        path_set.keep(heights > 0.8 * residual.floor_at(path_set.paths[:, DELAY]))
         residual.changed()
 
 
-def _add_paths(found: Found, residual: Residual, most: int) -> bool:
-    before = len(found.paths)
+def _add_paths(path_set: PathSet, residual: Residual, most: int) -> bool:
+    before = len(path_set.paths)
     for _ in range(2 * most):
-        peak = residual.strongest() if len(found.paths) < most else None
+        peak = residual.strongest() if len(path_set.paths) < most else None
         if peak is None:
             break
-        new = np.array([peak.delay, *found.model.scan.angles_deg[peak.sweep], peak.magnitude, 0])
+        new = np.array([peak.delay, *path_set.model.scan.angles_deg[peak.sweep], peak.magnitude, 0])
         magnitudes = residual.along(peak)
-        flat = _flat_axes(found.model, peak, magnitudes)
-        if flat.any() or not _add(found, _aimed(found.model, new, peak, magnitudes), residual.limit):
-            angles = np.where(flat, new[ANGLES], found.model.scan.angles_deg)
-            apart = found.model.separation(angles, new[ANGLES])
+        flat = _flat_axes(path_set.model, peak, magnitudes)
+        if flat.any() or not _add(path_set, _aimed(path_set.model, new, peak, magnitudes), residual.limit):
+            angles = np.where(flat, new[ANGLES], path_set.model.scan.angles_deg)
+            apart = path_set.model.separation(angles, new[ANGLES])
             residual.refuse(peak, np.flatnonzero(apart <= 2))
         residual.changed(peak.delay)
-    return len(found.paths) > before
+    return len(path_set.paths) > before
 
 
-def _aimed(model: Model, path: np.ndarray, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:
-    """The path, turned to where a measured pattern fits best. Its shoulders would trap a fit."""
+def _aimed(model: PathModel, path: np.ndarray, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:
+    """The path, turned to where a measured pattern fits best. Its shoulders would trap a fit.
+
+    The trials reach 0.6 steps to either side, and are matched over the poses within 2.5 beamwidths.
+    """
     path = path.copy()
     for axis in np.flatnonzero(model.turning).tolist():
         if measured_cuts(model.beams[axis // 2].antenna):
             line = model.scan.line(peak.sweep, axis)
-            apart = (
-                abs(wrap_degrees(model.scan.angles_deg[line, axis] - path[1 + axis])) / model.widths_deg[axis]
-            )
-            line = line[apart < max(2.5, 1.1 * model.step_widths)]
+            apart = abs(wrap_degrees(model.scan.angles_deg[line, axis] - path[1 + axis]))
+            line = line[apart / model.widths_deg[axis] < max(2.5, 1.1 * model.step_widths)]
             trials = np.tile(path, (41, 1))
             trials[:, 1 + axis] += np.linspace(-0.6, 0.6, 41) * model.step_widths * model.widths_deg[axis]
             shapes = model.pattern(trials, line)
@@ -61,108 +65,114 @@ def _aimed(model: Model, path: np.ndarray, peak: Peak, magnitudes: np.ndarray) -
     return path
 
 
-def _flat_axes(model: Model, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:
-    """The axes along which a peak shows no beam: it came in through a sidelobe, from outside the scan."""
+def _flat_axes(model: PathModel, peak: Peak, magnitudes: np.ndarray) -> np.ndarray:
+    """The axes along which a peak shows no beam: it came in through a sidelobe, from outside the scan.
+
+    That is so if the poses over 1.5 beamwidths away, where a beam is 27 dB down, are within 6 dB of it.
+    """
     flat = np.zeros(4, dtype=bool)
     angles = model.scan.angles_deg
     for axis in np.flatnonzero(model.turning).tolist():
         line = model.scan.line(peak.sweep, axis)
-        far = line[
-            abs(wrap_degrees(angles[line, axis] - angles[peak.sweep, axis])) > 1.5 * model.widths_deg[axis]
-        ]
+        apart = abs(wrap_degrees(angles[line, axis] - angles[peak.sweep, axis]))
+        far = line[apart > 1.5 * model.widths_deg[axis]]
         flat[axis] = len(far) >= 4 and np.median(magnitudes[far]) > 0.5 * peak.magnitude
     return flat
 
 
-def _add(found: Found, new: np.ndarray, limit: np.ndarray) -> bool:
-    members = found.group(new)[:3]
-    patch = found.patch(np.vstack([found.paths[members], new]), members)
-    paths, _ = fit_with_newcomer(found.model, patch, found.paths[members], new)
-    if not _plausible(found, patch, paths, members, limit):
+def _add(path_set: PathSet, new: np.ndarray, limit: np.ndarray) -> bool:
+    members = path_set.group(new)[:3]
+    patch = path_set.patch(np.vstack([path_set.paths[members], new]), members)
+    paths, _ = fit_with_newcomer(path_set.model, patch, path_set.paths[members], new)
+    if not _plausible(path_set, patch, paths, members, limit):
         return False
-    found.put(members, paths)
+    path_set.put(members, paths)
     # Earlier paths nearby were fitted with this one's leakage in their data.
-    leaked = found.neighbours(paths[-1], _LEAKS_WITHIN)
-    for number in leaked[abs(found.paths[leaked, DELAY] - paths[-1, DELAY]) >= SAME_DELAY][:2]:
-        members = found.group(found.paths[number])
-        patch = found.patch(found.paths[members], members)
-        refitted, _ = fit(found.model, patch, found.paths[members])
-        if _plausible(found, patch, refitted, members, limit):
-            found.put(members, refitted)
+    leaked = path_set.neighbours(paths[-1], _LEAKS_WITHIN)
+    for number in leaked[abs(path_set.paths[leaked, DELAY] - paths[-1, DELAY]) >= SAME_DELAY][:2]:
+        members = path_set.group(path_set.paths[number])
+        patch = path_set.patch(path_set.paths[members], members)
+        refitted, _ = fit(path_set.model, patch, path_set.paths[members])
+        if _plausible(path_set, patch, refitted, members, limit):
+            path_set.put(members, refitted)
     return True
 
 
-def _plausible(found: Found, patch: Patch, paths: np.ndarray, members: np.ndarray, limit: np.ndarray) -> bool:
+def _plausible(
+    path_set: PathSet, patch: Patch, paths: np.ndarray, members: np.ndarray, limit: np.ndarray
+) -> bool:
     """Whether fitted paths lie where the data reach, stand over the noise, and are resolved from others."""
-    model = found.model
+    model = path_set.model
     reach = model.separation(paths[:, None, ANGLES], model.scan.angles_deg[patch.rows]).min(axis=1)
     seen = abs(amplitude(paths))[:, None] * model.pattern(paths, patch.rows)
-    everyone = np.vstack([paths, np.delete(found.paths, members, axis=0)])
+    everyone = np.vstack([paths, np.delete(path_set.paths, members, axis=0)])
     merged = abs(paths[:, None, DELAY] - everyone[:, DELAY]) < _RESOLVED_DELAY
-    merged &= model.separation(paths[:, None, ANGLES], everyone[:, ANGLES]) < _RESOLVED_WIDTHS
+    merged &= model.separation(paths[:, None, ANGLES], everyone[:, ANGLES]) < RESOLVED_WIDTHS
     return bool(
         np.all(reach <= np.clip(0.75 * model.step_widths, 1, 1.5))
         and np.all(abs(paths[:, DELAY] - patch.delays.mean()) < 2)
-        and np.all((seen > 0.7 * limit[patch.rows]).any(axis=1))
+        and np.all((seen > _KEPT * limit[patch.rows]).any(axis=1))
         and merged.sum() == len(paths)
     )
 
 
-def _polish(found: Found, limit: np.ndarray, most: int) -> None:
+def _polish(path_set: PathSet, limit: np.ndarray, most: int) -> None:
     """Fit every path again with the others subtracted, and drop those that were another's error."""
-    matched = found.match(found.paths)
-    done = np.zeros(len(found.paths), dtype=bool)
+    matched = path_set.match(path_set.paths)
+    done = np.zeros(len(path_set.paths), dtype=bool)
     for number in range(len(done)):
-        if done[number] or not amplitude(found.paths[number]):
+        if done[number] or not amplitude(path_set.paths[number]):
             continue
-        members = found.group(found.paths[number])
+        members = path_set.group(path_set.paths[number])
         done[members[members < len(done)]] = True
-        patch = found.patch(found.paths[members], members)
-        paths, left = fit(found.model, patch, found.paths[members])
-        members = members[np.argsort(-abs(amplitude(found.paths[members])), kind="stable")]
-        fewer = _merge(found.model, patch, found.paths[members], left)
-        if fewer is not None and _plausible(found, patch, fewer, members, limit):
-            found.drop(members[-1])
-            found.put(members[:-1], fewer)
+        patch = path_set.patch(path_set.paths[members], members)
+        paths, left = fit(path_set.model, patch, path_set.paths[members])
+        members = members[np.argsort(-abs(amplitude(path_set.paths[members])), kind="stable")]
+        fewer = _merge(path_set.model, patch, path_set.paths[members], left)
+        if fewer is not None and _plausible(path_set, patch, fewer, members, limit):
+            path_set.drop(members[-1])
+            path_set.put(members[:-1], fewer)
             continue
-        split = _split(found.model, patch, paths, left) if len(found.paths) < most else None
-        if split is not None and _plausible(found, patch, split, members, limit):
-            found.put(members, split)
-        elif _plausible(found, patch, paths, members, 0 * limit):
-            unmoved = len(members) == 1 and abs(paths[0, DELAY] - found.paths[number, DELAY]) < 0.02
-            found.put(members, paths, matched[members] if unmoved else None)
-    found.keep(
-        np.array([_stands_out(found, number, limit) for number in range(len(found.paths))], dtype=bool)
-    )
+        split = _split(path_set.model, patch, paths, left) if len(path_set.paths) < most else None
+        if split is not None and _plausible(path_set, patch, split, members, limit):
+            path_set.put(members, split)
+        elif _plausible(path_set, patch, paths, members, 0 * limit):
+            unmoved = len(members) == 1 and abs(paths[0, DELAY] - path_set.paths[number, DELAY]) < 0.02
+            path_set.put(members, paths, matched[members] if unmoved else None)
+    path_set.keep(np.array([_stands_out(path_set, n, limit) for n in range(len(path_set.paths))], dtype=bool))
 
 
-def _merge(model: Model, patch: Patch, paths: np.ndarray, left: float) -> np.ndarray | None:
+def _merge(model: PathModel, patch: Patch, paths: np.ndarray, left: float) -> np.ndarray | None:
     """The paths without the last, if that one removes too little of the misfit to be a path of its own."""
     if not model.turning.any() or len(paths) < 2:
         return None
     noise = patch.noise * patch.values.size
     fewer, left_without = fit(model, patch, paths[:-1])
+    # Empirical: it must take out 2.5 times the misfit that stays, and 10 dB more than noise would give.
     needed = left_without - left > max(2.5 * (left - noise), 10 * patch.noise, _EXACT * patch.energy)
     return None if needed else fewer
 
 
-def _split(model: Model, patch: Patch, paths: np.ndarray, left: float) -> np.ndarray | None:
+def _split(model: PathModel, patch: Patch, paths: np.ndarray, left: float) -> np.ndarray | None:
     """The paths with one more, if that explains nearly all the misfit, as it would not a horn's errors."""
     noise = patch.noise * patch.values.size
     if not model.turning.any() or len(paths) > 2 or left < max(1.5 * noise, _EXACT * patch.energy):
         return None
     errors = abs(misfit(model, patch, paths)[:, 2:5])
     apart = model.separation(paths[:, None, ANGLES], model.scan.angles_deg[patch.rows]).min(axis=0)
-    errors[apart < _RESOLVED_WIDTHS] *= 0.1
+    errors[apart < RESOLVED_WIDTHS] *= 0.1
     row, column = np.unravel_index(np.argmax(errors), errors.shape)
     delay = (patch.delays[2 + column] + patch.delays[3]) / 2
     new = np.array([delay, *model.scan.angles_deg[patch.rows[row]], 2 * errors[row, column], 0])
     split, left_after = fit_with_newcomer(model, patch, paths, new)
+    # Nine tenths of the misfit must go, with the noise allowed 20 % over its mean.
     return split if left_after - 1.2 * noise < 0.1 * (left - noise) else None
 
 
-def _stands_out(found: Found, number: int, limit: np.ndarray) -> bool:
-    sweep = int(np.argmax(abs(found.modelled[number])))
-    reach = skirt(found.paths[:, DELAY] - found.paths[number, DELAY])
-    reach[found.group(found.paths[number])] = 0
-    return bool(abs(found.modelled[number, sweep]) > 0.7 * limit[sweep] + reach @ found.slack[:, sweep])
+def _stands_out(path_set: PathSet, number: int, limit: np.ndarray) -> bool:
+    sweep = int(np.argmax(abs(path_set.modelled[number])))
+    reach = sidelobe_envelope(path_set.paths[:, DELAY] - path_set.paths[number, DELAY])
+    reach[path_set.group(path_set.paths[number])] = 0
+    return bool(
+        abs(path_set.modelled[number, sweep]) > _KEPT * limit[sweep] + reach @ path_set.tolerance[:, sweep]
+    )

@@ -1,0 +1,55 @@
+"""What puts the beams, and the steps between them, in doubt."""
+
+import math
+from collections.abc import Iterator
+
+from thzsounder.analysis.link.beam import Beam
+from thzsounder.analysis.link.metric import require
+from thzsounder.analysis.link.scan import AngleAxis
+from thzsounder.analysis.link.steps import LinkAnalysis
+from thzsounder.core.coordinates import ENDS
+from thzsounder.core.findings import Code, Finding, note
+
+UNKNOWN_BEAM = Code(
+    "beam-unknown",
+    cause="A horn turns, but its beamwidth is not given and the data do not show it.",
+    cure="Give its beamwidth, or better its pattern.",
+)
+COARSE_STEPS = Code(
+    "coarse-steps",
+    cause="An angular step is wider than the half-power beamwidth, so power between two poses is missed.",
+    cure="Scan in steps of the beamwidth or less.",
+)
+OTHER_BEAM = Code(
+    "beamwidth-mismatch",
+    cause="The strongest arrivals show a beamwidth that is over 30 % off the stated one.",
+    cure="Check the antenna's description, and which of its planes was scanned.",
+)
+
+
+def check(link: LinkAnalysis) -> Iterator[Finding]:
+    # A cluster of rays is wider than the beam that sees it.
+    clustered = bool(link.isotropic) and require(link.isotropic).fades
+    for number, beam in enumerate(require(link.beams) if link.beams else ()):
+        yield from _of_beam(ENDS[number].title(), beam, link.sweeps.scan.axes[2 * number :][:2], clustered)
+
+
+def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...], clustered: bool) -> Iterator[Finding]:
+    if beam.estimated:
+        yield note(f"{end} beamwidth of {beam.width_deg:.1f}° estimated from the data")
+    if beam.antenna.omni:
+        return
+    step_deg = max(axis.steps_deg.max() for axis in axes if len(axis) > 1)
+    if math.isnan(beam.width_deg):
+        yield UNKNOWN_BEAM(
+            f"the {end} beamwidth is not given and the data do not show it, so paths stay at the horn "
+            "positions and elevations are summed with no correction for overlap"
+        )
+    elif step_deg > 1.05 * beam.width_deg:  # an estimated width may be 5 % off
+        yield COARSE_STEPS(
+            f"{end} angular steps of up to {step_deg:g}° are wider than the beam, and miss power"
+        )
+    if not clustered and abs(math.log(beam.seen_width_deg / beam.width_deg)) > math.log(1.3):
+        yield OTHER_BEAM(
+            f"the data show a {end} beamwidth that is over 30 % off the stated {beam.width_deg:.3g}°"
+        )

@@ -1,0 +1,111 @@
+"""The steps from a link's cleaned sweeps to its paths."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from thzsounder.analysis.link.air import echoes_per_m
+from thzsounder.analysis.link.artifacts.removal import CleanedSweeps
+from thzsounder.analysis.link.beam import Beam
+from thzsounder.analysis.link.isotropic.estimate import Isotropic
+from thzsounder.analysis.link.metric import Unavailable
+from thzsounder.analysis.link.paths.diffuse import DiffuseProfile, fit_diffuse
+from thzsounder.analysis.link.paths.dispersion import Dispersion, find_dispersion
+from thzsounder.analysis.link.paths.model import ANGLES, DELAY, PathModel, amplitude
+from thzsounder.analysis.link.paths.path_set import PathSet
+from thzsounder.analysis.link.paths.residual import Residual
+from thzsounder.analysis.link.paths.search import clean
+from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.sweeps import UsableSweeps
+from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+
+_OVER_DIFFUSE = 60.0  # times the noise: where there is diffuse power, a weaker peak is as likely part of it
+UNSEEN_SHARE = 0.03  # with no sign of diffuse power, a smaller rest is the paths' own error
+SWITCHED_OFF = "path extraction is switched off"
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A link's paths, strongest first. Horns and arrays meet here."""
+
+    delay_steps: np.ndarray
+    """In steps of 1/(N·Δf)."""
+    angles_deg: np.ndarray
+    """The azimuth and elevation at Tx and at Rx. An angle is NaN if its horn did not turn in that plane."""
+    power: np.ndarray
+    phase: np.ndarray
+    fitted: np.ndarray
+    """The rows of the model that found them."""
+    explained_power: float
+    complete: bool
+    """False if the search stopped at the most paths allowed."""
+    diffuse: DiffuseProfile | None
+    diffuse_share: float
+    dispersion: Dispersion | None
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further columns of the paths' table."""
+
+
+def horn_model(sweeps: UsableSweeps, beams: tuple[Beam, Beam]) -> PathModel:
+    link = sweeps.link
+    return PathModel(
+        link.grid.points, sweeps.scan, beams, link.step_s * SPEED_OF_LIGHT_M_S, echoes_per_m(link)
+    )
+
+
+def horn_paths(
+    cleaned: CleanedSweeps, isotropic: Isotropic | Unavailable, settings: LinkSettings
+) -> Paths | Unavailable:
+    """Take out the paths' common dispersion, set the thresholds for noise and diffuse power, and CLEAN."""
+    responses, signal, most = cleaned.responses, cleaned.signal, settings.max_paths
+    if not most:
+        return Unavailable(SWITCHED_OFF)
+    if isinstance(signal, Unavailable):
+        return signal
+    sweeps, grid, cells = responses.sweeps, responses.sweeps.link.grid, signal.axis.cells
+    s21, noise = sweeps.s21, responses.noise / (grid.points * responses.transform.noise_gain)
+    limit, strongest = np.maximum(responses.detection_level, signal.floor), int(np.argmax(sweeps.power))
+    if dispersion := find_dispersion(s21[strongest], grid, noise[strongest] * grid.points):
+        s21, raised = s21 / dispersion.response, abs(dispersion.response) ** -2
+        noise = noise * raised.mean()
+        limit = limit * max(float(np.average(raised, weights=responses.transform.weights**2)), 1)
+    floor = np.zeros(len(cells))
+    if diffuse := fit_diffuse(isotropic.power) if isinstance(isotropic, Isotropic) else None:
+        limit = np.maximum(limit, _OVER_DIFFUSE * responses.noise)
+        # The strongest peak is a path, whatever lies around it.
+        top = responses.max_pdp.take(cells, mode="wrap").max()
+        floor = np.minimum(diffuse.threshold(cells), 0.99 * top)
+        limit = np.minimum(limit, np.maximum(responses.detection_level, 0.5 * top))
+
+    found = PathSet(horn_model(sweeps, signal.beams), s21, noise)
+    residual = Residual(found, np.flatnonzero(responses.has_signal), cells, np.sqrt(limit), np.sqrt(floor))
+    clean(found, residual, most)
+    found.keep(np.argsort(-abs(amplitude(found.paths)), kind="stable"))
+    paths, best, share = found.paths, abs(found.modelled).argmax(axis=1), math.nan
+    angles = [axis.in_range(each) for axis, each in zip(sweeps.scan.axes, paths[:, ANGLES].T, strict=True)]
+    if isinstance(isotropic, Isotropic):
+        # What the paths take out of the sweeps and all of their power, both summed as isotropic powers.
+        power = isotropic.power
+        total = isotropic.gain.value * float(power.marginals.uncorrected.sum()) / power.total
+        in_paths = np.sum(abs(found.subtracted) ** 2 @ power.sweep_weights) / total
+        share = diffuse_share(in_paths, isotropic, bool(diffuse))
+    return Paths(
+        delay_steps=paths[:, DELAY],
+        angles_deg=np.where(found.model.turning, np.column_stack(angles), np.nan),
+        power=abs(amplitude(paths)) ** 2,
+        phase=np.angle(found.modelled[np.arange(len(paths)), best]),
+        fitted=paths,
+        explained_power=residual.explained_power(),
+        complete=len(paths) < most or residual.strongest() is None,
+        diffuse=diffuse,
+        diffuse_share=share,
+        dispersion=dispersion,
+    )
+
+
+def diffuse_share(in_paths: float, isotropic: Isotropic, has_profile: bool = False) -> float:
+    """1 − the share of the isotropic power that is in paths. With no diffuse profile, a small rest is 0."""
+    share = float(np.clip(1 - in_paths, 0, 0.999))
+    of_noise = 3 * math.sqrt(isotropic.power.noise_variance.sum()) / isotropic.power.total  # 3σ
+    return share if has_profile or share > UNSEEN_SHARE + of_noise else 0.0
