@@ -70,6 +70,7 @@ def interface():
     return {
         *python_names(thzsounder),
         *python_names(thzsounder.drivers),
+        *python_names(thzsounder.metrics),
         *flags(typer.main.get_command(app)),
         *config_keys(config_model()),
         *(f"{name}.csv {column}" for name, table in columns.TABLES.items() for column in table),

@@ -1,4 +1,5 @@
 # The public names, for type checkers and for the lazy imports of `__init__.py`.
+from . import metrics as metrics
 from ._jobs.analyze.analyze import analyze as analyze
 from ._jobs.bench.align import align as align
 from ._jobs.bench.calibrate import calibrate as calibrate
