@@ -26,8 +26,8 @@ def first_campaign() -> bytes:
     return Path("look.png").read_bytes()
 
 
-def own_files() -> bytes:
-    follow(DOCS / "own-files.md")["figure"].savefig("figure.png", dpi=130)
+def of_page(page: str) -> bytes:
+    follow(DOCS / page)["figure"].savefig("figure.png", dpi=130)
     return Path("figure.png").read_bytes()
 
 
@@ -54,7 +54,8 @@ def view() -> bytes:
 
 PICTURES = {
     "first-campaign": first_campaign,
-    "own-files": own_files,
+    "own-files": lambda: of_page("own-files.md"),
+    "worked-link": lambda: of_page("worked-link.md"),
     "array": lambda: of_preset("planar-array-145ghz", "directions"),
     "polarization": lambda: of_preset("polarization-145ghz", "polarization"),
     "view": view,
