@@ -14,7 +14,7 @@ from thzsounder.core.findings import CODES, Severity
 DOCS = Path(__file__).parents[1] / "docs"
 # A package's warnings are listed under the first heading that names it.
 _AREAS = {
-    "Analysing a link": ("analysis.link", "analysis.results"),
+    "Analysing a link": ("analysis.link", "analysis.results", "_jobs.analyze"),
     "Fits and models": ("analysis", "_jobs.fit", "_jobs.generate", "_jobs.multiuser"),
     "Measuring": ("acquisition", "drivers", "config", "_jobs.bench"),
     "Files": ("",),

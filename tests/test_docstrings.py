@@ -31,10 +31,7 @@ WITH_EXAMPLES = [
     for path in sorted(PACKAGE.rglob("*.py"))
     if ">>>" in path.read_text(encoding="utf-8")
 ]
-NOT_YET_DOCUMENTED = (
-    *("analyze", "open", "plot", "view", "Antenna", "Quality", "Recording", "Results", "Viewer"),
-    *("Channels.plot_paths", "FadingFit.plot_cdf", "FadingFit.plot_pdf", "PathLossFits.plot_models"),
-)
+NOT_YET_DOCUMENTED = ("Antenna",)
 
 
 def explained(docstring):

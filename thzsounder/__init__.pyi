@@ -21,9 +21,11 @@ from ._jobs.import_ import import_sweeps as import_sweeps
 from ._jobs.info import info as info
 from ._jobs.multiuser import multiuser as multiuser
 from ._jobs.open_ import open as open
+from ._jobs.open_results import open_results as open_results
 from ._jobs.plot import plot as plot
 from ._jobs.view import Viewer as Viewer
 from ._jobs.view import view as view
+from ._objects.analyzed_link import AnalyzedLink as AnalyzedLink
 from ._objects.channels import Channels as Channels
 from ._objects.fading_fit import FadingFit as FadingFit
 from ._objects.multiuser_study import MultiuserStudy as MultiuserStudy
@@ -35,6 +37,8 @@ from .analysis.fading.capacity import Capacity as Capacity
 from .analysis.fading.capacity import ergodic_capacity as ergodic_capacity
 from .analysis.fading.samples import draw_fading as draw_fading
 from .analysis.fading.samples import sweep_snr as sweep_snr
+from .analysis.link.metric import Metric as Metric
+from .analysis.link.metric import Unavailable as Unavailable
 from .core.antenna import Antenna as Antenna
 from .core.coordinates import Coordinate as Coordinate
 from .core.errors import InputError as InputError

@@ -11,10 +11,9 @@ import xarray
 
 import thzsounder
 from tests.acquisition.kit import write_config
-from tests.scenes.horns import CIRCLE, HORN, Ray, orientations, scene
-from thzsounder.core.recording import Drift, Recording
-from thzsounder.storage.hdf5.writer import write_recording
-from thzsounder.storage.text.csv_out import csv_text
+from tests.jobs.campaigns import FEW_POSES, campaign
+from tests.scenes.horns import orientations
+from thzsounder import Recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 
@@ -22,30 +21,9 @@ QUICK = ("--no-fading", "--drawn-links", 0, "--workers", 1)
 DATA = Path(__file__).parents[1] / "data"
 
 
-def campaign(names, distances, *, poses=None, noise_db=-175, **details):
-    """Links in free space, each with one reflection 10 dB down."""
-    poses = orientations(rx=CIRCLE) if poses is None else poses
-    parts = []
-    for seed, distance in enumerate(distances):
-        delay, gain = distance / 0.299792458, -75.7 - 20 * np.log10(distance)
-        rays = [Ray(delay, gain), Ray(delay + 20 + seed, gain - 10, 0, 90)]
-        parts.append(scene(rays, poses, points=201, noise_db=noise_db, seed=seed))
-    return Recording.from_arrays(
-        parts[0].frequency_hz,
-        np.vstack([part.s21 for part in parts]),
-        link=np.repeat(np.array(names, object), len(poses)),
-        distance_m=np.repeat(distances, len(poses)),
-        tx_azimuth_deg=np.tile(poses[:, 0], len(parts)),
-        rx_azimuth_deg=np.tile(poses[:, 2], len(parts)),
-        tx_antenna=HORN,
-        rx_antenna=HORN,
-        **details,
-    )
-
-
 @pytest.fixture
 def stored(tmp_path):
-    write_recording(tmp_path / "hall.h5", campaign(list("abcde"), [2, 4, 8, 16, 24]))
+    thzsounder.import_sweeps(campaign(list("abcde"), [2, 4, 8, 16, 24]), tmp_path / "hall.h5")
     return tmp_path / "hall.h5"
 
 
@@ -114,10 +92,12 @@ def test_any_number_of_workers_and_a_dask_cluster_give_the_same_results(stored):
 
 def test_a_partial_recording_and_drift_are_said(tmp_path):
     whole = campaign(["a", "b", "c"], [2, 4, 8])
-    drift = Drift(np.array(["a", "a"], object), np.array([0.0, 9]), np.array([0, -1.3]), np.zeros(2))
+    visits = {"link": ["a", "a"], "time_s": [0.0, 9], "amplitude_db": [0, -1.3], "phase_deg": [0.0, 0]}
+    drift = dataclasses.replace(whole.drift, **{name: np.array(each) for name, each in visits.items()})
     partial = dataclasses.replace(whole, done=np.arange(108) < 50, drift=drift, warnings=("No thru.",))
     with pytest.warns(thzsounder.SounderWarning, match="partial: 50 of 108"):
         results = thzsounder.analyze(partial, tmp_path, drawn_links=1, fitted_sweeps=1)
+    assert "drift-uncorrected" in results.summary["warning_codes"]
     assert results.summary["partial"] and list(results.links["sweeps"]) == [36, 14, 0]
     assert "no usable sweep" in results.links["notes"][2] and not results.links["below_noise_floor"][2]
     report = results.report.read_text(encoding="utf-8")
@@ -152,6 +132,7 @@ def test_a_second_analysis_removes_only_its_own_stale_files(cli, stored, tmp_pat
         (["--dynamic-range", "nan"], "is not a ratio"),
         (["--window", "boxcar"], "no window 'boxcar'"),
         (["--figure-format", "eps"], "no figure format 'eps'"),
+        (["--link", "f"], "no link 'f'. Give the number or the name of one. 1: a at 2 m"),
         (["--workers", "0"], "workers must be 1 or more"),
         (["missing.h5"], "missing.h5 does not exist"),
     ],
@@ -259,4 +240,37 @@ def test_sweeps_that_are_not_kept_are_still_written(tmp_path):
         ("sweeps.csv", kept.sweeps),
         ("tables/capacity_sweeps.csv", kept.tables["capacity_sweeps"]),
     ):
-        assert len(table) == 6 and (tmp_path / name).read_text(encoding="utf-8") == csv_text(table)
+        written = pd.read_csv(tmp_path / name, dtype={"notes": str}).fillna({"notes": ""})
+        assert len(table) == 6
+        pd.testing.assert_frame_equal(written, table, check_dtype=False)
+    assert len(lean.link(1).sweeps) == kept.links["sweeps"][0]
+
+
+def test_picked_links_keep_their_numbers_and_the_others_their_place_in_the_cache(cli, tmp_path):
+    files = [tmp_path / "hall.h5", tmp_path / "yard.h5", tmp_path / "empty.h5"]
+    for path, names, distances in zip(files, ("aab", "cd", "e"), ([2, 4, 8], [3, 6], [5]), strict=True):
+        recording = campaign([*names], distances, poses=FEW_POSES, simulated=names == "e")
+        thzsounder.import_sweeps(recording, path)
+    whole = thzsounder.analyze(files, out := tmp_path / "out", fading=False, drawn_links=0, workers=1)
+    cached = {*(out / ".thzsounder-cache").iterdir()}
+    cli(
+        "analyze",
+        *files,
+        "--out",
+        out,
+        *QUICK,
+        "--link",
+        "5",
+        "--link",
+        "a",
+        "--link",
+        "a@4m",
+        "--drawn-links",
+        1,
+    )
+    picked = thzsounder.open_results(out)
+    expected = whole.links.iloc[[0, 1, 4]].reset_index(drop=True)
+    pd.testing.assert_frame_equal(picked.links, expected, check_dtype=False)
+    assert picked.summary["settings"]["links"] == [1, 2, 5] and not picked.summary["simulated"]
+    assert "figures/link-0001-pdp.png" in picked.summary["files"] and len(picked.link(5).s21) == 6
+    assert cached < {*(out / ".thzsounder-cache").iterdir()}

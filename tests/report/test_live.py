@@ -8,9 +8,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.acquisition.kit import write_config
-from thzsounder._jobs.bench.run import run
+from thzsounder import SounderWarning, run
 from thzsounder.acquisition.log import EventLog
-from thzsounder.core.errors import SounderWarning
 from thzsounder.report.live import parse_address
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -85,11 +84,15 @@ def test_the_page_is_read_only_and_an_idle_client_holds_nothing_up(monitored):
 
 
 def test_a_busy_port_does_not_stop_the_run(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as busy, pytest.warns(SounderWarning, match="No live page"):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as busy,
+        pytest.warns(SounderWarning, match="No live page") as caught,
+    ):
         port = str(busy.getsockname()[1])
         assert not run(
             write_config(tmp_path / "a.toml"), tmp_path / "a.h5", simulate=True, monitor=port
         ).partial
+    assert "no-live-page" in [each.message.code for each in caught]
 
 
 def test_another_host_is_used_only_if_named():

@@ -11,7 +11,6 @@ from PIL import Image
 import thzsounder
 from tests.report.looks import FREQUENCY_HZ, NAME, channel, two_links
 from thzsounder import InputError
-from thzsounder.storage.hdf5.writer import write_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 
@@ -19,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_recording(tmp_path / "a.h5", two_links())
+    thzsounder.import_sweeps(two_links(), tmp_path / "a.h5")
 
 
 @pytest.fixture

@@ -10,7 +10,6 @@ import pytest
 
 import thzsounder
 from tests.report.looks import NAME, two_links
-from thzsounder.storage.hdf5.writer import write_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -23,7 +22,7 @@ def get(viewer, question):
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_recording(tmp_path / "a night.h5", two_links())
+    thzsounder.import_sweeps(two_links(), tmp_path / "a night.h5")
     return "a night.h5"
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from thzsounder._jobs.open_results import read_summary
 from thzsounder.analysis.campaign.tr38901 import side_by_side, tr38901_table
 from thzsounder.analysis.generator.channels import Channels
-from thzsounder.analysis.results import Results, link_labels
+from thzsounder.analysis.results import Results, link_labels, without_metrics
 from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Severity, warn
@@ -77,7 +78,7 @@ def export_channels(source: object, out: Path, kind: str) -> None:
 
 def _open(source: object) -> Tables | Mapping[str, np.ndarray]:
     if isinstance(source, Results):
-        return source.links, source.paths, source.tables.get("path_matrices")
+        return without_metrics(source.links, source.summary), source.paths, source.tables.get("path_matrices")
     if isinstance(source, Channels):
         return source.arrays | {
             "frequency_hz": np.array(source.frequency_hz),
@@ -88,8 +89,9 @@ def _open(source: object) -> Tables | Mapping[str, np.ndarray]:
         raise InputError(f"{path} does not exist.")
     if path and (path / "summary.json").is_file():
         matrices = path / "tables" / "path_matrices.csv"
+        links = read_own_csv(path / "links.csv", ("link_id", "k_factor_db", "xpr_db", "warning_codes"))
         return (
-            read_own_csv(path / "links.csv", ("link_id", "k_factor_db", "xpr_db", "warning_codes")),
+            without_metrics(links, read_summary(path)),
             read_own_csv(
                 path / "paths.csv", ("link_id", "phase_deg", "cluster", "xpr_db_low", *ANGLE_FIELDS)
             ),

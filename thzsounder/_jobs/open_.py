@@ -13,7 +13,18 @@ from thzsounder.storage.hdf5.reader import is_recording, open_recording
 
 
 def open(path: str | os.PathLike[str]) -> PublicRecording:
-    """Open a recording, finished or not. S21 is read when it is first used."""
+    """Open a recording, finished or not. S21 is read when it is first used.
+
+    The file is not held open, so a run that is still writing it is not disturbed.
+
+    Args:
+        path: An HDF5 file that `run`, `import_sweeps` or `recalibrate` wrote.
+
+    Example:
+        >>> _ = thzsounder.import_sweeps(Recording.from_arrays([145e9, 146e9], [0.5, 0.25]), "night1.h5")
+        >>> thzsounder.open("night1.h5").s21.real.tolist()
+        [[0.5, 0.25]]
+    """
     return extend(open_recording(path), PublicRecording)
 
 

@@ -8,21 +8,30 @@ from typing import Any, Self
 from thzsounder._jobs.open_ import open_any
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
-from thzsounder.report.viewer import Answers
+from thzsounder.report.viewer import ViewerApi
 from thzsounder.report.web.server import Server
 
 
 class Viewer:
-    """A page that is being served. Close it, or use it in a `with` block."""
+    """A page that is being served. Get one from `view`. Close it, or use it in a `with` block.
+
+    Example:
+        >>> viewer = view(Recording.from_arrays([145e9, 146e9], [0.5, 0.25]))
+        >>> viewer.url.startswith("http://127.0.0.1:")
+        True
+        >>> viewer.close()
+    """
 
     def __init__(self, server: Server) -> None:
         self._server = server
 
     @property
     def url(self) -> str:
+        """The address to open in a browser."""
         return self._server.url
 
     def close(self) -> None:
+        """Stop serving the page."""
         self._server.close()
 
     def __enter__(self) -> Self:
@@ -44,15 +53,25 @@ def view(
     port: int = 0,
     reading: Mapping[str, Any] | None = None,
 ) -> Viewer:
-    """Serve a page on 127.0.0.1 that shows a recording, and return at once. Port 0 is any free one.
+    """Serve a page on 127.0.0.1 that shows a recording, and return at once. The recording may be growing.
 
-    The recording may still be growing. It may also be any files that `import_sweeps` reads, with the
-    options `reading`.
+    Args:
+        recording: A `Recording`, its file, or any files that `import_sweeps` reads.
+        port: The port to serve on. 0 is any free one.
+        reading: The options of `import_sweeps`, for files that are not recordings, such as
+            `{"frequency_unit": "GHz"}`.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+        >>> recording = Recording.from_arrays(frequency_hz, 1e-4 * np.exp(-2j * np.pi * frequency_hz * 2e-8))
+        >>> with view(recording) as viewer:
+        ...     viewer.url.startswith("http://127.0.0.1:")
+        True
     """
     if not 0 <= port < 2**16:
         raise InputError(f"There is no port {port}. Choose one up to 65535, or leave it out.")
     opened = open_any(recording, reading)
-    answers = Answers(opened, opened.path.name if opened.path else "Sweeps in memory")
+    answers = ViewerApi(opened, opened.path.name if opened.path else "Sweeps in memory")
     try:
         return Viewer(Server("view", answers.by_path, port=port))
     except OSError as error:

@@ -30,7 +30,6 @@ class Channels(channels.Channels):
             The axes.
 
         Example:
-            >>> import thzsounder
             >>> channels = thzsounder.generate("indoor-nlos", links=2)
             >>> ax = channels.plot_paths(2, ax=channels.plot_paths(1))
             >>> len(ax.get_legend().get_texts())

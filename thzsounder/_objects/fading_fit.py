@@ -27,8 +27,6 @@ class FadingFit(result.FadingFit):
             The axes.
 
         Example:
-            >>> import numpy as np
-            >>> import thzsounder
             >>> samples = np.random.default_rng(1).rayleigh(size=500)
             >>> fit = thzsounder.fit_fading(samples, families=["rayleigh"])["rayleigh"]
             >>> fit.plot_pdf(samples, color="black").get_ylabel()
@@ -50,8 +48,6 @@ class FadingFit(result.FadingFit):
             The axes.
 
         Example:
-            >>> import numpy as np
-            >>> import thzsounder
             >>> samples = np.random.default_rng(1).rayleigh(size=500)
             >>> fit = thzsounder.fit_fading(samples, families=["rayleigh"])["rayleigh"]
             >>> [each.get_label() for each in fit.plot_cdf(samples, label="Hall").lines]

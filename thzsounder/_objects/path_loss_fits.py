@@ -32,7 +32,6 @@ class PathLossFits(pathloss.PathLossFits):
 
         Example:
             >>> import pandas as pd
-            >>> import thzsounder
             >>> table = pd.DataFrame({"distance_m": [1, 2, 4, 8], "path_loss_db": [76, 82.5, 88, 94]})
             >>> thzsounder.fit_pathloss(table).plot_models(label="Hall").lines[1].get_label()
             'Floating intercept: n = 1.98, σ = 0.2 dB'

@@ -17,17 +17,44 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 @public
 class Recording(recording.Recording):
-    """N sweeps of F points. Get one from `thzsounder.open` or `Recording.from_arrays`.
+    """N sweeps of F points. Get one from `open`, `run` or `import_sweeps`, or from `Recording.from_arrays`.
 
     The columns have one entry a sweep. S21 stays on disk until it is asked for.
+
+    Example:
+        >>> frequency_hz, s21 = np.linspace(145e9, 146e9, 101), np.full((3, 101), 1e-4)
+        >>> where = {"link": ["hall", "hall", "yard"], "rx_azimuth_deg": [0, 10, 0]}
+        >>> recording = Recording.from_arrays(frequency_hz, s21, **where)
+        >>> hall = recording.sweeps_of(recording.links[0])
+        >>> recording.read_s21(hall).shape, recording.column("rx_azimuth_deg")[hall].tolist()
+        ((2, 101), [0.0, 10.0])
+        >>> recording.pose(1).rx_azimuth_deg
+        10.0
     """
 
     def to_xarray(self) -> "xarray.Dataset":
-        """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates."""
+        """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates.
+
+        It needs the xarray extra.
+
+        Example:
+            >>> recording = Recording.from_arrays([145e9, 146e9], np.ones((3, 2)), rx_azimuth_deg=[0, 5, 10])
+            >>> recording.to_xarray()["s21"].dims
+            ('sweep', 'frequency_hz')
+        """
         return interop.to_xarray(self)
 
     def to_network(self, sweep: int = 0) -> "skrf.Network":
-        """One sweep as a scikit-rf two-port."""
+        """One sweep as a scikit-rf two-port, in which only S21 is not zero.
+
+        Args:
+            sweep: Its number, counted from 0.
+
+        Example:
+            >>> network = Recording.from_arrays([145e9, 146e9], [0.5, 0.25]).to_network(0)
+            >>> network.s[:, 1, 0].real.tolist()
+            [0.5, 0.25]
+        """
         return interop.to_network(self, sweep)
 
     def plot_sweep(
@@ -51,7 +78,6 @@ class Recording(recording.Recording):
             The axes.
 
         Example:
-            >>> import numpy as np
             >>> frequency_hz = np.linspace(145e9, 146e9, 201)
             >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
             >>> ax = Recording.from_arrays(frequency_hz, s21).plot_sweep(color="black")
@@ -88,7 +114,6 @@ class Recording(recording.Recording):
             The axes.
 
         Example:
-            >>> import numpy as np
             >>> frequency_hz = np.linspace(145e9, 146e9, 201)
             >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
             >>> recording = Recording.from_arrays(frequency_hz, [s21, s21 / 10], link=["door", "wall"])
@@ -121,7 +146,6 @@ class Recording(recording.Recording):
             The axes.
 
         Example:
-            >>> import numpy as np
             >>> frequency_hz = np.linspace(145e9, 146e9, 201)
             >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
             >>> sweeps = np.outer([0.1, 1, 0.1], s21)
@@ -149,7 +173,6 @@ class Recording(recording.Recording):
             The axes.
 
         Example:
-            >>> import numpy as np
             >>> frequency_hz = np.linspace(145e9, 146e9, 201)
             >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
             >>> sweeps = np.outer([0.1, 1, 0.1], s21)
@@ -178,7 +201,6 @@ class Recording(recording.Recording):
             The axes.
 
         Example:
-            >>> import numpy as np
             >>> frequency_hz = np.linspace(145e9, 146e9, 201)
             >>> s21 = 1e-4 * np.exp(-2j * np.pi * frequency_hz * 20e-9)
             >>> sweeps = np.outer([0.1, 1, 0.1], s21)

@@ -1,18 +1,98 @@
 """The public `Results`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from thzsounder._objects import public
+from thzsounder._objects.analyzed_link import AnalyzedLink
+from thzsounder._objects.link_archive import LinkArchive, analyzed_link
 from thzsounder.analysis import results
+from thzsounder.analysis.link_choice import LinkChoices, pick_link, with_labels
+from thzsounder.core.errors import InputError
+from thzsounder.core.pose import Link
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 @public
 class Results(results.Results):
+    """What `analyze` found. Get one from `analyze`, or from `open_results` for a folder.
+
+    docs/analysis.md defines the columns. A value that is not known is NaN, with the reason in `notes`.
+
+    Only the tables are held in memory. Each link's arrays wait in a temporary file, or in the folder that
+    `open_results` opened, until `link` or `figure` asks for them. A pickle carries that temporary file along,
+    and any recording that was given in memory.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+        >>> s21 = [[1e-4], [1e-5]] * np.exp(-2j * np.pi * np.outer([10e-9, 30e-9], frequency_hz))
+        >>> recording = thzsounder.Recording.from_arrays(frequency_hz, s21, link=["door", "wall"])
+        >>> results = thzsounder.analyze(recording, fading=False)
+        >>> results
+        <Results: 2 links, 2 sweeps, 2 paths>
+        >>> results.links["path_gain_omni_db"].round().tolist()
+        [-80.0, -100.0]
+    """
+
+    _archive: LinkArchive | None = field(default=None, repr=False)
+
+    def link(self, link_id: Link | str | int) -> AnalyzedLink:
+        """The arrays behind one link's numbers: its profiles, spectra and impulse responses.
+
+        Args:
+            link_id: Its `link_id`, which counts from 1. A name, `NAME@2m` or a `Link` will do too.
+
+        Example:
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = [[1e-4], [1e-5]] * np.exp(-2j * np.pi * np.outer([10e-9, 30e-9], frequency_hz))
+            >>> recording = thzsounder.Recording.from_arrays(frequency_hz, s21, link=["door", "wall"])
+            >>> results = thzsounder.analyze(recording, fading=False)
+            >>> link = results.link("wall")
+            >>> print(f"Link {link.link_id} peaks at {link.delay_s[link.pdp_omni.argmax()] * 1e9:.0f} ns")
+            Link 2 peaks at 30 ns
+        """
+        found = pick_link(with_labels(results.without_metrics(self.links, self.summary)), link_id)
+        return analyzed_link(self, self._need_archive(), found)
+
+    def figure(self, name: str, links: LinkChoices = None, ax: "Axes | None" = None) -> "Figure":
+        """Any figure of the report, as a matplotlib figure that you can change and save.
+
+        Args:
+            name: The name of its file in `figures/`, such as "path-loss-omni" or "link-0003-pdp". For a
+                figure of a link, the last part alone will do: "response", "pdp", "padp", "joint-spectrum",
+                "polar", "directions", "polarization", "fading-density", "fading-tail", "fading-components"
+                or "snr-density". A wrong name raises an error that lists the right ones.
+            links: A `link_id`, a name, `NAME@2m` or a `Link`, or a list of those. Several links overlay in
+                "response", "pdp" and "polar". A figure over links is fitted again to these alone. By default
+                that takes all links, and a figure of a link takes the first that has it.
+            ax: The axes to draw on, in your own style. A figure that is polar or has several panels makes
+                its own axes in their place. By default there is a new figure, in the report's style and size.
+
+        Returns:
+            The new figure, or the one that `ax` is on.
+
+        Example:
+            >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+            >>> s21 = [[1e-4], [1e-5]] * np.exp(-2j * np.pi * np.outer([10e-9, 30e-9], frequency_hz))
+            >>> recording = thzsounder.Recording.from_arrays(frequency_hz, s21, link=["door", "wall"])
+            >>> results = thzsounder.analyze(recording, fading=False)
+            >>> figure = results.figure("pdp", links=["door", "wall"])
+            >>> [each.get_text() for each in figure.legends[0].get_texts()]
+            ['door', 'wall', 'Paths', 'Threshold']
+        """
+        from thzsounder._objects.report_figures import draw_figure
+
+        return draw_figure(self, self._need_archive(), name, links, ax)
+
+    def _need_archive(self) -> LinkArchive:
+        if self._archive is None:
+            raise InputError("These results hold only tables. Get them from `analyze` or `open_results`.")
+        return self._archive
+
     def _repr_html_(self) -> str:
         from thzsounder.report import notebook
 
@@ -31,8 +111,6 @@ class Results(results.Results):
             The axes.
 
         Example:
-            >>> import numpy as np
-            >>> import thzsounder
             >>> frequency_hz, distance_m = np.linspace(145e9, 146e9, 201), np.array([2.0, 4.0, 8.0])
             >>> phase = 2 * np.pi * np.outer(distance_m / 3e8, frequency_hz)
             >>> s21 = 1e-4 / distance_m[:, None] * np.exp(-1j * phase)
@@ -60,8 +138,6 @@ class Results(results.Results):
             The axes.
 
         Example:
-            >>> import numpy as np
-            >>> import thzsounder
             >>> frequency_hz, distance_m = np.linspace(145e9, 146e9, 201), np.array([2.0, 4.0, 8.0])
             >>> phase = 2 * np.pi * np.outer(distance_m / 3e8, frequency_hz)
             >>> s21 = 1e-4 / distance_m[:, None] * np.exp(-1j * phase)
@@ -86,8 +162,6 @@ class Results(results.Results):
             The axes.
 
         Example:
-            >>> import numpy as np
-            >>> import thzsounder
             >>> frequency_hz, distance_m = np.linspace(145e9, 146e9, 201), np.array([2.0, 4.0, 8.0])
             >>> phase = 2 * np.pi * np.outer(distance_m / 3e8, frequency_hz)
             >>> s21 = 1e-4 / distance_m[:, None] * np.exp(-1j * phase)
@@ -98,4 +172,5 @@ class Results(results.Results):
         """
         from thzsounder.report import plot_methods
 
-        return plot_methods.plot_paths(self.links, self.paths, link, ax, style)
+        links = results.without_metrics(self.links, self.summary)
+        return plot_methods.plot_paths(links, self.paths, link, ax, style)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,14 @@ from thzsounder.analysis.link.columns import TABLES
 from thzsounder.core.findings import Code, Finding, reworded
 from thzsounder.core.recording import Recording
 
+SUMMARY_FORMAT_VERSION = 1
+CAPACITY_SWEEPS = "capacity_sweeps"
+"""The one of the further tables that has a row for each sweep."""
 FEW_RECORDINGS = 3
 """Up to this many recordings are each shown by name; more are grouped."""
-_NAMED_LINKS = 4
-_DRIFT_DB = 0.5
+_NAMED_LINKS = 4  # in one warning, which should stay a sentence. `links.csv` has each link's own
+_DRIFT_DB = 0.5  # 12 % in power: less is within the usual uncertainty of a horn's gain
+_RESOLVED = 1.1  # a delay spread must exceed the window's own by this factor to say anything of the channel
 
 DRIFT_LEFT_IN = Code(
     "drift-uncorrected",
@@ -29,11 +33,14 @@ DRIFT_LEFT_IN = Code(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `analyze` found. docs/analysis.md defines the columns; a value that is not known is NaN."""
+    """The tables of an analysis. Users get the subclass in `_objects/results.py`, which adds the arrays."""
 
     links: pd.DataFrame
+    """A row for each link, as in `links.csv`."""
     sweeps: pd.DataFrame
+    """A row for each measured sweep, as in `sweeps.csv`."""
     paths: pd.DataFrame
+    """A row for each path, as in `paths.csv`. A link's strongest comes first."""
     tables: dict[str, pd.DataFrame]
     """The fits over links, fading and capacity, by the name of each one's file in `tables/`."""
     summary: dict[str, Any]
@@ -53,8 +60,18 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def settings_apart(links: pd.DataFrame) -> list[str]:
-    """For each link, the values of the coordinates that are kept apart, as in `holder_deg = 30`."""
+def metric_names(summary: Mapping[str, Any]) -> list[str]:
+    """The columns of `links` that a user's metrics made."""
+    return [each["name"] for each in summary.get("metrics", ())]
+
+
+def without_metrics(links: pd.DataFrame, summary: Mapping[str, Any]) -> pd.DataFrame:
+    """The table to label or group links by. Any column of it that is not ours counts as a coordinate."""
+    return links.drop(columns=metric_names(summary), errors="ignore")
+
+
+def describe_group_coordinates(links: pd.DataFrame) -> list[str]:
+    """For each link, the values of the coordinates that are never averaged over, as in `holder_deg = 30`."""
     names = [name for name in links if name not in TABLES["links"]]
     return [
         ", ".join(
@@ -70,7 +87,9 @@ def link_labels(links: pd.DataFrame) -> dict[int, str]:
         name if math.isnan(distance_m) else f"{name} at {distance_m:g} m"
         for name, distance_m in zip(links["link"], links["distance_m"], strict=True)
     ]
-    names = [", ".join(filter(None, both)) for both in zip(names, settings_apart(links), strict=True)]
+    names = [
+        ", ".join(filter(None, both)) for both in zip(names, describe_group_coordinates(links), strict=True)
+    ]
     counts = Counter(names)
     return {
         link_id: f"{name} in {recording}" if counts[name] > 1 else name
@@ -126,7 +145,7 @@ def link_findings(links: pd.DataFrame) -> Iterator[str]:
 
 def is_unresolved(spread_ns: pd.Series, bandwidth_hz: pd.Series | float) -> bool:
     """Whether no link's delay spread is over a tenth more than the window's own, 1/(√3·B)."""
-    return bool((spread_ns * bandwidth_hz).max() < 1.1e9 / math.sqrt(3))
+    return bool((spread_ns * bandwidth_hz).max() < _RESOLVED * 1e9 / math.sqrt(3))
 
 
 def _span(values: pd.Series, form: str) -> str:

@@ -18,6 +18,9 @@ def command(
         list[str], typer.Argument(help="Recordings (.h5). Wildcards work.", metavar="FILE.h5...")
     ],
     out: Annotated[Path, _option("The folder for tables, figures and report.html.", "DIR")],
+    link: Annotated[
+        list[str] | None, _option("Only this link: a name, NAME@2m or a number. Can be repeated.", "LINK")
+    ] = None,
     gate: Annotated[str | None, _option("Ignore delays past this, such as 1us.", "DELAY")] = None,
     dynamic_range: Annotated[
         str | None, _option("Ignore what is this far under a link's peak.", "DB")
@@ -33,7 +36,7 @@ def command(
     ] = None,
     reference_distance: Annotated[str, _option("d0 of the close-in model.", "LENGTH")] = "1 m",
     even_weights: Annotated[
-        bool, typer.Option("--even-weights", help="Give each stretch of log-distance the same say.")
+        bool, typer.Option("--even-weights", help="Give each stretch of log-distance the same weight.")
     ] = False,
     fading: Annotated[bool, typer.Option(help="Fit fading models and work out capacity.")] = True,
     fading_method: Annotated[str, _option("ml, or pdf for the published density fit.", "NAME")] = "ml",
@@ -57,6 +60,7 @@ def command(
     results = analyze(
         recordings,
         out,
+        links=link or None,
         gate_s=None if gate is None else parse_quantity(gate, "time"),
         dynamic_range_db=None if dynamic_range is None else parse_quantity(dynamic_range, "ratio"),
         threshold_db=parse_quantity(threshold, "ratio"),

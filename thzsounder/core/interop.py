@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     import xarray
 
 
-def to_xarray(recording: Recording) -> "xarray.Dataset":
+def import_xarray() -> Any:
     try:
         import xarray
     except ImportError as error:
         raise InputError("This needs xarray. Install it with: pip install xarray h5netcdf") from error
+    return xarray
 
+
+def to_xarray(recording: Recording) -> "xarray.Dataset":
     units = {each.name: {"units": file_unit(each)} for each in recording.coordinates}
     columns = sweep_columns(recording) | {
         name: getattr(recording, name) for name in ("done", "time_s", "flags")
@@ -35,7 +38,7 @@ def to_xarray(recording: Recording) -> "xarray.Dataset":
         antenna = getattr(recording, f"{end}_antenna")
         known = {name: getattr(antenna, name) for name in ("gain_dbi", "beamwidth_deg")}
         attributes |= {f"{end}_{name}": value for name, value in known.items() if value is not None}
-    return xarray.Dataset(
+    return import_xarray().Dataset(
         {"s21": (("sweep", "frequency_hz"), recording.read_s21(np.arange(len(recording))), {"units": "1"})},
         coords={
             "sweep": np.arange(len(recording)),

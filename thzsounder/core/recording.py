@@ -20,11 +20,20 @@ from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
 
 
 class Quality(enum.IntFlag):
-    """Bits of a sweep's `flags`."""
+    """Bits of a sweep's `flags`.
+
+    Example:
+        >>> flags = np.array([0, Quality.OVERLOAD | Quality.RETRIED])
+        >>> (flags & Quality.OVERLOAD > 0).tolist()
+        [False, True]
+    """
 
     UNLEVELED = 1
+    """The analyzer's source could not hold its power."""
     UNLOCKED = 2
+    """The analyzer lost its phase lock."""
     OVERLOAD = 4
+    """A receiver was overloaded, so the levels are too low."""
     RETRIED = 8
     """Measured again after a fault. The stored sweep is sound."""
     LOW_SIGNAL = 16
@@ -56,31 +65,48 @@ class Recording:
     """
 
     frequency_hz: np.ndarray
+    """The F frequencies, which every sweep shares."""
     link: np.ndarray
+    """The name of each sweep's link."""
     distance_m: np.ndarray
+    """The distance between the two ends at each sweep; NaN if not known."""
     tx_azimuth_deg: np.ndarray
+    """Where Tx pointed: 0 is towards Rx, and it runs anticlockwise as seen from above."""
     tx_elevation_deg: np.ndarray
+    """How far over the horizon Tx pointed."""
     rx_azimuth_deg: np.ndarray
+    """Where Rx pointed: 0 is towards Tx, and it runs anticlockwise as seen from above."""
     rx_elevation_deg: np.ndarray
+    """How far over the horizon Rx pointed."""
     done: np.ndarray
+    """Whether each sweep was measured."""
     time_s: np.ndarray
     """Unix time at the end of each sweep; NaN if not known."""
     flags: np.ndarray
+    """The `Quality` bits of each sweep."""
     links: tuple[Link, ...]
+    """One entry for each placement of the two ends, which is a name and a distance."""
     tx_antenna: Antenna = field(default_factory=Antenna)
+    """What is known of the Tx antenna. Its gain is still in S21."""
     rx_antenna: Antenna = field(default_factory=Antenna)
+    """The same for Rx."""
     simulated: bool = False
+    """Whether the sweeps come from a simulator. Every table and figure made from them says so."""
     magnitude_only: bool = False
     """S21 holds magnitudes with zero phase."""
     config_text: str = ""
+    """The config that it was measured with, if there was one."""
     metadata: Mapping[str, Any] = field(default_factory=dict)
     """Provenance, as plain JSON values: instruments, settings read back, imported files."""
     warnings: tuple[Finding, ...] = ()
     """What anyone who uses the data must know. Analysis repeats these."""
     drift: Drift = field(default_factory=Drift)
+    """The visits to the reference pose: the `link`, `time_s`, `amplitude_db` and `phase_deg` of each."""
     path: Path | None = None
+    """Its file, or `None` if it is only in memory."""
     coordinates: tuple[Coordinate, ...] = BASIC
     """The five above, and any others. Each has a column, which `column(name)` and its own name give."""
+    # Whoever builds a recording gives these three. Only this module reads them.
     _skipped: np.ndarray | None = None
     _further: Mapping[str, np.ndarray] = field(default_factory=dict)
     _read: Callable[[np.ndarray], np.ndarray]
@@ -104,12 +130,27 @@ class Recording:
         coordinates: Mapping[Any, ArrayLike] | None = None,
         **details: Any,
     ) -> Self:
-        """A recording in memory. `s21` has one row a sweep; `None` gives a plan with nothing measured.
+        """A recording in memory. Each column is one value for all sweeps, or one value for each.
 
-        Each column is one value for all sweeps or one value for each. `links` describes the links that
-        have more to tell than a name and a distance. `details` sets other fields, such as `tx_antenna`,
-        and our further coordinates, such as `rx_x_m`. `coordinates` has the columns of your own, each under
-        its name or its `Coordinate`.
+        Args:
+            frequency_hz: Evenly spaced, rising frequencies.
+            s21: The calibrated S21, with one row a sweep. `None` gives a plan with nothing measured.
+            link: The name of each sweep's link. Sweeps of one name and distance are one link.
+            distance_m: The distance between the ends, or NaN if it is not known.
+            tx_azimuth_deg: Where Tx pointed: 0 is towards Rx, and it runs anticlockwise as seen from above.
+            tx_elevation_deg: How far over the horizon Tx pointed.
+            rx_azimuth_deg: The same for Rx, with 0 towards Tx.
+            rx_elevation_deg: How far over the horizon Rx pointed.
+            links: A `Link` for each link that has more to tell than a name and a distance.
+            coordinates: Columns of your own, each under its name or its `Coordinate`.
+            **details: Other fields, such as `tx_antenna`, and our further coordinates, such as `rx_x_m`.
+
+        Example:
+            >>> frequency_hz = np.linspace(145e9, 146e9, 101)
+            >>> sweeps = np.full((3, 101), 1e-4)
+            >>> scan = thzsounder.Recording.from_arrays(frequency_hz, sweeps, rx_azimuth_deg=[-10, 0, 10])
+            >>> len(scan), len(scan.links)
+            (3, 1)
         """
         axis = np.asarray(frequency_hz, dtype=float).ravel()
         FrequencyGrid.from_array(axis)
@@ -159,6 +200,7 @@ class Recording:
 
     @cached_property
     def grid(self) -> FrequencyGrid:
+        """The start, the stop and the number of points of the sweeps."""
         return FrequencyGrid.from_array(self.frequency_hz)
 
     @property
@@ -177,7 +219,11 @@ class Recording:
         return self.read_s21(np.arange(len(self)))
 
     def read_s21(self, sweeps: ArrayLike) -> np.ndarray:
-        """The calibrated S21 of these sweeps only, one row each."""
+        """The calibrated S21 of some sweeps, one row each. Only these are read from the file.
+
+        Args:
+            sweeps: A sweep's number, counted from 0; several of those; or a mask over all sweeps.
+        """
         rows = np.atleast_1d(np.arange(len(self))[np.asarray(sweeps)])
         values = self._read(rows)
         # A run that died may have left part of a sweep behind.
@@ -185,10 +231,19 @@ class Recording:
         return values
 
     def pose(self, sweep: int) -> Pose:
+        """The value of every coordinate at one sweep.
+
+        Args:
+            sweep: Its number, counted from 0.
+        """
         return Pose(**{each.name: float(self.column(each.name)[sweep]) for each in self.coordinates})
 
     def column(self, name: str) -> np.ndarray:
-        """A coordinate's value in each sweep. One of ours that the recording lacks is at its default."""
+        """A coordinate's value in each sweep. One of ours that the recording lacks is at its default.
+
+        Args:
+            name: The coordinate's name with its unit, such as "rx_azimuth_deg".
+        """
         if name in POSE_FIELDS:
             return getattr(self, name)
         if name in self._further:
@@ -206,7 +261,11 @@ class Recording:
             raise AttributeError(f"'Recording' object has no attribute '{name}'")
 
     def sweeps_of(self, link: Link) -> np.ndarray:
-        """The numbers of the measured sweeps of one of `links`."""
+        """The numbers of a link's measured sweeps.
+
+        Args:
+            link: One of `links`.
+        """
         number = self._link_numbers.get(link_key(link.name, link.distance_m))
         if number is None:
             raise InputError(f"The recording has no link '{link.name}' at {link.distance_m:g} m.")

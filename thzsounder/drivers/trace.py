@@ -145,7 +145,7 @@ class _Event:
 
 
 class TracePlayer:
-    """Answers the drivers from a trace, and opens nothing. Order is strict within each connection."""
+    """ViewerApi the drivers from a trace, and opens nothing. Order is strict within each connection."""
 
     live = False
 

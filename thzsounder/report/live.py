@@ -20,7 +20,9 @@ NO_LIVE_PAGE = Code(
     cause="The live page cannot be served at the address asked for. The run is not affected.",
     cure="Give a free port with --monitor-address.",
 )
-_CURVE_POINTS = 2048
+_CURVE_POINTS = 2048  # about the pixels across a screen
+_PADDING = 4  # enough for a smooth peak
+_LAST_VISITS, _LAST_WARNINGS = 2000, 50  # so that an answer stays small through a run of days
 
 
 def parse_address(address: str) -> tuple[str, int]:
@@ -61,15 +63,15 @@ class _State:
         return {
             **{name: getattr(status, name) for name in ("name", "simulated", "done", "total", "activity")},
             "seconds_left": plain(status.seconds_left, 0),
-            "drift": [plain(visit) for visit in status.drift[-2000:]],
-            "warnings": [{"code": each.code, "text": each} for each in status.warnings[-50:]],
+            "drift": [plain(visit) for visit in status.drift[-_LAST_VISITS:]],
+            "warnings": [{"code": each.code, "text": each} for each in status.warnings[-_LAST_WARNINGS:]],
             "latest": self._drawn[1],
         }
 
 
 def _describe(status: Status, latest: LatestSweep) -> dict[str, Any]:
     grid, plan = FrequencyGrid.from_array(status.frequency_hz), status.plan
-    profile = np.abs(impulse_response(latest.s21, 4)) ** 2
+    profile = np.abs(impulse_response(latest.s21, _PADDING)) ** 2
     delay_ns = np.arange(len(profile)) / len(profile) * grid.delay_range_s * 1e9
     rows = np.flatnonzero(plan.link_index == plan.link_index[latest.sweep])
     poses = dict(zip(plan.coordinates, plan.poses[rows].T, strict=True))

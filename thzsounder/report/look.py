@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
 from thzsounder.analysis.link.delay_axis import unroll_delays
 from thzsounder.analysis.link.link_sweeps import link_parts, split_links
@@ -15,55 +14,19 @@ from thzsounder.analysis.link.responses import impulse_responses
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.sweeps import usable_sweeps
 from thzsounder.analysis.link.tables import LinkResult
-from thzsounder.analysis.results import link_labels
+from thzsounder.analysis.link_choice import LinkChoice, link_table, pick_link
 from thzsounder.config.coordinates import read_value
 from thzsounder.core.coordinates import Coordinate
 from thzsounder.core.dsp.peaks import refine_peaks
 from thzsounder.core.dsp.transform import Transform, cell_s
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording
-from thzsounder.core.units import parse_quantity, to_db
+from thzsounder.core.units import to_db
 from thzsounder.report.pose_map import PoseMap, describe_pose, pose_map, varying
 
-LinkChoice = Link | str | int | None
-"""A link, its name or label, `NAME@2m`, or its number from 1."""
 PoseChoice = Mapping[str, float | str] | None
-
-
-def link_table(recording: Recording) -> pd.DataFrame:
-    """A row for each link as the analysis counts them, with its `label` and how many sweeps it has."""
-    parts = list(link_parts(recording))
-    table = pd.DataFrame(
-        [{"link": link.name, "distance_m": link.distance_m, **apart} for link, _, apart in parts]
-    )
-    table = table.assign(link_id=range(1, len(table) + 1), recording="")
-    return table.assign(
-        label=list(link_labels(table).values()),
-        sweeps=[int(recording.done[planned].sum()) for _, planned, _ in parts],
-        planned=[int((~recording.skipped[planned]).sum()) for _, planned, _ in parts],
-    )
-
-
-def pick_link(links: pd.DataFrame, choice: LinkChoice) -> int:
-    """The `link_id` of a row of `links`, which have a `label`. By default the first that has a sweep."""
-    if choice is None:
-        return int(links.link_id[(links.sweeps > 0).idxmax()])
-    if isinstance(choice, Link):
-        choice = choice.name if math.isnan(choice.distance_m) else f"{choice.name}@{choice.distance_m!r}m"
-    text = str(choice)
-    found = links[((links.label == text) | (links.link == text)) & isinstance(choice, str)]
-    name, at, distance = text.rpartition("@")
-    if found.empty and at and (links.link == name).any():
-        found = links[(links.link == name) & np.isclose(links.distance_m, parse_quantity(distance, "length"))]
-    if found.empty:
-        found = links[links.link_id.astype(str) == text]
-    if len(found) == 1:
-        return int(found.link_id.iloc[0])
-    listed = links if found.empty else found
-    names = "; ".join(f"{row.link_id}: {row.label}" for row in listed[:30].itertuples())
-    problem = f"There is no link '{text}'" if found.empty else f"Several links are named '{text}'"
-    raise InputError(f"{problem}. Give the number or the name of one. {names}{'; ...' * (len(listed) > 30)}")
+_SAME_VALUE = 1e-6  # of a coordinate's unit: far under any stage's step, and over any rounding
+_MANY_POINTS = 4096  # from here on, a profile has more bins than a screen has pixels without padding
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +89,16 @@ class LinkLook:
                 raise InputError(f"A pose has no coordinate '{name}'. {suggest(name, known)}")
             each = known[name]
             value = read_value(text, each.unit) if isinstance(text, str) else float(text)
-            apart = self.poses[each] - value
-            apart = abs((apart + each.period / 2) % each.period - each.period / 2 if each.period else apart)
-            if not apart[wanted].min() < 1e-6:
-                nearest = describe_pose({each: self.poses[each][wanted][np.argmin(apart[wanted])]})
+            offset = self.poses[each] - value
+            if each.period:
+                offset = (offset + each.period / 2) % each.period - each.period / 2
+            offset = abs(offset)
+            if not offset[wanted].min() < _SAME_VALUE:
+                nearest = describe_pose({each: self.poses[each][wanted][np.argmin(offset[wanted])]})
                 raise InputError(
                     f"'{self.label}' has no sweep at {name} = {text}. The nearest is at {nearest}."
                 )
-            wanted &= apart < 1e-6
+            wanted &= offset < _SAME_VALUE
         return wanted
 
     def map(self, axes: tuple[str, ...] = (), pose: PoseChoice = None) -> PoseMap:
@@ -159,7 +124,7 @@ class LinkLook:
         delay_ns = pdp_db = np.empty(0)
         if np.isfinite(self._noise_db[row]) and (size := float(abs(s21).max())):
             transform = Transform(
-                grid.points, settings.window, settings.padding // 2 if grid.points < 4096 else 1
+                grid.points, settings.window, settings.padding // 2 if grid.points < _MANY_POINTS else 1
             )
             cells = self._first_cell(settings) + np.arange(transform.cells)
             delay_ns = transform.positions(cells) * cell_s(grid) * 1e9

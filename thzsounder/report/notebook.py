@@ -11,10 +11,10 @@ import pandas as pd
 from thzsounder.analysis.campaign.pathloss import PathLossFits
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.generator.channels import Channels
+from thzsounder.analysis.link_choice import link_table
 from thzsounder.analysis.multiuser.study import MultiuserStudy
-from thzsounder.analysis.results import Results, recording_warnings
+from thzsounder.analysis.results import Results, metric_names, recording_warnings
 from thzsounder.core.recording import Recording
-from thzsounder.report.look import link_table
 from thzsounder.report.pose_map import axis_label, shown, varying
 
 _MOST_ROWS = 20
@@ -50,7 +50,8 @@ def recording_html(recording: Recording) -> str:
 
 
 def results_html(results: Results) -> str:
-    links = results.links[list(_OF_LINKS)].replace("", None).dropna(axis=1, how="all").fillna(math.nan)
+    shown = [*_OF_LINKS[:-1], *metric_names(results.summary), _OF_LINKS[-1]]
+    links = results.links[shown].replace("", None).dropna(axis=1, how="all").fillna(math.nan)
     return _page(repr(results).strip("<>"), links, results.summary["findings"], results.summary["warnings"])
 
 

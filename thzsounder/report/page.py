@@ -13,12 +13,17 @@ import jinja2
 from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
-from thzsounder.analysis.results import Results, link_labels
+from thzsounder.analysis.results import Results, link_labels, without_metrics
 from thzsounder.core.findings import Finding
 from thzsounder.report import tables
 from thzsounder.report.figure_files import Picture
 
-_MOST_ROWS, _MOST_LINKS, _MOST_SECTIONS, _OPEN_LINKS = 300, 1000, 200, 3
+# These keep the page quick to open. The CSV files always have everything.
+_MOST_ROWS = 300  # of a table of fits
+_MOST_LINKS = 1000  # in the table of links
+_MOST_SECTIONS = 200  # links with a section of their own
+_OPEN_LINKS = 3  # up to this many sections start unfolded
+_ROWS_AT_ONCE = 50  # a row takes far more memory as a dictionary than in its table
 _PICTURE_BYTES = 6_000_000  # a third more in the page, which then stays under 10 MB
 
 OVERVIEW = {
@@ -116,8 +121,13 @@ def write_report(
     )
     environment.filters |= {"image": image}
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
-    links, labels = results.links.head(_MOST_LINKS), link_labels(results.links)
-    rows = [row for start in range(0, len(links), 50) for row in _overview(links[start : start + 50], labels)]
+    ours = without_metrics(results.links, results.summary)
+    links, labels = ours.head(_MOST_LINKS), link_labels(ours)
+    rows = [
+        row
+        for start in range(0, len(links), _ROWS_AT_ONCE)
+        for row in _overview(links[start : start + _ROWS_AT_ONCE], labels)
+    ]
     drawn = links.link_id.isin([number for number, each in sections.items() if each.pictures])
     detailed = links[drawn | ((~drawn).cumsum() <= _MOST_SECTIONS - drawn.sum())]
     stream = template.stream(
@@ -141,11 +151,12 @@ def write_report(
             if name in results.tables
         ),
         overview=tables.without_empty(rows),
+        metrics=_metric_rows(results, labels),
         anchors={labels[number]: number for number in detailed.link_id},
         links=(
             row
-            for start in range(0, len(detailed), 50)
-            for row in detailed[start : start + 50].to_dict("records")
+            for start in range(0, len(detailed), _ROWS_AT_ONCE)
+            for row in detailed[start : start + _ROWS_AT_ONCE].to_dict("records")
         ),
         labels=labels,
         sections=sections,
@@ -162,6 +173,18 @@ def _overview(links: Any, labels: Mapping[int, str]) -> list[tables.Row]:
     return [
         {"Link": labels[each["link_id"]], "Sweeps": tables.number(each["sweeps"]), **tables.link_row(each)}
         for each in links.to_dict("records")
+    ]
+
+
+def _metric_rows(results: Results, labels: Mapping[int, str]) -> list[tables.Row]:
+    """The user's own columns, under their names and units."""
+    titles = {
+        each["name"]: (each["label"] or each["name"]) + f" ({each['unit']})" * bool(each["unit"])
+        for each in results.summary["metrics"]
+    }
+    return [
+        {"Link": labels[row["link_id"]], **{title: tables.any_cell(row[n]) for n, title in titles.items()}}
+        for row in (results.links.head(_MOST_ROWS).to_dict("records") if titles else ())
     ]
 
 

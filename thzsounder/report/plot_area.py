@@ -31,6 +31,15 @@ class PlotArea:
         self._given = ax
         self._panels: list[Any] = []
 
+    @property
+    def on_given_axes(self) -> bool:
+        return self._given is not None
+
+    @property
+    def in_use(self) -> bool:
+        """Whether a user's axes show something already."""
+        return self.on_given_axes and self._given.has_data()
+
     def axes(
         self, xlabel: str = "", ylabel: str = "", *, height_in: float = _HEIGHT_IN, polar: bool = False
     ) -> Any:
@@ -69,7 +78,8 @@ class PlotArea:
             self.figure.legend(*entries, loc=f"outside {place}", **options)
             self.legend_place = place
         else:
-            self._panels[0].legend(*entries, title=options.get("title"), fontsize="small")
+            kept = {name: options[name] for name in ("handles", "title") if name in options}
+            self._panels[0].legend(*entries, fontsize="small", **kept)
 
     def colorbar(self, mappable: Any, label: str, **options: Any) -> None:
         """One colour bar beside all the panels."""

@@ -12,14 +12,15 @@ from thzsounder.analysis.campaign.groups import KINDS, kinds_of, split_groups
 from thzsounder.analysis.campaign.pathloss import Losses, PathLossFits, fit_models
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.link.settings import LinkSettings
-from thzsounder.analysis.results import Results, link_labels
+from thzsounder.analysis.link_choice import LinkChoice, pick_link
+from thzsounder.analysis.results import Results, link_labels, without_metrics
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import warn
 from thzsounder.core.physics import free_space_loss_db
 from thzsounder.core.recording import Recording
 from thzsounder.report.figures import look as look_figures
 from thzsounder.report.figures.campaign_spreads import log_distance_axis
-from thzsounder.report.look import LinkChoice, LinkLook, PoseChoice, pick_link
+from thzsounder.report.look import LinkLook, PoseChoice
 from thzsounder.report.style import plain
 from thzsounder.report.user_axes import Style, given_or_new, line_style, overlaid
 
@@ -34,15 +35,17 @@ def plot_recording(
     """`keywords` holds both the settings of the analysis and matplotlib's keywords."""
     style = dict(keywords)
     settings = {each.name: style.pop(each.name) for each in fields(LinkSettings) if each.name in style}
-    subject = look_figures.Subject(LinkLook(recording, link), pose, LinkSettings(**settings))
-    name = plain(subject.look.label) + (f", sweep {subject.sweep.number}" if kind in ("sweep", "pdp") else "")
+    selection = look_figures.Selection(LinkLook(recording, link), pose, LinkSettings(**settings))
+    name = plain(selection.look.label) + (
+        f", sweep {selection.sweep.number}" if kind in ("sweep", "pdp") else ""
+    )
     ax = given_or_new(ax, recording.simulated)
     needs_legend = "label" in style or ax.has_data()
     with overlaid(ax):
-        look_figures.KINDS[kind](ax, subject, {"label": name} | style)
+        look_figures.KINDS[kind](ax, selection, {"label": name} | style)
     if needs_legend and kind in ("sweep", "map"):  # the delay profiles always have one
         _legend_of_curves(ax)
-    for each in subject.warnings():
+    for each in selection.warnings():
         warn(each)
     return ax
 
@@ -93,8 +96,8 @@ def plot_cdf(results: Results, column: str, ax: Any, style: Style) -> Any:
     if column not in numeric:
         raise InputError(f"The links have no numbers under '{column}'. {suggest(column, numeric.columns)}")
     ax = given_or_new(ax, results.links.simulated.any())
-    for group in (groups := split_groups(results.links)):
-        if len(values := group.links[column].dropna()):
+    for group in (groups := split_groups(without_metrics(results.links, results.summary))):
+        if len(values := results.links[column][group.links.index].dropna()):
             name = f"{group.name} ({len(values)} of {len(group.links)} links)"
             ax.ecdf(values, **line_style(_of_group(style, name, len(groups))))
     ax.set(xlabel=column, ylabel="Share of the links")
@@ -106,7 +109,8 @@ def plot_path_loss(results: Results, kind: str, ax: Any, style: Style) -> Any:
     if kind not in kinds_of(results.links):
         raise InputError(f"The links have no '{kind}' path gain. {suggest(kind, kinds_of(results.links))}")
     even_weights = results.summary["settings"]["even_weights"]
-    groups = {each: each.losses(kind, even_weights) for each in split_groups(results.links)}
+    links = without_metrics(results.links, results.summary)
+    groups = {each: each.losses(kind, even_weights) for each in split_groups(links)}
     if not any(len(losses.loss_db) for losses in groups.values()):
         raise InputError("No link has both a distance and a path gain.")
     ax = given_or_new(ax, results.links.simulated.any())

@@ -14,7 +14,9 @@ Poses = Mapping[Coordinate, np.ndarray]
 """The value of each coordinate in each of a link's planned sweeps."""
 REPEAT = Coordinate("repeat")
 """The axis of a link that has only one pose."""
-_MOST_VALUES, _BINS = 720, 180  # Poses that lie on no grid are gathered into one.
+_MOST_VALUES = 720  # a circle in steps of 0.5°. Poses with more values are taken to lie on no grid
+_BINS = 180  # the cells that such poses are sorted into
+_DIGITS = 9  # values that agree to this many decimals differ only by rounding
 _ACROSS = ("rx_azimuth_deg", "tx_azimuth_deg", "rx_x_m", "tx_x_m", "rx_y_m", "tx_y_m")
 
 
@@ -54,7 +56,7 @@ def describe_pose(pose: Mapping[Coordinate, float]) -> str:
 
 def varying(poses: Poses) -> dict[Coordinate, np.ndarray]:
     """The distinct values of each coordinate that has several. Pointings and those with the most go first."""
-    values = {each: np.unique(column.round(9)) for each, column in poses.items()}
+    values = {each: np.unique(column.round(_DIGITS)) for each, column in poses.items()}
     ranked = sorted(values, key=lambda e: (e.role not in (Role.POINTING, Role.APERTURE), -len(values[e])))
     return {each: values[each] for each in ranked if len(values[each]) > 1}
 
@@ -136,7 +138,7 @@ def _across_first(name: str) -> int:
 
 
 def _cells(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    values, index = np.unique(column.round(9), return_inverse=True)
+    values, index = np.unique(column.round(_DIGITS), return_inverse=True)
     if len(values) <= _MOST_VALUES:
         return values, index
     centres, step = np.linspace(values[0], values[-1], _BINS, retstep=True)

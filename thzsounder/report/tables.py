@@ -17,6 +17,7 @@ from thzsounder.core.coordinates import ENDS
 from thzsounder.core.digits import delay_unit, rounded, with_interval
 
 EMPTY = "–"
+_LEAST_SIGMA_DB, _LEAST_SIGMA_LOG10 = 0.05, 0.005  # both about 1 %: links that differ less have no spread
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ def topic_rows(groups: Sequence[GroupFits], tables: Mapping[str, pd.DataFrame]) 
                 {
                     **named,
                     "Delay spread, geometric mean": _spread(fits, kind),
-                    "Its σ (dB)": _if_spread(laws.get(f"delay_spread_{kind}_dbs"), 0.05),
+                    "Its σ (dB)": _if_spread(laws.get(f"delay_spread_{kind}_dbs"), _LEAST_SIGMA_DB),
                     "Q-window at 20 dB, mean": _of_fit(
                         laws.get(f"q_window_{kind}_20db_ns"), "mean", unit="ns"
                     ),
@@ -177,7 +178,7 @@ def topic_rows(groups: Sequence[GroupFits], tables: Mapping[str, pd.DataFrame]) 
                     **start,
                     "End": end.title(),
                     "Isotropic spread, geometric mean": _azimuth_spread(fits, end),
-                    "σ of its log10": _if_spread(_azimuth_fit(fits, end), 0.005),
+                    "σ of its log10": _if_spread(_azimuth_fit(fits, end), _LEAST_SIGMA_LOG10),
                     "Fleury's spread through the horn": _of_fit(
                         laws.get(f"log10_angular_spread_{end}"), "mean", 1
                     ),
@@ -215,14 +216,20 @@ def _fading(links: pd.DataFrame, fits: pd.DataFrame | None) -> Row:
     }
 
 
+def any_cell(value: Any) -> Number | str:
+    """A value of which we know neither the type nor the unit."""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else number(value)
+
+
 def whole_table(table: pd.DataFrame) -> list[Row]:
     """A result table with the ends of each interval beside their value."""
     table = table.rename(columns={"ci95_low": "value_low", "ci95_high": "value_high"})
     shown = [name for name in table if not name.endswith(("_low", "_high")) and name != "simulated"]
 
     def cell(row: Mapping[str, Any], name: str) -> Number | str:
-        if pd.api.types.is_bool(row[name]):
-            return "yes" if row[name] else "no"
-        return row[name] if isinstance(row[name], str) else of_column(row, name)
+        is_number = not (pd.api.types.is_bool(row[name]) or isinstance(row[name], str))
+        return of_column(row, name) if is_number else any_cell(row[name])
 
     return [{name.replace("_", " "): cell(row, name) for name in shown} for row in table.to_dict("records")]

@@ -13,6 +13,7 @@ import numpy as np
 from thzsounder.acquisition.rig import describe_flags
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.tables import LinkResult
+from thzsounder.analysis.link_choice import link_table
 from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
@@ -20,14 +21,14 @@ from thzsounder.core.findings import Finding
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.recording import Quality, Recording
 from thzsounder.report.figures.link import peak_levels_db, shown_delays
-from thzsounder.report.look import LinkLook, link_table
+from thzsounder.report.look import LinkLook
 from thzsounder.report.pose_map import axis_label, shown
 from thzsounder.report.web.server import Answer, curve, plain
 from thzsounder.storage.hdf5.reader import open_recording
 
 Query = Mapping[str, str]
-_MOST_POINTS = 16384
-_MOST_CHOICES = 400
+_MOST_POINTS = 16384  # of a curve: room to zoom in eightfold on a wide screen
+_MOST_CHOICES = 400  # in the menu of a coordinate: more than a circle in steps of 1°
 _VALUES = {
     "Path gain (dB)": "path_gain_{}_db",
     "Delay spread (ns)": "delay_spread_{}_ns",
@@ -43,7 +44,7 @@ _SPREADS = {
 }
 
 
-class Answers:
+class ViewerApi:
     def __init__(self, recording: Recording, name: str) -> None:
         self._recording, self._name, self._links = recording, name, link_table(recording)
         self._look: LinkLook | None = None

@@ -1,27 +1,76 @@
 """Values put aside in a temporary file, so that memory does not grow with their number."""
 
-import os
+import mmap
 import pickle
+import tempfile
+import weakref
+import zlib
 from collections.abc import Iterator, Mapping
-from typing import IO, TypeVar
+from typing import IO, Any, TypeVar
+
+from thzsounder.core.errors import InputError
 
 _Value = TypeVar("_Value")
+_IN_MEMORY = 2**20  # bytes: a small analysis needs no file, and a large one does not notice this much
+
+
+class SpillFile:
+    """Bytes that only this object can write. The file has no name, and goes when the object does.
+
+    Reading moves no file position, so threads and forked processes may read at once. A pickle holds it all.
+    """
+
+    def __init__(self, content: bytes = b"") -> None:
+        self._memory = bytearray()
+        self._file: IO[bytes] | None = None
+        self._size = 0
+        self.append(content)
+
+    def append(self, content: bytes) -> slice:
+        """Store the bytes, and say where."""
+        self._memory += content
+        self._size += len(content)
+        if self._size > _IN_MEMORY:
+            self._spill()
+        return slice(self._size - len(content), self._size)
+
+    def _spill(self) -> None:
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as this object)
+                weakref.finalize(self, self._file.close)
+            self._file.write(self._memory)
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write a temporary file: {error.strerror}. Make room for temporary files, or name "
+                "another folder for them in the environment variable TMPDIR."
+            ) from error
+        self._memory.clear()
+
+    def read(self, place: slice) -> bytes:
+        if self._file is None:
+            return bytes(self._memory[place])
+        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
+            return mapped[place]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SpillFile, (self.read(slice(None)),)
 
 
 class SpillStore(Mapping[int, _Value]):
-    """Each look-up gives a fresh copy. Several stores may share one file, which nobody else can write."""
+    """Each look-up gives a fresh copy. Several stores may share one file."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: SpillFile) -> None:
         self._file = file
-        self._places: dict[int, int] = {}
+        self._places: dict[int, slice] = {}
 
     def __setitem__(self, key: int, value: _Value) -> None:
-        self._places[key] = self._file.seek(0, os.SEEK_END)
-        pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
+        # Profiles are mostly zeros, which the quickest level of compression removes.
+        self._places[key] = self._file.append(zlib.compress(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), 1))
 
     def __getitem__(self, key: int) -> _Value:
-        self._file.seek(self._places[key])
-        return pickle.load(self._file)
+        return pickle.loads(zlib.decompress(self._file.read(self._places[key])))
 
     def __contains__(self, key: object) -> bool:
         return key in self._places

@@ -78,8 +78,10 @@ def _lost(wanted: pd.DataFrame, found: pd.DataFrame, link_sweeps: LinkSweeps) ->
         < 1e9 / link_sweeps.grid.bandwidth_hz
     )
     for name, antenna in zip(("tx_azimuth_deg", "rx_azimuth_deg"), link_sweeps.antennas, strict=True):
-        apart = wrap_degrees(np.subtract.outer(wanted[name].to_numpy(float), found[name].to_numpy(float)))
-        near &= ~(abs(apart) > (antenna.half_power_width_deg or 360))
+        offset_deg = wrap_degrees(
+            np.subtract.outer(wanted[name].to_numpy(float), found[name].to_numpy(float))
+        )
+        near &= ~(abs(offset_deg) > (antenna.half_power_width_deg or 360))
     return int((~near.any(axis=1)).sum())
 
 

@@ -1,44 +1,48 @@
 """From recordings to tables, figures and a report."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from thzsounder._jobs.analyze import sources
-from thzsounder._jobs.analyze.gathered import Gathered
-from thzsounder._jobs.analyze.link_work import LinkTask, in_processes, on_dask
+from thzsounder._jobs.analyze import sources, user_metrics
+from thzsounder._jobs.analyze.collected_links import CollectedLinks
+from thzsounder._jobs.analyze.link_work import LinkOutput, LinkTask, in_processes, on_dask
 from thzsounder._jobs.analyze.result_folder import ResultFolder
+from thzsounder._objects.link_archive import LinkArchive, link_of
 from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
-from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.link_sweeps import LinkSweeps, split_links
+from thzsounder.analysis.link.metric import Metric
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link_choice import LinkChoices
 from thzsounder.analysis.results import (
+    SUMMARY_FORMAT_VERSION,
     gather_warnings,
     link_findings,
     link_labels,
 )
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import Finding, reworded, warn, warning_codes
+from thzsounder.core.findings import reworded, warn
 from thzsounder.report.figure_files import VECTOR_FORMATS
 
-SUMMARY_FORMAT_VERSION = 1
-_GATHERED_IN_MEMORY = 2**20  # bytes
+_ADAPTIVE_RANGE_DB = 10, 100  # the limits of an adaptive scan's config
 
 
 def analyze(
     recordings: sources.Source | Sequence[sources.Source],
     out: str | os.PathLike[str] | None = None,
     *,
+    links: LinkChoices = None,
+    metrics: user_metrics.Metrics = None,
     gate_s: float | None = None,
     dynamic_range_db: float | None = None,
     threshold_db: float = 12.0,
@@ -65,12 +69,62 @@ def analyze(
     keep_sweeps: bool = True,
     progress: bool = False,
 ) -> Results:
-    """Analyse every link of one or more recordings, and fit models over the links.
+    """Analyse the links of one or more recordings, and fit models over them.
 
-    With `out`, the tables, `padp.h5`, the figures and `report.html` go into that folder. docs/analysis.md
-    describes them and each option. Whatever puts a result in doubt is raised as a `SounderWarning` too.
-    Without `keep_sweeps`, the tables with a row for each sweep are written but come back empty, which keeps
-    memory from growing with a large archive. A link that `out` has results for is not worked out again.
+    Whatever puts a result in doubt is raised as a `SounderWarning` too. docs/analysis.md describes the files
+    and the columns, and docs/methods.md defines the quantities.
+
+    Args:
+        recordings: A `Recording`, a file or a wildcard, or a list of those.
+        out: The folder for the tables, `padp.h5`, the figures and `report.html`. A link that it already has
+            results for is not worked out again. Without it, nothing is written.
+        links: The links to analyse: a `Link`, a name, `NAME@2m` or a `link_id`, or a list of those. A name
+            picks that link at all of its distances. Each keeps the `link_id` that it has among all links.
+        metrics: Further columns of `links`, as a dictionary from name to function or as a list of `Metric`.
+            Each function takes an `AnalyzedLink`, as `Results.link` gives it, and returns one number or a
+            text. If it raises, the cell is empty, there is a warning, and the rest goes on. The functions
+            run in the calling process, and their values are never cached.
+        gate_s: Ignore later delays.
+        dynamic_range_db: Ignore what is this far under a link's peak. Set it to compare links or sounders of
+            different SNR.
+        threshold_db: Ignore what is less than this over the noise floor.
+        window: The window for the delay parameters: "hann", "blackman" or "nuttall".
+        padding: The zero-padding of the delay profiles: 8, 16, 32 or 64.
+        max_paths: The most paths to extract from a link. 0 turns extraction off.
+        tx_pattern: A pattern file or an `Antenna`, in place of the recording's pattern of the Tx antenna. A
+            gain that the recording states still sets the level.
+        rx_pattern: The same for Rx.
+        try_adaptive_db: Say what an adaptive scan with this dynamic range would have taken and found, in the
+            table `adaptive_trial`.
+        reference_distance_m: The distance d0 of the close-in and CIF models.
+        even_weights: Give each stretch of log-distance the same weight in the path-loss fits, however many
+            links stand in it.
+        fading: Whether to fit fading models and to work out capacity.
+        fading_method: "ml" for maximum likelihood, or "pdf" for least squares on a histogram.
+        fitted_sweeps: How many of each link's strongest sweeps get a Gamma mixture.
+        tx_power_dbm: For capacity: the transmit power of the radio link being planned.
+        noise_figure_db: For capacity: the noise figure of its receiver.
+        outage_snr_db: The SNR under which that link is in outage.
+        seed: For the random draws of the fading fits.
+        figure_formats: "pdf", "svg" or both, to write beside the PNG files.
+        drawn_links: The most links that get figures of their own in the report, picked at even steps.
+        latex: Whether to write the tables as LaTeX too.
+        workers: The number of processes. By default it is that of the cores, up to 8, or one for up to four
+            links. The results are the same for any number.
+        dask: The address of a Dask scheduler, whose cluster is to analyse the links. Its workers need
+            thzsounder, and the recordings under the same paths.
+        keep_sweeps: If false, the tables with a row for each sweep are written but come back empty, so that
+            memory does not grow with a large archive. `Results.link` still gives each link's rows.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> frequency_hz = np.linspace(145e9, 146e9, 201)
+        >>> s21 = 1e-4 * np.exp(-2j * np.pi * np.outer(frequency_hz, [20e-9, 30e-9])).sum(axis=1)
+        >>> recording = thzsounder.Recording.from_arrays(frequency_hz, s21, distance_m=6.0)
+        >>> metrics = {"mean_delay_ns": lambda link: 1e9 * np.average(link.delay_s, weights=link.pdp_omni)}
+        >>> results = analyze(recording, metrics=metrics, fading=False)
+        >>> results.links[["delay_spread_omni_ns", "mean_delay_ns"]].round(1).to_dict("records")
+        [{'delay_spread_omni_ns': 5.0, 'mean_delay_ns': 25.0}]
     """
     per_link = LinkSettings(threshold_db, gate_s, dynamic_range_db, window, padding, max_paths)
     over_links = CampaignSettings(reference_distance_m, even_weights)
@@ -84,44 +138,57 @@ def analyze(
     )
     if drawn_links < 0 or (workers is not None and workers < 1):
         raise InputError("The workers must be 1 or more, and the drawn links 0 or more.")
-    if try_adaptive_db is not None and not 10 <= try_adaptive_db <= 100:
-        raise InputError(f"An adaptive scan keeps a dynamic range of 10 to 100 dB, not {try_adaptive_db:g}.")
+    least_db, most_db = _ADAPTIVE_RANGE_DB
+    if try_adaptive_db is not None and not least_db <= try_adaptive_db <= most_db:
+        raise InputError(
+            f"An adaptive scan keeps a dynamic range of {least_db} to {most_db} dB, not {try_adaptive_db:g}."
+        )
     formats = _formats(figure_formats)
     named = sources.name_all(recordings, tx_pattern, rx_pattern)
+    link_ids = sources.picked_ids(named, links)
+    named = [each for each in named if not {*link_ids}.isdisjoint(each.link_ids)]
+    own_metrics = user_metrics.as_metrics(metrics, {name for each in named for name in each.coordinates})
     folder = None if out is None else ResultFolder(Path(out), formats, latex)
     settings = asdict(per_link) | asdict(over_links) | {"fading": asdict(of_fading) if fading else None}
     for name, pattern in (("tx_pattern", tx_pattern), ("rx_pattern", rx_pattern)):
         if pattern is not None:
             settings[name] = sources.describe_pattern(pattern)
+    if links is not None:
+        settings["links"] = link_ids
 
-    count = sum(each.links for each in named)
-    drawn = set(np.linspace(1, count, min(drawn_links, count) if folder else 0).round().tolist())
+    count = len(link_ids)
+    places = np.linspace(1, count, min(drawn_links, count) if folder else 0).round().astype(int)
+    drawn = {link_ids[place - 1] for place in places}
     tasks = (
         LinkTask(
             link_sweeps,
             per_link,
             of_fading if fading else None,
-            bool(folder),
             formats if link_sweeps.link_id in drawn else None,
             None if try_adaptive_db is None else (try_adaptive_db, config_text),
             folder.cache if folder and not dask else None,
         )
-        for link_sweeps, config_text in _links(named)
+        for link_sweeps, config_text in _links(named, {*link_ids})
     )
     running = on_dask(tasks, dask) if dask else in_processes(tasks, workers, count)
     console = Console(stderr=True)
     shown = track(running, "Analysing links", count, console=console, transient=True) if progress else running
-    with SpooledTemporaryFile(_GATHERED_IN_MEMORY) as file:
-        gathered = Gathered(file, keep_sweeps)
-        with folder.adding_links(settings) if folder else nullcontext() as write:
-            for output in shown:
-                if write:
-                    write(output)
-                gathered.add(output)
-        results, fits = _results(named, gathered, over_links, settings)
-        if folder:
-            results = folder.finish(results, fits, gathered)
-        whole = gathered.per_sweep.whole()
+    collected, by_name = CollectedLinks(keep_sweeps), {each.name: each for each in named}
+    with folder.adding_links(settings) if folder else nullcontext() as write:
+        for output in shown:
+            values = _complete(output, by_name[output.result.row["recording"]], own_metrics, per_link)
+            if write:
+                write(output)
+            collected.add(output, values)
+    results, fits = _results(named, collected, over_links, settings, own_metrics)
+    if folder:
+        for description, each in zip(results.summary["recordings"], named, strict=True):
+            description["path"] = each.path_from(folder.path)
+        results = folder.finish(results, fits, collected)
+        # The links that were not picked this time keep their place in the cache.
+        if folder.cache and links is None:
+            folder.cache.keep_only(collected.cached)
+    whole = collected.per_sweep.whole()
     for text in results.summary["warnings"]:
         warn(text)
     return replace(results, sweeps=whole.pop("sweeps"), tables=results.tables | whole)
@@ -137,38 +204,47 @@ def _formats(asked: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in names if name != "png")
 
 
-def _links(named: Sequence[sources.Named]) -> Iterator[tuple[LinkSweeps, str]]:
-    """Each link, with the config that it was measured with."""
-    first_id = 1
+def _links(
+    named: Sequence[sources.NamedRecording], link_ids: Collection[int]
+) -> Iterator[tuple[LinkSweeps, str]]:
+    """Each of these links, with the config that it was measured with."""
     for each in named:
         recording = each.open()
-        yield from (
-            (link_sweeps, recording.config_text)
-            for link_sweeps in split_links(recording, each.name, first_id)
-        )
-        first_id += each.links
+        for link_sweeps in split_links(recording, each.name, each.link_ids.start):
+            if link_sweeps.link_id in link_ids:
+                yield link_sweeps, recording.config_text
 
 
-def _shared(warnings: Sequence[Finding]) -> list[Finding]:
-    """Those of a recording's warnings that hold for all its links. Each link knows if it is partial."""
-    return [each for each in warnings if each.code != PARTIAL.name]
+def _complete(
+    output: LinkOutput, recording: sources.NamedRecording, metrics: Sequence[Metric], settings: LinkSettings
+) -> dict[str, Any]:
+    """Add to a link's findings what its worker cannot know, and give the values of the user's metrics."""
+    result = output.result
+    output.of_recording = recording.shared_warnings
+    output.add_findings([])
+    tables = {"sweeps": result.sweeps, "paths": result.paths, **result.tables, **output.fading_tables}
+    values, findings = user_metrics.evaluate_metrics(
+        metrics, lambda: link_of(result.row, tables, output.arrays, [recording.source], settings)
+    )
+    output.add_findings(findings)
+    return values
 
 
 def _results(
-    named: Sequence[sources.Named], gathered: Gathered, over_links: CampaignSettings, settings: dict[str, Any]
+    named: Sequence[sources.NamedRecording],
+    collected: CollectedLinks,
+    over_links: CampaignSettings,
+    settings: dict[str, Any],
+    metrics: Sequence[Metric],
 ) -> tuple[Results, CampaignFits]:
-    further, fading = gathered.of_links.whole(), gathered.fading.whole()
+    further, fading = collected.of_links.whole(), collected.fading.whole()
     links, sweeps, paths = (further.pop(name) for name in ("links", "sweeps", "paths"))
-    shared = {each.name: _shared(each.warnings) for each in named}
-    links["warning_codes"] = [
-        ";".join(warning_codes([*own.warnings, *shared[name]]))
-        for own, name in zip(gathered.sections.values(), links["recording"], strict=True)
-    ]
-    fits = fit_campaign(links, sweeps, paths, gathered.responses, over_links, further)
+    own_columns = pd.DataFrame(collected.metrics, links.index[: len(collected.metrics)])
+    fits = fit_campaign(links, sweeps, paths, collected.responses, over_links, further)
     warnings = [
         *(reworded(found, f"{each.name}: {found}") for each in named for found in each.warnings),
         *gather_warnings(
-            (label, [*gathered.sections[n].warnings]) for n, label in link_labels(links).items()
+            (label, [*collected.sections[n].warnings]) for n, label in link_labels(links).items()
         ),
         *fits.warnings,
     ]
@@ -181,6 +257,7 @@ def _results(
         "warning_codes": [each.code for each in warnings],
         "campaign": fits.summary,
         "fading": summarize(fading),
+        "metrics": user_metrics.describe_metrics(metrics, own_columns),
         "settings": settings,
         "recordings": [each.description for each in named],
         "versions": sources.versions(),
@@ -189,4 +266,8 @@ def _results(
         from thzsounder._jobs.analyze.adaptive_trial import trial_findings
 
         summary["findings"] += trial_findings(further["adaptive_trial"])
-    return Results(links, sweeps, paths, fits.tables | fading | further, summary), fits
+    archive = LinkArchive(
+        collected.arrays, collected.sweep_tables, {each.name: [each.source] for each in named}
+    )
+    tables = fits.tables | fading | further
+    return Results(links.join(own_columns), sweeps, paths, tables, summary, None, archive), fits

@@ -3,33 +3,34 @@
 import gc
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from thzsounder._jobs.analyze import fingerprint
-from thzsounder.analysis.fading.stage import FadingSettings, LinkFading, fit_link
+from thzsounder.analysis.fading.stage import FadingSettings, LinkFading
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.pipeline import analyze_link
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.tables import LinkResult
+from thzsounder.analysis.link_fading import fit_link_fading, one_blas_thread
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Finding, Severity, only, warning_codes
 from thzsounder.core.units import to_db
 from thzsounder.report.figure_files import Picture, render_all
 from thzsounder.report.figures import fading as fading_figures
 from thzsounder.report.figures.link import link_plots
-from thzsounder.report.figures.responses import Outline
 from thzsounder.storage.cache import Cache
+from thzsounder.storage.hdf5.padp import LinkArrays, s21_checksum
 
-_IN_HAND_PER_WORKER, _MOST_WORKERS = 4, 8
+_IN_HAND_PER_WORKER = 4  # tasks in a batch: the wait for a batch's last link is then a small part of it
+_MOST_WORKERS = 8  # by default, since each takes up to 500 MB for a large link
+_DASK_CONNECT_S, _DASK_WORKERS_S = 15, 60  # a cluster that starts its workers on demand needs a while
 _FEW_LINKS = 4  # starting a process takes longer than these
 _Made = TypeVar("_Made")
-_thread_pools = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,6 @@ class LinkTask:
     link_sweeps: LinkSweeps
     settings: LinkSettings
     fading: FadingSettings | None
-    keep_profiles: bool
     formats: tuple[str, ...] | None
     """The figure formats besides PNG, or `None` for no figures."""
     trial: tuple[float, str] | None = None
@@ -48,7 +48,7 @@ class LinkTask:
 @dataclass
 class LinkOutput:
     result: LinkResult
-    outline: Outline | None
+    s21_checksum: int
     response: tuple[np.ndarray, np.ndarray] | None = None
     """The frequencies, and the strongest sweep in dB with the antenna gains removed."""
     fading_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -57,6 +57,29 @@ class LinkOutput:
     files: dict[str, bytes] = field(default_factory=dict)
     cached: list[str] = field(default_factory=list)
     """Its names in the cache."""
+    of_recording: Sequence[Finding] = ()
+    """The warnings that hold for every link of its recording."""
+
+    @property
+    def arrays(self) -> LinkArrays:
+        result = self.result
+        return LinkArrays(
+            profiles=result.profiles,
+            isotropic_pdp=result.isotropic_pdp,
+            response=self.response,
+            path_gain_db=result.paths["path_gain_db"].to_numpy(float),
+            first_delay_s=result.first_delay_s,
+            findings=(*result.notes, *result.warnings, *self.of_recording),
+            s21_checksum=self.s21_checksum,
+        )
+
+    def add_findings(self, findings: Sequence[Finding]) -> None:
+        """Add them to the link's notes and warnings, and bring its row up to date with all that holds."""
+        result = self.result
+        result.notes += only(Severity.NOTE, findings)
+        result.warnings += only(Severity.WARNING, findings)
+        result.row["notes"] = "; ".join(result.notes + result.warnings)
+        result.row["warning_codes"] = ";".join(warning_codes([*result.warnings, *self.of_recording]))
 
 
 def work(task: LinkTask) -> LinkOutput:
@@ -68,7 +91,7 @@ def work(task: LinkTask) -> LinkOutput:
     for table in (result.row, result.sweeps, result.paths, *result.tables.values()):
         table["link_id"] = link_sweeps.link_id
     result.row["recording"] = link_sweeps.recording
-    output = LinkOutput(result, Outline.of(result), cached=[name])
+    output = LinkOutput(result, s21_checksum(s21), cached=[name])
     if result.strongest is not None:
         gain_db = 2 * to_db(np.abs(s21[result.strongest]).astype(float)) - link_sweeps.gains_over_band_db
         output.response = link_sweeps.grid.frequency_hz, gain_db
@@ -82,8 +105,6 @@ def work(task: LinkTask) -> LinkOutput:
         prefix = f"link-{link_sweeps.link_id:04d}-"
         output.pictures = [replace(each, stem=prefix + each.stem) for each in pictures]
         output.files = {prefix + each: content for each, content in files.items()}
-    if not task.keep_profiles:
-        result.profiles = None
     return output
 
 
@@ -97,8 +118,7 @@ def _cached(cache: Cache | None, name: str, make: Callable[[], _Made]) -> _Made:
 
 
 def _analyse(task: LinkTask, s21: np.ndarray) -> tuple[LinkResult, LinkFading | None]:
-    # With one BLAS thread, sums are taken in the same order for any number of workers.
-    with _thread_pools().limit(limits=1):
+    with one_blas_thread():
         result = analyze_link(task.link_sweeps, s21, task.settings)
         if task.trial:
             from thzsounder._jobs.analyze.adaptive_trial import try_adaptive
@@ -106,9 +126,10 @@ def _analyse(task: LinkTask, s21: np.ndarray) -> tuple[LinkResult, LinkFading | 
             result.tables["adaptive_trial"] = try_adaptive(
                 task.link_sweeps, s21, result, task.settings, *task.trial
             )
-        return result, _fit_fading(task.link_sweeps, s21, result, task.fading) if task.fading and len(
-            s21
-        ) else None
+    if not (task.fading and len(s21)):
+        return result, None
+    gains_db, bandwidth_hz = result.paths["path_gain_db"].to_numpy(float), task.link_sweeps.grid.bandwidth_hz
+    return result, fit_link_fading(s21, result.sweeps, result.own, gains_db, bandwidth_hz, task.fading)
 
 
 def _draw(
@@ -117,19 +138,12 @@ def _draw(
     # Figures refer to themselves, and would otherwise pile up over many links.
     if task.link_sweeps.link_id > _FEW_LINKS:
         gc.collect()
-    plots = link_plots(result, task.link_sweeps.grid.frequency_hz, lambda: s21)
-    every = itertools.chain(plots, fading_figures.link_plots(fading) if fading else ())
-    return render_all(every, task.formats or (), simulated=task.link_sweeps.simulated)
-
-
-def _fit_fading(
-    link_sweeps: LinkSweeps, s21: np.ndarray, result: LinkResult, settings: FadingSettings
-) -> LinkFading:
-    def read(sweeps: np.ndarray) -> np.ndarray:
-        return s21[np.searchsorted(link_sweeps.sweeps, sweeps)]
-
-    gains_db = result.paths["path_gain_db"].dropna().to_numpy(float)
-    return fit_link(read, result.sweeps[result.own], gains_db, link_sweeps.grid.bandwidth_hz, settings)
+    plots = [*fading_figures.link_plots(fading)] if fading else []
+    if result.profiles is not None and result.strongest is not None:
+        tables = {"sweeps": result.sweeps, "paths": result.paths, **result.tables}
+        measured = task.link_sweeps.grid.frequency_hz, s21
+        plots = [*link_plots(result.profiles, tables, result.strongest, lambda: measured), *plots]
+    return render_all(plots, task.formats or (), simulated=task.link_sweeps.simulated)
 
 
 def in_processes(tasks: Iterator[LinkTask], workers: int | None, count: int) -> Iterator[LinkOutput]:
@@ -153,12 +167,12 @@ def on_dask(tasks: Iterable[LinkTask], address: str) -> Iterator[LinkOutput]:
     except ImportError as error:
         raise InputError('--dask needs the dask extra: pip install "thzsounder[dask]"') from error
     try:
-        client = Client(address, timeout=15, set_as_default=False)
+        client = Client(address, timeout=_DASK_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"No Dask scheduler answers at '{address}': {error}") from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=60)
+            client.wait_for_workers(1, timeout=_DASK_WORKERS_S)
         except TimeoutError as error:
             raise InputError(f"The Dask cluster at '{address}' has no workers.") from error
         pending: deque[Future] = deque()

@@ -9,12 +9,13 @@ from typing import Any, TextIO
 
 import pandas as pd
 
-from thzsounder._jobs.analyze.campaign_figures import by_campaign
-from thzsounder._jobs.analyze.gathered import PER_SWEEP, Gathered
+from thzsounder._jobs.analyze.collected_links import CollectedLinks
 from thzsounder._jobs.analyze.link_work import LinkOutput
 from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits
+from thzsounder.analysis.results import CAPACITY_SWEEPS
 from thzsounder.report.figure_files import render_all
+from thzsounder.report.figures.by_campaign import by_campaign
 from thzsounder.report.page import OVERVIEW, CampaignSection, write_report
 from thzsounder.storage.cache import Cache
 from thzsounder.storage.hdf5 import padp
@@ -23,7 +24,7 @@ from thzsounder.storage.text.csv_out import stream_csv
 from thzsounder.storage.text.latex import latex_text
 
 _FIXED = ("report.html", "summary.json", "links.csv", "sweeps.csv", "paths.csv", "padp.h5")
-_LATEX_ROWS = 500
+_LATEX_ROWS = 500  # some ten pages. A longer table is data, and stays in its CSV file
 
 
 def check_folder(path: Path) -> OwnFiles:
@@ -53,11 +54,11 @@ class ResultFolder:
             streams: dict[str, TextIO] = {}
 
             def add(output: LinkOutput) -> None:
-                padp.add_link(file, output.result.row, output.result.profiles)
+                padp.add_link(file, output.result.row, output.arrays)
                 self._add_figures(output.files)
                 tables = {"sweeps.csv": output.result.sweeps}
-                if PER_SWEEP in output.fading_tables:
-                    tables[f"tables/{PER_SWEEP}.csv"] = output.fading_tables[PER_SWEEP]
+                if CAPACITY_SWEEPS in output.fading_tables:
+                    tables[f"tables/{CAPACITY_SWEEPS}.csv"] = output.fading_tables[CAPACITY_SWEEPS]
                 for name, rows in tables.items():
                     if first := name not in streams:
                         streams[name] = stack.enter_context(self._new_table(name))
@@ -74,9 +75,9 @@ class ResultFolder:
         for name, content in files.items():
             self._files.write(f"figures/{name}", content)
 
-    def finish(self, results: Results, fits: CampaignFits, gathered: Gathered) -> Results:
+    def finish(self, results: Results, fits: CampaignFits, collected: CollectedLinks) -> Results:
         """Write the tables, the campaign's figures, the summary and last the report."""
-        tables = {name: table for name, table in results.tables.items() if name != PER_SWEEP}
+        tables = {name: table for name, table in results.tables.items() if name != CAPACITY_SWEEPS}
         further = {f"tables/{name}": table for name, table in tables.items()}
         for name, table in {"links": results.links, "paths": results.paths, **further}.items():
             with self._new_table(f"{name}.csv") as stream:
@@ -86,7 +87,7 @@ class ResultFolder:
                 {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results
             )
         campaigns = []
-        for own, plots in by_campaign(results, fits, gathered):
+        for own, plots in by_campaign(results, fits, collected.responses, collected.envelopes):
             drawn, files = render_all(plots, self.formats, simulated=own.groups[0].group.simulated)
             self._add_figures(files)
             campaigns.append(CampaignSection(own.groups, drawn))
@@ -95,10 +96,8 @@ class ResultFolder:
         results = replace(results, summary=summary, report=self.path / "report.html")
         self._files.write("summary.json", (json.dumps(summary, indent=1, allow_nan=False) + "\n").encode())
         with self._files.new("report.html") as draft:
-            write_report(draft, results, campaigns, gathered.sections)
+            write_report(draft, results, campaigns, collected.sections)
         self._files.finish()
-        if self.cache:
-            self.cache.keep_only(gathered.cached)
         return results
 
     def _write_latex(self, tables: Mapping[str, pd.DataFrame], results: Results) -> None:

@@ -9,7 +9,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.link_sweeps import link_parts
+from thzsounder.analysis.link_choice import LinkChoices, link_table, pick_links, with_labels
 from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.errors import InputError
@@ -24,24 +28,45 @@ Pattern = str | os.PathLike[str] | Antenna | None
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedRecording:
     """A recording, held as its path if it has one, so that a large archive takes little memory."""
 
     name: str
     source: Path | Recording
     patterns: Mapping[str, Antenna]
-    links: int
+    link_ids: range
+    """The links of all recordings are numbered in one run, from 1."""
+    coordinates: tuple[str, ...]
     warnings: list[Finding]
     description: dict[str, Any]
 
     def open(self) -> Recording:
-        recording = self.source if isinstance(self.source, Recording) else open_recording(self.source)
-        for field, pattern in self.patterns.items():
-            recording = _with_pattern(recording, field, pattern)
-        return recording
+        return _open(self.source, self.patterns)
+
+    @property
+    def shared_warnings(self) -> list[Finding]:
+        """Those that hold for all its links. Each link knows for itself whether it is partial."""
+        return [each for each in self.warnings if each.code != PARTIAL.name]
+
+    def path_from(self, folder: Path) -> str | None:
+        """The way from a folder to its file, which still holds when the two are moved together."""
+        path = self.source.path if isinstance(self.source, Recording) else self.source
+        if path is None:
+            return None
+        try:
+            return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+        except ValueError:  # On Windows, they are on different drives.
+            return path.resolve().as_posix()
 
 
-def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> list[Named]:
+def _open(source: Path | Recording, patterns: Mapping[str, Antenna]) -> Recording:
+    recording = source if isinstance(source, Recording) else open_recording(source)
+    for field, pattern in patterns.items():
+        recording = _with_pattern(recording, field, pattern)
+    return recording
+
+
+def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> list[NamedRecording]:
     """The recordings, with these patterns in place of their own. A stated gain still sets the level."""
     listed = [sources] if isinstance(sources, str | os.PathLike | Recording) else list(sources)
     if not listed:
@@ -54,14 +79,32 @@ def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> li
         if count > 1:
             raise InputError(f"{path} is given twice. Its links would count double in the fits.")
     patterns = {f"{end}_antenna": _read(each) for end, each in (("tx", tx), ("rx", rx)) if each is not None}
-    named = []
+    named, first_id = [], 1
     for name, source in zip(_names(paths), found, strict=True):
-        recording = (unread := Named(name, source, patterns, 0, [], {})).open()
-        links, warnings = sum(1 for _ in link_parts(recording)), [*recording_warnings(recording)]
-        named.append(replace(unread, links=links, warnings=warnings, description=_describe(name, recording)))
+        recording = _open(source, patterns)
+        link_ids = range(first_id, first_id := first_id + sum(1 for _ in link_parts(recording)))
+        coordinates = tuple(each.name for each in recording.coordinates)
+        warnings, description = [*recording_warnings(recording)], _describe(name, recording)
+        source = source if isinstance(source, Recording) else source.absolute()
+        named.append(NamedRecording(name, source, patterns, link_ids, coordinates, warnings, description))
     if not any(each.description["sweeps"] for each in named):
         raise InputError("No sweep has been measured yet, so there is nothing to analyse.")
     return named
+
+
+def picked_ids(named: Sequence[NamedRecording], choices: LinkChoices) -> list[int]:
+    """The `link_id` of each link to analyse, in order. A link has the same one whatever else is picked."""
+    if choices is None:
+        return [link_id for each in named for link_id in each.link_ids]
+    table = pd.concat(
+        [link_table(each.open()).assign(link_id=each.link_ids, recording=each.name) for each in named],
+        ignore_index=True,
+    )
+    table = with_labels(table.drop(columns=["label", "planned"]))
+    picked = pick_links(table, choices)
+    if not table["sweeps"][table["link_id"].isin(picked)].any():
+        raise InputError("No sweep of these links has been measured yet, so there is nothing to analyse.")
+    return sorted(picked)
 
 
 def _names(paths: Sequence[Path | None]) -> list[str]:

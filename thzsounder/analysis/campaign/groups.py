@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.pathloss import Losses
-from thzsounder.analysis.results import settings_apart
+from thzsounder.analysis.results import describe_group_coordinates
 from thzsounder.core.units import format_frequency
 
 PUBLISHED_KINDS = {"omni": "omni", "maxdir": "max-dir"}
@@ -105,7 +105,7 @@ def split_groups(links: pd.DataFrame) -> list[Group]:
         links.antenna_gains_removed,
         source,
         _band_numbers(links),
-        pd.Series(settings_apart(links), links.index),
+        pd.Series(describe_group_coordinates(links), links.index),
     ]
     parts = [part for _, part in links.groupby(keys, sort=False, dropna=False)]
     unnamed = [_group(part, "") for part in parts]
@@ -137,7 +137,7 @@ def _group(links: pd.DataFrame, name: str) -> Group:
         float(first.center_frequency_hz),
         float(first.bandwidth_hz),
         bool(first.antenna_gains_removed),
-        settings_apart(links[:1])[0],
+        describe_group_coordinates(links[:1])[0],
         links,
     )
 

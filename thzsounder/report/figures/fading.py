@@ -32,7 +32,11 @@ _SOURCES = {
 }
 
 
-LINK_FIGURES = ("fading-density", "fading-tail", "fading-components", "snr-density")
+LINK_NAMES = {
+    **dict.fromkeys(("fading-density", "fading-tail", "fading-components"), "an amplitude that fades"),
+    "snr-density": "a strong sweep whose SNR varies across the band",
+}
+"""The figures of a link, with what each needs."""
 
 
 def link_plots(fading: LinkFading) -> Iterator[Plot]:

@@ -1,6 +1,6 @@
 """The figures of one link: its response over frequency, delay and angle."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from typing import Any
 
@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib import colormaps
 from numpy.typing import ArrayLike
 
-from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import to_db, wrap_degrees
@@ -28,18 +27,33 @@ _COMPANIONS = {"Max-dir": "--", "Paths": "x", "Threshold": ":"}
 _ENDS = ("Tx", "Rx")
 
 
+NAMES = {
+    "response": "a sweep that stands out of the noise",
+    "pdp": "a delay profile",
+    "padp": "a delay profile and several azimuths",
+    "joint-spectrum": "several azimuths at both ends",
+    "polar": "several azimuths",
+    "directions": "paths with elevations",
+    "polarization": "paths in several pairs of polarisations",
+}
+"""The figures of a link, with what each needs."""
 OVERLAID = ("response", "pdp", "polar")
 """The figures that can show several links at once."""
 
 
 def link_plots(
-    result: LinkResult, frequency_hz: np.ndarray, read_s21: Callable[[], np.ndarray]
+    profiles: AngularDelayPower,
+    tables: Mapping[str, pd.DataFrame],
+    strongest: int,
+    read_sweeps: Callable[[], tuple[np.ndarray, np.ndarray]],
 ) -> Iterator[Plot]:
-    """The figures that the link's data allow. `read_s21` gives a row for each of `result.sweeps`."""
-    profiles, paths = result.profiles, result.paths
-    if profiles is None or result.strongest is None:
-        return
-    yield Plot("response", _frequency_response, (result.sweeps, result.strongest, frequency_hz, read_s21))
+    """The figures that a link's data allow.
+
+    `tables` has its `sweeps`, its `paths` and its further tables, and `strongest` is a row of its `sweeps`.
+    `read_sweeps` gives the frequencies, and the S21 of each of those rows.
+    """
+    paths = tables["paths"]
+    yield Plot("response", _frequency_response, (tables["sweeps"], strongest, read_sweeps))
     turning = [end for end in (0, 1) if profiles.aps_joint.shape[end] > 1]
     if len(profiles.delay_ns):
         yield Plot("pdp", _delay_profiles, (profiles, paths))
@@ -51,8 +65,8 @@ def link_plots(
         yield Plot("polar", _polar_spectra, (profiles, turning))
     if tilted := [end for end in (0, 1) if paths[ANGLE_FIELDS[2 * end + 1]].notna().any()]:
         yield Plot("directions", _directions, (paths, tilted))
-    if "path_matrices" in result.tables:
-        yield Plot("polarization", _polarizations, (paths, result.tables["path_matrices"]))
+    if "path_matrices" in tables:
+        yield Plot("polarization", _polarizations, (paths, tables["path_matrices"]))
 
 
 def peak_levels_db(profiles: AngularDelayPower, pdp: np.ndarray) -> np.ndarray:
@@ -73,10 +87,9 @@ def _frequency_response(
     area: PlotArea,
     sweeps: pd.DataFrame,
     strongest: int,
-    frequency_hz: np.ndarray,
-    read_s21: Callable[[], np.ndarray],
+    read_sweeps: Callable[[], tuple[np.ndarray, np.ndarray]],
 ) -> str:
-    s21, axes = read_s21(), area.axes("Frequency (GHz)", "|S21| (dB)")
+    (frequency_hz, s21), axes = read_sweeps(), area.axes("Frequency (GHz)", "|S21| (dB)")
     turning = [name for name in ANGLE_FIELDS if sweeps[name].nunique() > 1]
     rows = (
         _tilted_from(strongest, sweeps[turning[0]]) if len(turning) == 1 and not area.shared else [strongest]
@@ -108,8 +121,22 @@ def _delay_profiles(area: PlotArea, profiles: AngularDelayPower, paths: pd.DataF
     axes = area.axes("Delay (ns)", "Path gain (dB)")
     with overlaid(axes):
         draw_delay_profiles(axes, profiles, paths, {"label": area.link} if area.link else {})
-    area.legend("lower center", ncols=2 if area.link else 4, frameon=False, columnspacing=1)
+    area.legend(
+        "lower center",
+        handles=legend_entries(axes),
+        ncols=3 if area.link else 4,
+        frameon=False,
+        columnspacing=1,
+    )
     return "Power delay profiles, scaled so that a lone path peaks at its gain."
+
+
+def legend_entries(axes: Any) -> list[Any]:
+    """The labelled artists, with the links' own curves before the kinds of line that they all have."""
+    return sorted(
+        axes.get_legend_handles_labels()[0],
+        key=lambda each: each.get_label().partition(",")[0] in _COMPANIONS,
+    )
 
 
 def draw_delay_profiles(axes: Any, profiles: AngularDelayPower, paths: pd.DataFrame, style: Style) -> None:

@@ -27,7 +27,7 @@ _FEW_VALUES = 5  # up to this many rows of a map each get a tick
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Selection:
     """A link, and what of it is to be shown."""
 
     look: LinkLook
@@ -59,19 +59,21 @@ def _wrapped(title: str) -> str:
     return ",\n".join(", ".join(parts[start : start + 2]) for start in range(0, len(parts), 2))
 
 
-def draw_sweep(axes: Any, subject: Subject, style: Style) -> None:
+def draw_sweep(axes: Any, selection: Selection, style: Style) -> None:
     axes.plot(
-        subject.look.recording.frequency_hz / 1e9, subject.sweep.s21_db, **line_style(style, linewidth=0.7)
+        selection.look.recording.frequency_hz / 1e9,
+        selection.sweep.s21_db,
+        **line_style(style, linewidth=0.7),
     )
-    axes.set(xlabel="Frequency (GHz)", ylabel="|S21| (dB)", title=_wrapped(subject.sweep.title), xmargin=0)
+    axes.set(xlabel="Frequency (GHz)", ylabel="|S21| (dB)", title=_wrapped(selection.sweep.title), xmargin=0)
 
 
-def draw_pdp(axes: Any, subject: Subject, style: Style) -> None:
-    subject.need_delays()
-    sweep, settings = subject.sweep, subject.settings
+def draw_pdp(axes: Any, selection: Selection, style: Style) -> None:
+    selection.need_delays()
+    sweep, settings = selection.sweep, selection.settings
     if not len(sweep.pdp_db):
         raise InputError(f"Sweep {sweep.number} is zero at every point.")
-    floor_db = subject.look.floor_db(subject.result, settings) if settings.dynamic_range_db else math.nan
+    floor_db = selection.look.floor_db(selection.result, settings) if settings.dynamic_range_db else math.nan
     threshold_db = np.fmax(sweep.noise_db + settings.threshold_db, floor_db)
     (curve,) = axes.plot(sweep.delay_ns, sweep.pdp_db, **line_style(style, linewidth=0.7))
     for name, level_db, dashes in (("Threshold", threshold_db, "--"), ("Noise", sweep.noise_db, ":")):
@@ -80,14 +82,14 @@ def draw_pdp(axes: Any, subject: Subject, style: Style) -> None:
         line.set_path_effects([patheffects.withStroke(linewidth=line.get_linewidth() + 1.5, foreground="w")])
     if settings.gate_s and settings.gate_s * 1e9 < sweep.delay_ns[-1]:
         axes.axvspan(settings.gate_s * 1e9, sweep.delay_ns[-1], color="0.5", alpha=0.2, label="Past the gate")
-    axes.set(xlabel="Delay (ns)", ylabel=subject.look.gain_label, title=_wrapped(sweep.title), xmargin=0)
+    axes.set(xlabel="Delay (ns)", ylabel=selection.look.gain_label, title=_wrapped(sweep.title), xmargin=0)
     axes.set_ylim(sweep.noise_db - 15, max(sweep.pdp_db.max(), threshold_db) + 5)
     axes.legend(loc="best")
 
 
-def draw_map(axes: Any, subject: Subject, style: Style) -> None:
-    look, sweep = subject.look, subject.sweep
-    found = look.map(pose=subject.pose)
+def draw_map(axes: Any, selection: Selection, style: Style) -> None:
+    look, sweep = selection.look, selection.sweep
+    found = look.map(pose=selection.pose)
     x, top_db = shown(found.x, found.x_values), np.nanmax(found.level_db)
     if found.y:
         y, place = shown(found.y, found.y_values), axes.transData
@@ -115,38 +117,38 @@ def draw_map(axes: Any, subject: Subject, style: Style) -> None:
             axes.plot(x[columns], y[lines], marker, color=color, ms=2, mew=0.5, label=label, transform=place)
             axes.legend(loc="upper right")
     others = [each for each in look.varying if each not in (found.x, found.y)]
-    free = [describe_name(each) for each in others if not {each.key, each.name} & {*(subject.pose or ())}]
+    free = [describe_name(each) for each in others if not {each.key, each.name} & {*(selection.pose or ())}]
     axes.set(xlabel=axis_label(found.x), title=f"Strongest over {', '.join(free)}" if free else "")
 
 
-def _profiles(subject: Subject) -> Any:
-    subject.need_delays()
-    profiles = subject.result.profiles
+def _profiles(selection: Selection) -> Any:
+    selection.need_delays()
+    profiles = selection.result.profiles
     if profiles is None or not len(profiles.delay_ns):
-        raise InputError(f"Nothing in '{subject.look.label}' stands out of the noise, up to the gate.")
+        raise InputError(f"Nothing in '{selection.look.label}' stands out of the noise, up to the gate.")
     return profiles
 
 
-def draw_omni(axes: Any, subject: Subject, style: Style) -> None:
-    profiles, result = _profiles(subject), subject.result
+def draw_omni(axes: Any, selection: Selection, style: Style) -> None:
+    profiles, result = _profiles(selection), selection.result
     link_figures.draw_delay_profiles(axes, profiles, result.paths, style)
     gain_db, spread_ns = result.row["path_gain_omni_db"], result.row["delay_spread_omni_ns"]
-    axes.set(xlabel="Delay (ns)", ylabel=subject.look.gain_label)
+    axes.set(xlabel="Delay (ns)", ylabel=selection.look.gain_label)
     axes.set_title(f"Whole link: gain {gain_db:.1f} dB, delay spread {spread_ns:.3g} ns")
     low_db, top_db = axes.get_ylim()
     axes.set_ylim(low_db, top_db + 0.2 * (top_db - low_db))
-    axes.legend(loc="upper center", ncols=2)
+    axes.legend(handles=link_figures.legend_entries(axes), loc="upper center", ncols=2)
 
 
-def draw_padp(axes: Any, subject: Subject, style: Style) -> None:
-    profiles = _profiles(subject)
+def draw_padp(axes: Any, selection: Selection, style: Style) -> None:
+    profiles = _profiles(selection)
     turning = [end for end in (0, 1) if profiles.aps_joint.shape[end] > 1]
     if not turning:
-        raise InputError(f"'{subject.look.label}' has one azimuth at each end, so it has no PADP.")
-    link_figures.draw_padp(PlotArea(axes), profiles, subject.result.paths, turning[-1:], style)
+        raise InputError(f"'{selection.look.label}' has one azimuth at each end, so it has no PADP.")
+    link_figures.draw_padp(PlotArea(axes), profiles, selection.result.paths, turning[-1:], style)
 
 
-KINDS: dict[str, Callable[[Any, Subject, Style], None]] = {
+KINDS: dict[str, Callable[[Any, Selection, Style], None]] = {
     "map": draw_map,
     "sweep": draw_sweep,
     "pdp": draw_pdp,
@@ -155,12 +157,12 @@ KINDS: dict[str, Callable[[Any, Subject, Style], None]] = {
 }
 
 
-def quick_look(subject: Subject, kind: str) -> Figure:
+def quick_look(selection: Selection, kind: str) -> Figure:
     """One of `KINDS`, or as an overview those that the link allows. Simulated data say so."""
-    kinds, look = [kind], subject.look
+    kinds, look = [kind], selection.look
     if kind == "overview":
-        delays = len(subject.sweep.delay_ns) > 0
-        profiles = subject.result.profiles
+        delays = len(selection.sweep.delay_ns) > 0
+        profiles = selection.result.profiles
         allowed = {
             "map": len(look.planned) > 1,
             "pdp": delays,
@@ -171,6 +173,6 @@ def quick_look(subject: Subject, kind: str) -> Figure:
     columns, rows = min(len(kinds), 2), (len(kinds) + 1) // 2
     figure = Figure(figsize=(1.2 * COLUMN_WIDTH_IN * columns, 2.6 * rows + 0.2), layout="constrained")
     for number, name in enumerate(kinds, 1):
-        KINDS[name](figure.add_subplot(rows, columns, number), subject, {})
+        KINDS[name](figure.add_subplot(rows, columns, number), selection, {})
     figure.suptitle(plain(look.label) + " (SIMULATED)" * look.recording.simulated, wrap=True)
     return figure

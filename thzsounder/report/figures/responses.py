@@ -8,25 +8,24 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 
-from thzsounder.analysis.link.tables import LinkResult
+from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown_delays
 from thzsounder.report.plot_area import Plot, PlotArea
 from thzsounder.report.style import plain
 
-_LINKS_SHOWN = 10
-_POINTS = 700
+_LINKS_SHOWN = 10  # as many as the legend beside a figure has room for
+_POINTS = 700  # the width of a figure in pixels
 
 
 @dataclass(frozen=True)
-class Outline:
-    """A link's max-dir PDP, small enough to keep for every link."""
+class PdpEnvelope:
+    """The highest level in each stretch of a link's max-dir PDP: small enough to keep for every link."""
 
     delay_ns: np.ndarray
     level_db: np.ndarray
 
     @classmethod
-    def of(cls, result: LinkResult) -> "Outline | None":
-        profiles = result.profiles
+    def of(cls, profiles: AngularDelayPower | None) -> "PdpEnvelope | None":
         if profiles is None or not len(profiles.delay_ns):
             return None
         first, stop = np.searchsorted(profiles.delay_ns, shown_delays(profiles))
@@ -40,7 +39,7 @@ class LinkCurves:
     name: str
     distance_m: float
     response: tuple[np.ndarray, np.ndarray]
-    outline: Outline | None
+    envelope: PdpEnvelope | None
 
 
 def links_to_show(links: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -57,7 +56,7 @@ def response_plots(recording: str, shown: Sequence[LinkCurves], which: str) -> I
     if len(shown) < 2:
         return
     yield Plot("frequency-responses", _frequency_responses, (shown, recording, which))
-    if all(link.outline for link in shown):
+    if all(link.envelope for link in shown):
         yield Plot("impulse-responses", _impulse_responses, (shown, recording, which))
 
 
@@ -69,14 +68,14 @@ def _frequency_responses(area: PlotArea, shown: Sequence[LinkCurves], recording:
 
 
 def _impulse_responses(area: PlotArea, shown: Sequence[LinkCurves], recording: str, which: str) -> str:
-    axes, outlines = (
+    axes, envelopes = (
         area.axes("Delay (ns)", "Path gain (dB)"),
-        [link.outline for link in shown if link.outline],
+        [link.envelope for link in shown if link.envelope],
     )
-    _draw(area, axes, shown, [(outline.delay_ns, outline.level_db) for outline in outlines])
-    peaks = [outline.level_db.max() for outline in outlines]
+    _draw(area, axes, shown, [(envelope.delay_ns, envelope.level_db) for envelope in envelopes])
+    peaks = [envelope.level_db.max() for envelope in envelopes]
     axes.set_ylim(min(peaks) - SHOWN_RANGE_DB / 2, max(peaks) + 3)
-    seen = np.concatenate([each.delay_ns[each.level_db > axes.get_ylim()[0]] for each in outlines])
+    seen = np.concatenate([each.delay_ns[each.level_db > axes.get_ylim()[0]] for each in envelopes])
     axes.set_xlim(seen.min() - 0.05 * np.ptp(seen), seen.max() + 0.05 * np.ptp(seen))
     return f"{recording}: the max-dir impulse response of {which}."
 

@@ -11,8 +11,12 @@ from thzsounder.core.errors import InputError
 
 
 @contextmanager
-def open_hdf5(path: Path) -> Iterator[h5py.File]:
-    """Open a file for reading. Damage found inside the block becomes an `InputError`."""
+def open_hdf5(path: Path, *, checked_before: bool = False) -> Iterator[h5py.File]:
+    """Open a file for reading. Damage found inside the block becomes an `InputError`.
+
+    The search for external content visits the whole file. `checked_before` leaves it out, for a file that is
+    known not to have changed since it was last opened.
+    """
     if not path.is_file():
         raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"{path} does not exist.")
     try:
@@ -20,7 +24,8 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
             raise InputError(f"{path} is not an HDF5 file. 'thzsounder import' converts other formats.")
         with _open_unlocked(path) as file:
             keep_from_children(file)
-            refuse_external(file, path)
+            if not checked_before:
+                refuse_external(file, path)
             yield file
     except InputError:
         raise

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -14,6 +14,7 @@ from thzsounder.storage.atomic import new_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CELLS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 20_000  # a few MB of a table of sweeps
 _TEXTS = ("link", "recording", "environment", "condition", "note", "notes", "warning_codes")
 
 
@@ -56,16 +57,31 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def read_own_csv(path: Path, needed: Iterable[str]) -> pd.DataFrame:
     """A table that `csv_text` wrote, with its text as it was."""
+    return pd.concat(read_own_csv_parts(path, tuple(needed)), ignore_index=True)
+
+
+def read_own_csv_parts(
+    path: Path, needed: Sequence[str], texts: Iterable[str] = ()
+) -> Iterator[pd.DataFrame]:
+    """The same, many rows at a time. `texts` names further columns that hold text, whatever it looks like."""
+    as_texts = dict.fromkeys((*_TEXTS, *texts), str)
     try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXTS, str), keep_default_na=False, na_values=[""])
+        with pd.read_csv(
+            path, dtype=as_texts, keep_default_na=False, na_values=[""], chunksize=_ROWS_AT_ONCE
+        ) as parts:
+            for table in parts:
+                if missing := [name for name in needed if name not in table]:
+                    raise InputError(
+                        f"{path} has no column {missing[0]}. Analyse the recordings again with this release."
+                    )
+                for name in table.columns.intersection(as_texts):
+                    table[name] = [_as_it_was(text) for text in table[name].fillna("")]
+                yield table
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}. Analyse the recordings again.") from None
-    if missing := [name for name in needed if name not in table]:
-        raise InputError(
-            f"{path} has no column {missing[0]}. Analyse the recordings again with this release."
-        )
-    for name in table.columns.intersection(_TEXTS):
-        table[name] = [
-            text[1:] if text and as_text(text[1:]) == text else text for text in table[name].fillna("")
-        ]
-    return table
+
+
+def _as_it_was(text: str) -> str:
+    return text[1:] if text and as_text(text[1:]) == text else text

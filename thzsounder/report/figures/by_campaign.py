@@ -1,19 +1,19 @@
 """The figures over links, sorted into the campaigns that the report has a section for."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from thzsounder._jobs.analyze.gathered import Gathered
 from thzsounder.analysis.campaign.fits import CampaignFits
+from thzsounder.analysis.campaign.spectrum import Responses
 from thzsounder.analysis.results import FEW_RECORDINGS, Results
 from thzsounder.report.figures import campaign, fading
-from thzsounder.report.figures.responses import LinkCurves, links_to_show, response_plots
+from thzsounder.report.figures.responses import LinkCurves, PdpEnvelope, links_to_show, response_plots
 from thzsounder.report.plot_area import Plot
 
 
 def by_campaign(
-    results: Results, fits: CampaignFits, gathered: Gathered
+    results: Results, fits: CampaignFits, responses: Responses, envelopes: Mapping[int, PdpEnvelope | None]
 ) -> Iterator[tuple[CampaignFits, Iterator[Plot]]]:
     """Each campaign's fits and figures. No two figures have the same name."""
     mixed, numbers = results.links["simulated"].nunique() > 1, _side_by_side(results)
@@ -32,9 +32,9 @@ def by_campaign(
             named(plot, prefix) for plot in campaign.campaign_plots(own.groups, own.settings.even_weights)
         )
         for (number, title), rows in links.groupby(links["recording"].map(numbers), sort=False):
-            shown, which = links_to_show(rows[[each in gathered.responses for each in rows.link_id]])
+            shown, which = links_to_show(rows[[each in responses for each in rows.link_id]])
             curves = [
-                LinkCurves(name, distance_m, gathered.responses[link_id], gathered.outlines[link_id])
+                LinkCurves(name, distance_m, responses[link_id], envelopes[link_id])
                 for name, distance_m, link_id in zip(shown.link, shown.distance_m, shown.link_id, strict=True)
             ]
             yield from (named(plot, f"recording-{number}-") for plot in response_plots(title, curves, which))
