@@ -9,7 +9,7 @@ from pathlib import Path
 
 import thzsounder
 from thzsounder.analysis.link.columns import TABLES
-from thzsounder.core.findings import CODES, Severity
+from thzsounder.core.findings import CODES, Code, Severity
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A package's warnings are listed under the first heading that names it.
@@ -30,11 +30,16 @@ def columns() -> Iterator[str]:
         yield ""
 
 
-def codes() -> Iterator[str]:
+def declared_codes() -> dict[str, Code]:
+    """Every warning code of the package, by name."""
     for module in pkgutil.walk_packages(thzsounder.__path__, "thzsounder."):
         if "__main__" not in module.name:
             importlib.import_module(module.name)
-    left = {name: code for name, code in sorted(CODES.items()) if code.module.startswith("thzsounder.")}
+    return {name: code for name, code in sorted(CODES.items()) if code.module.startswith("thzsounder.")}
+
+
+def codes() -> Iterator[str]:
+    left = declared_codes()
     for heading, packages in _AREAS.items():
         yield f"## {heading}\n\n| Code | Cause | Cure |\n|---|---|---|"
         starts = tuple(f"thzsounder.{each}" for each in packages)

@@ -3,8 +3,10 @@
 import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 
+from thzsounder import Pose
 from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.config.fields import config_key
@@ -73,7 +75,6 @@ def _toml(value):
 
 def true_s21(config) -> np.ndarray:
     """What the scene holds at each pose of the plan."""
-    from thzsounder.core.pose import Pose
 
     campaign = load_campaign(config, presets=True)
     bench, plan = simulated_bench(campaign), campaign.plan
@@ -85,6 +86,12 @@ def true_s21(config) -> np.ndarray:
 def errors(s21: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Each sweep's RMS distance from the truth, as a share of the truth."""
     return np.linalg.norm(s21 - truth, axis=1) / np.linalg.norm(truth, axis=1)
+
+
+def dataset(recording: Path, name: str) -> np.ndarray:
+    """One dataset of a recording's file, by the name that the manual gives it."""
+    with h5py.File(recording) as file:
+        return file[name][()]
 
 
 def events(recording: Path, *kinds: str) -> list[dict]:

@@ -11,6 +11,7 @@ import pytest
 
 import thzsounder
 from tests.acquisition.kit import events, served, true_s21
+from tests.codes import warns
 from thzsounder import InputError, InstrumentError, analyze, check, run
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.plan import VISIT, make_route
@@ -152,7 +153,7 @@ def test_an_array_returns_to_its_own_grid_unless_told_not_to(config):
     campaign = load_campaign(config(LINE))
     route = make_route(campaign.plan, np.ones(16, bool), campaign.config.drift.every)
     assert route.poses[route.sweep == VISIT, 5].tolist() == [0.001] * 5
-    with pytest.warns(thzsounder.SounderWarning, match="nothing follows"):
+    with warns("array-phase-not-followed", "nothing follows"):
         assert check(config(LINE | {"drift.every": 0})).drift_visits == 0
 
 
@@ -193,7 +194,7 @@ def test_a_file_of_the_users_own_is_not_taken_for_the_log(config, out, text):
 def test_an_array_with_a_silent_cross_polar_reference_gets_no_false_drift(config, out):
     changes = {key: ROLLED[key] for key in ("axes.tx_polarization", "axes.rx_polarization")} | LINE
     changes |= {"scan.tx_polarization": [0, 90], "scan.rx_polarization": [0, 90], "scan.rx_y.stop": "3 mm"}
-    with pytest.warns(thzsounder.SounderWarning, match="too little signal"):
+    with warns("weak-reference", "too little signal"):
         recording = run(
             config(changes | {"scene.drift_phase": 60, "scene.drift_period": "2 min"}), out, simulate=True
         )

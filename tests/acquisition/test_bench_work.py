@@ -7,15 +7,21 @@ import numpy as np
 import pytest
 import pyvisa
 
+import thzsounder
 from tests.acquisition.kit import errors, events, true_s21
-from thzsounder._jobs.bench.align import align
-from thzsounder._jobs.bench.calibrate import calibrate
-from thzsounder._jobs.bench.move import move
-from thzsounder._jobs.bench.recalibrate import recalibrate
-from thzsounder._jobs.bench.run import run
-from thzsounder.core.errors import InputError, InstrumentError, SafetyError, SounderWarning
+from tests.codes import warns
+from thzsounder import (
+    InputError,
+    InstrumentError,
+    SafetyError,
+    SounderWarning,
+    align,
+    calibrate,
+    move,
+    recalibrate,
+    run,
+)
 from thzsounder.storage.hdf5.calibration_file import read_calibration, write_calibration
-from thzsounder.storage.hdf5.reader import open_recording
 
 OVER_THE_AIR = {"calibration": {"method": "over-the-air", "distance": "1 m"}, "scene.reference_echo": -15}
 DRIFTING = {
@@ -97,7 +103,7 @@ def test_an_uncalibrated_recording_is_calibrated_into_a_new_file(stored, config,
     assert "no calibration" in old.warnings[0]
     before = out.read_bytes()
     cli("recalibrate", out, "--out", tmp_path / "new.h5", "--calibration", stored())
-    new = open_recording(tmp_path / "new.h5")
+    new = thzsounder.open(tmp_path / "new.h5")
     assert (
         errors(new.s21, true_s21(config())).max() < 0.01 and not new.warnings and len(new.drift.time_s) == 3
     )
@@ -110,7 +116,7 @@ def test_a_partial_recording_is_recalibrated_as_partial(config, out, watch, tmp_
     with pytest.raises(KeyboardInterrupt):
         run(config(), out, simulate=True)
     new = recalibrate(out, tmp_path / "new.h5")
-    assert new.done.sum() == 4 and new.s21.tobytes() == open_recording(out).s21.tobytes()
+    assert new.done.sum() == 4 and new.s21.tobytes() == thzsounder.open(out).s21.tobytes()
     with pytest.raises(InputError, match="no usable drift"):
         recalibrate(out, tmp_path / "other.h5", correct_drift=True)
 
@@ -124,7 +130,7 @@ def test_a_window_that_took_in_the_echo_can_be_put_right(config, out, tmp_path):
 
 def test_drift_is_reported_and_corrected(config, out, tmp_path, cli):
     changes = DRIFTING | {"drift.limit": 0.2}
-    with pytest.warns(SounderWarning, match="has drifted"):
+    with warns("bench-drifting", "has drifted"):
         old = run(config(changes), out, simulate=True)
     assert "not corrected" in cli("info", out).out and len(events(out, "drift")) == 7
     # Drift counts from the first visit; what came between the thru and that visit stays in.
@@ -138,7 +144,7 @@ def test_drift_is_reported_and_corrected(config, out, tmp_path, cli):
 
 def test_a_reference_too_weak_for_drift_warns_once(config, out):
     changes = {"drift.every": 2, "links": [{"name": "a", "drift_pose": {"rx_azimuth": 45}}]}
-    with pytest.warns(SounderWarning, match="too little signal") as caught:
+    with warns("weak-reference", "too little signal") as caught:
         recording = run(config(changes), out, simulate=True)
     assert len(caught) == 1 and np.isnan(recording.drift.amplitude_db).tolist() == [True]
 
@@ -155,7 +161,7 @@ def test_align_finds_the_boresight_of_both_horns(config, cli):
 
 
 def test_align_says_when_it_finds_nothing_or_only_an_edge(config):
-    with pytest.warns(SounderWarning, match="edge"):
+    with warns("boresight-at-edge", "edge"):
         align(config({"scene.rx_boresight": [9, 0]}), span_deg=5, simulate=True)
     with pytest.raises(InstrumentError, match="only noise"):
         align(config({"scene.los.excess_loss": 150}), simulate=True)

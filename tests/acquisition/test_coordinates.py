@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import errors, served, true_s21
+from tests.acquisition.kit import dataset, errors, served, true_s21
 from thzsounder import Coordinate, InputError, SafetyError, check, move, run
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.rig import Rig
 from thzsounder.core.coordinates import KNOWN
-from thzsounder.storage.hdf5.reader import read_rows
 
 TABLE = {"driver": "newport", "port": "another", "speed": "20 deg/s", "limits": [-90, 90]}
 RAIL = {"driver": "newport", "port": "third", "speed": "5 mm/s", "offset": 0, "limits": ["-1 cm", "1 cm"]}
@@ -31,7 +30,7 @@ def test_each_sweep_is_taken_where_its_label_says(config, out, watch, mocker):
     assert recording.holder_deg.tolist() == [0, 0, 30, 30, 30, 30, 0, 0]
     for name in NAMES:
         assert [getattr(pose, name) for pose in seen[1:]] == pytest.approx(recording.column(name))
-        assert read_rows(out, f"readback_{name}") == pytest.approx(recording.column(name))
+        assert dataset(out, f"readback_{name}") == pytest.approx(recording.column(name))
 
 
 def test_they_resume_and_replay(config, out, watch, tmp_path):
@@ -60,7 +59,7 @@ def test_the_operator_is_asked_in_the_coordinates_own_words(config, out, simulat
     bench = simulated_bench(config(changes))
     run(served(config, bench, changes), out)
     assert "Set bias to 2 v," in asked.call_args.args[0] and "holder" in bench.addresses
-    assert read_rows(out, "readback_bias_v").tolist() == [1, 2.1]
+    assert dataset(out, "readback_bias_v").tolist() == [1, 2.1]
 
 
 def test_move_and_check_know_them(config, cli):

@@ -3,16 +3,12 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import both, write_config
+from tests.acquisition.kit import both, dataset, write_config
 from tests.drivers.analyzers.test_rohde_schwarz import ZNA, ZVA
-from thzsounder._jobs.bench.recalibrate import recalibrate
-from thzsounder._jobs.bench.run import run
-from thzsounder.core.errors import InputError, SounderError
-from thzsounder.core.recording import Recording
+from thzsounder import InputError, Recording, SounderError, recalibrate, run
 from thzsounder.drivers.registry import CONTROLLERS
 from thzsounder.drivers.scpi.panel import Panel
 from thzsounder.drivers.scpi.session import Session
-from thzsounder.storage.hdf5.reader import read_rows
 from thzsounder.storage.hdf5.writer import write_recording
 
 PLAN = {"drift.every": 4, "scan.repeats": 2, "scene.drift_amplitude": 0.5, "scene.drift_period": "2 min"}
@@ -30,7 +26,7 @@ def test_a_replay_gives_the_same_bits(old, config, out, watch):
     new = run(config(PLAN), out, replay=old.path)
     assert new.s21.tobytes() == old.s21.tobytes() and new.simulated and not watch.benches
     for name in ("s21_raw", "time_s", "readback_distance_m", "calibrations/response", "drift/s21"):
-        assert read_rows(out, name).tobytes() == read_rows(old.path, name).tobytes()
+        assert dataset(out, name).tobytes() == dataset(old.path, name).tobytes()
     assert np.array_equal(new.drift.amplitude_db, old.drift.amplitude_db)
 
 
@@ -88,7 +84,7 @@ def test_a_trace_plays_back(old, config, out, watch):
 @pytest.mark.parametrize(
     "changes", [{"sweep.if_bandwidth": "100 Hz"}, {"scan.rx_azimuth": [0, 4, 9]}, {"scan.distance": "20 cm"}]
 )
-@pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 def test_a_trace_is_strict(old, config, out, changes):
     with pytest.raises(SounderError, match="trace"):
         run(config(PLAN | changes), out, play_trace=old.path.with_name("wire.trace"))

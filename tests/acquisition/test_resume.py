@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import errors, events, true_s21
-from thzsounder._jobs.bench.run import run
+import thzsounder
+from tests.acquisition.kit import dataset, errors, events, true_s21
+from tests.codes import warns
+from thzsounder import InputError, InstrumentError, run
 from thzsounder.acquisition.log import EventLog
-from thzsounder.core.errors import InputError, InstrumentError, SounderWarning
-from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def stopped(config, out, watch):
         watch.stop_after(2)
         with pytest.raises(KeyboardInterrupt):
             run(config(changes), out, simulate=True)
-        return open_recording(out).s21
+        return thzsounder.open(out).s21
 
     return start
 
@@ -49,7 +49,7 @@ def test_resuming_a_finished_campaign_does_nothing(config, out, watch):
 def test_resuming_a_run_that_died_before_its_file_starts_it(config, out):
     draft = out.with_name(".night.0123abcd.tmp.h5")
     draft.write_bytes(b"half a skeleton")
-    with pytest.warns(SounderWarning, match="from the beginning"):
+    with warns("nothing-to-resume", "from the beginning"):
         assert not run(config(), out, simulate=True, resume=True).partial
     assert not draft.exists()
 
@@ -90,9 +90,9 @@ def test_a_bench_that_changed_meanwhile_needs_a_new_calibration(stopped, config,
     mocker.patch.object(Rig, "_fetch", lambda rig: fetch(rig) * np.float32(10 ** (-3 / 20)))
     with pytest.raises(InstrumentError, match=r"has changed.* -3\.0\d dB|has changed.* -2\.9\d dB"):
         run(config({"drift.every": every}), out, simulate=True, resume=True)
-    assert open_recording(out).done.sum() == 3
+    assert thzsounder.open(out).done.sum() == 3
     after = run(config({"drift.every": every}), out, simulate=True, resume=True, new_calibration=True)
-    assert read_rows(out, "calibration_index").tolist() == [0, 0, 0, 1, 1, 1]
+    assert dataset(out, "calibration_index").tolist() == [0, 0, 0, 1, 1, 1]
     assert errors(after.s21, true_s21(config())).max() < 0.01
 
 

@@ -1,31 +1,30 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import both, errors, events, served, true_s21
-from thzsounder._jobs.bench.init import init
-from thzsounder._jobs.bench.run import run
-from thzsounder.acquisition.campaign import PRESETS, load_campaign
+import thzsounder
+from tests.acquisition.kit import both, dataset, errors, events, served, true_s21
+from tests.codes import warns
+from thzsounder import InputError, InstrumentError, Quality, check, init, run
 from thzsounder.config.scene import PASSING_FAULTS
-from thzsounder.core.errors import InputError, InstrumentError, SounderWarning
-from thzsounder.core.recording import Quality
-from thzsounder.storage.hdf5.reader import open_recording, read_rows
 
+PRESETS = sorted(path.stem for path in (Path(__file__).parents[2] / "configs").glob("*.toml"))
 QUICK = {"analyzer.timeout": "0.5 s"} | both(timeout="0.5 s")
 
 
 def test_a_run_stores_the_scene_raw_and_calibrated(config, out, cli, watch):
     path = config({"drift.every": 4, "antennas.tx_power": -23})
     assert "6 simulated sweeps" in cli("run", path, "--out", out, "--simulate").out
-    recording = open_recording(out)
+    recording = thzsounder.open(out)
     assert recording.rx_azimuth_deg.tolist() == [0, 4, 8, 8, 4, 0]
     assert errors(recording.s21, true_s21(path)).max() < 0.01
-    assert errors(read_rows(out, "s21_raw"), true_s21(path)).min() > 0.2
-    assert read_rows(out, "readback_distance_m") == pytest.approx(recording.distance_m)
+    assert errors(dataset(out, "s21_raw"), true_s21(path)).min() > 0.2
+    assert dataset(out, "readback_distance_m") == pytest.approx(recording.distance_m)
     assert recording.simulated and recording.config_text == path.read_text(encoding="utf-8")
     assert (
         recording.metadata["power_dbm"] == -23 and "E8361A" in recording.metadata["instruments"]["analyzer"]
@@ -38,7 +37,7 @@ def test_a_run_stores_the_scene_raw_and_calibrated(config, out, cli, watch):
     assert cli("info", out, "--config").out == recording.config_text
 
 
-@pytest.mark.parametrize("name", [*PRESETS, "demo-d2d", "demo-chamber"])
+@pytest.mark.parametrize("name", PRESETS)
 @pytest.mark.filterwarnings("error")
 def test_every_preset_runs_simulated(name, tmp_path, out):
     """With coarser scans. benchmarks/scan.py --presets runs them whole."""
@@ -82,7 +81,7 @@ def test_links_keep_their_notes_and_each_gets_its_own_channel(config, out):
     recording = run(path, out, simulate=True)
     assert recording.links[0].condition == "LoS" and recording.links[0].temperature_c == 21
     assert recording.link.tolist() == ["hall <µ>"] * 3 + ["yard"] * 6
-    assert read_rows(out, "calibration_index").tolist() == [0] * 3 + [1] * 6
+    assert dataset(out, "calibration_index").tolist() == [0] * 3 + [1] * 6
     assert errors(recording.s21, true_s21(path)).max() < 0.01
 
 
@@ -117,7 +116,6 @@ def test_too_little_disk_is_found_before_connecting(config, out, watch, mocker):
 
 
 def test_the_disk_estimate_covers_the_file(config, out):
-    from thzsounder._jobs.bench.check import check
 
     path = config({"sweep.points": 4001, "drift.every": 2})
     run(path, out, simulate=True)
@@ -132,7 +130,7 @@ def test_a_passing_fault_costs_no_sweep(config, out, watch, fault):
     assert watch.bench.injected == [fault]
     assert errors(recording.s21, true_s21(config())).max() < 0.01
     assert not (recording.flags & ~np.uint16(Quality.RETRIED)).any()
-    assert events(out, "fault") or fault == "serial-noise"
+    assert events(out, "fault")
 
 
 @pytest.mark.parametrize("fault", ["stall", "limit-hit"])
@@ -140,7 +138,7 @@ def test_a_stall_or_limit_stops_the_run_safely_and_resumably(config, out, watch,
     watch.after_sweep[1] = lambda: watch.bench.inject(fault)
     assert "--resume" in cli("run", config(), "--out", out, "--simulate", fails=True).err
     assert not watch.bench.rf_on and not watch.bench.moving
-    assert 2 <= open_recording(out).done.sum() < 6 and events(out)[-1]["event"] == "stopped"
+    assert 2 <= thzsounder.open(out).done.sum() < 6 and events(out)[-1]["event"] == "stopped"
     assert errors(run(config(), out, simulate=True, resume=True).s21, true_s21(config())).max() < 0.01
 
 
@@ -155,20 +153,20 @@ def test_a_source_that_stays_unleveled_is_flagged_and_gives_no_calibration(confi
     faults = {"scene.faults": {"rate": 1.0, "kinds": ["unleveled"]}}
     with pytest.raises(InstrumentError, match="cannot serve"):
         run(config(faults), tmp_path / "thru.h5", simulate=True)
-    with pytest.warns(SounderWarning, match="flag unleveled"):
+    with warns("faulty-sweep-stored", "flag unleveled"):
         recording = run(config(faults | {"calibration.method": "none"}), out, simulate=True)
     assert (recording.flags & Quality.UNLEVELED).all() and len(events(out, "fault")) == 6
 
 
 def test_steps_lost_in_silence_are_found_and_flagged(config, out, watch):
     watch.after_sweep[1] = lambda: watch.bench.inject("lost-steps")
-    with pytest.warns(SounderWarning, match="lost steps"):
+    with warns("steps-lost", "lost steps"):
         recording = run(config(), out, simulate=True)
     assert (recording.flags & Quality.LOST_STEPS).all()
 
 
 def test_noise_at_boresight_warns(config, out):
-    with pytest.warns(SounderWarning, match="noise floor, at boresight"):
+    with warns("silent-boresight", "noise floor, at boresight"):
         recording = run(config({"scene.los.excess_loss": 130}), out, simulate=True)
     assert (recording.flags == Quality.LOW_SIGNAL).tolist() == (recording.rx_azimuth_deg == 0).tolist()
     assert events(out, "warning")[0]["code"] == "silent-boresight"
@@ -188,7 +186,7 @@ def test_one_ctrl_c_finishes_the_sweep_and_two_stop_at_once(config, out, watch, 
     watch.after_sweep[1] = lambda: mocker.patch.object(Rig, "_trigger", press_while_sweeping)
     ended = cli("run", config(), "--out", out, "--simulate", fails=True)
     assert ended.status == 130 and "--resume" in ended.err
-    assert open_recording(out).done.sum() == stored and signal.getsignal(signal.SIGINT) == before
+    assert thzsounder.open(out).done.sum() == stored and signal.getsignal(signal.SIGINT) == before
     assert (
         not watch.bench.rf_on and not watch.bench.moving and watch.bench.pose.distance_m == pytest.approx(0.2)
     )
@@ -222,7 +220,7 @@ def test_the_operator_is_asked_with_the_rf_off(config, out, simulated_bench, moc
     assert ["join" in asked[0], "link" in asked[1], "0.2 m" in asked[2], len(asked)] == [True, True, True, 4]
     assert recording.simulated, "a served simulator must not pass for a real bench"
     assert errors(recording.s21, true_s21(config(changes))).max() < 0.01
-    assert read_rows(out, "readback_distance_m").tolist() == [0.201] * 2
+    assert dataset(out, "readback_distance_m").tolist() == [0.201] * 2
 
 
 def test_no_keyboard_is_a_clear_error(config, out, simulated_bench, mocker, cli):
@@ -261,7 +259,7 @@ def test_the_log_and_metadata_are_strict_json(config, out):
     with h5py.File(out) as file:
         texts = [file["about/metadata"].asstr()[()], *out.with_suffix(".h5.log").read_text().splitlines()]
     assert all(json.loads(text, parse_constant=pytest.fail) for text in texts)
-    assert len(events(out, "sweep")) == len(load_campaign(config()).plan)
+    assert len(events(out, "sweep")) == check(config()).sweeps
 
 
 @pytest.mark.parametrize("speed", [1000, None])
@@ -270,7 +268,7 @@ def test_only_a_simulation_with_no_speed_leaves_the_disk_until_its_end(config, t
 
     def spy(handle):
         if path.exists() and os.path.samestat(os.fstat(handle), path.stat()):
-            done_at_sync.append(int(open_recording(path).done.sum()))
+            done_at_sync.append(int(thzsounder.open(path).done.sum()))
         fsync(handle)
 
     monkeypatch.setattr(os, "fsync", spy)

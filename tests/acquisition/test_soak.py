@@ -9,8 +9,7 @@ from pathlib import Path
 import h5py
 
 from tests.acquisition.kit import errors, true_s21
-from thzsounder._jobs.bench.calibrate import calibrate
-from thzsounder._jobs.bench.run import run
+from thzsounder import calibrate, run
 
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 

@@ -2,20 +2,25 @@
 
 import pytest
 
+import thzsounder
 from tests.acquisition.kit import both, errors, served, true_s21
-from thzsounder import InputError, InstrumentError, SounderWarning, run
+from tests.codes import warns
+from thzsounder import InputError, InstrumentError, run
 from thzsounder.acquisition.rig import Rig
+from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.registry import CONTROLLERS
-from thzsounder.storage.hdf5.reader import open_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 RAIL, TABLE = "distance_m", "rx_azimuth_deg"
 PLAIN = {"calibration.method": "none", "analyzer.cal_set": "thru", "axes.rx_azimuth.offset": -45}
+PLAIN |= {"recovery.pause": "0 s"}
 
 
 @pytest.fixture(params=CONTROLLERS.built_in)
-def lab(request, serve, config):
+def lab(request, serve, config, monkeypatch):
     """A bench that is served as if it were real, and its config."""
+    # Its moves end at once, so the drivers need not pause as long as for a real stage.
+    monkeypatch.setattr("thzsounder.drivers.connect.Clock", lambda speed: Clock(20 * speed))
 
     def start(changes=None):
         changes = PLAIN | both(driver=request.param, timeout="0.5 s") | (changes or {})
@@ -50,7 +55,7 @@ def test_a_stop_in_mid_move_ends_the_run_whatever_the_config_allows(lab, out, no
     with pytest.raises(InstrumentError, match=r"stopped|feed hold|door|interlock"):
         run(path, out)
     assert not (bench.restarts_after_stop or bench.rf_on or bench.moving or nobody.called)
-    assert 0 < open_recording(out).done.sum() < 6
+    assert 0 < thzsounder.open(out).done.sum() < 6
     bench.release()
     assert errors(run(path, out, resume=True).s21, true_s21(path)).max() < 0.01
 
@@ -65,7 +70,7 @@ def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(lab, out, m
 
     asked = mocker.patch("builtins.input", side_effect=operator)
     while_sweeping(mocker, 1, lambda: bench.inject_now("emergency-stop", RAIL))
-    with pytest.warns(SounderWarning, match="home again"):
+    with warns("controller-reset", "home again"):
         assert errors(run(path, out).s21, true_s21(path)).max() < 0.01
     assert asked.call_count == 1 and not bench.restarts_after_stop
 
@@ -105,7 +110,7 @@ def test_an_overload_ends_the_run_and_is_named(config, out, watch, cli, sensitiv
     watch.after_sweep[1] = lambda: watch.bench.inject("overload")
     path = config(PLAIN | {"extenders.sensitive_receiver": sensitive})
     assert "overload" in cli("run", path, "--out", out, "--simulate", fails=True).err
-    assert not watch.bench.restarts_after_stop and open_recording(out).done.sum() == 2
+    assert not watch.bench.restarts_after_stop and thzsounder.open(out).done.sum() == 2
 
 
 def test_a_parameter_changed_at_the_panel_costs_no_sweep(config, out, watch):

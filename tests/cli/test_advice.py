@@ -1,6 +1,7 @@
 """Each refusal or warning that names an option is followed here, and must lead to the right value."""
 
 import json
+import re
 import shlex
 
 import numpy as np
@@ -21,13 +22,15 @@ SQUARE = np.tile(S21[:, None], 21)
 
 
 def follow(cli, command, start, steps):
-    """Give each step's options, once the command has named the first of them. Returns all the options."""
+    """Give each step's options, once the command has named the first of them. Returns all the options.
+
+    The command must refuse, unless the step starts with the code of a warning that it gives instead.
+    """
     options = shlex.split(start)
-    for step in steps:
-        try:
-            outcome = cli(*command, *options, fails=True)
-        except AssertionError:
-            outcome = cli(*command, *options)
+    for coded_step in steps:
+        code, step = re.fullmatch(r"(\[[a-z-]+\])? ?(.*)", coded_step).groups("")
+        outcome = cli(*command, *options, fails=not code)
+        assert code in outcome.err
         named, _, given = step.partition(" => ")
         assert named in outcome.err
         options += shlex.split(given or named)
@@ -42,9 +45,15 @@ def follow(cli, command, start, steps):
         ("a.csv", rows(HZ, DB, DEG), "--values db", ["--values db-deg"], S21),
         ("a.csv", rows(HZ, DB, np.angle(S21)), "--values db", ["--values db-rad"], S21),
         ("a.csv", rows(HZ, LEVELS, DEG), "--values magnitude", ["--values magnitude-deg"], S21),
-        ("a.csv", rows(HZ, LEVELS), "--values db", ["--values magnitude"], LEVELS),
+        ("a.csv", rows(HZ, LEVELS), "--values db", ["[implausible-values] --values magnitude"], LEVELS),
         ("a.csv", rows(HZ, DB), "--values magnitude", ["--values => --values db"], LEVELS),
-        ("a.csv", "Freq (Hz),Level (dB)\n" + rows(HZ, -DB), "", ["--values loss"], LEVELS),
+        (
+            "a.csv",
+            "Freq (Hz),Level (dB)\n" + rows(HZ, -DB),
+            "",
+            ["[implausible-values] --values loss"],
+            LEVELS,
+        ),
         ("a.csv", "S21 (dB)\n" + rows(DB), "", ["--frequency => --frequency 140GHz:141GHz"], LEVELS),
         (
             "a.csv",
@@ -66,7 +75,7 @@ def follow(cli, command, start, steps):
             "a.csv",
             "Freq (Hz),A (dB),B (dB)\n" + rows(HZ, -9, DB),
             "--values db",
-            ["--variable => --variable 3"],
+            ["[maybe-reflection] --variable => --variable 3"],
             LEVELS,
         ),
         ("a.csv", "Freq (Hz),S12 (dB)\n" + rows(HZ, DB), "", ["--parameter => --parameter S12"], LEVELS),
@@ -75,7 +84,7 @@ def follow(cli, command, start, steps):
             "a.csv",
             rows(HZ, 0.1, 0.1, S21.real, S21.imag, 0.2, 0.1, 0.3, 0.1),
             "--values real-imag",
-            ["--variable 4,5"],
+            ["[maybe-reflection] --variable 4,5"],
             S21,
         ),
         ("a.csv", "Freq (Hz),Freq (Hz),S21 (dB)\n" + rows(HZ / 12, HZ, DB), "", ["--frequency 2"], LEVELS),
@@ -83,7 +92,7 @@ def follow(cli, command, start, steps):
             "a.csv",
             TABLE + rows(GHZ, DB, np.angle(S21)),
             "",
-            ["--values => --values db-rad", "--variable => --variable 2,3"],
+            ["[phase-unit] --values => --values db-rad", "--variable => --variable 2,3"],
             S21,
         ),
         (
@@ -105,7 +114,13 @@ def follow(cli, command, start, steps):
         ("a.mat", {"a": S21, "b": 2 * S21, "f": HZ}, "", ["--variable => --variable a"], S21),
         ("a.mat", {"h": S21}, "", ["--frequency => --frequency 140GHz:141GHz"], S21),
         ("a.mat", {"h": SQUARE, "f": HZ}, "", ["--frequency-axis => --frequency-axis 1"], SQUARE.T),
-        ("a.mat", {"h": np.multiply.outer([[9, 8], [1, 7]], S21), "f": HZ}, "", ["--parameter S21"], S21),
+        (
+            "a.mat",
+            {"h": np.multiply.outer([[9, 8], [1, 7]], S21), "f": HZ},
+            "",
+            ["[assumed-shape] --parameter S21"],
+            S21,
+        ),
         (
             "a.mat",
             {"x": DB, "y": DEG, "f": HZ},
@@ -166,21 +181,26 @@ def blocks(title):
 @pytest.mark.parametrize(
     ("content", "advice", "field", "values"),
     [
-        (blocks("Angle: {}"), '--pose "rx_azimuth_deg=Angle"', "rx_azimuth_deg", [10, 20]),
-        (blocks("Angle: {} deg"), '--pose "rx_azimuth_deg=Angle (deg)"', "rx_azimuth_deg", [10, 20]),
-        (blocks("Range = {} cm"), '--pose "distance_cm=Range (cm)"', "distance_m", [0.1, 0.2]),
+        (blocks("Angle: {}"), '[kept-apart] --pose "rx_azimuth_deg=Angle"', "rx_azimuth_deg", [10, 20]),
+        (
+            blocks("Angle: {} deg"),
+            '[kept-apart] --pose "rx_azimuth_deg=Angle (deg)"',
+            "rx_azimuth_deg",
+            [10, 20],
+        ),
+        (blocks("Range = {} cm"), '[kept-apart] --pose "distance_cm=Range (cm)"', "distance_m", [0.1, 0.2]),
         (blocks("Distance = {}"), "--distance-unit m", "distance_m", [10, 20]),
-        (blocks("X = {}"), '--pose "rx_x_m=X"', "rx_x_m", [10, 20]),
-        (blocks("Azimuth = {}"), '--pose "tx_azimuth_deg=Azimuth"', "tx_azimuth_deg", [10, 20]),
+        (blocks("X = {}"), '[kept-apart] --pose "rx_x_m=X"', "rx_x_m", [10, 20]),
+        (blocks("Azimuth = {}"), '[assumed-end] --pose "tx_azimuth_deg=Azimuth"', "tx_azimuth_deg", [10, 20]),
         (
             "Freq (GHz),10,20\n" + rows(GHZ, DB - 10, DB - 20),
-            '--pose "rx_azimuth_deg=header"',
+            '[kept-apart] --pose "rx_azimuth_deg=header"',
             "rx_azimuth_deg",
             [10, 20],
         ),
         (
             "Freq (GHz),10° (dB),20° (dB)\n" + rows(GHZ, DB - 10, DB - 20),
-            '--pose "rx_azimuth_deg=header (deg)"',
+            '[kept-apart] --pose "rx_azimuth_deg=header (deg)"',
             "rx_azimuth_deg",
             [10, 20],
         ),
@@ -198,7 +218,7 @@ def test_poses(cli, tmp_path, out, content, advice, field, values):
 
 def test_repeats_that_were_kept_apart(cli, tmp_path, out):
     paths = [save_any(tmp_path / f"{gain}.s2p", s2p(gain * S21)) for gain in (1, 3)]
-    options = follow(cli, ["import", *paths, "--dry-run"], "--link a", ["--average"])
+    options = follow(cli, ["import", *paths, "--dry-run"], "--link a", ["[kept-apart] --average"])
     cli("import", *paths, *options, "--out", out)
     assert "variant" not in [each.name for each in thzsounder.open(out).coordinates]
 
@@ -219,14 +239,14 @@ HEADER, AT_28 = "distance_m,path_loss_db\n", "--frequency 28GHz"
             [
                 "--distance-column => --distance-column 1",
                 "--loss-column => --loss-column 2",
-                "--distance-unit km",
+                "[far-from-free-space] --distance-unit km",
             ],
         ),
         (
             "a.csv",
             "x,loss\n" + rows(100 * D, LOSS),
             f"{AT_28} --distance-column x",
-            ["--distance-unit => --distance-unit cm"],
+            ["[far-from-free-space] --distance-unit => --distance-unit cm"],
         ),
         ("a.csv", "distance_m,RSSI (dB)\n" + rows(D, -LOSS), AT_28, ["--gain-column 2"]),
         ("a.csv", "distance_m,PL V (dB),PL H (dB)\n" + rows(D, LOSS, LOSS + 9), AT_28, ["--loss-column 2"]),
@@ -234,29 +254,39 @@ HEADER, AT_28 = "distance_m,path_loss_db\n", "--frequency 28GHz"
             "a.csv",
             "distance_m,Loss (dB),Loss 2 (dB)\n" + rows(D, LOSS + 9, LOSS),
             AT_28,
-            ["--loss-column => --loss-column 3"],
+            ["[second-channel] --loss-column => --loss-column 3"],
         ),
-        ("a.csv", HEADER + rows(D, -LOSS), AT_28, ["--gain-column => --gain-column 2"]),
-        ("a.csv", "distance_m,path_gain_db\n" + rows(D, LOSS), AT_28, ["--loss-column => --loss-column 2"]),
+        ("a.csv", HEADER + rows(D, -LOSS), AT_28, ["[loss-sign] --gain-column => --gain-column 2"]),
+        (
+            "a.csv",
+            "distance_m,path_gain_db\n" + rows(D, LOSS),
+            AT_28,
+            ["[loss-sign] --loss-column => --loss-column 2"],
+        ),
         (
             "a.csv",
             "distance_m,gain\n" + rows(D, 10 ** (-LOSS / 10)),
             f"{AT_28} --gain-column 2",
-            ["--values power"],
+            ["[implausible-values] --values power"],
         ),
-        ("a.csv", "distance_m,loss\n" + rows(D, 10 ** (-LOSS / 20)), AT_28, ["--values magnitude"]),
+        (
+            "a.csv",
+            "distance_m,loss\n" + rows(D, 10 ** (-LOSS / 20)),
+            AT_28,
+            ["[implausible-values] --values magnitude"],
+        ),
         ("a.csv", "distance_m,path_loss_db,Frequency\n" + rows(D, LOSS, 28), "", ["--frequency-unit GHz"]),
         (
             "a.csv",
             "Tilt,distance_m,path_loss_db\n" + rows(0, D, LOSS) + rows(9, D, LOSS + 5),
             AT_28,
-            ["--where => --where Tilt=0"],
+            ["[rows-pooled] --where => --where Tilt=0"],
         ),
         (
             "a.csv",
             f"LoS\n{HEADER}{rows(D, LOSS)}NLoS\n{HEADER}{rows(D, LOSS + 20)}",
             AT_28,
-            ['--where "title= => --where title=LoS'],
+            ['[rows-pooled] --where "title= => --where title=LoS'],
         ),
         (
             "a.xlsx",
@@ -286,9 +316,9 @@ H_DB = 20 * np.log10(abs(H))
     ("name", "content", "steps"),
     [
         ("a.txt", rows(H_DB), ["--values db"]),
-        ("a.txt", rows(-H_DB), ["--values loss"]),
-        ("a.csv", "Level (dB)\n" + rows(-H_DB), ["--values loss"]),
-        ("a.csv", "Path gain (dB)\n" + rows(H_DB), ["--column => --column 1"]),
+        ("a.txt", rows(-H_DB), ["[implausible-values] --values loss"]),
+        ("a.csv", "Level (dB)\n" + rows(-H_DB), ["[implausible-values] --values loss"]),
+        ("a.csv", "Path gain (dB)\n" + rows(H_DB), ["[taken-as-paths] --column => --column 1"]),
         ("a.csv", "PL\n" + rows(-H_DB), ["--values loss"]),
         ("a.csv", "PL\n" + rows(-H_DB), ["--values => --values db"]),
         ("a.csv", rows(H.real, H.imag), ["--values real-imag"]),

@@ -8,17 +8,10 @@ import xarray
 from skrf.io.touchstone import Touchstone
 
 from tests.storage.formats.samples import FREQUENCY_HZ, S21
-from thzsounder import Recording
-from thzsounder._jobs.export import export
-from thzsounder._jobs.import_ import import_sweeps
-from thzsounder.core.antenna import Antenna
-from thzsounder.core.coordinates import Coordinate
-from thzsounder.core.errors import InputError
-from thzsounder.core.findings import Finding
-from thzsounder.core.pose import Link
+from thzsounder import Antenna, Coordinate, Finding, InputError, Link, Recording, export, import_sweeps
 from thzsounder.storage.hdf5.writer import write_recording
 
-pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 
 ODD = '=../Büro: "1",\n# Hz'
 HORN = Antenna.from_table(

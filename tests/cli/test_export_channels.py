@@ -8,6 +8,7 @@ import pytest
 import quadriga_lib
 
 import thzsounder
+from tests.codes import warns
 from tests.report.looks import FREQUENCY_HZ, NAME, channel, two_links
 from thzsounder.analysis.campaign.tr38901 import tr38901_table
 from thzsounder.analysis.generator.published import PUBLISHED
@@ -40,6 +41,7 @@ def through_arrays(found, frequency_hz, antenna):
 def test_quadriga_rebuilds_the_sweep(results, cli, tmp_path):
     printed = cli("export", results.report.parent, "--format", "quadriga", "--out", tmp_path / "q.h5").err
     assert "tx_elevation_deg, rx_elevation_deg" in printed and "[export-of-doubted-links]" in printed
+    assert "[export-angles-assumed]" in printed
     found, about = read(tmp_path / "q.h5", 1)
     assert found["name"] == f"{NAME} at 6 m" and np.ravel(about["angles_known"]).tolist() == [1, 0, 1, 0]
     grid = np.linspace(-0.5, 0.5, 101)
@@ -69,7 +71,7 @@ def test_measured_matrices_are_exported(tmp_path):
     recording = thzsounder.Recording.from_arrays(
         FREQUENCY_HZ, s21, tx_polarization_deg=rolls[:, 0], rx_polarization_deg=rolls[:, 1]
     )
-    with pytest.warns(thzsounder.SounderWarning, match="The gains include the antennas"):
+    with warns("export-incomplete", "The gains include the antennas"):
         out = thzsounder.export(
             thzsounder.analyze(recording, fading=False), tmp_path / "s.npz", format="sionna"
         )

@@ -7,16 +7,14 @@ import pytest
 from scipy.io import loadmat
 
 from tests.analysis.campaign.tables import ANGLES, NO_PATHS, joined, street
-from thzsounder._jobs.analyze.analyze import analyze
-from thzsounder._jobs.bench.run import run
-from thzsounder._jobs.generate import generate
-from thzsounder.acquisition.campaign import load_campaign, shipped_config
+from tests.codes import warns
+from thzsounder import analyze, generate, init, run
+from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.analysis.campaign.fits import fit_campaign
 from thzsounder.analysis.generator.published import PUBLISHED
 from thzsounder.simulators import polarization
-from thzsounder.storage.text.tables import read_path_list
 
-pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 ODD_NAME = 'hall "B"\\ é'
 
 
@@ -47,7 +45,7 @@ def test_the_three_files_hold_one_channel(cli, tmp_path):
         assert "6 simulated link(s)" in outcome.out
         assert "Gomez-Ponce" in outcome.out
     table, arrays = pd.read_csv(tmp_path / "c.csv"), np.load(tmp_path / "c.npz")
-    assert len(read_path_list(tmp_path / "c.csv")) == arrays["path_count"].sum()
+    assert len(table) == arrays["path_count"].sum()
     assert np.array_equal(loadmat(tmp_path / "c.mat")["coefficients"], arrays["coefficients"])
     offset_hz = 123e6
     phase = np.radians(table.phase_deg) - 2 * np.pi * (145.5e9 + offset_hz) * table.delay_ns * 1e-9
@@ -75,7 +73,7 @@ def test_every_published_model_gives_a_valid_scene(name, tmp_path):
 
 
 def test_a_scene_keeps_the_users_bench_and_names(cli, analysed, tmp_path):
-    text = shipped_config("d2d-145ghz").read_text(encoding="utf-8")
+    text = init("d2d-145ghz", tmp_path / "preset.toml").read_text(encoding="utf-8")
     (tmp_path / "horn.csv").write_text("angle_deg,gain_db\n0,0\n6.5,-3\n180,-40\n")
     (tmp_path / "mine.toml").write_text(text.replace('beamwidth = "13 deg"', 'pattern = "horn.csv"'), "utf-8")
     out = tmp_path / "elsewhere" / "scene.toml"
@@ -96,10 +94,31 @@ def test_a_fitted_model_gives_back_its_campaign(analysed):
 
 def test_distances_outside_the_measured_range_are_said(cli, tmp_path):
     assert not cli("generate", "indoor-los", "--distance", "16m:32m", "--out", tmp_path / "a.csv").err
-    assert (
-        "16 m to 32 m" in cli("generate", "indoor-los", "--distance", "5m", "--out", tmp_path / "b.csv").err
-    )
+    said = cli("generate", "indoor-los", "--distance", "5m", "--out", tmp_path / "b.csv").err
+    assert "[model-extrapolated]" in said and "16 m to 32 m" in said
     assert set(pd.read_csv(tmp_path / "b.csv").distance_m) == {5}
+
+
+def test_a_weak_model_an_assumed_bench_and_impossible_spreads_are_said(tmp_path):
+    links = street(8, "LoS", 2).assign(tx_beamwidth_deg=13, rx_beamwidth_deg=13)
+    with warns("weak-model", "rests on 8 links"):
+        generate(write_summary(tmp_path, links), links=1)
+    with warns("bench-assumed", "preset d2d-145ghz"):
+        generate(tmp_path, tmp_path / "scene.toml", links=1)
+    # No paths give an angular spread under that of the beam, which is 0.096.
+    with warns("spreads-clipped", "4 of 4"):
+        clipped = generate(write_summary(tmp_path, links.assign(angular_spread_rx=0.03)), links=4).links
+    assert clipped.clipped.all()
+    assert list(clipped.angular_spread_rx) == pytest.approx([0.096] * 4, abs=0.003)
+
+
+def test_a_bench_of_another_band_is_said(tmp_path):
+    text = init("d2d-145ghz", tmp_path / "a.toml").read_text(encoding="utf-8")
+    (tmp_path / "a.toml").write_text(
+        text.replace('"146 GHz', '"206 GHz').replace('"145 GHz', '"205 GHz'), "utf-8"
+    )
+    with warns("bench-mismatch", "145.5 GHz"):
+        generate("d2d-los", tmp_path / "scene.toml", links=1, bench=tmp_path / "a.toml")
 
 
 def test_mistakes_are_named_and_write_nothing(cli, analysed, tmp_path):

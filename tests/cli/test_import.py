@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.io
 
+import thzsounder
+from tests.codes import warns
 from tests.storage.formats.samples import DB, FREQUENCY_HZ, S21, one_path, rows, s2p, save
-from thzsounder._jobs.import_ import import_sweeps
-from thzsounder.core.errors import InputError, SounderWarning
+from thzsounder import InputError, SounderWarning, import_sweeps
 from thzsounder.core.physics import free_space_response
-from thzsounder.storage.hdf5.reader import open_recording
 
 POSES = [(20, 0), (20, 5), (100, 0), (100, 5)]
 MANIFEST = "file,distance_cm,rx_azimuth_deg\n" + "".join(f"data/{d}cm_{a}deg.s2p,{d},{a}\n" for d, a in POSES)
@@ -33,7 +33,7 @@ def test_poses_from_a_pattern(cli, tmp_path, files):
     pattern = "{distance}_{rx_azimuth_deg}.s2p"
     options = ["--tx-gain", "24.8dBi", "--rx-gain", "19", "--tx-beamwidth", "omni", "--rx-beamwidth", "13deg"]
     shown = cli("import", files, "--pattern", pattern, "--out", "a.h5", "--condition", "los", *options)
-    recording = open_recording("a.h5")
+    recording = thzsounder.open("a.h5")
     assert_campaign(recording)
     assert "4 sweeps in 2 links" in shown.out and "0.2 to 1 (2 values)" in shown.out and not shown.err
     assert recording.tx_antenna.omni and recording.tx_antenna.gain_dbi == 24.8
@@ -54,12 +54,12 @@ def test_poses_from_a_pattern(cli, tmp_path, files):
 )
 def test_poses_from_a_manifest(cli, tmp_path, text, files):
     cli("import", *files, "--manifest", save(tmp_path / "poses.csv", text, "utf-16"), "--out", "a.h5")
-    assert_campaign(open_recording("a.h5"))
+    assert_campaign(thzsounder.open("a.h5"))
 
 
 def test_links_described_in_a_manifest(tmp_path):
     text = "File;Link;Environment;Condition;Humidity (%);Who\ndata/20cm_0deg.s2p;=A;Büro;Non-LoS;40,5;me\n"
-    with pytest.warns(SounderWarning, match="'Who' was not used"):
+    with warns("unused-column", "'Who' was not used"):
         (link,) = import_sweeps(manifest=save(tmp_path / "m.csv", text, "cp1252")).links
     assert (link.name, link.environment, link.condition, link.humidity_percent) == (
         "=A",
@@ -90,8 +90,10 @@ def test_faults_of_a_manifest(tmp_path, text, options, message):
 def test_sweeps_with_no_pose_are_links_of_their_own():
     names = [link.name for link in import_sweeps("data", distance="2 m").links]
     assert names == ["20cm_0deg", "20cm_5deg", "100cm_0deg", "100cm_5deg"]
-    with pytest.warns(SounderWarning, match="3 sweep.* repeat"):
+    with warns("kept-apart", "3 sweep.* repeat"):
         assert len(import_sweeps("data", link="desk").links) == 1
+    with warns("repeats-averaged", "3 sweep.* repeat"):
+        assert len(import_sweeps("data", link="desk", average=True).links) == 1
 
 
 def test_a_scan_in_each_file_or_across_files():
@@ -104,7 +106,7 @@ def test_a_scan_in_each_file_or_across_files():
 
 def test_files_left_out_are_told(tmp_path):
     save(tmp_path / "data" / "test.s2p", s2p())
-    with pytest.warns(SounderWarning, match="Left out.*test.s2p"):
+    with warns("files-left-out", "Left out.*test.s2p"):
         assert_campaign(import_sweeps("data", pattern="{distance}_{rx_azimuth}"))
     with pytest.raises(InputError, match="does not match the pattern"):
         import_sweeps("data/*", pattern="{distance}_{rx_azimuth}")
@@ -129,7 +131,7 @@ def test_the_shape_of_the_public_300_ghz_set(cli, layout):
     options = "--variable cfr --values db --frequency freqs_I --names file_name_list --skip imag --sort-names"
     pattern = "{distance_cm}cm.mat/*cm{rx_azimuth_deg}d*"
     shown = cli("import", "*cm.mat", *options.split(), "--pattern", pattern, "--out", "a.h5")
-    recording = open_recording("a.h5")
+    recording = thzsounder.open("a.h5")
     assert recording.s21.shape == (38, 4096) and recording.magnitude_only and "no phase" in shown.out
     assert recording.rx_azimuth_deg[:3].tolist() == [0, 10, 11] and len(recording.links) == 2
     expected = -recording.distance_m * 25 - recording.rx_azimuth_deg
@@ -146,7 +148,7 @@ def test_background_then_thru(cli, tmp_path):
     for name, s21 in (("a", SOUNDER * CHANNEL + leak), ("thru", SOUNDER), ("empty", leak)):
         save(tmp_path / "raw" / f"{name}.s2p", s2p(s21, WIDE_HZ))
     cli("import", "raw", "--thru", "raw/thru.s2p", "--background", "raw/empty.s2p", "--out", "a.h5")
-    recording = open_recording("a.h5")
+    recording = thzsounder.open("a.h5")
     np.testing.assert_allclose(recording.s21, [CHANNEL], rtol=1e-5)
     assert [each["name"] for each in recording.metadata["inputs"]] == ["a.s2p", "empty.s2p", "thru.s2p"]
 
@@ -181,7 +183,8 @@ def test_zero_phase_and_empty_sweeps_are_told():
     with pytest.warns(SounderWarning) as caught:
         recording = import_sweeps("a.npz")
     assert recording.magnitude_only and recording.done.tolist() == [True, False]
-    assert [str(each.message) for each in caught] == list(recording.warnings) and len(caught) == 2
+    assert [str(each.message) for each in caught] == list(recording.warnings)
+    assert {each.message.code for each in caught} == {"zero-phase", "empty-sweeps"}
 
 
 @pytest.mark.parametrize(

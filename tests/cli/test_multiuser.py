@@ -6,10 +6,8 @@ import pandas as pd
 import pytest
 
 from tests.analysis.generator.sounder import ALL_ROUND, HORN, sweep
-from thzsounder._jobs.multiuser import multiuser
-from thzsounder.core.errors import InputError, SounderWarning
-from thzsounder.core.recording import Recording
-from thzsounder.storage.hdf5.writer import write_recording
+from tests.codes import warns
+from thzsounder import InputError, Recording, import_sweeps, multiuser
 
 FREQUENCY_HZ = np.linspace(145e9, 146e9, 64)
 NOISE_DBM = -173.975 + 90 + 10
@@ -54,11 +52,9 @@ def test_one_user_meets_the_link_budget():
 
 
 def test_two_users_in_one_beam_saturate_analog_and_mrc_only():
-    with (
-        pytest.warns(SounderWarning, match="No bearings"),
-        pytest.warns(SounderWarning, match="share a beam"),
-    ):
+    with warns("no-bearings") as caught:
         table = capacity(multiuser(recording(), list(USERS), powers_dbm=[20, 30]))
+    assert [each.message.code for each in caught] == ["no-bearings", "shared-beam"]
     rise = table.loc[30] - table.loc[20]
     assert max(rise.analog, rise.mrc) < 0.01
     assert (rise.zf, rise.mmse) == pytest.approx((np.log2(10),) * 2, abs=0.01)
@@ -70,7 +66,7 @@ def test_bearings_spread_the_users_out():
         capacity(multiuser(recording(), ["a"])).to_numpy(), abs=0.01
     )
     assert both.summary["users"][1]["beam_azimuth_deg"] == 300
-    with pytest.warns(SounderWarning, match="rounded to -60°"):
+    with warns("bearing-rounded", "rounded to -60°"):
         assert multiuser(recording(), list(USERS), bearings_deg=[0, 303]).uplink.equals(both.uplink)
 
 
@@ -82,7 +78,7 @@ def test_the_receiver_can_be_the_transmitting_end():
 
 
 def test_a_peer_interferes_only_when_it_points_at_the_receiver():
-    with pytest.warns(SounderWarning, match="share a beam"):
+    with warns("shared-beam", "share a beam"):
         peers = multiuser(recording(), list(USERS), bearings_deg=[0, 0], trials=2000).peer_to_peer
     own = peers[peers.user == "a"]
     jammed = own.capacity_bit_s_hz < 2
@@ -92,17 +88,28 @@ def test_a_peer_interferes_only_when_it_points_at_the_receiver():
 
 
 def test_more_users_than_beams_is_explained(tmp_path):
-    with pytest.warns(SounderWarning, match=r"more users \(2\) than beams \(1\)"):
+    with warns("too-few-beams", r"more users \(2\) than beams \(1\)"):
         multiuser(recording(rx_deg=ALL_ROUND[:1]), list(USERS), tmp_path, bearings_deg=[0, 0])
     table = pd.read_csv(tmp_path / "uplink.csv")
     assert set(table[table.capacity_bit_s_hz.isna()].receiver) == {"zf"}
     assert set(table[table.receiver == "zf"].notes) == {"more users than beams"}
 
 
+def test_a_best_beam_that_the_others_lack_is_said():
+    with warns("beam-missing", "'a'"):
+        multiuser(recording(rx_deg=ALL_ROUND[:10]), list(USERS), bearings_deg=[0, 30])
+
+
+def test_users_who_were_not_turned_cannot_point_at_random():
+    with warns("one-direction"):
+        study = multiuser(recording(tx_deg=ALL_ROUND[:1]), list(USERS), bearings_deg=[0, 90])
+    assert (study.peer_to_peer.groupby("user").sinr_db.nunique() == 1).all()
+
+
 def test_the_sounders_own_noise_is_pointed_out():
-    with pytest.warns(SounderWarning, match=r"Above 2[56] dBm the sounder's own noise"):
+    with warns("multiuser-noise", r"Above 2[56] dBm the sounder's own noise"):
         multiuser(recording(noise_db=-100), list(USERS), bearings_deg=[0, 90])
-    with pytest.warns(SounderWarning, match="tenth of the power of 'a'"):
+    with warns("multiuser-noise", "tenth of the power of 'a'"):
         multiuser(recording(noise_db=-70), ["a"])
 
 
@@ -121,7 +128,7 @@ def test_magnitudes_alone_are_refused():
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
     path = tmp_path_factory.mktemp("multiuser") / "users.h5"
-    write_recording(path, recording())
+    import_sweeps(recording(), path)
     return path
 
 
@@ -166,7 +173,7 @@ def test_a_further_coordinate_that_varies_is_picked_and_never_mixed(cli, tmp_pat
         rx_azimuth_deg=np.tile(one.rx_azimuth_deg, 2),
         coordinates={"holder_deg": np.repeat([0, 45], len(one))},
     )
-    write_recording(tmp_path / "a.h5", both)
+    import_sweeps(both, tmp_path / "a.h5")
     refusal = cli("multiuser", tmp_path / "a.h5", "--user", "a", fails=True).err
     assert "several values of holder_deg (0, 45)" in refusal and "--where holder_deg=0" in refusal
     cli("multiuser", tmp_path / "a.h5", "--user", "a", "--where", "holder_deg=0")

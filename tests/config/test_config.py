@@ -8,14 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thzsounder._jobs.bench.check import check
-from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
+from thzsounder import InputError, SafetyError, check, init, run
+from thzsounder.acquisition.campaign import PRESETS, load_campaign
 from thzsounder.acquisition.plan import VISIT, make_route
 from thzsounder.config.campaign import config_model
 from thzsounder.config.fields import Settings
 from thzsounder.config.scan import scan_values, snake
 from thzsounder.core.coordinates import KNOWN
-from thzsounder.core.errors import InputError, SafetyError
 
 OVER_THE_AIR = {"method": "over-the-air", "distance": "50 cm"}
 
@@ -51,7 +50,7 @@ def test_a_preset_never_drives_a_real_bench(cli, out):
     [(codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (b"", "utf-16-be"), (b"", "cp1252")],
 )
 def test_a_config_saved_on_windows_reads_the_same(tmp_path, mark, encoding):
-    text = shipped_config("microcell-145ghz").read_text(encoding="utf-8")
+    text = init("microcell-145ghz", tmp_path / "preset.toml").read_text(encoding="utf-8")
     (tmp_path / "a.toml").write_bytes(mark + text.replace("\n", "\r\n").encode(encoding))
     assert load_campaign(tmp_path / "a.toml").text == text
 
@@ -68,7 +67,7 @@ def test_a_config_saved_on_windows_reads_the_same(tmp_path, mark, encoding):
 def test_a_typing_slip_is_shown_with_its_fix(tmp_path, line, hint):
     (tmp_path / "a.toml").write_text(f"[sweep]\n{line}\n", encoding="utf-8")
     with pytest.raises(InputError, match=f"(?s)line 2.*{hint}"):
-        load_campaign(tmp_path / "a.toml")
+        check(tmp_path / "a.toml")
 
 
 @pytest.mark.parametrize(
@@ -103,7 +102,7 @@ def test_a_typing_slip_is_shown_with_its_fix(tmp_path, line, hint):
 )
 def test_a_mistake_is_named(config, changes, message):
     with pytest.raises(InputError, match=message):
-        load_campaign(config(changes))
+        check(config(changes))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +128,6 @@ def test_a_mistake_is_named(config, changes, message):
     ],
 )
 def test_an_unsafe_plan_is_refused_before_anything_starts(config, out, watch, changes, message):
-    from thzsounder._jobs.bench.run import run
 
     with pytest.raises(SafetyError, match=message):
         run(config(changes), out, simulate=True)

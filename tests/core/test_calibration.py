@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal.windows import dpss
 
+from tests.codes import warns
+from thzsounder import InputError
 from thzsounder.core.calibration import (
     _slepian,
     drift_factor,
@@ -10,7 +12,6 @@ from thzsounder.core.calibration import (
     over_the_air_response,
     thru_response,
 )
-from thzsounder.core.errors import InputError, SounderWarning
 
 C = 299_792_458.0
 BANDS = [(145e9, 146e9, 1001), (140e9, 144e9, 801), (240e9, 300e9, 4096), (145e9, 146e9, 101)]
@@ -61,7 +62,7 @@ def test_echoes_beyond_the_window_are_gone_up_to_the_band_edges(band):
 
 def test_a_reference_full_of_echoes_warns():
     frequency = np.linspace(*BANDS[0])
-    with pytest.warns(SounderWarning, match="doubtful"):
+    with warns("reference-echoes", "doubtful"):
         over_the_air_response(frequency, 1 + 0.8 * tone(frequency, 30e-9), 1.0, gain_db=42)
 
 

@@ -1,6 +1,7 @@
 import pytest
 
-from thzsounder.core.errors import InputError, SounderWarning
+from tests.codes import warns
+from thzsounder import InputError, SounderWarning
 from thzsounder.core.text import read_text
 
 TEXT = "link,note\nBüro,Größe 20 °C; 5 µm\n"
@@ -19,7 +20,7 @@ def test_the_same_text_however_it_was_saved(tmp_path, encoding, line_end):
 @pytest.mark.parametrize(("name", "page"), [("Коридор", "cp1251"), ("走廊", "gbk"), ("、廊下", "cp932")])
 def test_another_code_page_keeps_its_numbers_and_is_told(tmp_path, name, page):
     (tmp_path / "a").write_bytes(f"link,distance_m\n{name},2.5\n".encode(page))
-    with pytest.warns(SounderWarning, match="line 2"):
+    with warns("garbled-text", "line 2"):
         assert read_text(tmp_path / "a").endswith(",2.5\n")
 
 

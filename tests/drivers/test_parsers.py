@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thzsounder.drivers.faults import PassingFault
+from thzsounder.drivers import PassingFault
 from thzsounder.drivers.motion import grbl, newport, velmex, zaber
 from thzsounder.drivers.motion.standa import frames as ximc
 from thzsounder.drivers.motion.thorlabs import frames as apt
@@ -89,7 +89,8 @@ def test_any_bytes_give_a_value_or_a_passing_fault(parser, good, value, data):
     except PassingFault as fault:
         assert len(str(fault)) < 400
     else:
-        assert result is None or type(result) is type(value)
+        # Only a Zaber and GRBL send lines that are no reply, which give `None`.
+        assert isinstance(result, type(value) | None if good[:1] in b"@<" else type(value))
 
 
 @given(st.lists(st.floats(-1e30, 1e30), min_size=1, max_size=50))

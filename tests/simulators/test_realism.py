@@ -6,10 +6,9 @@ from scipy.special import fresnel
 
 import thzsounder
 from tests.acquisition.kit import true_s21, write_config
+from thzsounder import Antenna, Link, Pose
 from thzsounder.acquisition.campaign import load_campaign, shipped_config
 from thzsounder.config.scene import HornSettings, SceneSettings
-from thzsounder.core.antenna import Antenna
-from thzsounder.core.pose import Link, Pose
 from thzsounder.simulators.beams import Horn
 from thzsounder.simulators.channel import Channel
 from thzsounder.simulators.clock import Clock

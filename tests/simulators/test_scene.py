@@ -6,7 +6,6 @@ import pytest
 
 import thzsounder
 from tests.acquisition.kit import true_s21, write_config
-from thzsounder.acquisition.campaign import shipped_config
 from thzsounder.core.gas import air_db_per_km
 
 C = 299_792_458.0
@@ -64,7 +63,7 @@ def test_the_chamber_lands_on_the_table_that_it_was_tuned_to(tmp_path):
 
 
 def test_an_ideal_chamber_gives_the_exponent_of_free_space(tmp_path):
-    text = shipped_config("chamber-300ghz").read_text(encoding="utf-8")
+    text = thzsounder.init("chamber-300ghz", tmp_path / "preset.toml").read_text(encoding="utf-8")
     (tmp_path / "ideal.toml").write_text(text[: text.index("[scene]")], encoding="utf-8")
     fits = sweeps_of(tmp_path / "ideal.toml", tmp_path).summary["campaign"]["groups"][0]["path_loss"]
     for kind in ("omni", "maxdir"):

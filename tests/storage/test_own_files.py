@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 from thzsounder.storage.own_files import OwnFiles
 
 

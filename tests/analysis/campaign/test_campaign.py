@@ -12,8 +12,9 @@ from tests.analysis.campaign.tables import (
     links_table,
     street,
 )
+from tests.codes import assert_found
+from thzsounder import InputError, fit_pathloss
 from thzsounder.analysis.campaign.fits import CampaignSettings, fit_campaign
-from thzsounder.core.errors import InputError
 from thzsounder.core.physics import free_space_loss_db
 
 DISTANCE_M = np.array([1.0, 2, 5, 10, 20])
@@ -69,12 +70,19 @@ def test_recordings_pool_unless_their_antenna_gains_are_still_in():
     fits = fit(pair.assign(antenna_gains_removed=False))
     assert len(fits.groups) == 2
     assert fits.summary["groups"][0]["path_loss"]["omni"]["close_in"] is None
-    assert "intercept includes them" in fits.warnings[0]
+    assert_found(fits.warnings, "gains-in-intercept", "intercept includes them")
 
 
 def test_pooling_different_horns_is_said():
     pair = joined(free_space(rx_beamwidth_deg=13), free_space(recording="b.h5", rx_beamwidth_deg=30))
-    assert "Rx beamwidths run from 13° to 30°" in fit(pair).warnings[0]
+    assert_found(fit(pair).warnings, "mixed-beamwidths", "Rx beamwidths run from 13° to 30°")
+
+
+def test_a_short_range_of_distances_is_said():
+    distance = np.array([10, 12, 15.0])
+    fits = fit(links_table(distance, free_space_loss_db(145.5e9, distance)))
+    assert_found(fits.warnings, "short-distance-range", "10 m to 15 m")
+    assert not fit(free_space()).warnings
 
 
 def test_bands_meet_only_in_the_frequency_models():
@@ -102,7 +110,7 @@ def test_links_below_the_noise_floor_are_censored_not_dropped():
     fits = fit(links)
     omni = fits.groups[0].path_loss["omni"]
     assert (omni.censored, omni.floating_intercept["exponent"]) == (lost.sum(), pytest.approx(3, abs=0.06))
-    assert "below the noise floor" in fits.warnings[0]
+    assert_found(fits.warnings, "censored-links", f"{lost.sum()} of 600")
 
 
 @pytest.mark.parametrize("distance", [[3.0], [3.0, 5.0], [np.nan] * 4])
@@ -120,7 +128,7 @@ def test_published_chamber_powers_give_their_tilt_losses_and_exponent():
     assert list(losses) == pytest.approx([0, 2.12, 5.95, 11.17, 16.98, 22.42, 28.64], abs=0.006)
     assert 12 < group["misalignment"]["rx_azimuth"]["beamwidth_deg"] < 16
     assert group["misalignment"]["rx_azimuth"]["sigma_db"] == pytest.approx(losses.std(ddof=0), rel=0.02)
-    assert "close-in exponent misleads" in fits.warnings[0]
+    assert_found(fits.warnings, "close-in-misfit")
 
 
 def test_exponent_per_frequency_and_sub_band_models():
@@ -137,7 +145,7 @@ def test_noisy_responses_stay_out_of_the_exponent_per_frequency():
     responses[8] = responses[8][0], responses[8][1] + 10
     fits = fit_campaign(links, sweeps, paths, responses)
     assert fits.summary["groups"][0]["exponent_per_frequency"]["mean"] == pytest.approx(2)
-    assert any("leaves out 1 link" in warning for warning in fits.warnings)
+    assert_found(fits.warnings, "links-left-out", "leaves out 1 link")
 
 
 def test_decay_constants():
@@ -158,4 +166,4 @@ def test_humidity_slope_ignores_an_error_that_belongs_to_the_distance():
 
 def test_a_reference_distance_must_be_positive():
     with pytest.raises(InputError, match="above 0 m"):
-        CampaignSettings(reference_distance_m=0)
+        fit_pathloss(free_space(), reference_distance_m=0)

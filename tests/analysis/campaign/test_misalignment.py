@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from tests.analysis.campaign.tables import ANGLES
+from thzsounder import Antenna
 from thzsounder.analysis.campaign.misalignment import beamwidth_deg, beamwidths, tilt_cuts
-from thzsounder.core.antenna import Antenna
 
 HORN = Antenna(beamwidth_deg=13, sidelobe_db=-25)
 

@@ -6,15 +6,20 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
+from tests.codes import warns
+from thzsounder import InputError, fit_pathloss
 from thzsounder.analysis.campaign import pathloss as models
-from thzsounder.analysis.campaign.pathloss import Losses, fit_models
+from thzsounder.analysis.campaign.pathloss import Losses
 from thzsounder.core.physics import free_space_loss_db
 
 CHAMBER = Path(__file__).parents[2] / "data" / "chamber-peak-power.csv"
 
 
 def coverage(draw_fit, truth, trials=1500):
-    """The share of seeded trials whose interval holds the truth, by parameter."""
+    """The share of seeded trials whose interval holds the truth, by parameter.
+
+    The trials call the models themselves, since reading a table for each would take minutes.
+    """
     rng = np.random.default_rng(1)
     fits = [draw_fit(rng) for _ in range(trials)]
     return {
@@ -33,16 +38,22 @@ def street(rng, links, limit_db=np.inf, **options):
     return Losses(distance, np.minimum(loss, limit_db), loss > limit_db, **options)
 
 
+def fitted(distance_m, loss_db, columns=(), **options):
+    table = pd.DataFrame({"distance_m": distance_m, "path_loss_db": loss_db, **dict(columns)})
+    return fit_pathloss(table, **options)
+
+
 def test_published_chamber_powers_give_the_known_exponent():
     aligned = pd.read_csv(CHAMBER).query("tilt_deg == 0")
-    fit = models.floating_intercept(Losses(aligned.distance_m.to_numpy(), -aligned.peak_power_db.to_numpy()))
+    fit = fit_pathloss(aligned, gain_column="peak_power_db").floating_intercept
     assert fit["exponent"] == pytest.approx(1.827, abs=5e-4)
     assert (fit["intercept_db"], fit["sigma_db"]) == pytest.approx((35.84, 0.43), abs=5e-3)
 
 
 def test_floating_intercept_agrees_with_scipy():
     losses = street(np.random.default_rng(0), 12)
-    fit, line = models.floating_intercept(losses), stats.linregress(losses.distance_db, losses.loss_db)
+    fit = fitted(losses.distance_m, losses.loss_db).floating_intercept
+    line = stats.linregress(10 * np.log10(losses.distance_m), losses.loss_db)
     assert fit.intervals["exponent"] == pytest.approx(stats.t.interval(0.95, 10, line.slope, line.stderr))
     assert fit.intervals["intercept_db"] == pytest.approx(
         stats.t.interval(0.95, 10, line.intercept, line.intercept_stderr)
@@ -53,11 +64,12 @@ def test_floating_intercept_agrees_with_scipy():
 def test_free_space_gives_exponent_two_in_every_model(reference_m):
     distance, frequency = np.tile(np.geomspace(0.2, 30, 10), 2), np.repeat([145e9, 300e9], 10)
     loss = free_space_loss_db(frequency, distance)
-    both = fit_models(Losses(distance, loss, frequency_hz=frequency), reference_m)
+    with warns("rows-pooled", "differ in frequency"):
+        both = fitted(distance, loss, {"frequency_hz": frequency}, reference_distance_m=reference_m)
     assert [both.models[name]["exponent"] for name in ("close_in", "abg", "cif")] == pytest.approx([2] * 3)
     assert (both.abg["frequency_exponent"], both.abg["intercept_db"]) == pytest.approx((2, 32.448), abs=1e-3)
     assert both.cif["b"] == pytest.approx(0, abs=1e-9)
-    one = fit_models(Losses(distance[:10], loss[:10]))
+    one = fitted(distance[:10], loss[:10])
     assert one.floating_intercept["intercept_db"] == pytest.approx(75.68, abs=5e-3)
     assert one.two_slope["bic_gain"] < 0
     json.dumps([one.summary, both.summary], allow_nan=False)
@@ -66,7 +78,7 @@ def test_free_space_gives_exponent_two_in_every_model(reference_m):
 def test_two_slope_finds_an_exact_breakpoint():
     distance = np.geomspace(1, 200, 25)
     loss = 70 + 20 * np.log10(distance) + 20 * np.log10(np.maximum(distance / 23, 1))
-    fit = models.two_slope(Losses(distance, loss))
+    fit = fitted(distance, loss).two_slope
     found = [fit[name] for name in ("exponent_near", "exponent_far", "intercept_db", "breakpoint_m")]
     assert found == pytest.approx([2, 4, 70, 23], rel=1e-3)
     assert fit["bic_gain"] > 10
@@ -91,18 +103,16 @@ def test_censored_fit_maximises_the_likelihood_and_keeps_the_slope():
 
 @pytest.mark.parametrize(("limit_db", "exponent_rises"), [(100, False), (130, True)])
 def test_a_bound_moves_an_exact_fit_only_if_it_contradicts_it(limit_db, exponent_rises):
-    losses = Losses(np.array([1, 3.0, 10, 100]), np.array([70, 70 + 20 * np.log10(3), 90, limit_db]))
-    fit = models.floating_intercept(Losses(losses.distance_m, losses.loss_db, np.arange(4) == 3))
+    loss = [70, 70 + 20 * np.log10(3), 90, limit_db]
+    fit = fitted([1, 3, 10, 100], loss, max_loss_db=limit_db).floating_intercept
     assert (fit["exponent"] > 2.001) == exponent_rises
 
 
 def test_even_weights_undo_a_crowd_of_links_at_one_distance():
     distance = np.array([1, 10] + [100] * 7, dtype=float)
     loss = np.array([70, 95] + [110] * 7, dtype=float)
-    assert models.floating_intercept(Losses(distance, loss))["exponent"] < 1.95
-    assert models.floating_intercept(Losses(distance, loss, even_weights=True))["exponent"] == pytest.approx(
-        2
-    )
+    assert fitted(distance, loss).floating_intercept["exponent"] < 1.95
+    assert fitted(distance, loss, even_weights=True).floating_intercept["exponent"] == pytest.approx(2)
 
 
 @pytest.mark.parametrize(
@@ -149,9 +159,8 @@ def test_two_slope_intervals_cover_the_truth():
 
 @pytest.mark.parametrize(
     ("distance", "reason"),
-    [([], "has 0"), ([1, 2], "3 or more links"), ([5, 5, 5.01], "different distances")],
+    [([1], "has 1"), ([1, 2], "3 or more links"), ([5, 5, 5.01], "different distances")],
 )
 def test_too_little_data_is_said_not_fitted(distance, reason):
-    fits = fit_models(Losses(np.array(distance, dtype=float), 80.0 + np.arange(len(distance))))
-    assert not fits.models
-    assert reason in fits.not_fitted["floating_intercept"]
+    with pytest.raises(InputError, match=reason):
+        fitted(distance, 80.0 + np.arange(len(distance)))

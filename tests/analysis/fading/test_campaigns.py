@@ -1,32 +1,26 @@
 """Gamma mixtures on whole campaigns: the simulated chamber, and sweeps measured in Brno."""
 
 import numpy as np
-import pandas as pd
+import pytest
 from scipy import io, stats
 
-from thzsounder._jobs.bench.run import run
-from thzsounder._jobs.fit_fading import fit_mixture
-from thzsounder.analysis.fading.stage import FadingSettings, fit_link
-from thzsounder.core.pose import POSE_FIELDS
+from thzsounder import ergodic_capacity, fit_mixture, run, sweep_snr
 
 
+@pytest.mark.filterwarnings("ignore:The samples are worth only")
 def test_gamma_mixtures_pass_ks_on_all_171_chamber_sweeps(cli, tmp_path):
     cli("init", "chamber-300ghz", "--out", tmp_path / "chamber.toml")
     recording = run(tmp_path / "chamber.toml", tmp_path / "chamber.h5", simulate=True)
-    poses = pd.DataFrame({name: getattr(recording, name) for name in POSE_FIELDS})
-    sweeps = poses.assign(sweep=poses.index, below_noise_floor=False)
-    bandwidth_hz = np.ptp(recording.frequency_hz)
-    links = [
-        fit_link(recording.read_s21, rows, np.empty(0), bandwidth_hz, FadingSettings())
-        for _, rows in sweeps.groupby("distance_m")
-    ]
-    mixtures = pd.concat([link.tables["gamma_mixtures"] for link in links])
-    assert len(mixtures) == 171
-    assert set(mixtures["ks_level"]) == {0.005}
-    assert mixtures["ks_passed"].all()
-    assert ((mixtures["method"] == "em") & (mixtures["components"] == 4)).mean() >= 0.95
-    aligned = [link.tables["capacity_links"]["capacity_gbit_s"][0] for link in links]
-    assert aligned == sorted(aligned, reverse=True)
+    snr = sweep_snr(recording.s21, 60e9, tx_power_dbm=0, noise_figure_db=10)
+    fits = [fit_mixture(each, family="gamma") for each in snr]
+    assert len(fits) == 171
+    assert {fit.metrics["ks_level"] for fit in fits} == {0.005}
+    assert all(fit.metrics["ks_passed"] for fit in fits)
+    assert np.mean([(fit.method, fit.components) == ("em", 4) for fit in fits]) >= 0.95
+    aligned = np.flatnonzero(recording.rx_azimuth_deg == 0)
+    by_distance = aligned[np.argsort(recording.distance_m[aligned])]
+    capacities = [ergodic_capacity(fits[sweep], 60e9).capacity_gbit_s for sweep in by_distance]
+    assert len(capacities) == 9 and capacities == sorted(capacities, reverse=True)
 
 
 def test_gamma_mixtures_pass_ks_on_the_16_brno_sweeps(shared):

@@ -3,11 +3,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from thzsounder._jobs.fit_fading import fit_fading, fit_mixture
-from thzsounder.analysis.fading.capacity import ergodic_capacity
+from thzsounder import InputError, ergodic_capacity, fit_fading, fit_mixture
 from thzsounder.analysis.fading.distributions import Mixture
 from thzsounder.analysis.fading.result import FadingFit
-from thzsounder.core.errors import InputError
 
 
 def gamma(shape, rate):

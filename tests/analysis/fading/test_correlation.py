@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from tests.analysis.fading.links import fitted
+from tests.codes import assert_found
 from thzsounder import SounderWarning, fit_fading, fit_mixture
 from thzsounder.analysis.fading.correlation import SerialCorrelation
 
@@ -76,8 +77,11 @@ def test_sorted_or_grouped_samples_are_independent(second):
     joined = np.concatenate(
         [random.normal(0, 1, 700), random.normal(*second, 1300), random.normal(-9, 1, 200)]
     )
-    for samples in (joined, joined[:2000], np.sort(joined), random.permutation(joined).round()):
-        assert SerialCorrelation.of(samples).effective == len(samples)
+    shuffled = random.permutation(joined).round()
+    for samples in (joined, joined[:2000], np.sort(joined), shuffled):
+        fit = fit_mixture(samples, family="gaussian", components=1)
+        assert fit.metrics["effective_samples"] == len(samples)
+    assert_found(fit_mixture(np.sort(joined), family="gaussian", components=1).notes, "samples-ordered")
 
 
 def test_a_slope_is_worth_few_samples_and_says_so():

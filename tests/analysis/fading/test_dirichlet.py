@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from thzsounder._jobs.fit_fading import fit_mixture
+from thzsounder import fit_mixture
 from thzsounder.analysis.fading.dirichlet import VariationalUpdate, stick_posterior
 from thzsounder.analysis.fading.em import Batch, run_em
 from thzsounder.analysis.fading.kernels import GammaKernel

@@ -7,10 +7,8 @@ import pandas as pd
 import pytest
 from scipy import integrate, stats
 
-from thzsounder._jobs.fit_fading import fit_fading
+from thzsounder import InputError, draw_fading, fit_fading
 from thzsounder.analysis.fading.metrics import METRICS
-from thzsounder.analysis.fading.samples import draw_fading
-from thzsounder.core.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:thzsounder")
 

@@ -6,9 +6,7 @@ from scipy import stats
 from sklearn.mixture import GaussianMixture
 
 from tests.analysis.fading.test_families import AWKWARD
-from thzsounder._jobs.fit_fading import fit_mixture
-from thzsounder.analysis.fading.samples import draw_fading
-from thzsounder.core.errors import InputError
+from thzsounder import InputError, draw_fading, fit_mixture
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:thzsounder")
 

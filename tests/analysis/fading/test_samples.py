@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import constants, stats
 
-from thzsounder.analysis.fading.samples import draw_fading, sweep_snr
-from thzsounder.core.errors import InputError
+from thzsounder import InputError, draw_fading, sweep_snr
 
 
 def test_mean_power_is_the_number_of_paths_or_one():

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from tests.analysis.fading.links import fitted, joined, two_ray
+from thzsounder import InputError
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
 from thzsounder.analysis.fading.sweeps import point_snr_db
-from thzsounder.core.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:thzsounder")
 

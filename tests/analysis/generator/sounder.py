@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from thzsounder.core.antenna import Antenna
-from thzsounder.core.pose import Link
-from thzsounder.core.recording import Recording
+from thzsounder import Antenna, Link, Recording
 
 HORN = Antenna(gain_dbi=21, beamwidth_deg=13)
 ALL_ROUND = np.arange(0.0, 360, 10)

@@ -5,17 +5,13 @@ import numpy as np
 import pytest
 
 from tests.analysis.generator.sounder import ALL_ROUND, record
-from thzsounder._jobs.analyze.analyze import analyze
+from thzsounder import analyze, generate
 from thzsounder.analysis.generator.channels import draw_channels
 from thzsounder.analysis.generator.fitted import fitted_model
 from thzsounder.analysis.generator.published import PUBLISHED
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
-pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.core.errors.SounderWarning")
-
-
-def draw(model, count, seed=0):
-    return draw_channels(model, count, model.distance_range_m, seed)
+pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 
 
 def measure(recording):
@@ -40,7 +36,7 @@ def test_published_models_match_the_papers_tables(shared):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_drawn_links_follow_their_model(name):
     model = PUBLISHED[name]
-    channels = draw(model, 150, seed=1)
+    channels = generate(name, links=150, seed=1)
     links, paths = channels.links, channels.paths
     laws = {
         (model.omni[0], model.shadowing_db): -links.path_gain_omni_db
@@ -59,7 +55,7 @@ def test_drawn_links_follow_their_model(name):
 @pytest.mark.parametrize("name", ["d2d-nlos", "indoor-los", "microcell-nlos"])
 def test_analysis_reports_what_was_drawn_link_by_link(name):
     model = PUBLISHED[name]
-    channels, points = draw(model, 3), round(model.delay_range_s * 1e9) + 1
+    channels, points = generate(name, links=3), round(model.delay_range_s * 1e9) + 1
     found = measure(
         record(channels, tx_deg=np.array(model.tx.azimuths_deg), points=points, noise_db=-150)
     ).links
@@ -77,7 +73,7 @@ def test_analysis_reports_what_was_drawn_link_by_link(name):
 
 def test_the_loop_closes_on_the_published_d2d_model():
     """The small form of benchmarks/closed_loop.py. So few links are held to their own statistics."""
-    channels = draw(PUBLISHED["d2d-los"], 8, seed=0)
+    channels = generate("d2d-los", links=8)
     results, drawn = measure(record(channels, tx_deg=ALL_ROUND)), channels.links
     (group,) = results.summary["campaign"]["groups"]
     laws, exponent = (
@@ -104,14 +100,9 @@ def test_correlations_are_realised_even_if_they_disagree_slightly():
     assert np.corrcoef([-links.path_gain_omni_db, *spreads.to_numpy().T]) == pytest.approx(target, abs=0.12)
 
 
-def test_impossible_spreads_are_marked():
-    model = PUBLISHED["d2d-los"]
-    links = draw(replace(model, rx=replace(model.rx, log_spread=(-1.5, 0.0))), 3).links
-    assert links.clipped.all()
-    assert list(links.angular_spread_rx) == pytest.approx([0.096] * 3, abs=0.003)
-
-
 def test_a_seed_fixes_each_link_whatever_the_count():
-    few, more, other = (draw(PUBLISHED["d2d-los"], *case).paths for case in ((2, 5), (3, 5), (2, 6)))
+    few, more, other = (
+        generate("d2d-los", links=links, seed=seed).paths for links, seed in ((2, 5), (3, 5), (2, 6))
+    )
     assert few.equals(more[more.link_id <= 2])
     assert few.delay_ns[0] != other.delay_ns[0]

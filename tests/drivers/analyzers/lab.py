@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pyvisa
 
-from thzsounder.core.recording import Quality
+from thzsounder import Quality
 from thzsounder.drivers.connect import open_analyzer
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from thzsounder.core.errors import InputError, SafetyError
-from thzsounder.core.recording import Quality
-from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder import InputError, Quality, SafetyError
+from thzsounder.drivers import FatalFault, PassingFault
 from thzsounder.drivers.registry import ANALYZERS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The analyzer's hardware status")

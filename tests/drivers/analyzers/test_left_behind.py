@@ -2,9 +2,10 @@
 
 import pytest
 
+from tests.codes import warns
 from tests.drivers.analyzers.test_pna import BARE, OFFSET, PNA_X, STORED, VDI
-from thzsounder.core.errors import SafetyError
-from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder import SafetyError
+from thzsounder.drivers import FatalFault, PassingFault
 
 CEILING = {"analyzer.max_power": 5, "sweep.power": 5}
 X_BARE = BARE | {"analyzer.model": "N5247A"}
@@ -73,6 +74,15 @@ def test_the_labs_limit_is_never_raised(lab):
     assert limits(bench) == before
     state = bench.configure(power_dbm=-12.0)
     assert limits(bench)[0] == (-10, 1) and state.guards["port1_limit_dbm"] == -10
+
+
+def test_a_limit_that_cannot_be_put_back_is_said(lab, mocker):
+    bench = lab(X_BARE | CEILING).connect()
+    bench.configure()
+    mocker.patch("thzsounder.drivers.scpi.limits.PortLimits._read", side_effect=PassingFault("No reply."))
+    with warns("power-limit-left-low", "No reply"):
+        bench.analyzer.close()
+    assert not bench.bench.rf_on
 
 
 def test_a_limit_that_we_lowered_is_put_back_even_after_a_restart(lab):

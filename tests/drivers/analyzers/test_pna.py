@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from thzsounder.core.errors import InputError, SafetyError
-from thzsounder.drivers.faults import FatalFault, PassingFault
+from tests.codes import assert_found
+from thzsounder import InputError, SafetyError
+from thzsounder.drivers import FatalFault, PassingFault
 
 VDI = {"band": ["140 GHz", "220 GHz"], "rf_multiplier": 12, "lo_multiplier": 12}
 PNA_X = {"analyzer.model": "N5247A", "sweep.start": "145 GHz", "sweep.stop": "146 GHz"}
@@ -54,7 +55,14 @@ def test_a_stored_configuration_is_activated(lab):
 
 def test_the_if_bandwidth_that_was_taken_is_recorded(lab):
     state = lab().connect().configure(if_bandwidth_hz=120.0)
-    assert state.settings["if_bandwidth_hz"] == 150 and "uses 150 Hz" in state.notes[0]
+    assert state.settings["if_bandwidth_hz"] == 150
+    assert_found(state.notes, "setting-adjusted", "uses 150 Hz")
+
+
+def test_the_drive_of_a_model_whose_range_is_not_known_is_not_checked(lab, mocker):
+    mocker.patch.dict("thzsounder.drivers.analyzers.pna.extenders._NOMINAL_RANGE_HZ", clear=True)
+    assert_found(lab(STORED).connect().configure().notes, "drive-not-checked")
+    assert not lab(STORED | {"analyzer.frequency_range": ["10 MHz", "67 GHz"]}).connect().configure().notes
 
 
 @pytest.mark.parametrize(
@@ -70,7 +78,6 @@ def test_the_analyzers_own_calibration_applies_on_its_grid_only(lab, stored):
 @pytest.mark.parametrize(
     ("changes", "driver", "sweep", "error", "message"),
     [
-        ({}, {"model": "N5247A"}, {}, InputError, "is Agilent Technologies,E8361A"),
         ({}, {}, {"points": 20001}, InputError, "at most 16,001"),
         ({}, {}, {"if_bandwidth_hz": 1e6}, FatalFault, "if_bandwidth"),
         ({}, {}, {"power_dbm": 11.0}, SafetyError, "ceiling"),
@@ -87,7 +94,14 @@ def test_what_the_analyzer_cannot_do_is_named(lab, changes, driver, sweep, error
     bench = lab(changes)
     with pytest.raises(error, match=message):
         bench.connect(**driver).configure(**sweep)
-    assert "model" in driver or not bench.bench.rf_on
+    assert not bench.bench.rf_on
+
+
+def test_another_model_is_refused_and_left_as_it_was(lab):
+    bench = lab()
+    with pytest.raises(InputError, match="is Agilent Technologies,E8361A"):
+        bench.connect(model="N5247A")
+    assert bench.bench.rf_on
 
 
 def test_extenders_that_are_not_set_up_or_not_as_stated_are_found(lab):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from tests.acquisition.kit import errors, true_s21
+from tests.codes import warns
 from tests.drivers.analyzers.test_left_behind import CEILING, limits
 from tests.drivers.analyzers.test_pna import BARE
-from thzsounder import InputError, SafetyError, SounderWarning, check, run
-from thzsounder.core.recording import Quality
-from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder import InputError, Quality, SafetyError, check, run
+from thzsounder.drivers import FatalFault, PassingFault
 
 ZNA = {"analyzer.driver": "rohde-schwarz", "analyzer.model": "ZNA43"}
 ZVA = ZNA | {"analyzer.model": "ZVA24"}
@@ -146,7 +146,8 @@ def test_what_cannot_be_put_right_is_named_with_the_rf_off(lab, changes, left, e
     bench.bench.press(left)
     with pytest.raises(error, match=message):
         bench.connect().configure()
-    assert "emulates" in message or not bench.bench.rf_on
+    # An analyzer that speaks another language is sent nothing, so its RF stays as it was.
+    assert bench.bench.rf_on == ("emulates" in message)
 
 
 @pytest.mark.parametrize(
@@ -208,7 +209,7 @@ def test_a_hardware_bit_of_unknown_meaning_flags_the_sweep_and_is_given(lab, moc
     mocker.patch.dict("thzsounder.simulators.analyzers.rohde_schwarz.instrument._HARDWARE_BITS", {None: 128})
     bench = lab(ZVA).connect()
     bench.configure()
-    with pytest.warns(SounderWarning, match="status was 128"):
+    with warns("hardware-status", "status was 128"):
         assert bench.analyzer.trigger() == Quality.UNLEVELED
 
 

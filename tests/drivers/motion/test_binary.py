@@ -7,8 +7,9 @@ import pytest
 import serial
 
 from tests.acquisition.kit import both
+from tests.codes import warns
 from tests.drivers.motion.test_contract import RAIL, TABLE, go
-from thzsounder import InputError, SafetyError, SounderWarning, check
+from thzsounder import InputError, SafetyError, check
 from thzsounder.drivers import FatalFault, PassingFault
 from thzsounder.drivers.connect import open_axes
 
@@ -148,7 +149,7 @@ def test_what_needs_no_connection_is_refused_without_one(config, changes, messag
 
 
 def test_a_thorlabs_step_that_nothing_vouches_for_is_a_warning(rig):
-    with pytest.warns(SounderWarning, match="fits no known Thorlabs stage"):
+    with warns("scale-not-checked", "fits no known Thorlabs stage"):
         rig("thorlabs")[1]()
 
 
@@ -247,7 +248,7 @@ def test_an_unasked_fault_from_a_thorlabs_is_named(rig):
     bench, connect = rig("thorlabs")
     axes = connect()
     axes.home()
-    bench.controllers[0].complain("Motor current too high")
+    bench.controllers[0].report_fault("Motor current too high")
     with pytest.raises(FatalFault, match="Motor current too high"):
         go(bench, axes, 0.3, 0)
 

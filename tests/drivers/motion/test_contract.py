@@ -3,18 +3,18 @@
 import math
 import sys
 import time
-from contextlib import suppress
+from contextlib import nullcontext
 
 import pytest
 
 from tests.acquisition.kit import both
-from thzsounder.core.errors import InputError, InstrumentError, SafetyError
-from thzsounder.drivers import Controller
+from thzsounder import InputError, InstrumentError, SafetyError
+from thzsounder.drivers import Controller, FatalFault, PassingFault
 from thzsounder.drivers.connect import move_time_s, open_axes
-from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.registry import CONTROLLERS
 
 RAIL, TABLE = "distance_m", "rx_azimuth_deg"
+ONLY_ON_A_SWITCH = ("thorlabs", "zaber")
 
 
 @pytest.fixture(params=CONTROLLERS.built_in)
@@ -125,7 +125,7 @@ def test_a_passing_fault_is_recovered_from(homed, driver, fault):
     bench.inject(fault)
     # With no checksum, noise in a field that nobody reads does not show.
     harmless = (driver, fault) == ("thorlabs", "serial-noise")
-    with (suppress if harmless else pytest.raises)(PassingFault):
+    with nullcontext() if harmless else pytest.raises(PassingFault):
         go(bench, axes, 0.5, 10)
     axes.recover()
     go(bench, axes, 0.5, 10)
@@ -155,13 +155,15 @@ def test_axes_on_two_ports_both_set_off_at_once(homed):
     until(lambda: (bench.pose.distance_m, bench.pose.rx_azimuth_deg) == pytest.approx((0.65, 40)))
 
 
-def test_homing_by_hand_is_refused_or_takes_the_place_where_the_stage_is_put(homed):
-    try:
-        bench, axes = homed(both(homing="by-hand"))
-    except InputError as error:
-        assert "Remove 'homing'" in str(error)
-    else:
-        go(bench, axes, 0.3, 12)
+@pytest.mark.parametrize("driver", [name for name in CONTROLLERS.built_in if name not in ONLY_ON_A_SWITCH])
+def test_homing_by_hand_takes_the_place_where_the_stage_is_put(homed):
+    go(*homed(both(homing="by-hand")), 0.3, 12)
+
+
+@pytest.mark.parametrize("driver", ONLY_ON_A_SWITCH)
+def test_homing_by_hand_is_refused_where_the_controller_needs_its_switch(homed):
+    with pytest.raises(InputError, match="Remove 'homing'"):
+        homed(both(homing="by-hand"))
 
 
 def test_a_stop_on_one_axis_starts_no_other(homed):

@@ -6,10 +6,9 @@ import serial
 
 from tests.acquisition.kit import both
 from tests.drivers.motion.test_contract import RAIL, TABLE, go
+from thzsounder import InputError, SafetyError
 from thzsounder.config.axes import AxesSettings
-from thzsounder.core.errors import InputError, SafetyError
-from thzsounder.drivers import connect
-from thzsounder.drivers.faults import FatalFault, PassingFault
+from thzsounder.drivers import FatalFault, PassingFault, connect
 
 ALL_ROUND = {"axes.rx_azimuth.limits": [-185, 185]} | both(timeout="0.5 s")
 
@@ -180,8 +179,9 @@ def test_a_zaber_table_at_an_unknown_angle_is_put_on_the_near_side_by_hand(
     assert operator.call_count == asks and turned_deg(bench)[0] > -90.1
 
 
-@pytest.mark.parametrize("speed", [None, 20])
-def test_grbl_with_hard_limits_off_stops_at_a_closed_switch(serve, stack, speed):
+# With no speed, the move is over before the driver can look.
+@pytest.mark.parametrize(("speed", "arrives"), [(None, True), (20, False)])
+def test_grbl_with_hard_limits_off_stops_at_a_closed_switch(serve, stack, speed, arrives):
     bench, _ = serve(GRBL | both(homing="by-hand"), speed=speed)
     bench.controllers[0].eeprom[21] = 0
     axes = connect.open_axes(bench.axes_settings, bench.operator, speed=speed or math.inf)
@@ -190,7 +190,7 @@ def test_grbl_with_hard_limits_off_stops_at_a_closed_switch(serve, stack, speed)
     bench.inject("limit-hit")
     with pytest.raises(FatalFault, match=r"distance axis.*limit switch"):
         go(bench, axes, 0.75, -45)
-    assert not bench.moving and (speed is None or bench.pose.distance_m < 0.74)
+    assert not bench.moving and (bench.pose.distance_m > 0.74) == arrives
 
 
 @pytest.mark.parametrize(("hal", "fault"), [(True, "stop-button"), (True, "open-door"), (False, "open-door")])
@@ -201,10 +201,11 @@ def test_grbl_that_is_still_stopped_is_not_taken_over(serve, opened, hal, fault)
     axes.home()
     go(bench, axes, 0.3, 4)
     bench.inject_now(fault, RAIL)
-    with pytest.raises(FatalFault, match=r"feed hold|door"):
+    cause = {"stop-button": "feed hold", "open-door": "door"}[fault]
+    with pytest.raises(FatalFault, match=cause):
         go(bench, axes, 0.4, 4)
     axes.close()
-    with pytest.raises(FatalFault, match=r"feed hold|door"):
+    with pytest.raises(FatalFault, match=cause):
         opened(bench).home()
     assert not bench.restarts_after_stop
 

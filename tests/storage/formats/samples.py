@@ -1,12 +1,13 @@
 """Made-up sweeps, written without the product's own writers."""
 
+import warnings
+
 import h5py
 import numpy as np
 import openpyxl
 import scipy.io
 
-from thzsounder.storage.formats.common.sweeps import ReadOptions
-from thzsounder.storage.importing.reading import read_sweeps
+from thzsounder import SounderWarning, import_sweeps
 
 FREQUENCY_HZ = np.linspace(140e9, 141e9, 21)
 
@@ -63,7 +64,9 @@ def workbook(path, tables):
 
 
 def read(path, **options):
-    return read_sweeps(path, ReadOptions(**options))
+    """The file as a recording, whose `warnings` the caller may look at."""
+    with warnings.catch_warnings(action="ignore", category=SounderWarning):
+        return import_sweeps(path, **options)
 
 
 def assert_sweep(sweeps, expected=S21):

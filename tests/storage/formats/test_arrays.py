@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 import scipy.io
 
+from tests.codes import assert_found
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, assert_sweep, read, save_v73
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 from thzsounder.storage.arrays.hdf5 import read_hdf5_arrays
 from thzsounder.storage.arrays.matlab import read_matlab
 
@@ -45,9 +46,9 @@ def test_the_recordings_names_need_no_options(store):
         store(s21=THREE, frequency_hz=F, distance_m=distances, link=["a", "Büro", "a"], tx_azimuth_deg=5.0)
     )
     assert_sweep(sweeps, THREE)
-    assert sweeps.columns["distance_m"].tolist() == [0.2, 0.3, 0.3]
-    assert sweeps.columns["link"].tolist() == ["a", "Büro", "a"]
-    assert sweeps.columns["tx_azimuth_deg"].tolist() == [5, 5, 5]
+    assert sweeps.distance_m.tolist() == [0.2, 0.3, 0.3]
+    assert sweeps.link.tolist() == ["a", "Büro", "a"]
+    assert sweeps.tx_azimuth_deg.tolist() == [5, 5, 5]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +72,7 @@ def test_other_names_and_shapes(store, variables, options):
 def test_an_s_matrix(store):
     path = store(s=np.moveaxis([[0 * S21 + 1, 2 * S21], [S21, 3 * S21]], -1, 0), f=F)
     assert_sweep(read(path, parameter="S21"))
-    assert "--parameter S21" in read(path).notes[0]
+    assert_found(read(path).warnings, "assumed-shape", "--parameter S21")
 
 
 def test_poses_along_the_axes_of_an_array(store):
@@ -82,9 +83,9 @@ def test_poses_along_the_axes_of_an_array(store):
         d=np.array([20, 30.0]),
     )
     sweeps = read(path, pose={"distance_cm": "d"})
-    assert sweeps.columns["rx_azimuth_deg"].tolist() == [0, 10, 20] * 2
-    assert sweeps.columns["distance_m"] == pytest.approx([0.2] * 3 + [0.3] * 3)
-    assert read(path).tags["d"].tolist() == [20] * 3 + [30] * 3
+    assert sweeps.rx_azimuth_deg.tolist() == [0, 10, 20] * 2
+    assert sweeps.distance_m == pytest.approx([0.2] * 3 + [0.3] * 3)
+    assert read(path).column("d").tolist() == [20] * 3 + [30] * 3
 
 
 def test_axes_of_equal_length_follow_the_order_of_the_options(store):
@@ -92,8 +93,8 @@ def test_axes_of_equal_length_follow_the_order_of_the_options(store):
     with pytest.raises(InputError, match="more than one axis"):
         read(path)
     sweeps = read(path, pose={"rx_azimuth_deg": "0:180", "tx_azimuth_deg": "tx_azimuth_deg"})
-    assert sweeps.columns["rx_azimuth_deg"].tolist() == [0, 0, 180, 180]
-    assert sweeps.columns["tx_azimuth_deg"].tolist() == [1, 2, 1, 2]
+    assert sweeps.rx_azimuth_deg.tolist() == [0, 0, 180, 180]
+    assert sweeps.tx_azimuth_deg.tolist() == [1, 2, 1, 2]
 
 
 @pytest.mark.parametrize("write", [save_mat, save_v73])
@@ -101,7 +102,7 @@ def test_structs_and_cells(tmp_path, write):
     write(tmp_path / "a.mat", {"run": {"vna": {"S21": S21, "freq": F}, "distance_cm": 20.0}})
     sweeps = read(tmp_path / "a.mat")
     assert_sweep(sweeps)
-    assert sweeps.columns["distance_m"].tolist() == [0.2]
+    assert sweeps.distance_m.tolist() == [0.2]
     cells = np.empty(3, object)
     cells[:] = list(THREE)
     write(tmp_path / "a.mat", {"H": list(THREE) if write is save_v73 else cells, "f": F})
@@ -116,7 +117,7 @@ def test_a_struct_array(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"m": entries})
     sweeps = read(tmp_path / "a.mat")
     assert_sweep(sweeps, THREE)
-    assert sweeps.columns["rx_azimuth_deg"].tolist() == [0, 10, 20]
+    assert sweeps.rx_azimuth_deg.tolist() == [0, 10, 20]
 
 
 def test_version_4_and_npy(tmp_path):
@@ -133,7 +134,7 @@ def test_files_that_matlab_itself_wrote():
         pytest.skip("this SciPy was installed without its test data")
     for path in files:
         variables = read_matlab(path)
-        assert variables.arrays or variables.refused, path
+        assert len(variables.arrays) + len(variables.refused) > 0, path
     theta = np.arange(9)[None] * np.pi / 4
     np.testing.assert_allclose(read_matlab(folder / "testdouble_6.1_SOL2.mat").arrays["testdouble"], theta)
     np.testing.assert_allclose(
@@ -218,7 +219,7 @@ def test_huge_arrays_are_refused_before_they_are_allocated(tmp_path):
     mat_claiming(tmp_path / "cells.mat", 1, (100_000, 100_000), 0)
     for path in tmp_path.iterdir():
         tracemalloc.start()
-        with pytest.raises(InputError, match=r"limit|damaged"):
+        with pytest.raises(InputError, match="damaged" if path.stem in ("understated", "cells") else "limit"):
             read(path, frequency=BAND)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, assert_sweep, read, rows, save
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 
 SEGMENTS = "SEG_LIST_BEGIN\nSEG 140e9 140.5e9 11\nSEG 140.55e9 141e9 10\nSEG_LIST_END\n"
 LIST = f"VAR_LIST_BEGIN\n{rows(FREQUENCY_HZ)}VAR_LIST_END\n"

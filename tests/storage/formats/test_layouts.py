@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import thzsounder
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, one_path, rows, save_any, workbook
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 HZ, GHZ, COUNT, MATCH = FREQUENCY_HZ, FREQUENCY_HZ / 1e9, np.arange(1, 22), np.linspace(-12, -15, 21)
@@ -256,11 +256,13 @@ def test_a_layout_is_read_right_or_refused(
     try:
         recording = thzsounder.import_sweeps(path, **options, frequency_unit=None if named else unit)
     except InputError:
-        assert not named or "Freq2 (Hz)" in extras
+        if named:  # Only a second column of frequencies leaves a table with a header open.
+            assert "Freq2 (Hz)" in extras
         return
     np.testing.assert_allclose(recording.frequency_hz, HZ)
     np.testing.assert_allclose(recording.s21, s21 if "-" in form else abs(s21), rtol=1e-5)
     # With no name the angles cannot be known for what they are, but their sweeps must stay apart.
     poses = np.nan_to_num([recording.column(each.name) for each in recording.coordinates]).T
     assert len(set(zip(recording.link, map(tuple, poses), strict=True))) == len(angles)
-    assert recording.rx_azimuth_deg.tolist() == angles or not named
+    if named:
+        assert recording.rx_azimuth_deg.tolist() == angles

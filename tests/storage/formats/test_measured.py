@@ -5,8 +5,7 @@ import pytest
 import scipy.io
 
 from tests.storage.formats.samples import assert_sweep, one_path, read
-from thzsounder._jobs.import_ import import_sweeps
-from thzsounder.core.errors import InputError
+from thzsounder import InputError, import_sweeps
 
 
 def test_brno_indoor_channel(shared):
@@ -48,8 +47,8 @@ def test_first_points(shared, name, options, first):
 )
 def test_pna_exports(shared, name):
     sweeps = read(shared / "measured" / "pna-csv" / f"{name}.csv")
-    assert sweeps.about.magnitude_only == (name == "magnitude-only") and not sweeps.notes
-    assert_sweep(sweeps, abs(one_path(5)) if sweeps.about.magnitude_only else one_path(5))
+    assert sweeps.magnitude_only == (name == "magnitude-only") and not sweeps.warnings
+    assert_sweep(sweeps, abs(one_path(5)) if sweeps.magnitude_only else one_path(5))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.storage.formats.samples import FREQUENCY_HZ, S21, read, rows, s2p, save
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 
 
 def texts(frequency_hz, s21):
@@ -56,7 +56,7 @@ def test_any_sweep_comes_back(folder, values, encoding, line_end):
         np.testing.assert_allclose(sweeps.frequency_hz, frequency_hz)
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::thzsounder.core.errors.SounderWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::thzsounder.SounderWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 @given(
     st.lists(

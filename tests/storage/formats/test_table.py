@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from tests.codes import assert_found
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, assert_sweep, read, rows, save
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 
 F, GHZ = FREQUENCY_HZ, FREQUENCY_HZ / 1e9
 
@@ -48,13 +49,13 @@ BOTH = pna("Freq(Hz),S11(DB),S11(DEG),S21(DB),S21(DEG)", F, -15, 30, DB, DEG)
 def test_layouts_of_one_sweep(tmp_path, text, options):
     sweeps = read(save(tmp_path / "a.csv", text, "cp1252"), **options)
     assert_sweep(sweeps)
-    assert not sweeps.about.magnitude_only and not sweeps.notes
+    assert not sweeps.magnitude_only and not sweeps.warnings
 
 
 def test_magnitude_only(tmp_path):
     sweeps = read(save(tmp_path / "a.csv", pna("Freq(Hz),S21 Log Mag(dB)", F, DB)))
     assert_sweep(sweeps, abs(S21))
-    assert sweeps.about.magnitude_only
+    assert sweeps.magnitude_only
 
 
 @pytest.mark.parametrize(
@@ -89,9 +90,10 @@ def test_causes_are_named(tmp_path, text, options, message):
         read(save(tmp_path / "a.csv", text), **options)
 
 
-def test_doubts_are_told(tmp_path):
-    assert "cut short" in read(save(tmp_path / "a.csv", BOTH.replace("END", ""))).notes[0]
-    assert "radians" in read(save(tmp_path / "a.csv", rows(F, DB, np.angle(S21))), values="db-deg").notes[0]
+def test_a_missing_end_and_a_phase_that_looks_like_radians_are_told(tmp_path):
+    assert_found(read(save(tmp_path / "a.csv", BOTH.replace("END", ""))).warnings, "file-cut-short")
+    radians = read(save(tmp_path / "a.csv", rows(F, DB, np.angle(S21))), values="db-deg")
+    assert_found(radians.warnings, "phase-unit")
 
 
 @pytest.mark.parametrize("interleaved", [False, True])
@@ -101,9 +103,9 @@ def test_a_long_table_gives_a_sweep_for_each_pose(tmp_path, interleaved):
     path = save(tmp_path / "a.csv", "\n".join(["Distance (cm),tilt,Freq (Hz),Re,Im", *lines]))
     sweeps = read(path, pose={"rx_azimuth_deg": "tilt"})
     assert_sweep(sweeps, [S21, 2 * S21])
-    assert sweeps.columns["distance_m"].tolist() == [0.2, 0.3]
-    assert sweeps.columns["rx_azimuth_deg"].tolist() == [5, -5]
-    assert read(path).tags["tilt"].tolist() == [5, -5]
+    assert sweeps.distance_m.tolist() == [0.2, 0.3]
+    assert sweeps.rx_azimuth_deg.tolist() == [5, -5]
+    assert_found(read(path).warnings, "unused-pose", "tilt")
     with pytest.raises(InputError, match="mismatched frequency grid"):
         read(save(path, path.read_text().rpartition("\n")[0]))
 
@@ -111,11 +113,11 @@ def test_a_long_table_gives_a_sweep_for_each_pose(tmp_path, interleaved):
 def test_a_wide_table_gives_a_sweep_for_each_column(tmp_path):
     sweeps = read(save(tmp_path / "a.csv", "Freq (GHz),0,10deg\n" + rows(GHZ, DB, DB - 20)), values="db")
     assert_sweep(sweeps, [abs(S21), abs(S21) / 10])
-    assert sweeps.names == ["0", "10deg"]
+    assert sweeps.link.tolist() == ["a[0]", "a[10deg]"]
 
 
 def test_an_angle_that_holds_still_is_not_a_phase(tmp_path):
     text = "Angle (deg),Freq (Hz),S21 (dB)\n" + rows(10, F, DB) + rows(20, F, DB)
     sweeps = read(save(tmp_path / "a.csv", text))
-    assert sweeps.about.magnitude_only and sweeps.tags["Angle (deg)"].tolist() == [10, 20]
+    assert sweeps.magnitude_only and sweeps.column("angle_deg").tolist() == [10, 20]
     assert_sweep(read(save(tmp_path / "a.csv", "Freq (Hz),S21 (dB),Angle (deg)\n" + rows(F, DB, DEG))))

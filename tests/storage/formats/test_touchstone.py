@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import skrf
 
+from tests.codes import assert_found
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, assert_sweep, read, rows, s2p, save
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 
 GHZ = FREQUENCY_HZ / 1e9
 V2 = (
@@ -89,4 +90,4 @@ def test_faults_are_named(tmp_path, text, message):
 def test_defaults_of_the_option_line_are_not_silent(tmp_path):
     sweeps = read(save(tmp_path / "a.s2p", "#\n" + spaced(GHZ, 0, 0, abs(S21), DEG, 0, 0, 0, 0)))
     assert_sweep(sweeps)
-    assert "GHz, MA" in sweeps.notes[0]
+    assert_found(sweeps.warnings, "touchstone-defaults", "GHz, MA")

@@ -3,12 +3,9 @@ import numpy as np
 import pytest
 import xarray
 
-from thzsounder import Recording
-from thzsounder.core.antenna import Antenna
-from thzsounder.core.errors import InputError
-from thzsounder.core.pose import Link
+import thzsounder
+from thzsounder import Antenna, InputError, Link, Recording
 from thzsounder.storage.hdf5.layout import DRIFT, SWEEPS
-from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording
 
 FREQUENCY = np.linspace(140e9, 141e9, 11)
@@ -30,7 +27,7 @@ def recording(s21=S21):
 
 def test_a_recording_comes_back_whole(tmp_path):
     write_recording(tmp_path / "a.h5", recording())
-    opened = open_recording(tmp_path / "a.h5")
+    opened = thzsounder.open(tmp_path / "a.h5")
     assert np.array_equal(opened.s21, S21)
     assert np.array_equal(opened.read_s21([2, 0, 1]), S21[[2, 0, 1]])
     assert opened.links[1] == Link("hall µ", 2.0, "indoor", "NLoS", 21.0, 40.0, "door open")
@@ -46,7 +43,7 @@ def test_a_run_fills_rows_without_growing_the_file(tmp_path):
     with RecordingWriter(path) as writer:
         writer.write(SWEEPS, 1, s21=S21[1], s21_raw=2 * S21[1], time_s=5.0)
         writer.write(DRIFT, 0, s21=S21[0], link_index=2, time_s=4.0, amplitude_db=0.1, phase_deg=3.0)
-        opened = open_recording(path)
+        opened = thzsounder.open(path)
     assert path.stat().st_size == size
     assert opened.partial and opened.done.tolist() == [False, True, False]
     assert np.isnan(opened.s21[0]).all() and np.array_equal(opened.s21[1], S21[1])
@@ -83,7 +80,7 @@ def test_external_data_is_refused(tmp_path, how):
             layout[:] = h5py.VirtualSource("other.h5", "s21", (3, 11))
             file.create_virtual_dataset("s21", layout)
     with pytest.raises(InputError, match="external file"):
-        open_recording(path)
+        thzsounder.open(path)
 
 
 def test_a_cut_or_newer_file_is_named_as_such(tmp_path):
@@ -91,8 +88,8 @@ def test_a_cut_or_newer_file_is_named_as_such(tmp_path):
     write_recording(path, recording())
     (tmp_path / "cut.h5").write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="damaged"):
-        open_recording(tmp_path / "cut.h5")
+        thzsounder.open(tmp_path / "cut.h5")
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="Upgrade"):
-        open_recording(path)
+        thzsounder.open(path)

@@ -6,9 +6,8 @@ import scipy.io
 import xarray
 
 from tests.storage.formats.samples import FREQUENCY_HZ, S21, rows, s2p, save
-from thzsounder import import_sweeps
+from thzsounder import InputError, import_sweeps
 from thzsounder.core.coordinates import Role
-from thzsounder.core.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 

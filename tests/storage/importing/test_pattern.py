@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 from thzsounder.storage.importing.pattern import Pattern
 
 POSE = {"distance_m": 0.2, "rx_azimuth_deg": 5}

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from tests.storage.formats.samples import rows, s2p, save, workbook
-from thzsounder import import_sweeps
-from thzsounder.core.errors import InputError
+from thzsounder import InputError, import_sweeps
 from thzsounder.core.physics import free_space_response
-from thzsounder.storage.text.antenna_file import read_antenna
 
 A = np.arange(-30.0, 31, 5)
 AZ, EL = 25 - 3 * (A / 10) ** 2, 25 - 3 * (A / 5) ** 2
@@ -28,9 +26,10 @@ def read(tmp_path, content):
         if isinstance(content, dict)
         else save(tmp_path / "a.csv", content)
     )
+    sweep = save(tmp_path / "a.s2p", s2p())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        return read_antenna(path), {each.message.code for each in caught}
+        return import_sweeps(sweep, rx_pattern=path).rx_antenna, {each.message.code for each in caught}
 
 
 BOTH = [

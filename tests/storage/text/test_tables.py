@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thzsounder.core.errors import InputError
+from thzsounder import InputError
 from thzsounder.storage.text.csv_out import write_csv
 from thzsounder.storage.text.opening import read_sheet
 from thzsounder.storage.text.samples import read_samples
