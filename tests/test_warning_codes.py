@@ -20,7 +20,7 @@ from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, read, rows
 GHZ = FREQUENCY_HZ / 1e9
 TABLE = "Freq (GHz),S21 (dB),S21 (deg)\n" + rows(GHZ, DB, DEG)
 DISK_FULL = OSError(errno.ENOSPC, "No space left on device")
-NOT_YET_TESTED = ("analysis.link", "analysis.results", "report", "_jobs.analyze")
+NOT_YET_TESTED = ("analysis.link",)
 
 
 def test_every_code_is_named_by_a_test():

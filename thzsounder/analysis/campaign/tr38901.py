@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from thzsounder.analysis.campaign.pathloss import floating_intercept
 from thzsounder.analysis.campaign.spreads import LEAST_SPREAD_DEG
 from thzsounder.analysis.campaign.xpr import fit_xpr, has_xpr
 from thzsounder.analysis.stats.regression import MIN_LINKS, Fit, NotFitted, sigma_interval, student_t
+from thzsounder.core.estimate import Z95, Estimate
+from thzsounder.core.metrics import angular_spread, rms_delay_spread
 from thzsounder.core.units import from_db, to_db
 
 _SPREADS = {
@@ -31,11 +33,8 @@ _LEAST_CLUSTERS = 4
 """The line of power against delay takes two, which leaves ζ two degrees of freedom."""
 
 
-class _Estimate(NamedTuple):
-    value: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-    links: int = 0
+_Parameter = tuple[Estimate, int]
+"""An estimate, and the number of links behind it."""
 
 
 def tr38901_table(links: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
@@ -45,15 +44,15 @@ def tr38901_table(links: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
         codes = dict.fromkeys(filter(None, ";".join(group.links.warning_codes.fillna("")).split(";")))
         about = {"center_frequency_hz": group.center_frequency_hz, "simulated": group.simulated}
         own = paths[paths.link_id.isin(group.links.link_id) & paths.path_gain_db.notna()]
-        for name, unit, estimate in _parameters(
+        for name, unit, (estimate, count) in _parameters(
             group, own.assign(power=from_db(own.path_gain_db.astype(float)))
         ):
-            row = {"group": group.name, "parameter": name, "unit": unit, **estimate._asdict()}
+            row = {"group": group.name, "parameter": name, "unit": unit, **asdict(estimate), "links": count}
             rows.append(row | about | {"warning_codes": ";".join(codes)})
     return pd.DataFrame(rows)
 
 
-def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _Estimate]]:
+def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _Parameter]]:
     line = xpr = None
     with suppress(NotFitted):
         line = floating_intercept(group.losses("isotropic"))
@@ -78,9 +77,13 @@ def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _
     clusters = pd.DataFrame(of_links, columns=list(units), dtype=float)
     for name, unit in units.items():
         yield name, unit, _mean(clusters[name])
-    yield "M", "", _Estimate()  # a constant of the model
+    yield "M", "", (Estimate(), 0)  # a constant of the model
     for name in _LARGE_SCALE:
-        yield f"corr_distance_{name}", "m", _Estimate()  # it takes positions, and links have only distances
+        yield (
+            f"corr_distance_{name}",
+            "m",
+            (Estimate(), 0),
+        )  # it takes positions, and links have only distances
 
 
 def _large_scale(group: Group, paths: pd.DataFrame, line: Fit | None) -> pd.DataFrame:
@@ -110,13 +113,9 @@ def _large_scale(group: Group, paths: pd.DataFrame, line: Fit | None) -> pd.Data
 
 
 def _angular_spread(paths: pd.DataFrame, column: str) -> float:
-    """√(-2·ln |Σ P·exp(jφ)| / Σ P), as in Annex A.1. NaN if a path lacks the angle."""
-    phasor = np.average(np.exp(1j * np.radians(paths[column].to_numpy(float))), weights=paths.power)
-    return float(np.degrees(np.sqrt(-2 * np.log(np.clip(abs(phasor), 1e-12, 1)))))
-
-
-def _delay_spread(paths: pd.DataFrame) -> float:
-    return float(np.sqrt(np.cov(paths.delay_ns.astype(float), aweights=paths.power, ddof=0)))
+    """The spread of Annex A.1 in degrees, or NaN if a path lacks the angle."""
+    angle_deg = paths[column].to_numpy(float)
+    return math.nan if np.isnan(angle_deg).any() else angular_spread(angle_deg, paths.power)
 
 
 def _of_clusters(paths: pd.DataFrame, delay_spread_ns: float) -> dict[str, float]:
@@ -131,7 +130,7 @@ def _of_clusters(paths: pd.DataFrame, delay_spread_ns: float) -> dict[str, float
     clusters = [rows for rows in clusters if rows.power.sum() >= least]
     found = {"N": len(clusters) or math.nan}
     if resolved := [rows for rows in clusters if len(rows) > 1]:
-        found["c_DS"] = float(np.mean([_delay_spread(rows) for rows in resolved]))
+        found["c_DS"] = float(np.mean([rms_delay_spread(rows.delay_ns, rows.power) for rows in resolved]))
         for name, column in _SPREADS.items():
             found[f"c_{name}"] = float(np.mean([_angular_spread(rows, column) for rows in resolved]))
     if len(clusters) >= _LEAST_CLUSTERS:
@@ -144,32 +143,32 @@ def _of_clusters(paths: pd.DataFrame, delay_spread_ns: float) -> dict[str, float
     return found
 
 
-def _mean(values: pd.Series) -> _Estimate:
+def _mean(values: pd.Series) -> _Parameter:
     """The mean over the links, ± t·s/√n."""
     count, mean = int(values.count()), float(values.mean())
     half = student_t(count - 1) * values.sem() if count >= MIN_LINKS else math.nan
-    return _Estimate(mean, mean - half, mean + half, count)
+    return Estimate(mean, mean - half, mean + half), count
 
 
-def _sigma(values: pd.Series) -> _Estimate:
+def _sigma(values: pd.Series) -> _Parameter:
     """The sample standard deviation over the links, with its chi-squared interval."""
     if (count := int(values.count())) < MIN_LINKS:
-        return _Estimate(links=count)
-    return _Estimate(values.std(), *sigma_interval(values.std(), count - 1), count)
+        return Estimate(), count
+    return Estimate(values.std(), *sigma_interval(values.std(), count - 1)), count
 
 
-def _of_fit(fit: Fit | None, name: str, links: int) -> _Estimate:
-    return _Estimate(fit[name], *fit.intervals[name], int(links)) if fit else _Estimate(links=int(links))
+def _of_fit(fit: Fit | None, name: str, links: int) -> _Parameter:
+    return Estimate(fit[name], *fit.intervals[name]) if fit else Estimate(), int(links)
 
 
-def _correlation(pair: pd.DataFrame) -> _Estimate:
+def _correlation(pair: pd.DataFrame) -> _Parameter:
     """Pearson's correlation r of two columns, with Fisher's interval tanh(atanh r ± 1.96/√(n - 3))."""
     pair = pair.dropna()
     if len(pair) < _LEAST_CORRELATED or not (pair.std() > 1e-9).all():
-        return _Estimate(links=len(pair))
-    value, half = float(pair.corr().iloc[0, 1]), 1.96 / math.sqrt(len(pair) - 3)
+        return Estimate(), len(pair)
+    value, half = float(pair.corr().iloc[0, 1]), Z95 / math.sqrt(len(pair) - 3)
     middle = math.atanh(np.clip(value, -1 + 1e-12, 1 - 1e-12))
-    return _Estimate(value, math.tanh(middle - half), math.tanh(middle + half), len(pair))
+    return Estimate(value, math.tanh(middle - half), math.tanh(middle + half)), len(pair)
 
 
 def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
