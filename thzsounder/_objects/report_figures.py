@@ -31,6 +31,7 @@ from thzsounder.report.plot_area import Plot, PlotArea
 from thzsounder.report.style import plain, styled
 from thzsounder.report.user_axes import check_axes, given_or_new
 
+_MARK_IN = 0.09  # the height of the word SIMULATED, which the panels must leave free
 _OF_LINKS = (*link_figures.NAMES, *fading_figures.LINK_NAMES)
 _FROM_PADP_ALONE = ("joint-spectrum", "polar", "directions", "polarization")
 """The figures that need nothing but what every release has kept."""
@@ -59,6 +60,7 @@ def draw_figure(results: Results, archive: LinkArchive, name: str, links: LinkCh
             return area.figure
         if simulated:
             mark_simulated(area.figure)
+            area.figure.get_layout_engine().set(rect=(0, 0, 1, 1 - _MARK_IN / area.figure.get_figheight()))
         # Ticks are made when they are first drawn, and take their look from the style that holds then.
         FigureCanvasAgg(area.figure).draw()
     return area.figure

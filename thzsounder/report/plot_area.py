@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from thzsounder.report.style import COLUMN_WIDTH_IN
 
 _HEIGHT_IN = 2.6  # 4:3 at the column's width
-_PANEL_GAP = 0.14  # of the height of a user's axes: room for a row of tick labels and an axis label
+_PANEL_GAP = 0.17  # of the height of a user's axes: room for a row of tick labels and an axis label
 _INSET = "thzsounder panel"
 
 LegendPlace = Literal["lower center", "right center", "right lower"]

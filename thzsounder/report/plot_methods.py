@@ -81,7 +81,7 @@ def plot_paths(links: pd.DataFrame, paths: pd.DataFrame, link: LinkChoice, ax: A
         (probe,) = ax.plot([], [], **own)  # a stem plot does not take the axes' next colour by itself
         probe.remove()
         foot_db = paths.path_gain_db.min() - _STEM_DB
-        stems = ax.stem(paths.delay_ns, paths.path_gain_db, bottom=foot_db, basefmt=" ")
+        stems = ax.stem(paths.delay_ns, paths.path_gain_db, bottom=foot_db, basefmt="k ")
         stems.markerline.set(**own | {"color": probe.get_color(), "linestyle": ""})
         stems.stemlines.set(color=probe.get_color(), alpha=probe.get_alpha(), lw=probe.get_linewidth())
         stems.stemlines.set_linestyle(own.get("linestyle") or "-")

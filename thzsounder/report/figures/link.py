@@ -269,7 +269,7 @@ def _polar_spectra(area: PlotArea, profiles: AngularDelayPower, turning: list[in
         axes.plot(np.radians(azimuth_deg), level_db, ".-", markersize=2, **own)
     axes.set(ylim=(-_MAP_RANGE_DB, 2), yticks=range(10 - _MAP_RANGE_DB, 1, 10), theta_zero_location="N")
     axes.set_rlabel_position(200)
-    area.legend("lower center" if area.link else "right lower", frameon=False)
+    area.legend("lower center" if area.link else "right lower", ncols=2 if area.link else 1, frameon=False)
     return "Angular power spectra, in dB under each one's peak. 0° faces the other end."
 
 
