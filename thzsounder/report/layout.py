@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from thzsounder.report.plot_area import PlotArea
 
@@ -21,6 +22,7 @@ _BAR, _BAR_GAP = 0.1, 0.08  # a colour bar, and its distance from the panels
 _MARK = 0.06  # the word SIMULATED, which also uses the edge
 _POWER_CHARACTERS = 4  # a power of ten in a tick label is about as wide as this many digits
 
+_ROUNDING = 1e-10  # of an axis: a tick this near to its end still counts as on it
 _PIXEL_COLUMNS = 1000  # more than the 700 of a column's width, so that no detail of a curve is lost
 _MOST_POINTS = 4 * _PIXEL_COLUMNS  # under this, thinning a curve would not even halve it
 
@@ -58,6 +60,7 @@ def set_margins(area: PlotArea, marked: bool) -> None:
             axes.set_position(np.array([left, edge, width - left - right, each_height]) / scale)
             if axes.name != "polar":
                 _pin_labels(axes, width - left - right, each_height, left if axes is group[0] else -right)
+                _drop_hidden_ticks(axes)
         edge -= below
     if bar:
         foot = bottom + under[-1]
@@ -72,6 +75,15 @@ def _pin_labels(axes: Any, width: float, height: float, margin: float) -> None:
     beside = (abs(margin) - _EDGE / 2 - _TEXT_LINE + _GAP) / width
     axes.yaxis.set_label_coords(-beside if margin > 0 else 1 + beside, 0.5)
     axes.xaxis.set_label_coords(0.5, -(_TICK_LABELS + _EDGE / 2) / height)
+
+
+def _drop_hidden_ticks(axes: Any) -> None:
+    """A locator also gives a tick past each end of an axis, which matplotlib would build all the same."""
+    for axis in (axes.xaxis, axes.yaxis):
+        (low, high), places = sorted(axis.get_view_interval()), np.asarray(axis.get_majorticklocs())
+        slack = _ROUNDING * (high - low)
+        if not isinstance(axis.get_major_locator(), FixedLocator):  # Its labels go by their order.
+            axis.set_major_locator(FixedLocator(places[(low - slack <= places) & (places <= high + slack)]))
 
 
 def _beside(axes: Any) -> float:

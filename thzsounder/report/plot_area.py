@@ -11,6 +11,7 @@ from thzsounder.report.style import COLUMN_WIDTH_IN
 
 _HEIGHT_IN = 2.6  # 4:3 at the column's width
 _PANEL_GAP = 0.17  # of the height of a user's axes: room for a row of tick labels and an axis label
+_MOST_STEPS = 6  # between ticks, where matplotlib takes up to 9. Ticks are over half of a figure's time
 _INSET = "thzsounder panel"
 
 LegendPlace = Literal["lower center", "right center", "right lower"]
@@ -64,6 +65,8 @@ class PlotArea:
             self.figure.set_size_inches(COLUMN_WIDTH_IN, height_in)
             options = {"sharex": sharex, "height_ratios": height_ratios, "subplot_kw": {"polar": polar}}
             self._panels = [*self.figure.subplots(count, squeeze=False, **options)[:, 0]]
+            if count == 1 and not polar:
+                self._panels[0].locator_params(nbins=_MOST_STEPS)
         elif count == 1 and polar == (self._given.name == "polar"):
             self._panels = [self._given]
         else:
