@@ -1,6 +1,7 @@
 """Values put aside in a temporary file, so that memory does not grow with their number."""
 
 import mmap
+import os
 import pickle
 import tempfile
 import weakref
@@ -17,7 +18,7 @@ _IN_MEMORY = 2**20  # bytes: a small analysis needs no file, and a large one doe
 class SpillFile:
     """Bytes that only this object can write. The file has no name, and goes when the object does.
 
-    Reading moves no file position, so threads and forked processes may read at once. A pickle holds it all.
+    Reading needs no file position, so threads and forked processes may read at once. A pickle holds it all.
     """
 
     def __init__(self, content: bytes = b"") -> None:
@@ -39,6 +40,7 @@ class SpillFile:
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as this object)
                 weakref.finalize(self, self._file.close)
+            self._file.seek(0, os.SEEK_END)  # On Windows, mapping a file rewinds it.
             self._file.write(self._memory)
             self._file.flush()
         except OSError as error:
