@@ -36,6 +36,8 @@ def info(recording: Recording | str | os.PathLike[str]) -> str:
     skipped = f", and {opened.skipped.sum()} skipped by an adaptive scan" * bool(opened.skipped.any())
     rows = [
         ("Sweeps", f"{done} of {len(opened)}{skipped}" + ". The recording is partial." * opened.partial),
+        *[("Kind", opened.kind)] * (opened.kind != "channel"),
+        *[("Parameters", ", ".join(opened.parameters))] * (len(opened.parameters) > 1),
         ("Frequency", f"{grid}{', magnitudes only' * opened.magnitude_only}"),
         (
             "Delay",
@@ -44,6 +46,7 @@ def info(recording: Recording | str | os.PathLike[str]) -> str:
         ("Antennas", f"Tx {_antenna(opened.tx_antenna)}; Rx {_antenna(opened.rx_antenna)}"),
         *_scan(opened),
         *_history(opened),
+        *(("Sensor", _sensor(name, values[opened.done])) for name, values in opened.sensors.items()),
         *_quality(opened),
         ("Links", str(len(opened.links))),
         *(("", _link(opened, link)) for link in opened.links[:_MOST_LINKS]),
@@ -105,6 +108,14 @@ def _history(recording: Recording) -> list[tuple[str, str]]:
     return rows
 
 
+def _sensor(name: str, readings: np.ndarray) -> str:
+    known = readings[np.isfinite(readings)]
+    if not known.size:
+        return f"{name}: no reading"
+    missing = f", no reading with {len(readings) - len(known)} of the sweeps" * (len(known) < len(readings))
+    return f"{name}: {known.min():.4g} to {known.max():.4g}{missing}"
+
+
 def _quality(recording: Recording) -> list[tuple[str, str]]:
     rows, drift = [], recording.drift
     known = np.isfinite(drift.amplitude_db)
@@ -125,6 +136,8 @@ def _link(recording: Recording, link: Link) -> str:
     details = [f"{value:g}{unit}" for value, unit in numbers if np.isfinite(value)]
     count = len(recording.sweeps_of(link))
     details += [link.condition, link.environment, f"{count} sweep{'s' * (count != 1)}"]
+    for end, position in (("Tx", link.tx_site_m), ("Rx", link.rx_site_m)):
+        details += ["{} at ({:g}, {:g}, {:g}) m".format(end, *position)] if position else []
     return f"{link.name}: {', '.join(filter(None, details))}"
 
 

@@ -1,11 +1,12 @@
 """Where the two ends stand and where they point."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import InitVar, dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import InitVar, dataclass
 from typing import TYPE_CHECKING
 
 from thzsounder.core.coordinates import BASIC, KNOWN
+from thzsounder.core.errors import InputError
 
 POSE_FIELDS = tuple(each.name for each in BASIC)
 ANGLE_FIELDS = POSE_FIELDS[1:]
@@ -102,10 +103,30 @@ class Link:
     """The air's relative humidity."""
     note: str = ""
     """Any remark. The analysis does not read it."""
+    tx_site_m: tuple[float, float, float] | None = None
+    """Where the Tx antenna stands on the site: x and y on the floor plan, and z up. `None` if not known."""
+    rx_site_m: tuple[float, float, float] | None = None
+    """The same for Rx."""
+
+    def __post_init__(self) -> None:
+        for name in LINK_SITES:
+            if (position := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _site_position(name, position))
 
 
-LINK_DETAILS = tuple(field.name for field in fields(Link))[2:]
-"""All that is known of a link besides its name and distance."""
+LINK_DETAILS = ("environment", "condition", "temperature_c", "humidity_percent", "note")
+"""What is known of a link besides its name, its distance and its place. Each is one text or one number."""
+LINK_SITES = ("tx_site_m", "rx_site_m")
+
+
+def _site_position(name: str, position: Iterable[float]) -> tuple[float, ...]:
+    try:
+        values = () if isinstance(position, str) else tuple(map(float, position))
+    except (TypeError, ValueError):
+        values = ()
+    if len(values) != 3 or not all(map(math.isfinite, values)):
+        raise InputError(f"{name} must be three numbers, x, y and z in metres, not {position!r}.")
+    return values
 
 
 def link_key(name: str, distance_m: float) -> tuple[str, float | None]:

@@ -17,6 +17,12 @@ from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Finding, as_finding
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
+from thzsounder.core.sensors import check_sensor_name
+
+KINDS = ("channel", "antenna", "material", "series")
+OTHER_PARAMETERS = ("s11", "s12", "s22")
+"""The rest of a two-port. Every recording has S21, and may have any of these."""
+RowReader = Callable[[np.ndarray], np.ndarray]
 
 
 class Quality(enum.IntFlag):
@@ -106,13 +112,22 @@ class Recording:
     """Its file, or `None` if it is only in memory."""
     coordinates: tuple[Coordinate, ...] = BASIC
     """The five above, and any others. Each has a column, which `column(name)` and its own name give."""
-    # Whoever builds a recording gives these three. Only this module reads them.
+    kind: str = "channel"
+    """What was measured: "channel", "antenna", "material" or "series". What only that kind needs to know is
+    in `metadata`, under the same word."""
+    sensors: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """By each sensor's name, what it read with each sweep; NaN where it failed."""
+    # Whoever builds a recording gives these. Only this module reads them.
     _skipped: np.ndarray | None = None
     _further: Mapping[str, np.ndarray] = field(default_factory=dict)
-    _read: Callable[[np.ndarray], np.ndarray]
+    _read: RowReader
+    _read_others: Mapping[str, RowReader] = field(default_factory=dict)
+    _open_ended: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(map(as_finding, self.warnings)))
+        if self.kind not in KINDS:
+            raise InputError(f"A recording has no kind '{self.kind}'. {suggest(str(self.kind), KINDS)}")
 
     @classmethod
     def from_arrays(
@@ -143,7 +158,8 @@ class Recording:
             rx_elevation_deg: How far over the horizon Rx pointed.
             links: A `Link` for each link that has more to tell than a name and a distance.
             coordinates: Columns of your own, each under its name or its `Coordinate`.
-            **details: Other fields, such as `tx_antenna`, and our further coordinates, such as `rx_x_m`.
+            **details: Other fields, such as `tx_antenna` or `sensors`; our further coordinates, such as
+                `rx_x_m`; and `s11`, `s12` and `s22`, each shaped like `s21`.
 
         Example:
             >>> frequency_hz = np.linspace(145e9, 146e9, 101)
@@ -168,14 +184,20 @@ class Recording:
             count = len(values)
         if values.shape != (count, len(axis)) or count == 0:
             raise InputError(f"s21 has shape {values.shape}; it needs one row of {len(axis)} points a sweep.")
-        for name, column in columns.items():
-            if column.size not in (1, count):
-                raise InputError(f"{name} has {column.size} values, but there are {count} sweeps.")
-            columns[name] = np.broadcast_to(column.ravel(), count).copy()
+        columns = {name: _for_each_sweep(name, column, count) for name, column in columns.items()}
         _check_poses(columns, table)
+        sensors = {}
+        for name, readings in details.pop("sensors", {}).items():
+            check_sensor_name(name, columns)
+            sensors[name] = _for_each_sweep(name, np.asarray(readings, dtype=float), count)
+        others = {
+            name: _traces_like(values, name, traces)
+            for name in OTHER_PARAMETERS
+            if (traces := details.pop(name, None)) is not None
+        }
         further = {each.name: columns.pop(each.name) for each in table[len(BASIC) :]}
         described = {link_key(each.name, each.distance_m): each for each in links}
-        keys = dict.fromkeys(map(link_key, columns["link"], columns["distance_m"].tolist()))
+        keys = dict.fromkeys(link_runs(columns["link"], columns["distance_m"])[0])
         defaults: dict[str, Any] = {
             "done": np.full(count, s21 is not None),
             "time_s": np.full(count, math.nan),
@@ -187,7 +209,9 @@ class Recording:
             links=tuple(described.get(key) or Link(key[0], key[1] or math.nan) for key in keys),
             coordinates=table,
             _further=further,
+            sensors=sensors,
             _read=partial(_take_rows, values),
+            _read_others={name: partial(_take_rows, traces) for name, traces in others.items()},
             **(defaults | details),
         )
 
@@ -224,8 +248,30 @@ class Recording:
         Args:
             sweeps: A sweep's number, counted from 0; several of those; or a mask over all sweeps.
         """
-        rows = np.atleast_1d(np.arange(len(self))[np.asarray(sweeps)])
-        values = self._read(rows)
+        return self.read_parameter("S21", sweeps)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The S-parameters that it holds: "S21", and any of "S11", "S12" and "S22"."""
+        return tuple(sorted(name.upper() for name in ("s21", *self._read_others)))
+
+    def read_parameter(self, parameter: str, sweeps: ArrayLike | None = None) -> np.ndarray:
+        """Any of the `parameters`, with one row a sweep. Sweeps not measured are NaN.
+
+        Args:
+            parameter: Such as "S11".
+            sweeps: As for `read_s21`. By default, all.
+
+        Example:
+            >>> two_port = thzsounder.Recording.from_arrays([145e9, 146e9], [0.5, 0.5], s11=[0.25, 0.125])
+            >>> two_port.parameters, two_port.read_parameter("S11").real.tolist()
+            (('S11', 'S21'), [[0.25, 0.125]])
+        """
+        read = {"s21": self._read, **self._read_others}.get(parameter.lower())
+        if read is None:
+            raise InputError(f"The recording has no {parameter}. It holds {', '.join(self.parameters)}.")
+        rows = np.atleast_1d(np.arange(len(self))[slice(None) if sweeps is None else np.asarray(sweeps)])
+        values = read(rows)
         # A run that died may have left part of a sweep behind.
         values[~self.done[rows]] = complex(math.nan, math.nan)
         return values
@@ -278,8 +324,8 @@ class Recording:
     @cached_property
     def _link_index(self) -> np.ndarray:
         """For each sweep, the place of its link in `links`, or -1 if it is not among them."""
-        keys = map(link_key, self.link, map(float, self.distance_m))
-        return np.fromiter((self._link_numbers.get(key, -1) for key in keys), np.int32, len(self))
+        keys, lengths = link_runs(self.link, self.distance_m)
+        return np.repeat(np.array([self._link_numbers.get(key, -1) for key in keys], np.int32), lengths)
 
 
 # What only the rest of the package needs of a recording is a function, because a method would be public.
@@ -311,6 +357,23 @@ def sweep_columns(recording: Recording) -> dict[str, np.ndarray]:
     return {"link": recording.link} | columns
 
 
+def other_parameters(recording: Recording) -> list[str]:
+    """Those of `OTHER_PARAMETERS` that it holds."""
+    return [name for name in OTHER_PARAMETERS if name in recording._read_others]
+
+
+def is_open_ended(recording: Recording) -> bool:
+    """Whether its file has spare rows for a script's further sweeps: the script runs, or was killed."""
+    return recording._open_ended
+
+
+def link_runs(names: np.ndarray, distance_m: np.ndarray) -> tuple[list[tuple[str, float | None]], np.ndarray]:
+    """The `link_key` and the length of each run of sweeps that follow one another on one link."""
+    same_distance = (distance_m[1:] == distance_m[:-1]) | np.isnan(distance_m[1:]) & np.isnan(distance_m[:-1])
+    starts = np.flatnonzero(np.r_[True, (names[1:] != names[:-1]) | ~same_distance][: len(names)])
+    return [*map(link_key, names[starts], distance_m[starts].tolist())], np.diff(starts, append=len(names))
+
+
 def is_adaptive(recording: Recording) -> bool:
     """Whether an adaptive scan skipped poses. An import of such a scan has only the measured ones."""
     return bool(recording.skipped.any() or recording.metadata.get("adaptive"))
@@ -329,6 +392,19 @@ def visit_series(drift: Drift) -> np.ndarray | None:
 
 def _take_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return values[rows]
+
+
+def _for_each_sweep(name: str, column: np.ndarray, count: int) -> np.ndarray:
+    if column.size not in (1, count):
+        raise InputError(f"{name} has {column.size} values, but there are {count} sweeps.")
+    return np.broadcast_to(column.ravel(), count).copy()
+
+
+def _traces_like(s21: np.ndarray, name: str, traces: ArrayLike) -> np.ndarray:
+    values = np.atleast_2d(np.asarray(traces, dtype=np.complex64))
+    if values.shape != s21.shape:
+        raise InputError(f"{name} has shape {values.shape}; it needs that of s21, {s21.shape}.")
+    return values
 
 
 def _check_poses(columns: Mapping[str, np.ndarray], table: Iterable[Coordinate]) -> None:

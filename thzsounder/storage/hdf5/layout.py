@@ -1,15 +1,27 @@
-"""What a recording file holds. docs/file-formats.md describes it for readers in other languages."""
+"""What a recording file holds. docs/file-formats.md describes it for readers in other languages.
+
+The format grows by addition. A column that is added to `TABLES` is laid out in new files, carried over by
+`rewrite_recording`, read as its fill from a file that lacks it, and not written to such a file. Users name
+their own coordinates, which lie in the root, so a new column of every sweep goes into the group `sweeps/`:
+no coordinate can have that name.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from thzsounder.core.coordinates import Coordinate, file_unit
+from thzsounder.core.pose import LINK_DETAILS, LINK_SITES, Link
 
 FORMAT = "thzsounder recording"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-SWEEPS, CALIBRATIONS, DRIFT = "/", "/calibrations", "/drift"
+SWEEPS, CALIBRATIONS, DRIFT, LINKS = "/", "/calibrations", "/drift", "/links"
+SENSORS = "sensors"
+"""The group that has a column of every sweep for each sensor."""
+OPEN_ENDED = "open_ended"
+"""The attribute of a file whose rows beyond the last finished sweep are spare, and not planned."""
 SKIPPED = "skipped"
 """The column of sweeps that marks those an adaptive scan left out. Format 1 lacks it."""
 
@@ -28,6 +40,7 @@ TRACE = Column("complex64", complex(math.nan, math.nan), "1", trace=True)
 _DONE = Column("uint8", 0)
 _TIME = Column("float64", math.nan, "s")
 _INDEX = Column("int32", -1)
+_SITE_COLUMNS = {site: [site.replace("_m", f"_{axis}_m") for axis in "xyz"] for site in LINK_SITES}
 
 
 # The columns that a run fills in. In each table `done` is written last.
@@ -62,9 +75,30 @@ TABLES: dict[str, dict[str, Column]] = {
 }
 
 
-def columns_of(table: str, coordinates: Iterable[Coordinate]) -> dict[str, Column]:
-    """The columns of a table. Sweeps also have what each axis read back."""
-    readbacks = {
-        f"readback_{each.name}": Column("float64", math.nan, file_unit(each)) for each in coordinates
-    }
-    return (readbacks if table == SWEEPS else {}) | TABLES[table]
+def columns_of(
+    table: str, coordinates: Iterable[Coordinate], others: Collection[str] = (), sensors: Iterable[str] = ()
+) -> dict[str, Column]:
+    """The columns of a table, in a recording with these coordinates, other S-parameters and sensors."""
+    further: dict[str, Column] = {}
+    if table == SWEEPS:
+        for each in coordinates:
+            further[f"readback_{each.name}"] = Column("float64", math.nan, file_unit(each))
+        further |= dict.fromkeys([*others, *["s12_raw"] * ("s12" in others)], TRACE)
+        further |= {f"{SENSORS}/{name}": Column("float64", math.nan) for name in sensors}
+    elif table == CALIBRATIONS and "s12" in others:
+        further = dict.fromkeys(("s12_response", "s12_reference_raw"), TRACE)
+    return further | TABLES[table]
+
+
+def link_row(link: Link) -> dict[str, str | float]:
+    """A link as a row of `LINKS`. Each end's position takes three columns, which formats 1 and 2 lack."""
+    row = {name: getattr(link, name) for name in ("name", "distance_m", *LINK_DETAILS)}
+    for site, names in _SITE_COLUMNS.items():
+        row |= dict(zip(names, getattr(link, site) or [math.nan] * 3, strict=True))
+    return row
+
+
+def link_of_row(row: Mapping[str, Any]) -> Link:
+    sites = {site: [row.get(name, math.nan) for name in names] for site, names in _SITE_COLUMNS.items()}
+    known: dict[str, Any] = {site: xyz for site, xyz in sites.items() if not any(map(math.isnan, xyz))}
+    return Link(row["name"], row["distance_m"], **{name: row[name] for name in LINK_DETAILS}, **known)

@@ -2,8 +2,6 @@
 
 import json
 import os
-import sys
-from dataclasses import fields
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
@@ -17,9 +15,20 @@ from thzsounder.core.coordinates import BASIC, Coordinate, coordinate_table
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import UNCODED, Finding
 from thzsounder.core.limits import MAX_POINTS, MAX_SWEEPS, check_size
-from thzsounder.core.pose import POSE_FIELDS, Link
-from thzsounder.core.recording import Drift, Recording
-from thzsounder.storage.hdf5.layout import DRIFT, FORMAT, FORMAT_VERSION, SKIPPED, columns_of
+from thzsounder.core.pose import POSE_FIELDS, Link, link_key
+from thzsounder.core.recording import OTHER_PARAMETERS, Drift, Recording, link_runs
+from thzsounder.storage.hdf5.layout import (
+    DRIFT,
+    FORMAT,
+    FORMAT_VERSION,
+    LINKS,
+    OPEN_ENDED,
+    SENSORS,
+    SKIPPED,
+    columns_of,
+    link_of_row,
+    link_row,
+)
 from thzsounder.storage.hdf5.opening import open_hdf5
 
 
@@ -31,17 +40,22 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
         about = {name: file["about"][name].asstr()[()] for name in ("config", "antennas", "metadata")}
         antennas = json.loads(about["antennas"])
         coordinates = _coordinates(file)
+        others, sensors = _other_parameters(file), _sensors(file)
         _check_lengths(file, path, coordinates)
-        columns = [_column(file["links"][item.name]).tolist() for item in fields(Link)]
-        links = tuple(Link(*values) for values in zip(*columns, strict=True))
+        # Read first: beside a live run, whatever it marks is then already in the other columns.
+        done = _column(file["done"]) == 1
+        open_ended = bool(file.attrs.get(OPEN_ENDED, 0))
+        count = int(np.flatnonzero(done).max(initial=-1)) + 1 if open_ended else len(done)
+
+        def column(name: str) -> np.ndarray:
+            return _column(file[name], count)
+
+        columns = {name: column(name) for name in ("link", "time_s", "flags", *POSE_FIELDS)}
+        links = _links(file)
         return Recording(
-            # Read first: beside a live run, whatever it marks is then already in the other columns.
-            done=_column(file["done"]) == 1,
-            **{
-                name: _column(file[name])
-                for name in ("frequency_hz", "link", "time_s", "flags", *POSE_FIELDS)
-            },
-            links=links,
+            done=done[:count],
+            frequency_hz=_column(file["frequency_hz"]),
+            links=_in_use(links, columns["link"], columns["distance_m"]) if open_ended else links,
             tx_antenna=antenna_from_json(antennas["tx"]),
             rx_antenna=antenna_from_json(antennas["rx"]),
             simulated=bool(file.attrs["simulated"]),
@@ -51,10 +65,15 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
             warnings=_warnings(file),
             drift=_drift(file, links),
             path=path,
-            _skipped=_column(file[SKIPPED]) == 1 if SKIPPED in file else None,
             coordinates=coordinates,
-            _further={each.name: _column(file[each.name]) for each in coordinates[len(BASIC) :]},
+            kind=str(file.attrs.get("kind", "channel")),
+            sensors={name: column(f"{SENSORS}/{name}") for name in sensors},
+            _skipped=column(SKIPPED) == 1 if SKIPPED in file else None,
+            _further={each.name: column(each.name) for each in coordinates[len(BASIC) :]},
             _read=partial(read_rows, path.absolute(), "s21"),
+            _read_others={name: partial(read_rows, path.absolute(), name) for name in others},
+            _open_ended=open_ended,
+            **columns,
         )
 
 
@@ -74,13 +93,17 @@ def read_rows(path: Path, dataset: str, rows: np.ndarray | None = None) -> np.nd
 
 
 def read_columns(path: Path, table: str) -> dict[str, np.ndarray]:
-    """Every row of a table's columns, without the traces. A table that the file lacks has no rows."""
+    """Every row of a table's columns, without the traces.
+
+    A table that the file lacks has no rows, and a column that it lacks holds its fill.
+    """
     with open_hdf5(path) as file:
+        group = file.get(table, {})
+        rows = len(group.get("done", ()))
+        columns = columns_of(table, _coordinates(file), sensors=_sensors(file))
         return {
-            name: _column(file[table][name]) if table in file else np.empty(0, column.dtype)
-            for name, column in reversed(
-                columns_of(table, _coordinates(file)).items()
-            )  # `done` first, as above
+            name: _column(group[name]) if name in group else np.full(rows, column.fill, column.dtype)
+            for name, column in sorted(columns.items(), key=lambda item: item[0] != "done")  # as above
             if not column.trace
         }
 
@@ -131,17 +154,49 @@ def _check_lengths(file: h5py.File, path: Path, coordinates: tuple[Coordinate, .
         ("done", "link", "time_s", "flags", *(each.name for each in coordinates)), sweeps
     ) | {"frequency_hz": points}
     expected |= {SKIPPED: sweeps} if SKIPPED in file else {}
-    for name, length in expected.items():
-        if file[name].shape != (length,):
+    expected |= {f"{SENSORS}/{name}": sweeps for name in _sensors(file)}
+    shapes = {name: (length,) for name, length in expected.items()}
+    for name, shape in (shapes | dict.fromkeys(_other_parameters(file), (sweeps, points))).items():
+        if file[name].shape != shape:
             raise InputError(f"{path} is damaged: '{name}' does not match the shape of 's21'.")
 
 
-def _column(dataset: h5py.Dataset) -> np.ndarray:
+def _column(dataset: h5py.Dataset, count: int | None = None) -> np.ndarray:
     if dataset.size > max(MAX_POINTS, MAX_SWEEPS):
         raise ValueError(f"'{dataset.name}' is longer than any recording")
+    values = dataset[:count]
     if h5py.check_string_dtype(dataset.dtype):
-        return np.array([sys.intern(text.decode()) for text in dataset[()]], dtype=object)
-    return dataset[()]
+        # A spare row may be half written, and so end in half a letter.
+        texts = {text: text.decode(errors="replace") for text in set(values.tolist())}
+        return np.array([texts[text] for text in values.tolist()], dtype=object)
+    return values
+
+
+def _other_parameters(file: h5py.File) -> list[str]:
+    """In an earlier format, a user's coordinate may have one of these names."""
+    return [name for name in OTHER_PARAMETERS if name in file and file[name].ndim == 2]
+
+
+def _sensors(file: h5py.File) -> list[str]:
+    return list(file[SENSORS]) if isinstance(file.get(SENSORS), h5py.Group) else []
+
+
+def _links(file: h5py.File) -> tuple[Link, ...]:
+    group = file[LINKS]
+    columns = {name: _column(group[name]).tolist() for name in link_row(Link("")) if name in group}
+    rows = zip(*columns.values(), strict=True)
+    return tuple(link_of_row(dict(zip(columns, row, strict=True))) for row in rows)
+
+
+def _in_use(links: tuple[Link, ...], names: np.ndarray, distance_m: np.ndarray) -> tuple[Link, ...]:
+    """Without the spare rows, and without a link whose first sweep was never stored."""
+    used = set(link_runs(names, distance_m)[0])
+    first_rows = {link_key(each.name, each.distance_m): each for each in reversed(links)}
+    return tuple(
+        each
+        for each in links
+        if (key := link_key(each.name, each.distance_m)) in used and first_rows[key] is each
+    )
 
 
 def _drift(file: h5py.File, links: tuple[Link, ...]) -> Drift:
