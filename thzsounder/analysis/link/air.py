@@ -6,6 +6,8 @@ import numpy as np
 
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.core.gas import air_db_per_km
+from thzsounder.core.physics import free_space_loss_db
+from thzsounder.core.units import from_db, to_db
 
 _USUAL = 23.0, 55.0  # °C and % relative humidity, where the recording states none
 POINTS = 129  # enough to follow a line of 3 GHz over any waveguide band
@@ -17,6 +19,15 @@ def loss_db_per_m(link: LinkSweeps) -> tuple[np.ndarray, np.ndarray]:
     weather = (usual if math.isnan(each) else each for each, usual in zip(stated, _USUAL, strict=True))
     frequency_hz = np.linspace(max(link.grid.start_hz, 1), link.grid.stop_hz, POINTS)
     return frequency_hz, air_db_per_km(frequency_hz, *weather) / 1000
+
+
+def free_space_gain_db(link: LinkSweeps, length_m: float) -> float:
+    """The mean gain over the band of free space and the air. NaN if a link's gain cannot be held against
+    it."""
+    if not (link.gains_known and link.grid.start_hz > 0 and length_m > 0):
+        return math.nan
+    frequency_hz, air_db = loss_db_per_m(link)
+    return float(to_db(from_db(-free_space_loss_db(frequency_hz, length_m) - air_db * length_m).mean()))
 
 
 def echoes_per_m(link: LinkSweeps) -> np.ndarray:

@@ -1,21 +1,39 @@
-"""The beam of each end, as described or as the link's strongest arrivals show it."""
+"""The beam of each end: as it is stated, or as the link's strongest single rays show it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from thzsounder.analysis.link.beam_fit import (
+    REACH,
+    BeamFit,
+    PowerCut,
+    cut_shape,
+    fit_beam,
+    gaussian,
+    horn_shapes,
+    is_two_rays,
+    rough_width_deg,
+)
 from thzsounder.analysis.link.scan import Scan
-from thzsounder.core.antenna import HALF_POWER_DB, Antenna, measured_cuts
+from thzsounder.core.antenna import PLANES, Antenna, Cut, measured_cuts
 from thzsounder.core.units import to_db, wrap_degrees
 
-_MAIN_LOBE_DB = 20.0  # under the peak: lower down, sidelobes and other paths take over
-_UNKNOWN_SIDELOBE = 0.14  # -17 dB: what a horn's unlisted sidelobes are allowed
+UNKNOWN_SIDELOBE = 0.14
+"""-17 dB: what a horn's unlisted sidelobes are allowed, in amplitude."""
+_DATA_SHEET = 0.15  # the relative standard uncertainty of a stated beamwidth, which is often 20 to 30 % off
+_LEAST_UNCERTAINTY = 0.015  # of a fitted beam's integral: real horns are not quite those of the model
+_SAME_WIDTH, _SAME_CUT = 0.02, 0.1  # a fit this near to the stated width, or to a measured cut, bears it out
+_PLAUSIBLE = 1.6  # one arrival that is further off the stated width may be two rays at one delay
+_FINE, _CLEAR = 0.25, 1e4  # in steps of a quarter of a beam and at 40 dB of SNR, a cut is its own pattern
+_SYMMETRIC = 0.08  # of the peak's amplitude: the most by which the two sides of one ray's cut differ
 
 Skirt = tuple[np.ndarray, np.ndarray]
 """Angles off boresight, and the power there over the peak's."""
 _NO_SKIRT: Skirt = np.zeros(1), np.zeros(1)
 _SKIRT_DEG = np.arange(361) / 2
+_CUT_DEG = np.arange(1801) / 10
 
 
 @dataclass(frozen=True)
@@ -25,11 +43,19 @@ class Beam:
     antenna: Antenna
     """Omni if the end does not turn; far narrower than a step if its width is not known."""
     width_deg: float = math.nan
-    """The half-power width that is in use, described or estimated; NaN if neither."""
+    """The half-power width that is in use; NaN if it is neither stated nor shown."""
+    stated_width_deg: float = math.nan
     seen_width_deg: float = math.nan
-    """The half-power width that the strongest arrivals show."""
-    estimated: bool = False
-    sidelobes: np.ndarray = field(default_factory=lambda: np.full(181, _UNKNOWN_SIDELOBE))
+    """The half-power width that single rays show, if any do."""
+    assumed: bool = False
+    """No measured pattern was given."""
+    from_data: bool = False
+    """`antenna` is the beam that the rays show, and not the stated one."""
+    uncertainty: float = 0.0
+    """The relative standard uncertainty of the pattern's integral, beyond that of a measured cut."""
+    known_planes: tuple[int, ...] = (0, 1)
+    """Those of azimuth (0) and elevation (1) whose cut is not just taken to be that of the other."""
+    sidelobes: np.ndarray = field(default_factory=lambda: np.full(181, UNKNOWN_SIDELOBE))
     """By degree off boresight, the amplitude over the peak's that a path may show beyond the pattern."""
     skirts: tuple[Skirt, Skirt] = (_NO_SKIRT, _NO_SKIRT)
     """In azimuth and in elevation, the pattern as the strongest arrivals show it."""
@@ -37,10 +63,14 @@ class Beam:
 
 
 def find_beams(
-    scan: Scan, antennas: tuple[Antenna, Antenna], arrivals: np.ndarray, noise: np.ndarray
+    scan: Scan, antennas: tuple[Antenna, Antenna], arrivals: np.ndarray, single: np.ndarray, noise: np.ndarray
 ) -> tuple[Beam, Beam]:
-    """The Tx and Rx beams. Each row of `arrivals` is the power of one strong arrival in every sweep."""
-    tx, rx = (_beam(scan, 2 * end, antenna, arrivals, noise) for end, antenna in enumerate(antennas))
+    """The Tx and Rx beams. Each row of `arrivals` is the power of one strong arrival in every sweep.
+
+    Only those that are `single` rays may overrule a stated beam, since a cluster looks like a wider one.
+    """
+    level = float(np.median(noise))
+    tx, rx = (_beam(scan, 2 * end, antenna, arrivals, single, level) for end, antenna in enumerate(antennas))
     return tx, rx
 
 
@@ -53,53 +83,121 @@ def elevation_overlap(scan: Scan, beams: tuple[Beam, Beam], strongest: int) -> f
     return overlap
 
 
-def _beam(scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, noise: np.ndarray) -> Beam:
+def _beam(
+    scan: Scan, azimuth: int, antenna: Antenna, arrivals: np.ndarray, single: np.ndarray, noise: float
+) -> Beam:
     turning = [axis for axis in (azimuth, azimuth + 1) if len(scan.axes[axis]) > 1]
-    stated = None if antenna.omni else antenna.half_power_width_deg
+    stated = math.nan if antenna.omni else antenna.half_power_width_deg or math.nan
     if antenna.omni or not turning:
-        return Beam(Antenna(omni=True), stated or math.nan)
-    floor = 10 * float(np.median(noise))  # a pose shows the beam from 10 dB over the noise
-    cuts = [[_cut(scan, axis, power) for power in arrivals] for axis in turning]
-    fits = np.array([[_fit_gaussian(*cut, floor) for cut in of_axis] for of_axis in cuts])
-    if stated and measured_cuts(antenna):
-        # A real pattern is no Gaussian, so each fit is held against what it makes of that pattern.
-        for axis, of_axis, found in zip(turning, cuts, fits, strict=True):
-            for (offsets, power), each in zip(of_axis, found, strict=True):
-                each[1] *= (
-                    stated / _fit_gaussian(offsets, _best_match(antenna, axis % 2, offsets, power), 0)[1]
-                )
-    # Two paths in one beam mostly widen it, so the lower of the middle widths counts.
-    widths = next((each[np.isfinite(each)] for each in fits[..., 1] if np.isfinite(each).any()), [math.nan])
-    seen = float(np.sort(widths)[(len(widths) - 1) // 2])
-    width = stated or seen
-    if math.isnan(width):
+        return Beam(Antenna(omni=True), stated, stated)
+    cuts = {axis % 2: [_cut(scan, axis, power) for power in arrivals] for axis in turning}
+    plane = max(cuts, key=lambda each: len(cuts[each][0][0]))
+    wanted = single | (math.isnan(stated) and not single.any())
+    beam = _main_lobe(antenna, stated, plane, [cuts[plane][n] for n in np.flatnonzero(wanted)], noise)
+    if math.isnan(beam.width_deg):
         step = min(scan.axes[axis].steps_deg.min() for axis in turning)
         return Beam(Antenna(beamwidth_deg=step / 4))  # so that a path shows in one pose only
-    shown = [
-        np.fmin.reduce(
-            [_sidelobes(cut[0] - centre, cut[1], width) for cut, centre in zip(*both, strict=True)]
-        )
-        for both in zip(cuts, fits[..., 0], strict=True)
-    ]
+    if not single.any():
+        beam = replace(beam, uncertainty=beam.assumed * _DATA_SHEET)
+    shown, skirts = [], [_NO_SKIRT, _NO_SKIRT]
+    for plane, own in cuts.items():
+        own = [(offsets - _centre(offsets, power, beam.width_deg), power) for offsets, power in own]
+        shown.append(np.fmin.reduce([_sidelobes(*each, beam.width_deg) for each in own]))
+        # An adaptive scan has the whole cut of only its strongest arrival.
+        whole = [(offsets, power - noise) for offsets, power in own if len(offsets) > 0.9 * len(own[0][0])]
+        skirts[plane] = _SKIRT_DEG, np.median([_skirt(*each, beam.width_deg) for each in whole[:3]], axis=0)
     # Another path may show twice the amplitude of these, but no sidelobe comes within 6 dB of the peak.
-    sidelobes = np.nan_to_num(np.minimum(2 * np.fmax.reduce(shown), 0.5), nan=_UNKNOWN_SIDELOBE)
-    skirts = [_NO_SKIRT, _NO_SKIRT]
-    for axis, of_axis, centres in zip(turning, cuts, fits[..., 0], strict=True):
-        each = [
-            _skirt(cut[0] - at, cut[1] - floor / 10, width)
-            for cut, at in zip(of_axis, centres, strict=True)
-            if len(cut[0]) > 0.9 * len(of_axis[0][0])  # an adaptive scan has only the strongest one's whole
-        ]
-        skirts[axis % 2] = _SKIRT_DEG, np.median(each[:3], axis=0)
-    known = antenna if stated else Antenna(beamwidth_deg=width)
-    return Beam(known, width, seen, not stated, sidelobes, (skirts[0], skirts[1]))
+    sidelobes = np.nan_to_num(np.minimum(2 * np.fmax.reduce(shown), 0.5), nan=UNKNOWN_SIDELOBE)
+    return replace(beam, sidelobes=sidelobes, skirts=(skirts[0], skirts[1]))
 
 
-def _best_match(antenna: Antenna, plane: int, offsets: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """The pattern at these offsets, turned to where it fits the power best."""
-    off = offsets - np.linspace(-1, 1, 81)[:, None] * (antenna.half_power_width_deg or 0)
-    shapes = antenna.relative_power(*((0.0, off) if plane else (off, 0.0)))
-    return shapes[np.argmax(shapes @ power / np.maximum(np.linalg.norm(shapes, axis=1), 1e-300))]
+def _main_lobe(antenna: Antenna, stated: float, plane: int, cuts: list[PowerCut], noise: float) -> Beam:
+    """The stated beam, unless the `cuts` of single rays along this plane show another."""
+    measured = measured_cuts(antenna)
+    planes = tuple({PLANES.index(each.plane) for each in measured}) or (plane,)
+    beam = Beam(antenna, stated, stated, math.nan, not measured, False, _DATA_SHEET * (not measured), planes)
+    widths = np.array([rough_width_deg(*each, 10 * noise) for each in cuts])  # from 10 dB over the noise
+    cuts = [each for each, width in zip(cuts, widths, strict=True) if width > 0]
+    if not cuts:
+        return beam
+    shapes = [cut_shape(measured[plane].relative_db, stated)] if measured else horn_shapes()
+    fit = fit_beam(cuts, shapes, float(np.nanmedian(widths)), noise)
+    if stated > 0 and fit.agreeing < 2 and is_two_rays(cuts[0], shapes[0], stated, fit, noise):
+        return replace(beam, uncertainty=0.0)
+    own = None if measured else _own_pattern(cuts[0], fit, noise)
+    seen = (own.half_power_width_deg or math.nan) if own else fit.width_deg
+    apart, beam = abs(math.log(seen / stated)), replace(beam, seen_width_deg=seen)
+    explained = fit.agreeing and fit.uncertainty < _DATA_SHEET
+    if not (own or explained):
+        # With nothing stated, a fit that the poses pin down is still the best guess.
+        if math.isfinite(stated) or fit.uncertainty > _DATA_SHEET:
+            return replace(beam, seen_width_deg=math.nan)
+    elif apart > math.log(_PLAUSIBLE) and not own and fit.agreeing < 2:
+        return beam
+    uncertainty = (
+        math.hypot(0 if own else fit.uncertainty, _LEAST_UNCERTAINTY) if own or explained else _DATA_SHEET
+    )
+    if measured:
+        if apart < _SAME_CUT:
+            return beam
+        wider = tuple(_widened(each, seen / stated) for each in dict.fromkeys(measured))
+        own = Antenna(cuts=wider)
+    elif not own and fit.shape is gaussian:
+        own = replace(antenna, beamwidth_deg=seen)
+        if apart < _SAME_WIDTH:
+            return replace(beam, uncertainty=math.hypot(uncertainty, apart))
+    elif not own:
+        obliquity = np.where(REACH * seen < _CUT_DEG, (1 + np.cos(np.radians(_CUT_DEG))) / 2, 1)
+        own = _from_amplitudes(fit.shape(_CUT_DEG / seen) * obliquity)
+    return replace(beam, antenna=own, width_deg=seen, from_data=True, uncertainty=uncertainty)
+
+
+def _widened(cut: Cut, factor: float) -> Cut:
+    """The cut stretched about its boresight, over the whole circle."""
+    angles = np.arange(-1800, 1801) / 10
+    return Cut(cut.plane, tuple(angles), tuple(cut.relative_db(np.clip(angles / factor, -180, 180))))
+
+
+def _from_amplitudes(amplitudes: np.ndarray) -> Antenna:
+    levels_db = 2 * to_db(np.maximum(amplitudes, 1e-5))
+    return Antenna(pattern_deg=tuple(_CUT_DEG.tolist()), pattern_db=tuple(levels_db.tolist()))
+
+
+def _own_pattern(cut: PowerCut, fit: BeamFit, noise: float) -> Antenna | None:
+    """A fine, clear cut of one lobe that the fitted shape misses, folded about its centre.
+
+    It ends where the scan does, where it stops falling, or 10 dB over the noise, and goes on as 1/φ³.
+    """
+    (offsets, power), width = cut, fit.width_deg
+    offsets, amplitude = offsets - _centre(offsets, power, width), np.sqrt(power / power.max())
+    lobe = abs(offsets) < width
+    if lobe.sum() < 4 or np.median(np.diff(offsets[lobe])) > _FINE * width or power.max() < _CLEAR * noise:
+        return None
+    model = fit.shape((cut[0] - fit.centres_deg[0]) / width)
+    if abs(amplitude - model)[abs(offsets) < 2 * width].max() < _SYMMETRIC / 4:
+        return None
+    sides = [
+        np.exp(np.interp(side, offsets, np.log(amplitude + 1e-9), np.nan, np.nan))
+        for side in (_CUT_DEG, -_CUT_DEG)
+    ]
+    folded = np.fmin(*sides)
+    # A ray just outside a sector leaves the very top unseen.
+    folded[: np.argmax(np.isfinite(folded))] = 1
+    ends = ~(folded**2 > 10 * noise / power.max()) | (folded > 1.1 * np.fmin.accumulate(folded))
+    last = int(np.argmax(np.append(ends, True))) - 1
+    if last < 1 or folded[last] > 0.5 or (abs(sides[0] - sides[1])[:last] > _SYMMETRIC).any():
+        return None
+    folded[last:] = folded[last] * (_CUT_DEG[last] / _CUT_DEG[last:]) ** 1.5
+    return _from_amplitudes(folded)
+
+
+def _centre(offsets: np.ndarray, power: np.ndarray, width_deg: float) -> float:
+    """The top of a parabola in dB through the poses near the strongest, since a beam's top is Gaussian."""
+    near = np.argsort(abs(offsets), kind="stable")[: max(np.count_nonzero(abs(offsets) < width_deg / 3), 3)]
+    if len(near) < 3:
+        return 0.0
+    bend, slope, _ = np.polyfit(offsets[near], np.log(np.maximum(power[near], 1e-300)), 2)
+    return float(np.clip(-slope / (2 * bend), -width_deg / 2, width_deg / 2)) if bend < 0 else 0.0
 
 
 def _skirt(offsets: np.ndarray, power: np.ndarray, width_deg: float) -> np.ndarray:
@@ -128,43 +226,10 @@ def _sidelobes(offsets: np.ndarray, power: np.ndarray, width_deg: float) -> np.n
     return np.fmin(*sides)
 
 
-def _cut(scan: Scan, axis: int, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cut(scan: Scan, axis: int, power: np.ndarray) -> PowerCut:
     """Rising offsets from the strongest sweep along one axis, and the mean power at each."""
     strongest = int(np.argmax(power))
     line = scan.line(strongest, axis)
     offsets = wrap_degrees(scan.angles_deg[line, axis] - scan.angles_deg[strongest, axis])
     distinct, index = np.unique(offsets, return_inverse=True)
     return distinct, np.bincount(index, power[line]) / np.bincount(index)
-
-
-def _fit_gaussian(offsets: np.ndarray, power: np.ndarray, floor: float) -> tuple[float, float]:
-    """The centre and half-power width of the main lobe. The width is NaN if fewer than 3 points show it.
-
-    A Gaussian beam is a parabola in dB: −3.01·(2·(φ − centre) / width)². It is fitted by least squares.
-    """
-    top = int(np.argmax(power))
-    # In a long cut with a clear beam, the median is the sidelobes' level. The lobe ends 6 dB over that.
-    if len(power) >= 12 and np.median(power) < power[top] / 100:
-        floor = max(floor, 4 * float(np.median(power)))
-    lobe = [top]
-    for side in (-1, 1):
-        at = top + side
-        # The lobe goes on while the power falls, or rises by no more than a ripple of 1 dB.
-        while 0 <= at < len(power) and floor < power[at] < 1.3 * power[at - side]:
-            if abs(at - top) > 1 and to_db(power[top] / power[at]) > _MAIN_LOBE_DB:
-                break
-            lobe.append(at)
-            at += side
-    if len(lobe) < 3 or power[lobe].min() > power[top] / 2:
-        return 0.0, math.nan
-    # A real horn is Gaussian only within 4 dB of its peak. Where that part has enough points, it alone
-    # counts.
-    if len(near := [at for at in lobe if power[at] > power[top] / 2.5]) >= 6:
-        lobe = near
-    angles, levels = offsets[lobe], power[lobe] / power[top]
-    # A cut that starts on the flat of the peak shows one half of a beam, as a scan of tilts does.
-    if top in (0, len(power) - 1) and levels[1] > 0.95:
-        angles, levels = np.append(angles, 2 * offsets[top] - angles), np.tile(levels, 2)
-    bend, slope, _ = np.polyfit(angles, to_db(levels), 2, w=np.sqrt(levels))
-    width = 2 * math.sqrt(-HALF_POWER_DB / bend) if bend < 0 else math.inf
-    return (-slope / (2 * bend), width) if width <= 180 else (0.0, math.nan)

@@ -11,10 +11,12 @@ from thzsounder.analysis.link.delay_axis import DelayAxis, unroll_delays
 from thzsounder.analysis.link.metric import Unavailable
 from thzsounder.analysis.link.responses import ImpulseResponses
 from thzsounder.analysis.link.settings import LinkSettings
+from thzsounder.analysis.link.single_ray import ray_distortion, split_one_ray
 from thzsounder.core.dsp.peaks import refine_peaks
 from thzsounder.core.dsp.transform import Transform
 
 BELOW_NOISE = "below the noise floor"
+_BEST_SWEEPS, _ONE_RAY = 9, 0.005  # three poses at each end; and a second ray 23 dB down, which moves no beam
 _ARRIVALS = 5  # enough for the median beam to be that of a lone path
 # An arrival shows the beam if it is within 20 dB of the strongest, and 30 dB over the noise.
 _ARRIVAL_RANGE, _ARRIVAL_SNR = 100, 1000
@@ -45,7 +47,8 @@ def detect_signal(responses: ImpulseResponses, settings: LinkSettings) -> Detect
     arms_m = [rotation_arm_m(responses, end, cells) for end in (0, 1)]
     if any(arms_m):
         arrivals = np.array([along_arms(responses, cell, arms_m) for cell in cells])
-    beams = find_beams(sweeps.scan, link.antennas, arrivals, responses.noise)
+    single = _are_single_rays(responses, axis, cells, arrivals, sum(map(abs, arms_m)) / link.cell_m)
+    beams = find_beams(sweeps.scan, link.antennas, arrivals, single, responses.noise)
     tx, rx = (replace(beam, arm_m=arm_m) for beam, arm_m in zip(beams, arms_m, strict=True))
     return DetectedSignal(axis, (tx, rx), floor)
 
@@ -67,6 +70,15 @@ def _strongest_arrivals(responses: ImpulseResponses, axis: DelayAxis) -> np.ndar
     # A peak is the highest cell within 1/B to either side.
     peaks = np.flatnonzero((pdp == maximum_filter1d(pdp, 5)) & (pdp >= min(clear, 0.9 * pdp.max())))
     return axis.cells[peaks[np.argsort(-pdp[peaks], kind="stable")[:_ARRIVALS]]]
+
+
+def _are_single_rays(
+    responses: ImpulseResponses, axis: DelayAxis, cells: np.ndarray, arrivals: np.ndarray, arms: float
+) -> np.ndarray:
+    """Whether each arrival has the delay response of one ray, in the sweeps that show it best."""
+    best = np.argsort(-arrivals, axis=1, kind="stable")[:, :_BEST_SWEEPS]
+    energy, sloped, rest = np.sum(split_one_ray(responses, responses.noise, best, cells, arms), axis=2)
+    return sloped + rest < energy * (_ONE_RAY + ray_distortion(responses, axis.first_arrival_s))
 
 
 def _highest_peak(s21: np.ndarray, axis: DelayAxis, settings: LinkSettings) -> float:

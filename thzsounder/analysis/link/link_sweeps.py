@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from thzsounder.analysis.link.drift import level_drift, visited_phase
 from thzsounder.analysis.link.polarization_pairs import PolarizationPair, find_pairs, rolled
 from thzsounder.analysis.link.scan import SAME_DEG
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.aperture import LEAST_POSITIONS, antenna_positions, distinct
-from thzsounder.core.calibration import drift_factor
 from thzsounder.core.coordinates import BASIC, ENDS, Coordinate, Role
 from thzsounder.core.dsp.transform import cell_s
 from thzsounder.core.grid import FrequencyGrid
@@ -22,7 +22,6 @@ from thzsounder.core.recording import (
     is_calibrated_over_the_air,
     planned_sweeps,
     sweep_reader,
-    visit_series,
 )
 
 _DIGITS = 9  # coordinates that agree to so many decimals are the same
@@ -49,8 +48,9 @@ class LinkSweeps:
     planned: int
     group_coordinates: Mapping[str, float]
     """The value of each coordinate that the analysis does not understand. All the sweeps share it."""
-    drift_db: float = 0.0
-    """The standard uncertainty of the level, from the link's visits to its reference pose."""
+    drift_db: np.ndarray
+    """The drift of level that is still in each sweep, as far as the visits to the reference pose show it."""
+    drift_uncertainty_db: float
     over_the_air: bool = False
     skipped: int = 0
     """The sweeps that an adaptive scan left out. They are not among the `planned`."""
@@ -79,6 +79,14 @@ class LinkSweeps:
         """d/c in cells; NaN if the distance is not known."""
         return self.link.distance_m / self.cell_m
 
+    @property
+    def is_los(self) -> bool:
+        return self.link.condition.strip().casefold() == "los"
+
+    @property
+    def is_nlos(self) -> bool:
+        return self.link.condition.strip().casefold() == "nlos"
+
     def column(self, name: str) -> np.ndarray:
         return self.further.get(name, np.zeros(len(self.sweeps)))
 
@@ -103,6 +111,7 @@ class LinkSweeps:
             angles_deg=self.angles_deg[rows],
             further={name: values[rows] for name, values in self.further.items()},
             flags=self.flags[rows],
+            drift_db=self.drift_db[rows],
             planned=len(rows) + self.planned - len(self.sweeps),
             visited_phase=visited and (visited[0][rows], visited[1]),
         )
@@ -145,6 +154,7 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
     further = {each.name: recording.column(each.name) for each in recording.coordinates[len(BASIC) :]}
     for link_id, (link, planned, group) in enumerate(link_parts(recording), first_id):
         sweeps = planned[recording.done[planned]]
+        drift_db, drift_uncertainty_db = level_drift(recording, link, sweeps)
         yield LinkSweeps(
             link_id=link_id,
             link=link,
@@ -162,37 +172,11 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             skipped=skipped,
             adaptive=is_adaptive(recording) and len(sweeps) + skipped == len(planned),
             group_coordinates=group,
-            drift_db=_drift_db(recording, link),
+            drift_db=drift_db,
+            drift_uncertainty_db=drift_uncertainty_db,
             over_the_air=is_calibrated_over_the_air(recording),
-            visited_phase=_visited_phase(recording, link, sweeps),
+            visited_phase=visited_phase(recording, link, sweeps),
         )
-
-
-def _drift_db(recording: Recording, link: Link) -> float:
-    """The RMS of the visits' drift. Once that is corrected, what is left is the change between two visits."""
-    seen_db = recording.drift.amplitude_db[recording.drift.link == link.name]
-    seen_db = seen_db[np.isfinite(seen_db)]
-    errors_db = np.diff(seen_db) / 2 if recording.metadata.get("drift_corrected") else seen_db
-    return float(np.sqrt(np.mean(errors_db**2))) if len(errors_db) else 0.0
-
-
-def _visited_phase(
-    recording: Recording, link: Link, sweeps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    drift, time_s = recording.drift, recording.time_s[sweeps]
-    own = np.flatnonzero((drift.link == link.name) & np.isfinite(drift.phase_deg))
-    if len(own) < 2 or not len(sweeps) or np.isnan(time_s).any():
-        return None
-    own = own[np.argsort(drift.time_s[own])]
-    visit_s, phase_deg = drift.time_s[own], drift.phase_deg[own]
-    if (series := visit_series(drift)) is not None:
-        # A new series starts from 0, which is no change of the phase.
-        within = np.diff(np.unwrap(phase_deg, period=360)) * (np.diff(series[own]) == 0)
-        phase_deg = phase_deg[0] + np.cumsum([0, *within])
-    # Only a step between two visits that have sweeps between them is one that the sweeps went through.
-    steps = np.diff(np.unwrap(np.radians(phase_deg))) * (np.histogram(time_s, visit_s)[0] > 0)
-    left = 0 * phase_deg if recording.metadata.get("drift_corrected") else phase_deg
-    return np.unwrap(np.angle(drift_factor(time_s, visit_s, 0 * left, left))), np.cumsum([0, *steps])
 
 
 def _circles_m(antennas: Sequence[Antenna]) -> list[float]:

@@ -28,7 +28,10 @@ def analyze_link(link_sweeps: LinkSweeps, s21: np.ndarray, settings: LinkSetting
 
     `columns.py` says which of the values below each column of the tables is made from.
     """
-    pairs = [usable_sweeps(pair, s21[rows]) for pair, rows in link_sweeps.by_polarization()]
+    pairs = [
+        usable_sweeps(pair, s21[rows], settings.keep_overloaded)
+        for pair, rows in link_sweeps.by_polarization()
+    ]
     first, *others = (analyze_pair(sweeps, settings) for sweeps in pairs)
     return tabulate(link_sweeps, combine_polarizations(first, others) if others else first)
 
@@ -73,7 +76,7 @@ def _from_magnitudes(link: LinkAnalysis) -> LinkAnalysis:
     sweeps, scan = link.sweeps, link.sweeps.scan
     if not sweeps.power.any():
         return replace(link, power=Unavailable("every value is zero")) if len(sweeps.power) else link
-    beams = find_beams(scan, sweeps.link.antennas, sweeps.power[None], np.zeros(1))
+    beams = find_beams(scan, sweeps.link.antennas, sweeps.power[None], np.array([False]), np.zeros(1))
     pair_power = np.bincount(scan.pair, sweeps.power * scan.weights)
     power = angular_power(sweeps, beams, scan, pair_power, int(np.argmax(sweeps.power)))
     return replace(link, beams=beams, power=power, isotropic=no_isotropic_values(sweeps.why_no_delays))

@@ -79,8 +79,8 @@ class Scan:
         self.angles_deg = np.column_stack([axis.values_deg[axis.index] for axis in self.axes])
         self.shape = shape = tuple(len(axis) for axis in self.axes)
         poses = np.ravel_multi_index(tuple(self.indices.T), shape)
-        _, pose, repeats = np.unique(poses, return_inverse=True, return_counts=True)
-        self.weights = 1 / repeats[pose]
+        _, self.pose, repeats = np.unique(poses, return_inverse=True, return_counts=True)
+        self.weights = 1 / repeats[self.pose]
         """With these, a sum over the sweeps of a pair averages repeats and adds elevations."""
         self.orientations, self.full_grid = len(repeats), int(np.prod(shape))
         pairs, self.pair = np.unique(self.indices[:, 0] * shape[2] + self.indices[:, 2], return_inverse=True)

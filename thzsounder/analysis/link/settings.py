@@ -20,6 +20,9 @@ class LinkSettings:
     window: str = "hann"
     padding: int = 8
     max_paths: int = 100
+    keep_overloaded: bool = False
+    calibration_uncertainty_db: float | None = None
+    gain_uncertainty_db: float | None = None
 
     def __post_init__(self) -> None:
         positive = {
@@ -30,6 +33,12 @@ class LinkSettings:
         for name, value in positive.items():
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"The {name} must be a number above 0, not {value:g}.")
+        for name, value in (
+            ("calibration", self.calibration_uncertainty_db),
+            ("gain", self.gain_uncertainty_db),
+        ):
+            if value is not None and not 0 <= value < math.inf:
+                raise InputError(f"The {name} uncertainty must be 0 dB or more, not {value:g}.")
         if self.window not in WINDOWS:
             raise InputError(f"There is no window '{self.window}'. Choose from: {', '.join(WINDOWS)}.")
         if self.padding not in (8, 16, 32, 64):

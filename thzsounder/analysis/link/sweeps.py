@@ -1,4 +1,4 @@
-"""Step 1: the sweeps of a link that hold numbers, scaled for single precision."""
+"""Step 1: the sweeps of a link that are sound, scaled for single precision."""
 
 from dataclasses import dataclass, replace
 
@@ -6,9 +6,13 @@ import numpy as np
 
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.scan import Scan
+from thzsounder.core.damage import looks_damaged
+from thzsounder.core.recording import Quality
 from thzsounder.core.units import to_db
 
 UNLOCKED = "the phase is unusable"
+NOT_NUMBERS, DAMAGED = "holds values that are not numbers", "damaged in the file"
+OVERLOADED = "receiver overloaded, so it is left out"
 _LEAST_POINTS = 8  # with fewer, one path's main lobe fills half of the delay range
 _LEAST_PHASES = 30  # the mean of n random phasors is about 1/√n, which must stay under the limits below
 
@@ -19,7 +23,11 @@ class UsableSweeps:
 
     link: LinkSweeps
     usable: np.ndarray
-    """For each sweep of `link`, whether it holds only numbers."""
+    """For each sweep of `link`, whether it is among these."""
+    why_left_out: np.ndarray
+    """For each sweep of `link`: `NOT_NUMBERS`, `DAMAGED`, `OVERLOADED`, or empty."""
+    overloaded_share: float
+    """The power of the sweeps that were left out for overload, over that of these."""
     unit: float
     """The mean |S21|² of the strongest sweep. Single precision has room for 130 dB only near 1."""
     s21: np.ndarray
@@ -43,10 +51,14 @@ class UsableSweeps:
         return replace(self, s21=s21, power=_mean_power(s21))
 
 
-def usable_sweeps(link: LinkSweeps, s21: np.ndarray) -> UsableSweeps:
+def usable_sweeps(link: LinkSweeps, s21: np.ndarray, keep_overloaded: bool = False) -> UsableSweeps:
     """`s21` is (sweeps, points), with a row for each sweep of `link`."""
     power = _mean_power(s21)
-    usable = np.isfinite(power)
+    overloaded = (link.flags & Quality.OVERLOAD > 0) & (not keep_overloaded)
+    faults = ~np.isfinite(power), looks_damaged(s21, power), overloaded
+    why = np.select(faults, (NOT_NUMBERS, DAMAGED, OVERLOADED), "")
+    usable = why == ""
+    share = float(power[why == OVERLOADED].sum() / power[usable].sum()) if power[usable].any() else 0.0
     unit = float(power[usable].max(initial=0)) or 1.0
     s21, power = (s21 if usable.all() else s21[usable]) * np.float32(unit**-0.5), power[usable] / unit
     why_no_delays = "the sweep has too few points" if link.grid.points < _LEAST_POINTS else ""
@@ -56,7 +68,7 @@ def usable_sweeps(link: LinkSweeps, s21: np.ndarray) -> UsableSweeps:
         why_no_delays = UNLOCKED
     angles_deg = (link.pointing_deg if link.is_array else link.angles_deg)[usable]
     scan = Scan(angles_deg if usable.any() else np.zeros((1, 4)))
-    return UsableSweeps(link, usable, unit, s21, power, scan, why_no_delays)
+    return UsableSweeps(link, usable, why, share, unit, s21, power, scan, why_no_delays)
 
 
 def _is_unlocked(sweep: np.ndarray) -> bool:
@@ -74,4 +86,5 @@ def _is_unlocked(sweep: np.ndarray) -> bool:
 
 
 def _mean_power(s21: np.ndarray) -> np.ndarray:
-    return np.vecdot(s21, s21).real.astype(float) / s21.shape[1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.vecdot(s21, s21).real.astype(float) / s21.shape[1]

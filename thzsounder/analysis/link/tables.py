@@ -8,7 +8,7 @@ import pandas as pd
 
 from thzsounder.analysis.link import checks
 from thzsounder.analysis.link.checks.recording import FLAGS
-from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sweeps
+from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sweeps, uncertainty
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.metric import Unavailable, evaluate, require
 from thzsounder.analysis.link.polarization.matrices import matrix_entries, path_xprs
@@ -55,7 +55,7 @@ def tabulate(link_sweeps: LinkSweeps, link: LinkAnalysis) -> LinkResult:
     row["warning_codes"] = ";".join(warning_codes(warnings))
 
     further = {"sub_bands": isotropic.sub_bands(link), "polarizations": _pair_rows(link)}
-    further["path_matrices"] = matrix_entries(link)
+    further |= {"path_matrices": matrix_entries(link), "uncertainty": uncertainty.budget_rows(link)}
     tables = {
         name: pd.DataFrame(columns)
         .assign(**names, **{key: value for key, value in group.items() if key not in columns})
@@ -99,7 +99,7 @@ def _sweep_rows(link: LinkAnalysis) -> pd.DataFrame:
         table[name][usable] = values
     flags, reasons = stated.flags[usable].tolist(), sweeps.why_empty(link).tolist()
     texts = {each: [text for bit, text in FLAGS.items() if each & bit] for each in set(flags)}
-    table["notes"] = np.full(len(usable), "holds values that are not numbers", object)
+    table["notes"] = link.sweeps.why_left_out.astype(object)
     table["notes"][usable] = [
         "; ".join(filter(None, [*texts[f], r])) for f, r in zip(flags, reasons, strict=True)
     ]

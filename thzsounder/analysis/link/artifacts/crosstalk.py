@@ -26,19 +26,26 @@ class CrosstalkEstimate:
     """The frequency points at which the mean stands far out of its neighbours."""
 
 
-def estimate_crosstalk(responses: ImpulseResponses, early: np.ndarray, beams: float) -> CrosstalkEstimate:
+def estimate_crosstalk(
+    responses: ImpulseResponses, early: np.ndarray, beams: float, all_round: bool
+) -> CrosstalkEstimate:
     """Split the power of the quieter two thirds of the sweeps into |mean|² and the scatter about the mean.
 
     `early` marks the cells that no path can reach, and `beams` is how many fit into the scan side by side.
     The sidelobes of a path also show in every pose. They differ from pose to pose, and their path has a beam.
+    Unless the horns turned `all_round`, that beam may lie outside the scan. Only what comes before every
+    path can then count as crosstalk.
     """
-    s21, top = responses.sweeps.s21, responses.max_pdp
+    s21, top = responses.sweeps.s21, responses.pdp.max(axis=0)
     quieter = np.argsort(responses.energy, kind="stable")[: max(len(s21) * 2 // 3, 1)]
     rows = quieter[:: -(-len(quieter) // _MOST_SWEEPS)]
     mean, noise = s21[rows].mean(axis=0), float(np.mean(responses.noise[rows]))
     coherent, level = responses.transform.power(mean[None])[0], responses.pdp[rows].mean(axis=0)
     scatter = np.maximum(level - coherent - noise * (1 + 5 / np.sqrt(len(rows))), 0)  # 5σ over the noise
     beamed = maximum_filter1d(top > _BEAM * np.maximum(level, noise), 9, mode="wrap") & ~early
+    if not all_round:
+        direct = responses.sweeps.link.direct_cell
+        beamed |= np.arange(len(top)) >= (direct - 4 if 0 < direct < len(top) else np.argmax(beamed))
     floor = max(noise / len(rows), float(np.median(coherent)), _LEAST * top.max())
     # Diffuse power in n independent beams has a mean r times its scatter with the chance (1 + r)^(1 − n).
     # This r makes that 1e-8, with every second beam as independent. It is never under 6 dB.

@@ -77,7 +77,9 @@ def _crosstalk(responses: ImpulseResponses) -> tuple[np.ndarray | None, list[Fin
         likely = (top * early).max() > 1e-4 * top.max() > 0  # over a window's own sidelobes that far out
         text = "crosstalk is likely: a signal arrives well before d/c, and is left in"
         return None, [CROSSTALK(text)] if likely else []
-    found = estimate_crosstalk(responses, early, beams)
+    ends = zip(responses.sweeps.link.antennas, responses.sweeps.scan.axes[::2], strict=True)
+    all_round = all(antenna.omni or axis.full_circle for antenna, axis in ends)
+    found = estimate_crosstalk(responses, early, beams, all_round)
     findings, least = [], _MATTERS * responses.sweeps.power.mean()
     if found.unstable.max() > least:
         text = "crosstalk that does not hold its phase is left in, so the spreads read high"

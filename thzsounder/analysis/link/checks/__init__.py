@@ -6,7 +6,9 @@ from thzsounder.analysis.link.checks import (
     angles,
     array,
     artifacts,
+    coverage,
     delays,
+    direct_path,
     isotropic,
     paths,
     polarization,
@@ -17,11 +19,22 @@ from thzsounder.core.findings import Finding
 
 
 def of_link(link: LinkAnalysis) -> Iterator[Finding]:
-    for subject in (delays, angles, paths, recording, isotropic, artifacts, polarization, array):
+    for subject in (
+        delays,
+        angles,
+        paths,
+        recording,
+        direct_path,
+        isotropic,
+        coverage,
+        artifacts,
+        polarization,
+        array,
+    ):
         yield from subject.check(link)
 
 
 def of_pair(link: LinkAnalysis) -> Iterator[Finding]:
     """Those that bear on the row of a pair of polarisations."""
-    for subject in (delays, angles, isotropic):
+    for subject in (delays, angles, isotropic, coverage):
         yield from subject.check(link)

@@ -22,20 +22,28 @@ COARSE_STEPS = Code(
 )
 OTHER_BEAM = Code(
     "beamwidth-mismatch",
-    cause="The strongest arrivals show a beamwidth that is over 30 % off the stated one.",
-    cure="Check the antenna's description, and which of its planes was scanned.",
+    cause="The strongest arrivals show a beamwidth that is over 15 % off the stated one. The text says "
+    "which is used. A description that is so far off may have the gain wrong too.",
+    cure="Check the antenna's description, and which of its planes was scanned. Better, measure its pattern.",
 )
+_MISMATCH = math.log(1.15)  # two planes of one horn differ by less
 
 
 def check(link: LinkAnalysis) -> Iterator[Finding]:
-    # A cluster of rays is wider than the beam that sees it.
-    clustered = bool(link.isotropic) and require(link.isotropic).fades
     for number, beam in enumerate(require(link.beams) if link.beams else ()):
-        yield from _of_beam(ENDS[number].title(), beam, link.sweeps.scan.axes[2 * number :][:2], clustered)
+        yield from _of_beam(ENDS[number].title(), beam, link.sweeps.scan.axes[2 * number :][:2])
 
 
-def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...], clustered: bool) -> Iterator[Finding]:
-    if beam.estimated:
+def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...]) -> Iterator[Finding]:
+    stated, seen = beam.stated_width_deg, beam.seen_width_deg
+    if abs(math.log(seen / stated)) > _MISMATCH:
+        used = (
+            "the beam that the data show is used"
+            if beam.from_data
+            else "one arrival alone cannot overrule it"
+        )
+        yield OTHER_BEAM(f"the {end} beamwidth is over 15 % off the stated {stated:.3g}°, and {used}")
+    if beam.from_data:
         yield note(f"{end} beamwidth of {beam.width_deg:.1f}° estimated from the data")
     if beam.antenna.omni:
         return
@@ -48,8 +56,4 @@ def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...], clustered: bool)
     elif step_deg > 1.05 * beam.width_deg:  # an estimated width may be 5 % off
         yield COARSE_STEPS(
             f"{end} angular steps of up to {step_deg:g}° are wider than the beam, and miss power"
-        )
-    if not clustered and abs(math.log(beam.seen_width_deg / beam.width_deg)) > math.log(1.3):
-        yield OTHER_BEAM(
-            f"the data show a {end} beamwidth that is over 30 % off the stated {beam.width_deg:.3g}°"
         )

@@ -19,7 +19,8 @@ ALIASING = Code(
 )
 WRONG_DISTANCE = Code(
     "delay-distance-mismatch",
-    cause="The peak comes before d/c, or the first arrival over half the delay range after it.",
+    cause="The direct path is longer or shorter than the distance that was typed or read back. Or the peak "
+    "comes before d/c, or the first arrival over half the delay range after it.",
     cure="Check the link's distance, and the calibration's reference plane.",
 )
 LOW_RANGE = Code(

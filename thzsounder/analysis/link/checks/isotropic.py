@@ -5,11 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from thzsounder.analysis.link.checks.coverage import Coverage
 from thzsounder.analysis.link.isotropic.estimate import Isotropic
 from thzsounder.analysis.link.metric import Unavailable, require
 from thzsounder.analysis.link.steps import LinkAnalysis
-from thzsounder.core.antenna import measured_cuts
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.findings import Code, Finding, Severity, note
 from thzsounder.core.units import to_db
@@ -28,8 +26,8 @@ FADES = Code(
 )
 ASSUMED_PATTERN = Code(
     "pattern-assumed",
-    cause="A horn that turns has a beamwidth but no pattern. It is taken as a Gaussian beam with the "
-    "sidelobes that the strongest arrivals show, and the intervals are wider for it.",
+    cause="A horn that turns has a beamwidth but no pattern. Its beam is fitted to the strongest single "
+    "rays, or else taken as Gaussian, and the intervals are wider for it.",
     cure="Give the horn's `pattern`.",
     severity=Severity.NOTE,
 )
@@ -52,15 +50,15 @@ def check(link: LinkAnalysis) -> Iterator[Finding]:
         return
     for number, end in enumerate(ENDS):
         turning = any(each.pattern is not None for each in found.power.pattern_weights[2 * number :][:2])
-        if turning and not measured_cuts(stated.antennas[number]):
+        if turning and (beam := require(link.beams)[number]).assumed:
+            shape = "the main lobe and" if beam.from_data else "a Gaussian beam with"
             yield ASSUMED_PATTERN(
-                f"the {end.title()} pattern is assumed: a Gaussian beam with the sidelobes that the data show"
+                f"the {end.title()} pattern is assumed: {shape} the sidelobes that the data show"
             )
     if _is_noise_limited(link, found):
         yield NOISE_LIMITED("noise-limited: weak paths sink into the noise, so gain and spreads may read low")
     if found.fades:
         yield FADES("unresolved rays fade, so another position would give other values")
-    yield from Coverage(found.power, stated, float(link.sweeps.path_gain_db(found.gain.value))).findings()
     if found.power.missed.sum() > _MUCH:
         yield MISSED(f"the skipped poses may hold over {_MUCH:.0%} more power")
 

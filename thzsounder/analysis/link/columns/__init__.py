@@ -3,7 +3,16 @@
 The order here is that of the files, and programs count on it, so a new column goes last in its table.
 """
 
-from thzsounder.analysis.link.columns import isotropic, paths, polarization, published, stated, sweeps
+from thzsounder.analysis.link.columns import (
+    elevation,
+    isotropic,
+    paths,
+    polarization,
+    published,
+    stated,
+    sweeps,
+    uncertainty,
+)
 from thzsounder.analysis.link.metric import Column
 
 _NAMES = (
@@ -24,15 +33,25 @@ _IN_ORDER: dict[str, tuple[Column, ...]] = {
         *(*_PUBLISHED, *paths.SEARCH, *published.DETECTION, *stated.DESCRIPTION),
         *(_SIMULATED, _RECORDING, _ID, _NOTES, _CODES),
         *(*isotropic.VALUES, *paths.STRUCTURE, *isotropic.ARMS, *polarization.XPR, *isotropic.ADAPTIVE),
+        *(*elevation.SPREADS, *elevation.COVERAGE, *uncertainty.OF_LINK),
     ),
     "sweeps": (*sweeps.POSE, *sweeps.VALUES, _SIMULATED, _ID, _SWEEP, _NOTES),
-    "paths": (*paths.OF_EACH, _SIMULATED, _ID, *paths.IN_STRUCTURE, *polarization.PATH_XPR, *paths.OF_ARRAYS),
+    "paths": (
+        *paths.OF_EACH,
+        _SIMULATED,
+        _ID,
+        *paths.IN_STRUCTURE,
+        *polarization.PATH_XPR,
+        *paths.OF_ARRAYS,
+        *elevation.OF_PATHS,
+    ),
     "sub_bands": (_SIMULATED, _ID, *isotropic.SUB_BANDS),
     "polarizations": (
         *(_SIMULATED, _ID, *polarization.ROLLS),
         *(Column(each.name, each.unit, "As in `links.csv`") for each in (*OF_EVERY_PAIR[2:], _CODES)),
     ),
     "path_matrices": (_SIMULATED, _ID, *polarization.MATRICES),
+    "uncertainty": (_SIMULATED, _ID, *uncertainty.BUDGET),
 }
 TABLES = {name: {each.name: each for each in (*_NAMES, *columns)} for name, columns in _IN_ORDER.items()}
 """By the name of each table, its columns by name. A recording's further coordinates follow them."""

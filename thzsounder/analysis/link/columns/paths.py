@@ -91,7 +91,7 @@ STRUCTURE = (
         label="Clusters",
     ),
 )
-_DIRECTION = "Its direction. Empty where the horn did not turn"
+_DIRECTION = "Its direction. Empty where the horn did not turn, or the tilts cannot place it"
 OF_EACH = (
     Metric("delay_ns", "ns", "The path's delay", _delay_ns),
     *(Metric(name, "°", _DIRECTION, partial(_angle_deg, number)) for number, name in enumerate(ANGLE_FIELDS)),

@@ -110,7 +110,7 @@ def _angle_metrics(number: int, end: str) -> Iterator[Metric]:
     yield Metric(
         f"{end}_beamwidth_deg",
         "°",
-        "The stated beamwidth, or else the estimate",
+        "The beamwidth in use: the stated one, unless the data show another",
         lambda link: require(link.beams)[number].width_deg,
     )
 

@@ -8,13 +8,11 @@ import numpy as np
 from thzsounder.analysis.link.isotropic.excess import BIN_CELLS, ExcessPower
 from thzsounder.analysis.link.isotropic.pattern_weights import PatternWeights
 from thzsounder.analysis.link.responses import ImpulseResponses
+from thzsounder.analysis.link.single_ray import split_one_ray
 from thzsounder.core.units import wrap_degrees
 
 _MOST, _MOST_MEASURED = 4000, 500  # peaks: bounds on the time, far over the paths of a real link
 _SIDELOBES = 10**-1.4  # of the strongest peak at the same delay: a weaker one may be its sidelobe
-_AROUND = np.arange(-4, 5)  # cells: the main lobe of a Hann window
-_ARM_SHIFT = 0.06  # of an arm: 1 − cos φ for a pose 20° off the ray
-_NOISE_IN_SLOPE, _NOISE_LEFT = 1 / 6, 0.4
 
 
 @dataclass(frozen=True)
@@ -64,9 +62,12 @@ def find_arrivals(
     floor = _SIDELOBES * np.max([np.roll(top, lag) for lag in lags], axis=0)
     places = np.flatnonzero(peaks & (excess.power > floor) & (importance > 0))
     power = excess.power.ravel()
-    for axis, step in itertools.product(np.flatnonzero(np.array(shape) > 1)[::-1].tolist(), (-1, 1)):
-        beside = power[_neighbour(places, shape, axis, step)]
-        places = places[power[places] > beside if step < 0 else power[places] >= beside]
+    # A peak is the highest within half a beam. In fine steps, noise puts many on the flat top of one.
+    for axis in np.flatnonzero(np.array(shape) > 1)[::-1].tolist():
+        reach = axes[axis].steps(0.5) if axis < len(axes) else 1
+        for step, side in itertools.product(range(1, min(reach, shape[axis] // 2) + 1), (-1, 1)):
+            beside = power[_neighbour(places, shape, axis, side * step)]
+            places = places[power[places] > beside if side < 0 else power[places] >= beside]
     places = places[np.argsort(-power[places] * importance[places % shape[-1]], kind="stable")[:_MOST]]
     pose, bins = np.divmod(places, shape[-1])
     sweep_at = np.full(scan.full_grid, -1)
@@ -80,9 +81,7 @@ def find_arrivals(
     for axis in turning:
         near = np.hstack([_neighbour(near, shape[:4], axis, step) for step in (0, -1, 1)[: shape[axis]]])
     sweeps = sweep_at[near]
-    parts = _one_ray_each(
-        responses, excess, sweeps, cell[:_MOST_MEASURED], min(_ARM_SHIFT * tolerance.arms, 2)
-    )
+    parts = split_one_ray(responses, excess.sweep_noise, sweeps, cell[:_MOST_MEASURED], tolerance.arms)
     angles = scan.angles_deg[sweep_at[pose]]
     offsets = wrap_degrees(scan.angles_deg[sweeps] - angles[: len(near), None])
     # The grid wraps round, and a sector does not.
@@ -102,33 +101,3 @@ def _neighbour(places: np.ndarray, shape: tuple[int, ...], axis: int, step: int)
     stride = int(np.prod(shape[axis + 1 :]))
     at = places // stride % shape[axis]
     return places + ((at + step) % shape[axis] - at) * stride
-
-
-def _one_ray_each(
-    responses: ImpulseResponses, excess: ExcessPower, sweeps: np.ndarray, cell: np.ndarray, shift: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The energy around each peak in each of its sweeps, and the two parts that the best single ray leaves.
-
-    The first lies along the ray's derivative by delay, as a close second ray does. The other is the rest.
-    """
-    transform = responses.transform
-    values = responses.response[sweeps[..., None], (cell[:, None, None] + _AROUND) % transform.cells]
-    steps = np.arange(len(transform.weights)) / transform.cells
-    if len(steps) > 512:  # the kernel's shape does not depend on the number of points
-        picked = np.linspace(0, len(steps) - 1, 512)
-        weights, steps = np.interp(picked, np.arange(len(steps)), transform.weights), picked / transform.cells
-    else:
-        weights = transform.weights.astype(float)
-    # The ray lies within half a cell of the highest one, and a little more with noise.
-    delays = np.arange(-0.75 - shift, 0.76 + shift, 1 / 32)
-    rays = np.exp(-2j * np.pi * np.outer(delays, steps)) * weights
-    kernels = rays @ np.exp(2j * np.pi * np.outer(steps, _AROUND))
-    kernels /= np.linalg.norm(kernels, axis=1, keepdims=True)
-    slopes = np.gradient(kernels, axis=0)
-    slopes -= kernels * np.vecdot(kernels, slopes)[:, None]
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
-    best = abs(values @ kernels.conj().T.astype(np.complex64)).argmax(axis=-1)
-    energy = np.sum(abs(values).astype(float) ** 2, axis=-1)
-    explained, sloped = (abs(np.vecdot(each[best], values)) ** 2 for each in (kernels, slopes))
-    noise = excess.sweep_noise[sweeps] * len(_AROUND)
-    return energy - noise, sloped - noise * _NOISE_IN_SLOPE, energy - explained - sloped - noise * _NOISE_LEFT

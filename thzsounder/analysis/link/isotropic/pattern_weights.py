@@ -12,12 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from thzsounder.analysis.link.beam import Beam
+from thzsounder.analysis.link.beam_fit import REACH
 from thzsounder.analysis.link.scan import AngleAxis
 from thzsounder.core.antenna import PLANES, Antenna, measured_cuts
 from thzsounder.core.units import from_db, wrap_degrees
 
 _OFFSETS_DEG = np.arange(-3600, 3601) / 20  # steps of 0.05°, which is fine for any horn
 _LEAST_COVERAGE = 0.25  # a ray that the scan saw less of than this is not raised further
+_OTHER_PLANE = 0.08  # the integrals of a horn's two cuts differ by about this share
 _FITTED_BINS = 200  # the strongest: a bound on the time, past which bins hold diffuse power
 
 
@@ -50,7 +52,13 @@ class PatternWeights:
         """The steps to either side that hold the main lobe and its shoulders: 1.6 beamwidths, -30 dB."""
         if self.pattern is None:
             return len(self.axis) if self.averaged else 0
-        return max(1, round(1.6 * self.width_deg / float(np.median(self.axis.steps_deg))))
+        return self.steps(1.6)
+
+    def steps(self, beamwidths: float) -> int:
+        """The steps in so many beamwidths, and at least one."""
+        if self.pattern is None:
+            return 1
+        return max(1, round(beamwidths * self.width_deg / float(np.median(self.axis.steps_deg))))
 
     def pattern_gain(self, angle_deg: np.ndarray) -> np.ndarray:
         """g(φ − φ_k), as (angles, directions)."""
@@ -138,14 +146,17 @@ def _axis_weights(axis: AngleAxis, beam: Beam, plane: int) -> PatternWeights:
     if math.isnan(beam.width_deg):
         return PatternWeights(axis, None, relative_uncertainty=0.3)  # a step may be 30 % off the beam
     pattern, relative_uncertainty = measured_pattern(antenna, plane)
-    if not measured_cuts(antenna):
-        skirts = np.interp(abs(_OFFSETS_DEG), *beam.skirts[plane]) * (abs(_OFFSETS_DEG) > beam.width_deg / 2)
-        extra = np.maximum(skirts - pattern, 0)
-        # The sidelobes of horns add 5 to 25 % to a Gaussian's integral, and a scan shows them only roughly.
-        relative_uncertainty = 0.05 + 0.25 * extra.sum() / pattern.sum() + 0.05 * beam.estimated
+    if beam.assumed:
+        # A fitted shape holds within its reach, and a Gaussian that nothing bears out only near its peak.
+        beyond = abs(_OFFSETS_DEG) > beam.width_deg * (REACH if beam.from_data else 0.5)
+        extra = np.maximum(np.interp(abs(_OFFSETS_DEG), *beam.skirts[plane]) * beyond - pattern, 0)
+        # A scan shows the sidelobes only to about a quarter of their power.
+        relative_uncertainty = math.hypot(beam.uncertainty, 0.25 * extra.sum() / pattern.sum())
         pattern = pattern + extra
-    elif PLANES[plane] not in {cut.plane for cut in measured_cuts(antenna)}:
-        relative_uncertainty += 0.08  # a horn's two planes differ by about this much
+    else:
+        relative_uncertainty = math.hypot(relative_uncertainty, beam.uncertainty)
+    if plane not in beam.known_planes:
+        relative_uncertainty += _OTHER_PLANE
     return PatternWeights(axis, pattern, float(np.count_nonzero(pattern >= 0.5)) / 20, relative_uncertainty)
 
 

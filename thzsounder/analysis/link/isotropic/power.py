@@ -23,7 +23,7 @@ class PowerMarginals:
     """The masked power of each delay bin, and its Σ P·exp(jφ) at Tx and at Rx."""
 
     power: np.ndarray
-    phasors: tuple[np.ndarray, np.ndarray]
+    phasors: tuple[np.ndarray, ...]
     uncorrected: np.ndarray
     corrections: tuple[Correction, ...]
     spectra: tuple[np.ndarray, ...]
@@ -61,6 +61,21 @@ class IsotropicPower:
     @property
     def total(self) -> float:
         return float(self.marginals.power.sum())
+
+    def scaled(self, cells: np.ndarray, factor: float) -> "IsotropicPower":
+        """The same link with the arrival in these cells stronger by a factor."""
+        by_bin = np.where(np.isin(np.arange(len(self.missed)), cells // BIN_CELLS), factor, 1)
+        pdp = self.pdp * by_bin.repeat(BIN_CELLS)[: len(self.pdp)]
+        marginals, with_more_noise = (
+            replace(
+                each,
+                power=each.power * by_bin,
+                uncorrected=each.uncorrected * by_bin,
+                phasors=tuple(p * by_bin for p in each.phasors),
+            )
+            for each in (self.marginals, self.with_more_noise)
+        )
+        return replace(self, pdp=pdp, marginals=marginals, with_more_noise=with_more_noise)
 
     @property
     def bin_delay(self) -> np.ndarray:

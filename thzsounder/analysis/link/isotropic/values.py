@@ -1,19 +1,24 @@
 """Isotropic gain and spreads, with 95 % intervals by the delta method.
 
 A value θ changes by ψ(τ, φ)·δP / ΣP when the power at one delay and direction changes by δP. Its variance is
-the sum of ψ²·Var(P) / (ΣP)² over the independent parts of the link.
+the sum of ψ²·Var(P) / (ΣP)² over the independent parts of the link (the GUM's law of propagation).
+
+An error that is known only in its sign, such as the power under the noise, is not corrected. It lengthens
+the interval on its own side (Phillips, Eberhardt and Parry, J. Res. NIST 102, 1997).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 
 from thzsounder.analysis.link.isotropic.excess import BIN_CELLS
 from thzsounder.analysis.link.isotropic.power import IsotropicPower, PowerMarginals
+from thzsounder.analysis.link.level_errors import DB_PER_SHARE, BudgetPart
 from thzsounder.core.estimate import Z95, Estimate
 from thzsounder.core.metrics import delay_moments, shortest_window, spread_of_resultant_deg
+from thzsounder.core.units import from_db, to_db
 
 _FADING, _CLOSE_FADING = 1.5, 10.0
 """Rays of powers P and εP, with responses correlated by ρ, fade with the variance 2·ε·ρ²·P², and leave
@@ -35,8 +40,8 @@ class UncertaintyBudget:
     """The variances of a link's independent parts, as shares of its total power."""
 
     power: IsotropicPower
-    drift: float
-    """The relative standard uncertainty of the calibration while the link was measured."""
+    unsteady: float
+    """The relative standard deviation of the level from pose to pose: drift, and what repeats show."""
     slope: float = 0.0
     """The same of the power for each cell of delay: a window weights an absorption line unlike the band."""
 
@@ -63,7 +68,7 @@ class UncertaintyBudget:
     def of_arrivals(self) -> np.ndarray:
         """Fading, and the drift and pattern error that differ from one direction to the next."""
         shares = self.power.arrivals.energy / self.power.total
-        return self.of_fading + (self.drift**2 + (self.relative_uncertainty / 3) ** 2) * shares**2
+        return self.of_fading + (self.unsteady**2 + (self.relative_uncertainty / 3) ** 2) * shares**2
 
     @property
     def of_corrections(self) -> np.ndarray:
@@ -73,34 +78,48 @@ class UncertaintyBudget:
             (0.1 + self.relative_uncertainty) * (marginals.power - marginals.uncorrected) / self.power.total
         ) ** 2
 
+    def parts(self, influence: np.ndarray) -> dict[str, float]:
+        """The variances of a value whose ψ is given for each cell, by their cause."""
+        power = self.power
+        by_bin = influence[np.minimum(np.arange(len(power.missed)) * BIN_CELLS + 1, len(influence) - 1)]
+        by_arrival = influence[power.arrivals.cell] ** 2
+        return {
+            "noise": float(by_bin**2 @ power.noise_variance) / power.total**2,
+            "fading": float(by_arrival @ self.of_fading),
+            "pattern": float(
+                by_bin**2 @ self.of_corrections + by_arrival @ (self.of_arrivals - self.of_fading)
+            ),
+            "absorption": (float((influence * self.of_slope) @ power.pdp) / power.total) ** 2,
+            "skipped poses": (float(abs(by_bin) @ power.missed) / Z95) ** 2,
+        }
+
     def over_delay(self, influence: np.ndarray) -> float:
-        """The variance of a value whose ψ is given for each cell."""
-        by_bin = self.power.noise_variance / self.power.total**2 + self.of_corrections
-        middles = np.minimum(np.arange(len(by_bin)) * BIN_CELLS + 1, len(influence) - 1)
-        common = float((influence * self.of_slope) @ self.power.pdp) / self.power.total
-        missed = float(abs(influence[middles]) @ self.power.missed) / Z95
-        return (
-            common**2
-            + missed**2
-            + float(
-                influence[middles] ** 2 @ by_bin + influence[self.power.arrivals.cell] ** 2 @ self.of_arrivals
-            )
-        )
+        return sum(self.parts(influence).values())
 
 
-def gain(budget: UncertaintyBudget, band: tuple[float, float]) -> IsotropicEstimate:
-    """ΣP, times the `band` ratio that takes the window out, given with its variance."""
-    power = budget.power
-    variance = (
-        budget.over_delay(np.ones(len(power.pdp)))
-        + budget.relative_uncertainty**2
-        + budget.drift**2
-        + _LEVEL**2
-    )
-    factor = math.exp(Z95 * math.sqrt(variance + band[1] / band[0] ** 2))
-    kept = max(float(power.with_more_noise.power.sum()) / power.total, 1e-3)
-    relative = IsotropicEstimate(1, 1 / factor, factor * (1 + max(1 - kept, 0)), kept)
-    return relative.converted(lambda each: each * power.total * band[0])
+def gain_parts(budget: UncertaintyBudget, band: tuple[float, float]) -> list[BudgetPart]:
+    """The channel's own parts of the gain's budget. `band` is as in `gain`."""
+    variances = replace(budget, unsteady=0).parts(np.ones(len(budget.power.pdp)))
+    variances["noise"] += band[1] / band[0] ** 2
+    variances["pattern"] += budget.relative_uncertainty**2 + _LEVEL**2
+    parts = [BudgetPart(n, DB_PER_SHARE * math.sqrt(v), shared=n == "pattern") for n, v in variances.items()]
+    return [
+        *parts,
+        BudgetPart("power under the noise", bias_db=float(to_db(2 - min(_kept(budget.power), 1)))),
+    ]
+
+
+def gain(power: IsotropicPower, band: tuple[float, float], parts: list[BudgetPart]) -> IsotropicEstimate:
+    """ΣP, times the `band` ratio that takes the window out, which is given with its variance."""
+    margin_db = Z95 * math.sqrt(np.nansum([each.uncertainty_db**2 for each in parts]))
+    low_db, high_db = (sum(side(each.bias_db, 0) for each in parts) for side in (min, max))
+    factors = 1, from_db(low_db - margin_db), from_db(high_db + margin_db), _kept(power)
+    return IsotropicEstimate(*(float(each) * power.total * band[0] for each in factors))
+
+
+def _kept(power: IsotropicPower) -> float:
+    """The share of the power that 6 dB more noise would leave. As much again is taken to be hidden."""
+    return max(float(power.with_more_noise.power.sum()) / power.total, 1e-3)
 
 
 def delay_spread(budget: UncertaintyBudget, floor: float, sounder: float) -> IsotropicEstimate:

@@ -9,15 +9,18 @@ from thzsounder.analysis.link.air import echoes_per_m
 from thzsounder.analysis.link.artifacts.removal import CleanedSweeps
 from thzsounder.analysis.link.beam import Beam
 from thzsounder.analysis.link.isotropic.estimate import Isotropic
+from thzsounder.analysis.link.isotropic.power import IsotropicPower
 from thzsounder.analysis.link.metric import Unavailable
 from thzsounder.analysis.link.paths.diffuse import DiffuseProfile, fit_diffuse
 from thzsounder.analysis.link.paths.dispersion import Dispersion, find_dispersion
+from thzsounder.analysis.link.paths.elevation import place_in_elevation, rest_over_elevation
 from thzsounder.analysis.link.paths.model import ANGLES, DELAY, PathModel, amplitude
 from thzsounder.analysis.link.paths.path_set import PathSet
 from thzsounder.analysis.link.paths.residual import Residual
 from thzsounder.analysis.link.paths.search import clean
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.sweeps import UsableSweeps
+from thzsounder.core.coordinates import ENDS
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
 _OVER_DIFFUSE = 60.0  # times the noise: where there is diffuse power, a weaker peak is as likely part of it
@@ -44,7 +47,9 @@ class Paths:
     diffuse_share: float
     dispersion: Dispersion | None
     columns: dict[str, np.ndarray] = field(default_factory=dict)
-    """Further columns of the paths' table."""
+    """Further values for each path. Those that `columns/` declares go into the paths' table."""
+    rest_by_elevation: tuple[tuple[np.ndarray, np.ndarray], ...] = ((np.empty(0), np.empty(0)),) * 2
+    """For each end, elevations and the share of the link's power that lies at each besides the paths."""
 
 
 def horn_model(sweeps: UsableSweeps, beams: tuple[Beam, Beam]) -> PathModel:
@@ -81,27 +86,54 @@ def horn_paths(
     found = PathSet(horn_model(sweeps, signal.beams), s21, noise)
     residual = Residual(found, np.flatnonzero(responses.has_signal), cells, np.sqrt(limit), np.sqrt(floor))
     clean(found, residual, most)
-    found.keep(np.argsort(-abs(amplitude(found.paths)), kind="stable"))
+    complete, explained = len(found.paths) < most or residual.strongest() is None, residual.explained_power()
+    elevations = place_in_elevation(found)
+    found.keep(order := np.argsort(-abs(amplitude(found.paths)), kind="stable"))
     paths, best, share = found.paths, abs(found.modelled).argmax(axis=1), math.nan
     angles = [axis.in_range(each) for axis, each in zip(sweeps.scan.axes, paths[:, ANGLES].T, strict=True)]
+    rests = Paths.rest_by_elevation
     if isinstance(isotropic, Isotropic):
         # What the paths take out of the sweeps and all of their power, both summed as isotropic powers.
         power = isotropic.power
         total = isotropic.gain.value * float(power.marginals.uncorrected.sum()) / power.total
-        in_paths = np.sum(abs(found.subtracted) ** 2 @ power.sweep_weights) / total
-        share = diffuse_share(in_paths, isotropic, bool(diffuse))
+        in_sweeps = np.sum(abs(found.subtracted) ** 2, axis=0) * power.sweep_weights / total
+        share = diffuse_share(in_sweeps.sum(), isotropic, bool(diffuse))
+        rests = tuple(_rest_by_elevation(power, axis, in_sweeps) for axis in (1, 3))
+    angles_deg, columns = np.where(found.model.turning, np.column_stack(angles), np.nan), {}
+    if found.model.turning[1::2].any():
+        uncertainty_deg = elevations.uncertainty_deg[order]
+        columns = {f"{end}_elevation_uncertainty_deg": uncertainty_deg[:, n] for n, end in enumerate(ENDS)}
+        for n, end in enumerate(ENDS):
+            columns[f"{end}_likely_elevation_deg"] = angles_deg[:, 2 * n + 1].copy()
+        angles_deg[:, 1::2][np.isnan(uncertainty_deg)] = np.nan
+        columns["beyond_tilts"] = np.array(["", "tx", "rx", "tx;rx"], object)[
+            elevations.beyond[order] @ (1, 2)
+        ]
     return Paths(
         delay_steps=paths[:, DELAY],
-        angles_deg=np.where(found.model.turning, np.column_stack(angles), np.nan),
+        angles_deg=angles_deg,
         power=abs(amplitude(paths)) ** 2,
         phase=np.angle(found.modelled[np.arange(len(paths)), best]),
         fitted=paths,
-        explained_power=residual.explained_power(),
-        complete=len(paths) < most or residual.strongest() is None,
+        explained_power=explained,
+        complete=complete,
         diffuse=diffuse,
         diffuse_share=share,
         dispersion=dispersion,
+        columns=columns,
+        rest_by_elevation=rests,
     )
+
+
+def _rest_by_elevation(
+    power: IsotropicPower, axis: int, in_paths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`in_paths` is the share of the isotropic power that the paths take out of each sweep."""
+    weights, seen = power.pattern_weights[axis], power.marginals.spectra[axis]
+    rest = np.maximum(seen / seen.sum() - np.bincount(weights.axis.index, in_paths), 0)
+    if weights.pattern is None or not UNSEEN_SHARE / 2 < rest.sum() < 1:
+        return weights.axis.values_deg, 0 * rest
+    return rest_over_elevation(weights, rest)
 
 
 def diffuse_share(in_paths: float, isotropic: Isotropic, has_profile: bool = False) -> float:

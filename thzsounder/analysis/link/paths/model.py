@@ -144,8 +144,12 @@ class PathModel:
             offsets = wrap_degrees(paths[:, None, ANGLES][..., 2 * end : 2 * end + 2] - directions)
             pattern = np.sqrt(beam.antenna.relative_power(offsets[..., 0], offsets[..., 1]))
             sidelobe = beam.sidelobes[np.minimum(np.linalg.norm(offsets, axis=-1), 180).astype(int)]
+            wider = np.sqrt(
+                beam.antenna.relative_power(*np.moveaxis(offsets, -1, 0) / (1 + 3 * beam.uncertainty))
+            )
+            wider = np.maximum(wider, pattern)  # the beam may be 3σ wider than it is taken to be
             tight *= pattern[:, index]
-            loose *= (pattern + sidelobe * (1 - pattern))[:, index]
+            loose *= (wider + sidelobe * (1 - wider))[:, index]
         peak = amplitude(paths)[:, None]
         return peak * tight, abs(peak) * ((1 + PATTERN_ERROR) * loose - tight)
 

@@ -45,9 +45,9 @@ class PathSet:
         """The paths that must be fitted together with this one."""
         return self.neighbours(path, SAME_DELAY)[:_LARGEST_GROUP]
 
-    def patch(self, around: np.ndarray, members: np.ndarray) -> Patch:
-        """The data near the paths `around`, less every found path but `members`."""
-        rows = self.model.rows_near(around)
+    def patch(self, around: np.ndarray, members: np.ndarray, rows: np.ndarray | None = None) -> Patch:
+        """The data near the paths `around`, or in these `rows`, less every found path but `members`."""
+        rows = self.model.rows_near(around) if rows is None else rows
         centre = around[:, DELAY].mean()
         delays = centre + np.arange(-3, 4)  # seven orthogonal delays hold 94 % of a path or more
         # A path at the same delay may have taken what belongs here, so only its pattern counts.

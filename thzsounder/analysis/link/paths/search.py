@@ -11,6 +11,8 @@ from thzsounder.core.units import wrap_degrees
 
 _RESOLVED_DELAY, RESOLVED_WIDTHS = 0.9, 0.7
 """Two paths that are closer in both delay steps and beamwidths are one: about Rayleigh's criterion."""
+_ONE_DELAY, _WIDTHS_PER_UNCERTAINTY = 0.15, 10  # steps; so that a data sheet's 15 % covers the main lobe
+_TILTS_FOR_TWO = 5  # two elevations, two amplitudes and the phase between them
 _LEAKS_WITHIN = 4.0  # delay steps, within which a path's sidelobes are over -22 dB with no window
 _KEPT = 0.7  # of the amplitude that a new peak needs: 3 dB of hysteresis, so that a refit drops no path
 _EXACT = 1e-4  # of a patch's energy: a smaller misfit is not worth another path
@@ -106,8 +108,18 @@ def _plausible(
     reach = model.separation(paths[:, None, ANGLES], model.scan.angles_deg[patch.rows]).min(axis=1)
     seen = abs(amplitude(paths))[:, None] * model.pattern(paths, patch.rows)
     everyone = np.vstack([paths, np.delete(path_set.paths, members, axis=0)])
-    merged = abs(paths[:, None, DELAY] - everyone[:, DELAY]) < _RESOLVED_DELAY
-    merged &= model.separation(paths[:, None, ANGLES], everyone[:, ANGLES]) < RESOLVED_WIDTHS
+    lag = abs(paths[:, None, DELAY] - everyone[:, DELAY])
+    # At one and the same delay, only the pattern tells two paths from one. That takes a pattern that is
+    # known.
+    least = RESOLVED_WIDTHS + _WIDTHS_PER_UNCERTAINTY * max(beam.uncertainty for beam in model.beams) * (
+        lag < _ONE_DELAY
+    )
+    merged = (lag < _RESOLVED_DELAY) & (model.separation(paths[:, None, ANGLES], everyone[:, ANGLES]) < least)
+    # Three tilts give one end three amplitudes, too few for two rays at one delay and azimuth.
+    for axis in (axis for axis in (1, 3) if len(model.scan.axes[axis]) < _TILTS_FOR_TWO):
+        others = np.arange(4) != axis
+        apart = model.separation(paths[:, None, ANGLES] * others, everyone[:, ANGLES] * others)
+        merged |= (lag < _ONE_DELAY) & (apart < RESOLVED_WIDTHS)
     return bool(
         np.all(reach <= np.clip(0.75 * model.step_widths, 1, 1.5))
         and np.all(abs(paths[:, DELAY] - patch.delays.mean()) < 2)
@@ -128,10 +140,7 @@ def _polish(path_set: PathSet, limit: np.ndarray, most: int) -> None:
         patch = path_set.patch(path_set.paths[members], members)
         paths, left = fit(path_set.model, patch, path_set.paths[members])
         members = members[np.argsort(-abs(amplitude(path_set.paths[members])), kind="stable")]
-        fewer = _merge(path_set.model, patch, path_set.paths[members], left)
-        if fewer is not None and _plausible(path_set, patch, fewer, members, limit):
-            path_set.drop(members[-1])
-            path_set.put(members[:-1], fewer)
+        if _dropped_one(path_set, patch, members, left, limit):
             continue
         split = _split(path_set.model, patch, paths, left) if len(path_set.paths) < most else None
         if split is not None and _plausible(path_set, patch, split, members, limit):
@@ -140,6 +149,20 @@ def _polish(path_set: PathSet, limit: np.ndarray, most: int) -> None:
             unmoved = len(members) == 1 and abs(paths[0, DELAY] - path_set.paths[number, DELAY]) < 0.02
             path_set.put(members, paths, matched[members] if unmoved else None)
     path_set.keep(np.array([_stands_out(path_set, n, limit) for n in range(len(path_set.paths))], dtype=bool))
+
+
+def _dropped_one(
+    path_set: PathSet, patch: Patch, members: np.ndarray, left: float, limit: np.ndarray
+) -> bool:
+    """Drop one of a group's weaker paths, the weakest first, if the others do as well without it."""
+    for place in range(len(members) - 1, 0, -1):
+        others = np.delete(members, place)
+        fewer = _merge(path_set.model, patch, path_set.paths[[*others, members[place]]], left)
+        if fewer is not None and _plausible(path_set, patch, fewer, members, limit):
+            path_set.drop(members[place])
+            path_set.put(others, fewer)
+            return True
+    return False
 
 
 def _merge(model: PathModel, patch: Patch, paths: np.ndarray, left: float) -> np.ndarray | None:

@@ -15,7 +15,6 @@ from thzsounder.analysis.link.metric import require
 from thzsounder.analysis.link.polarization_pairs import PolarizationPair
 from thzsounder.analysis.link.scan import Scan
 from thzsounder.analysis.link.steps import LinkAnalysis
-from thzsounder.core.antenna import measured_cuts
 from thzsounder.core.estimate import Z95, Estimate
 from thzsounder.core.units import wrap_degrees
 
@@ -78,7 +77,7 @@ def shared_powers(pairs: Sequence[LinkAnalysis]) -> tuple[dict[PolarizationPair,
 def rolled_beams(first: LinkAnalysis, pair: LinkAnalysis) -> tuple[Beam, Beam]:
     """The first pair's beams for another pair, whose measured cuts may be the other way round."""
     tx, rx = (
-        replace(beam, antenna=antenna) if measured_cuts(beam.antenna) else beam
+        replace(beam, antenna=antenna) if not (beam.assumed or beam.from_data or beam.antenna.omni) else beam
         for beam, antenna in zip(require(first.beams), pair.sweeps.link.antennas, strict=True)
     )
     return tx, rx
