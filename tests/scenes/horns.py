@@ -1,14 +1,13 @@
 """Sweeps built straight from a list of paths, with no help from the simulator or the antenna model."""
 
 import itertools
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+import thzsounder
 from thzsounder import Recording
-from thzsounder.analysis.link.link_sweeps import split_links
-from thzsounder.analysis.link.pipeline import analyze_link
-from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.core.antenna import Antenna
 
 CIRCLE = np.arange(0.0, 360, 10)
@@ -65,9 +64,28 @@ def scene(rays, poses=None, *, points=1001, noise_db=None, seed=0, pattern=horn,
     return Recording.from_arrays(frequency, s21, **dict(zip(names, poses.T, strict=True)), **details)
 
 
+class Analysed:
+    """What `analyze` gives for a recording of one link."""
+
+    def __init__(self, results):
+        (self.row,) = results.links.to_dict("records")
+        self.results, self.sweeps, self.paths, self.tables = (
+            results,
+            results.sweeps,
+            results.paths,
+            results.tables,
+        )
+        self.codes = set(filter(None, self.row["warning_codes"].split(";")))
+
+    @property
+    def link(self):
+        return self.results.link(1)
+
+
 def analysed(recording, **settings):
-    (link_sweeps,) = split_links(recording, "scene", 1)
-    return analyze_link(link_sweeps, link_sweeps.read(), LinkSettings(**settings))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", thzsounder.SounderWarning)
+        return Analysed(thzsounder.analyze(recording, fading=False, **settings))
 
 
 def scattered(rng, count, *, delays=(30, 300), gains=(-130, -100), tx=(0, 360), rx=(0, 360), elevation=0):

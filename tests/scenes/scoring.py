@@ -1,6 +1,6 @@
 """Scores the analysis on the scenes of realistic.py, for the tests and benchmarks/accuracy.py."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,25 +57,57 @@ class Score:
 
     @property
     def codes(self):
-        return set(filter(None, self.row["warning_codes"].split(";")))
+        """Without `one-elevation`, which every scan of azimuth carries."""
+        return set(self.row["warning_codes"].split(";")) - {"", "one-elevation"}
 
     @property
     def silently_wrong(self):
         return not self.codes and any(far > (1 if name == GAIN else 20) for name, far in self.outside.items())
 
 
-def score(case, patterns=True, **settings):
-    result = analysed(recording_of(case, patterns), **settings)
-    row, found = result.row, Score(result.row, {}, {}, {}, {}, {})
+def with_range_errors(recording, rng):
+    """The recording with the errors that a pattern range leaves: both horns' cuts 1.2 % too wide or
+    narrow."""
+    wider = 1 + 0.012 * rng.standard_normal()
+
+    def measured(antenna):
+        cuts = tuple(replace(cut, angle_deg=tuple(np.multiply(cut.angle_deg, wider))) for cut in antenna.cuts)
+        return replace(antenna, cuts=cuts)
+
+    return replace(
+        recording, tx_antenna=measured(recording.tx_antenna), rx_antenna=measured(recording.rx_antenna)
+    )
+
+
+def score(case, patterns=True, rng=None, **settings):
+    """With `rng`, the patterns have a range's errors, and a data sheet's beamwidth is up to 30 % off."""
+    recording = recording_of(case, patterns)
+    if rng and patterns:
+        recording = with_range_errors(recording, rng)
+    elif rng:
+        sheet = replace(
+            recording.rx_antenna, beamwidth_deg=recording.rx_antenna.beamwidth_deg * rng.uniform(0.7, 1.3)
+        )
+        recording = replace(
+            recording, rx_antenna=sheet, tx_antenna=recording.tx_antenna if case.bench.omni_tx else sheet
+        )
+    result = analysed(recording, **settings)
+    found = score_values(result.row, case.truth)
+    if settings.get("max_paths", 1):
+        found.paths = realistic.score_paths(
+            case, result.paths[["delay_ns", "tx_azimuth_deg", "rx_azimuth_deg", "path_gain_db"]]
+        )
+    return found
+
+
+def score_values(row, truth):
+    found = Score(row, {}, {}, {}, {}, {})
     for name, published in TRUTH.items():
-        true, low, high = case.truth[published], row[f"{name}_low"], row[f"{name}_high"]
+        true, low, high = truth[published], row[f"{name}_low"], row[f"{name}_high"]
         if np.isfinite(row[name]):
             scale = 1 if name == GAIN else 100 / max(true, _LEAST_DEG if "angular" in name else 0)
             found.errors[name] = (row[name] - true) * scale
             found.published_errors[name] = (row[published] - true) * scale
             found.half_widths[name] = (high - low) / 2 * scale
             found.outside[name] = max(low - true, true - high - 1e-5, 0) * scale
-    columns = ["delay_ns", "tx_azimuth_deg", "rx_azimuth_deg", "path_gain_db"]
-    if settings.get("max_paths", 1):
-        found.paths = realistic.score_paths(case, result.paths[columns])
     return found

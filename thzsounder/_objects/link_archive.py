@@ -43,7 +43,9 @@ def analyzed_link(results: Results, archive: LinkArchive, link_id: int) -> Analy
     if not arrays.complete:
         arrays = replace(arrays, findings=_findings_of_row(row))
     stated = results.summary["settings"]
-    settings = LinkSettings(**{each.name: stated[each.name] for each in fields(LinkSettings)})
+    settings = LinkSettings(
+        **{each.name: stated[each.name] for each in fields(LinkSettings) if each.name in stated}
+    )
     return link_of(row, tables, arrays, archive.recordings[row["recording"]], settings)
 
 

@@ -29,6 +29,13 @@ def command(
     window: Annotated[str, _option("For delay parameters: hann, blackman or nuttall.", "NAME")] = "hann",
     padding: Annotated[int, _option("Zero-padding of the delay profiles: 8, 16, 32 or 64.", "N")] = 8,
     max_paths: Annotated[int, _option("The most paths to extract from a link.", "N")] = 100,
+    keep_overloaded: Annotated[
+        bool, typer.Option("--keep-overloaded", help="Use the sweeps that overloaded the receiver.")
+    ] = False,
+    calibration_uncertainty: Annotated[
+        str | None, _option("The calibration's standard uncertainty.", "DB")
+    ] = None,
+    gain_uncertainty: Annotated[str | None, _option("That of each antenna's stated gain.", "DB")] = None,
     tx_pattern: Annotated[Path | None, _option("The Tx antenna's cuts and gains.", "FILE")] = None,
     rx_pattern: Annotated[Path | None, _option("The same for Rx.", "FILE")] = None,
     try_adaptive: Annotated[
@@ -67,6 +74,11 @@ def command(
         window=window.casefold(),
         padding=padding,
         max_paths=max_paths,
+        keep_overloaded=keep_overloaded,
+        calibration_uncertainty_db=parse_quantity(calibration_uncertainty, "ratio")
+        if calibration_uncertainty
+        else None,
+        gain_uncertainty_db=parse_quantity(gain_uncertainty, "ratio") if gain_uncertainty else None,
         tx_pattern=tx_pattern,
         rx_pattern=rx_pattern,
         try_adaptive_db=None if try_adaptive is None else parse_quantity(try_adaptive, "ratio"),

@@ -10,8 +10,7 @@ DAMAGED = Code(
     cure="Take the recording from a backup, or measure those sweeps again.",
 )
 _ZEROS = 16  # points in a row: rounding to a few digits leaves single zeros, and a disk's sector has 64
-# |S21|² of 80 dB, which no amplifier gives but a flipped bit of an exponent does. It must be as far over the
-rest. _HIGHEST = 1e8
+_HIGHEST = 1e8  # |S21|² of 80 dB, and as far over the rest: no amplifier gives that, but a flipped bit does
 _NOISELESS = 1e-14  # of the strongest sweep: only computed sweeps go so low, and those may round to zero
 
 

@@ -49,6 +49,9 @@ def analyze(
     window: str = "hann",
     padding: int = 8,
     max_paths: int = 100,
+    keep_overloaded: bool = False,
+    calibration_uncertainty_db: float | None = None,
+    gain_uncertainty_db: float | None = None,
     tx_pattern: sources.Pattern = None,
     rx_pattern: sources.Pattern = None,
     try_adaptive_db: float | None = None,
@@ -91,6 +94,10 @@ def analyze(
         window: The window for the delay parameters: "hann", "blackman" or "nuttall".
         padding: The zero-padding of the delay profiles: 8, 16, 32 or 64.
         max_paths: The most paths to extract from a link. 0 turns extraction off.
+        keep_overloaded: Use the sweeps in which the receiver was overloaded. By default they are left out.
+        calibration_uncertainty_db: The standard uncertainty of the calibration's level, as from the flanges'
+            repeatability. It goes into every interval of a gain. Without it, the budget says "not stated".
+        gain_uncertainty_db: The same for each antenna's stated gain. The two are taken to err alike.
         tx_pattern: A pattern file or an `Antenna`, in place of the recording's pattern of the Tx antenna. A
             gain that the recording states still sets the level.
         rx_pattern: The same for Rx.
@@ -126,7 +133,17 @@ def analyze(
         >>> results.links[["delay_spread_omni_ns", "mean_delay_ns"]].round(1).to_dict("records")
         [{'delay_spread_omni_ns': 5.0, 'mean_delay_ns': 25.0}]
     """
-    per_link = LinkSettings(threshold_db, gate_s, dynamic_range_db, window, padding, max_paths)
+    per_link = LinkSettings(
+        threshold_db,
+        gate_s,
+        dynamic_range_db,
+        window,
+        padding,
+        max_paths,
+        keep_overloaded,
+        calibration_uncertainty_db,
+        gain_uncertainty_db,
+    )
     over_links = CampaignSettings(reference_distance_m, even_weights)
     of_fading = FadingSettings(
         tx_power_dbm=tx_power_dbm,

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from thzsounder.analysis.link.beam import Beam
 from thzsounder.analysis.link.metric import require
 from thzsounder.analysis.link.scan import AngleAxis
@@ -31,10 +33,15 @@ _MISMATCH = math.log(1.15)  # two planes of one horn differ by less
 
 def check(link: LinkAnalysis) -> Iterator[Finding]:
     for number, beam in enumerate(require(link.beams) if link.beams else ()):
-        yield from _of_beam(ENDS[number].title(), beam, link.sweeps.scan.axes[2 * number :][:2])
+        yield from _of_beam(
+            ENDS[number].title(),
+            beam,
+            link.sweeps.scan.axes[2 * number :][:2],
+            bool(link.sweeps.usable.all()),
+        )
 
 
-def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...]) -> Iterator[Finding]:
+def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...], whole: bool) -> Iterator[Finding]:
     stated, seen = beam.stated_width_deg, beam.seen_width_deg
     if abs(math.log(seen / stated)) > _MISMATCH:
         used = (
@@ -47,7 +54,8 @@ def _of_beam(end: str, beam: Beam, axes: tuple[AngleAxis, ...]) -> Iterator[Find
         yield note(f"{end} beamwidth of {beam.width_deg:.1f}° estimated from the data")
     if beam.antenna.omni:
         return
-    step_deg = max(axis.steps_deg.max() for axis in axes if len(axis) > 1)
+    # A sweep that was left out leaves a gap, which has a warning of its own.
+    step_deg = max(np.quantile(axis.steps_deg, 1 if whole else 0.5) for axis in axes if len(axis) > 1)
     if math.isnan(beam.width_deg):
         yield UNKNOWN_BEAM(
             f"the {end} beamwidth is not given and the data do not show it, so paths stay at the horn "

@@ -50,6 +50,12 @@ def check(link: LinkAnalysis) -> Iterator[Finding]:
         yield note("without delays the omni path gain is that of max-dir, a lower bound")
 
 
+def _is_ambiguous_when_cleaned(link: LinkAnalysis) -> bool:
+    """Crosstalk ahead of the paths also puts their order in doubt, and has a warning of its own."""
+    signal = require(link.cleaned).signal
+    return not signal or require(signal).axis.ambiguous
+
+
 def _of_delay_axis(link: LinkAnalysis) -> Iterator[Finding]:
     stated, settings, found, axis = (
         link.sweeps.link,
@@ -63,7 +69,7 @@ def _of_delay_axis(link: LinkAnalysis) -> Iterator[Finding]:
     if axis.empty_share < _LEAST_EMPTY:
         stretch = "hardly any" if axis.empty_share else "no"
         yield ALIASING(f"delay aliasing is likely: {the_range} delay range has {stretch} empty stretch")
-    elif axis.ambiguous:
+    elif axis.ambiguous and _is_ambiguous_when_cleaned(link):
         yield ALIASING(f"delay aliasing is possible: the paths spread over much of {the_range} delay range")
     elif snr_db < _CLEAN_SNR_DB and noise[found.strongest] > _RAISED_FLOOR * np.median(noise):
         yield ALIASING(

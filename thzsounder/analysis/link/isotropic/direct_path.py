@@ -49,6 +49,8 @@ def direct_path(
     peaks = (power.pdp >= np.roll(power.pdp, 1)) & (power.pdp >= np.roll(power.pdp, -1))
     near = power.pdp * (peaks & (offset_m > -early_m) & (offset_m < late_m + _HORNS_M))
     at_distance = bool(near.max() > _WEAKEST * power.pdp.max())
+    # Nothing precedes a direct path, so a stronger arrival well before d/c shows a distance that is too long.
+    at_distance &= not power.pdp[offset_m < -early_m - 2 * link.cell_m].max(initial=0) > near.max()
     cell = int(np.argmax(near if at_distance else power.pdp))
     # Its main lobe, and what the arms delay of it.
     cells = (cell + np.arange(-5, 6 + round(2 * power.tolerance.arms))) % len(power.pdp)

@@ -20,12 +20,19 @@ from thzsounder.core.estimate import Z95, Estimate
 from thzsounder.core.metrics import delay_moments, shortest_window, spread_of_resultant_deg
 from thzsounder.core.units import from_db, to_db
 
-_FADING, _CLOSE_FADING = 1.5, 10.0
+# The constants below are set so that 95 % intervals cover 90 to 99 % in benchmarks/coverage.py.
+_FADING, _CLOSE_FADING = 0.5, 10.0
 """Rays of powers P and εP, with responses correlated by ρ, fade with the variance 2·ε·ρ²·P², and leave
-ε·(1 − ρ²)·P unexplained. These are their ratios, for ρ² of 0.4 in a cluster and 0.8 in a close pair."""
-_MOST_FADING = 0.4  # of the squared energy: that of a Gaussian field over a peak's neighbourhood
-_LEVEL = 0.01  # of the gain: what interpolating a gain curve and ending the mask leave
-_SPREAD = 0.02  # the least half-width of a spread's interval: two cuts tell only so much of a pattern
+ε·(1 − ρ²)·P unexplained. These are their ratios, for ρ² of 0.2 in a cluster and 0.8 in a close pair."""
+_MOST_FADING = 0.3  # of the squared energy: that of two equal rays with a ρ² of 0.6
+_LEVEL = 0.004  # of the gain: what interpolating a gain curve and ending the mask leave
+_SPREAD = 0.004  # the least half-width of a spread's interval, from the sidelobes that lie under the noise
+_BY_DIRECTION = 0.15  # of the pattern's uncertainty: the part that differs from one arrival to the next
+_CORRECTION = 0.04  # of the correction for a ray between two steps, if the pattern is exact
+_OWN_RESULTANT, _FAR_SIDELOBES = 0.04, 2.5
+"""The pattern's own 1 − R is uncertain by this share, and by so many times the uncertainty of its
+integral."""
+_EDGE_CELLS, _OUTSIDE = 0.3, 0.01  # what the paths at a Q-window's ends leave of its length, and of its share
 _FINE = 8  # bins a cell, for the Q-window
 
 
@@ -68,14 +75,18 @@ class UncertaintyBudget:
     def of_arrivals(self) -> np.ndarray:
         """Fading, and the drift and pattern error that differ from one direction to the next."""
         shares = self.power.arrivals.energy / self.power.total
-        return self.of_fading + (self.unsteady**2 + (self.relative_uncertainty / 3) ** 2) * shares**2
+        return (
+            self.of_fading + (self.unsteady**2 + (self.relative_uncertainty * _BY_DIRECTION) ** 2) * shares**2
+        )
 
     @property
     def of_corrections(self) -> np.ndarray:
         """For each bin. A correction for the steps rests on the shape of the main lobe."""
         marginals = self.power.marginals
         return (
-            (0.1 + self.relative_uncertainty) * (marginals.power - marginals.uncorrected) / self.power.total
+            (_CORRECTION + self.relative_uncertainty)
+            * (marginals.power - marginals.uncorrected)
+            / self.power.total
         ) ** 2
 
     def parts(self, influence: np.ndarray) -> dict[str, float]:
@@ -163,7 +174,7 @@ def q_window(budget: UncertaintyBudget, q_db: float) -> IsotropicEstimate:
     start, length = shortest_window(energy, share)
     place = (power.delay - power.delay.min()) * _FINE
     inside = np.clip(np.minimum(place - start, start + length - place) / (BIN_CELLS * _FINE) + 0.5, 0, 1)
-    margin = math.hypot(Z95 * math.sqrt(budget.over_delay(1 - inside - share)), 0.03 * share)
+    margin = math.hypot(Z95 * math.sqrt(budget.over_delay(1 - inside - share)), _OUTSIDE * share)
     lost = max(
         float((power.marginals.power - power.with_more_noise.power) @ (1 - inside[::BIN_CELLS]))
         / power.total,
@@ -171,7 +182,7 @@ def q_window(budget: UncertaintyBudget, q_db: float) -> IsotropicEstimate:
     )
     shares = np.clip(share + np.array([0, margin, -margin - lost, lost]), 1e-4, 0.5)
     widths = [shortest_window(energy, each)[1] / _FINE for each in shares]
-    tolerance = min(0.05 * widths[0], 2) + 1 / _FINE  # the paths at its ends count only in part
+    tolerance = min(0.05 * widths[0], _EDGE_CELLS) + 1 / _FINE
     return IsotropicEstimate(widths[0], widths[1] - tolerance, widths[2] + tolerance, widths[3])
 
 
@@ -197,13 +208,8 @@ def angular_spread(budget: UncertaintyBudget, end: int) -> IsotropicEstimate:
     of_bins = (by_bin * turn).real - resultant
     variance += of_bins**2 @ budget.of_corrections
     # The pattern's own R rests on its far sidelobes, which are unsure, or under the noise.
-    variance += (
-        resultant
-        * (
-            (1 - abs(weights.resultant)) * (0.1 + 5 * weights.relative_uncertainty)
-            + 0.05 * weights.relative_uncertainty
-        )
-    ) ** 2
+    of_pattern = _OWN_RESULTANT + _FAR_SIDELOBES * weights.relative_uncertainty
+    variance += (resultant * (1 - abs(weights.resultant)) * of_pattern) ** 2
     variance += ((of_bins * budget.of_slope[::BIN_CELLS]) @ power.marginals.power / power.total) ** 2
     variance += (power.missed.sum() * (1 + resultant) / Z95) ** 2
     with_more_noise = abs(_resultant(power.with_more_noise, end))
