@@ -1,6 +1,8 @@
-"""The isotropic values and the paths against the true rays of the scenes in tests/scenes/realistic.py.
+"""The isotropic values, their intervals, the paths and the warnings, against scenes whose rays are known.
 
-python benchmarks/accuracy.py [SEEDS [PLOT.png]]
+python benchmarks/accuracy.py                     # every part; about 40 minutes
+python benchmarks/accuracy.py scenes [SEEDS [PLOT.png]]
+python benchmarks/accuracy.py intervals | faults | chamber | ray_traced [FOLDER ...]
 """
 
 import sys
@@ -11,6 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+import _trials
 
 import thzsounder
 from tests.scenes import realistic
@@ -99,7 +103,7 @@ def plot(groups, path):
         figure.savefig(path, dpi=130)
 
 
-def main(seeds=10, picture=None):
+def scenes(seeds=10, picture=None):
     found = {}
     for name in realistic.SCENARIOS:
         found[name] = list(scores(name, int(seeds)))
@@ -120,4 +124,9 @@ def main(seeds=10, picture=None):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(*sys.argv[1:])
+        parts = {
+            e.__name__: e
+            for e in (scenes, _trials.intervals, _trials.faults, _trials.chamber, _trials.ray_traced)
+        }
+        for name in sys.argv[1:2] or parts:
+            parts[name](*sys.argv[2:])

@@ -31,7 +31,6 @@ WITH_EXAMPLES = [
     for path in sorted(PACKAGE.rglob("*.py"))
     if ">>>" in path.read_text(encoding="utf-8")
 ]
-NOT_YET_DOCUMENTED = ("Antenna",)
 
 
 def explained(docstring):
@@ -107,10 +106,7 @@ def gaps(label, item):
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_call_explains_its_arguments_and_has_an_example(name):
-    if name in NOT_YET_DOCUMENTED:
-        pytest.xfail("not yet documented")
-    found = gaps(name, PUBLIC[name])
-    assert [each for each in found if each.split()[0] not in NOT_YET_DOCUMENTED] == []
+    assert gaps(name, PUBLIC[name]) == []
 
 
 @dataclasses.dataclass

@@ -20,7 +20,6 @@ from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, read, rows
 GHZ = FREQUENCY_HZ / 1e9
 TABLE = "Freq (GHz),S21 (dB),S21 (deg)\n" + rows(GHZ, DB, DEG)
 DISK_FULL = OSError(errno.ENOSPC, "No space left on device")
-NOT_YET_TESTED = ("analysis.link",)
 
 
 def test_every_code_is_named_by_a_test():
@@ -32,12 +31,8 @@ def test_every_code_is_named_by_a_test():
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     }
     named = texts | {code for text in texts for code in re.findall(r"\[([a-z-]+)\]", text)}
-    declared = {
-        name
-        for name, code in reference.declared_codes().items()
-        if not code.module.removeprefix("thzsounder.").startswith(NOT_YET_TESTED)
-    }
-    assert len(declared) > 90
+    declared = set(reference.declared_codes())
+    assert len(declared) > 130
     assert sorted(declared - named) == []
 
 

@@ -55,6 +55,19 @@ class Antenna:
     half-power `beamwidth_deg`, which levels off at `sidelobe_db` (negative) if that is given.
     A cut holds rising angles off boresight and levels in dB. One with no negative angle is mirrored.
     With a cut in one plane only, the other plane is taken to be the same.
+
+    Args:
+        gain_dbi: The gain on boresight, at the middle of the band.
+        beamwidth_deg: The half-power beamwidth.
+        omni: Whether it takes in every direction alike.
+        sidelobe_db: The level, under the peak, at which a Gaussian beam levels off.
+        pattern_deg: The angles of a measured cut in azimuth.
+        pattern_db: Its level at each.
+
+    Example:
+        >>> horn = Antenna(gain_dbi=21, beamwidth_deg=13)
+        >>> horn.half_power_width_deg
+        13
     """
 
     gain_dbi: float | None = None
@@ -105,6 +118,16 @@ class Antenna:
 
         Rows with no angle (NaN) give the gain on boresight. So does the peak of a cut, unless that is at
         or under 0 dB, which marks a normalised cut.
+
+        Args:
+            gain_dbi: The level of each row.
+            angle_deg: Its angle off boresight.
+            plane: "azimuth" or "elevation". By default it is azimuth.
+            frequency_hz: Its frequency, if the table has several.
+
+        Example:
+            >>> Antenna.from_table([9, 21, 9], angle_deg=[-13, 0, 13]).gain_dbi
+            21.0
         """
         level = np.atleast_1d(np.asarray(gain_dbi, dtype=float))
         angle, frequency = (
@@ -148,6 +171,13 @@ class Antenna:
         """The antenna for a band: with the nearest cuts in use, and one level for `gain_dbi` and the curve.
 
         A stated `gain_dbi` sets the level at mid-band, and the curve then gives only the change from there.
+
+        Args:
+            center_hz: The middle of the band.
+
+        Example:
+            >>> Antenna(gain_curve=((110e9, 20.0), (170e9, 23.0))).in_band(170e9).gain_dbi
+            23.0
         """
         antenna = self
         if self.cuts:
@@ -166,6 +196,13 @@ class Antenna:
         """The boresight gain in dBi; 0 if it is not known.
 
         The curve is straight between its points on a logarithmic frequency axis, and past its ends.
+
+        Args:
+            frequency_hz: One frequency, or an array of them.
+
+        Example:
+            >>> float(Antenna(gain_dbi=21).gain_at(145e9))
+            21.0
         """
         if len(self.gain_curve) < 2:
             level = self.gain_curve[0][1] if self.gain_curve else self.gain_dbi or 0.0
@@ -186,6 +223,7 @@ class Antenna:
 
     @property
     def has_pattern(self) -> bool:
+        """Whether `relative_power` is known."""
         return self.omni or bool(self._planes) or self.beamwidth_deg is not None
 
     @property
@@ -199,8 +237,13 @@ class Antenna:
     def relative_power(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """Power gain over the peak gain, at these angles off boresight: the product of the two cuts.
 
-        >>> round(float(Antenna(beamwidth_deg=13).relative_power(6.5)), 3)
-        0.5
+        Args:
+            azimuth_deg: The angle in azimuth, or an array of them.
+            elevation_deg: The same in elevation.
+
+        Example:
+            >>> round(float(Antenna(beamwidth_deg=13).relative_power(6.5)), 3)
+            0.5
         """
         level_db = self._cut_db(wrap_degrees(azimuth_deg), 0) + self._cut_db(wrap_degrees(elevation_deg), 1)
         if self.sidelobe_db is not None:

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import thzsounder
 from tests.scenes.arrays import OMNI, Wave, array_scene, errors, grid, sweeps
 from tests.scenes.horns import analysed
 from thzsounder import Antenna, Recording
-from thzsounder.analysis.link.link_sweeps import split_links
 from thzsounder.core.aperture import Aperture
 from thzsounder.core.recording import Drift
 
@@ -51,9 +51,10 @@ def test_a_plane_gives_the_paths_and_the_values_of_the_rays():
     )
     assert codes(result) == {"array-ambiguity"}
     assert result.paths.rx_mirror_azimuth_deg.tolist() == pytest.approx([177, 140, -155, -128], abs=0.2)
-    padp, profiles = result.profiles.padp_of_end(1), result.profiles
-    at_delay = padp[:, np.argmin(abs(profiles.padp_delay_ns - 21.37))]
-    assert profiles.rx_azimuth_deg[np.argmax(at_delay)] == pytest.approx(-52, abs=4)
+    link = result.link
+    at_delay = link.padp_rx[..., np.argmin(abs(link.padp_delay_s - 21.37e-9))]
+    azimuth, elevation = np.unravel_index(np.argmax(at_delay), at_delay.shape)
+    assert (link.rx_azimuth_deg[azimuth], link.rx_elevation_deg[elevation]) == pytest.approx((-52, 31), abs=6)
 
 
 @pytest.mark.parametrize(
@@ -182,13 +183,12 @@ def test_coarse_steps_are_named_and_no_direction_is_guessed():
     assert useless.paths.empty and useless.row["path_gain_omni_db"] == pytest.approx(-78.55, abs=0.5)
 
 
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 def test_positions_at_which_the_horn_turns_are_links_of_their_own():
     scene = array_scene(
         WAVES, np.repeat(grid(y=5), 2, axis=0), None, {"rx_azimuth_deg": [0, 10] * 5}, points=16
     )
-    assert [each.group_coordinates["rx_y_m"] for each in split_links(scene, "", 1)] == pytest.approx(
-        grid(y=5)[:, 1]
-    )
+    assert thzsounder.analyze(scene, fading=False).links.rx_y_m.tolist() == pytest.approx(grid(y=5)[:, 1])
 
 
 def test_the_geometry_has_the_textbook_values():

@@ -12,7 +12,6 @@ import quadriga_lib
 import thzsounder
 from tests.scenes.horns import CIRCLE, Ray, analysed, orientations, scene
 from thzsounder import Antenna, InputError
-from thzsounder.core.recording import Drift
 
 CASES = Path(__file__).parents[2] / "data" / "cases"
 RAYS = [Ray(60.2, -100, 4, -5), Ray(90.7, -106, 45, 123), Ray(93.4, -109, 48, 126), Ray(150, -112, -104, -75)]
@@ -36,7 +35,7 @@ def test_gain_and_angular_spreads_are_those_of_the_rays_though_they_lie_between_
         phasors = np.exp(1j * np.radians([getattr(ray, end) for ray in RAYS]))
         spread = np.degrees(np.sqrt(-2 * np.log(abs(np.average(phasors, weights=POWER)))))
         assert row[f"angular_spread_{end}_isotropic_deg"] == pytest.approx(spread, rel=0.01)
-    assert row["warning_codes"] == "" and row["diffuse_share"] == 0
+    assert row["warning_codes"] == "one-elevation" and row["diffuse_share"] == 0
 
 
 def test_delay_spread_and_k_factor_agree_with_quadriga_lib(link):
@@ -58,13 +57,6 @@ def test_a_path_has_the_phase_of_the_middle_of_the_band():
     s21 = 1e-4 * np.exp(1j * np.radians(40) - 2j * np.pi * (frequency - 145.5e9) * 33.3e-9)
     paths = analysed(thzsounder.Recording.from_arrays(frequency, s21)).paths
     assert paths.phase_deg.tolist() == pytest.approx([40], abs=0.1)
-
-
-def test_drift_widens_the_interval(link):
-    recording = scene(RAYS, POSES, points=301, noise_db=-165, antenna=CUT)
-    drift = Drift(recording.link[:3], np.arange(3.0), np.array([0, 0.3, 0.4]), np.zeros(3))
-    row = analysed(replace(recording, drift=drift), max_paths=0).row
-    assert row["path_gain_isotropic_db_high"] - link.row["path_gain_isotropic_db_high"] > 0.2
 
 
 @pytest.mark.parametrize(

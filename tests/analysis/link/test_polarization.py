@@ -117,4 +117,4 @@ def test_the_fit_over_links_takes_bounds_as_censored_and_the_generator_draws_fro
 def test_a_fault_in_any_pair_is_a_warning_of_the_link():
     recording = polarised(pairs=ALL[:2], poses=dict.fromkeys(ALL, orientations()))
     flagged = replace(recording, flags=np.array([0, thzsounder.Quality.OVERLOAD]))
-    assert "flagged-sweeps" in analysed(flagged).row["warning_codes"]
+    assert "overload" in analysed(flagged).row["warning_codes"]

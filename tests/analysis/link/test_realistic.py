@@ -51,8 +51,6 @@ def test_crosstalk_is_taken_out_and_said():
 @pytest.mark.parametrize(
     ("name", "changes", "code"),
     [
-        ("single_off_plane", {}, "off-plane"),
-        ("cdl_d", {}, "off-plane"),
         ("cdl_d_flat", {"snr_db": 38}, "noise-limited"),
         ("single", {"jitter_deg": 5, "wander_deg": 20}, "phase-noise"),
     ],

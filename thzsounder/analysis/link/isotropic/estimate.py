@@ -151,4 +151,6 @@ def _phase_noise(responses: ImpulseResponses, excess: ExcessPower) -> PhaseNoise
     pdp = responses.pdp[rows].mean(axis=0, dtype=float) - noise
     peak, half = int(np.argmax(pdp)), len(pdp) / 2
     is_direct = abs((peak - responses.sweeps.link.direct_cell + half) % len(pdp) - half) < 4  # a main lobe
-    return phase_noise(pdp, noise, noise - float(np.median(excess.sweep_noise)), peak if is_direct else None)
+    raised = noise - float(np.median(excess.sweep_noise))
+    # Two estimates of one noise floor can differ by a fifth.
+    return phase_noise(pdp, noise, raised * (raised > 0.2 * noise), peak if is_direct else None)

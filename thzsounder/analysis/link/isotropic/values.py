@@ -20,7 +20,7 @@ from thzsounder.core.estimate import Z95, Estimate
 from thzsounder.core.metrics import delay_moments, shortest_window, spread_of_resultant_deg
 from thzsounder.core.units import from_db, to_db
 
-# The constants below are set so that 95 % intervals cover 90 to 99 % in benchmarks/coverage.py.
+# The constants below are set so that 95 % intervals cover 90 to 99 % in benchmarks/accuracy.py.
 _FADING, _CLOSE_FADING = 0.5, 10.0
 """Rays of powers P and εP, with responses correlated by ρ, fade with the variance 2·ε·ρ²·P², and leave
 ε·(1 − ρ²)·P unexplained. These are their ratios, for ρ² of 0.2 in a cluster and 0.8 in a close pair."""

@@ -67,6 +67,19 @@ def place_in_elevation(found: PathSet) -> Elevations:
     return Elevations(beyond, uncertainty_deg)
 
 
+def spurious(found: PathSet, elevations: Elevations) -> np.ndarray:
+    """The weaker paths at the delay of one beyond the tilts, and within 1.5 beams of its azimuths.
+
+    A ray from there has another pattern in azimuth, and what the fit leaves of it would pass for a path.
+    """
+    delays, size = found.paths[:, DELAY], abs(amplitude(found.paths))
+    azimuths = found.paths[:, 1:5] * (1, 0, 1, 0)
+    close = (abs(delays[:, None] - delays) < 0.25) & (
+        found.model.separation(azimuths[:, None], azimuths) < 1.5
+    )
+    return (close & (size > size[:, None]) & elevations.beyond.any(axis=1)).any(axis=1)
+
+
 def rest_over_elevation(weights: PatternWeights, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Elevations within the scan, and the share at each of the power that the tilts took in as `rest`.
 

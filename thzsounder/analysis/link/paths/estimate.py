@@ -13,7 +13,7 @@ from thzsounder.analysis.link.isotropic.power import IsotropicPower
 from thzsounder.analysis.link.metric import Unavailable
 from thzsounder.analysis.link.paths.diffuse import DiffuseProfile, fit_diffuse
 from thzsounder.analysis.link.paths.dispersion import Dispersion, find_dispersion
-from thzsounder.analysis.link.paths.elevation import place_in_elevation, rest_over_elevation
+from thzsounder.analysis.link.paths.elevation import place_in_elevation, rest_over_elevation, spurious
 from thzsounder.analysis.link.paths.model import ANGLES, DELAY, PathModel, amplitude
 from thzsounder.analysis.link.paths.path_set import PathSet
 from thzsounder.analysis.link.paths.residual import Residual
@@ -88,7 +88,8 @@ def horn_paths(
     clean(found, residual, most)
     complete, explained = len(found.paths) < most or residual.strongest() is None, residual.explained_power()
     elevations = place_in_elevation(found)
-    found.keep(order := np.argsort(-abs(amplitude(found.paths)), kind="stable"))
+    order = np.argsort(-abs(amplitude(found.paths)), kind="stable")
+    found.keep(order := order[~spurious(found, elevations)[order]])
     paths, best, share = found.paths, abs(found.modelled).argmax(axis=1), math.nan
     angles = [axis.in_range(each) for axis, each in zip(sweeps.scan.axes, paths[:, ANGLES].T, strict=True)]
     rests = Paths.rest_by_elevation
