@@ -5,7 +5,8 @@ import pandas as pd
 
 def test_the_demo_ends_with_a_report_of_both_campaigns(cli, tmp_path, page):
     said = cli("demo", "--out", tmp_path)
-    assert "simulated" in said.out and "Warning" not in said.out + said.err
+    assert "simulated" in said.out
+    assert json.loads((tmp_path / "summary.json").read_bytes())["warning_codes"] == ["one-elevation"]
     links = pd.read_csv(tmp_path / "links.csv")
     chamber, d2d = (links[links["recording"] == name] for name in ("chamber.h5", "d2d.h5"))
     assert (len(chamber), chamber["sweeps"].sum()) == (9, 171)
@@ -27,7 +28,7 @@ def test_the_demo_ends_with_a_report_of_both_campaigns(cli, tmp_path, page):
         assert kind in stems
     assert page.problems == []
     headings = page.locator("h2, h3").all_inner_texts()
-    assert headings[0] == "Summary" and headings[1].startswith("Anechoic chamber")
+    assert headings[:2] == ["Summary", "Warnings"] and headings[2].startswith("Anechoic chamber")
     plaza = next(number for number, each in enumerate(headings) if each.startswith("Plaza"))
     assert headings[plaza + 1 : plaza + 6] == ["Path loss", "Delay", "Angle", "Fading", "Capacity"]
     assert "0.0096" not in page.inner_text("body") and "e-0" not in page.inner_text("body")

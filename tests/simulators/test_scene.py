@@ -53,7 +53,7 @@ def test_the_chamber_lands_on_the_table_that_it_was_tuned_to(tmp_path):
     with pytest.warns(thzsounder.SounderWarning) as caught:
         sweeps = sweeps_of("chamber-300ghz", tmp_path).sweeps
     # The table lies under free space, and the paper gives its horns' gain at one frequency.
-    assert {each.message.code for each in caught} == {"close-in-misfit", "off-plane", "gain-slope-unknown"}
+    assert {each.message.code for each in caught} == {"close-in-misfit", "gain-slope-unknown"}
     assert sweeps.peak_delay_ns.to_numpy() == pytest.approx(sweeps.distance_m / C * 1e9, abs=0.02)
     published = pd.read_csv(Path(__file__).parents[1] / "data" / "chamber-peak-power.csv")
     both = published.merge(

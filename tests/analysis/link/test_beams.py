@@ -94,7 +94,7 @@ def test_a_ray_beyond_the_tilts_is_marked_and_given_no_elevation(elevation):
     rays = realistic.rays_of(np.random.default_rng(0), delay_s, power, *angles)
     result = analysed(replace(recording_of(realistic.simulate(replace(bench, distance_m=6), rays=rays))))
     paths = result.paths.sort_values("delay_ns")
-    assert paths.beyond_tilts.tolist() == ["", "rx", ""] and "beyond-tilts" in result.codes
+    assert paths.beyond_tilts.tolist() == [0, 1, 0] and "beyond-tilts" in result.codes
     assert paths.rx_elevation_deg.tolist() == pytest.approx([1, np.nan, -7], abs=0.3, nan_ok=True)
 
 

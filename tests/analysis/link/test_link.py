@@ -234,3 +234,4 @@ def test_broken_and_flagged_sweeps_are_named():
     assert list(result.sweeps["notes"]) == notes
     assert list(result.sweeps["path_gain_db"].isna()) == [False, True, False, True]
     assert "not numbers are left out" in result.row["notes"] and "unleveled" in result.row["notes"]
+    assert {"not-numbers", "damaged", "flagged-sweeps"} <= result.codes

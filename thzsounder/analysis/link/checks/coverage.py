@@ -95,9 +95,7 @@ def _has_bounces(found: Isotropic, link: LinkSweeps) -> bool:
 def _paths_beyond(link: LinkAnalysis) -> bool:
     if not isinstance(paths := link.paths, Paths) or "beyond_tilts" not in paths.columns:
         return False
-    return bool(
-        np.nansum(paths.power[paths.columns["beyond_tilts"] != ""]) > _BEYOND * np.nansum(paths.power)
-    )
+    return bool(np.nansum(paths.power[paths.columns["beyond_tilts"] > 0]) > _BEYOND * np.nansum(paths.power))
 
 
 def _power_at_the_edge(found: Isotropic) -> bool:

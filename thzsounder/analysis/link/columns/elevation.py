@@ -50,7 +50,7 @@ OF_PATHS = (
     Column(
         "beyond_tilts",
         "",
-        "The ends at which it lies over half a beam past the tilts. Where its elevation is empty, its gain "
+        "At how many ends it lies over half a beam past the tilts. Where its elevation is empty, its gain "
         "is a lower bound",
     ),
 )

@@ -11,7 +11,7 @@ import numpy as np
 
 from thzsounder.analysis.link.beam import UNKNOWN_SIDELOBE, Beam
 from thzsounder.analysis.link.isotropic.pattern_weights import PatternWeights
-from thzsounder.analysis.link.paths.model import IMAGINARY, REAL, amplitude
+from thzsounder.analysis.link.paths.model import DELAY, IMAGINARY, REAL, amplitude
 from thzsounder.analysis.link.paths.path_set import PathSet
 
 _REACH = 2.0  # beamwidths past the outer tilts over which a measured cut is trusted: to its first sidelobe

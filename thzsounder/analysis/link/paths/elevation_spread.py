@@ -24,7 +24,7 @@ def elevation_spread(paths: Paths, end: int, fades: bool) -> Estimate:
     """
     elevation = paths.columns.get(f"{ENDS[end]}_likely_elevation_deg", paths.angles_deg[:, 2 * end + 1])
     power = np.nan_to_num(paths.power)
-    inside = paths.columns.get("beyond_tilts", np.full(len(power), "")) == ""
+    inside = paths.columns.get("beyond_tilts", np.zeros(len(power))) == 0
     placed = inside & np.isfinite(elevation)
     if not power[placed].any():
         return Estimate()

@@ -107,9 +107,7 @@ def horn_paths(
         for n, end in enumerate(ENDS):
             columns[f"{end}_likely_elevation_deg"] = angles_deg[:, 2 * n + 1].copy()
         angles_deg[:, 1::2][np.isnan(uncertainty_deg)] = np.nan
-        columns["beyond_tilts"] = np.array(["", "tx", "rx", "tx;rx"], object)[
-            elevations.beyond[order] @ (1, 2)
-        ]
+        columns["beyond_tilts"] = elevations.beyond[order].sum(axis=1)
     return Paths(
         delay_steps=paths[:, DELAY],
         angles_deg=angles_deg,
