@@ -78,7 +78,8 @@ def import_sweeps(
         files: Files, folders or wildcards; or scikit-rf networks, DataFrames, xarray datasets, dictionaries
             of arrays or recordings. One, or a list.
         out: A new file for the recording. Without it, the recording is only in memory.
-        parameter: The trace to read from a file that has several. By default it is "S21".
+        parameter: The trace to read from a file that has several. By default it is "S21", and
+            any S11, S12 and S22 that every file holds with their phase are kept beside it.
         variable: The variable or column that holds the sweeps, or a pair such as "level,phase".
         values: What real numbers are: "db", "magnitude", "power", "real-imag", "db-deg", "db-rad",
             "magnitude-deg" or "magnitude-rad"; or for losses in dB, "loss", "loss-deg" or "loss-rad".

@@ -35,7 +35,7 @@ class Recording(recording.Recording):
     def to_xarray(self) -> "xarray.Dataset":
         """S21 over `sweep` and `frequency_hz`, with the link and pose as coordinates.
 
-        It needs the xarray extra.
+        The other `parameters` are in it too, and each sensor as `sensor_NAME`. It needs the xarray extra.
 
         Example:
             >>> recording = Recording.from_arrays([145e9, 146e9], np.ones((3, 2)), rx_azimuth_deg=[0, 5, 10])
@@ -45,7 +45,7 @@ class Recording(recording.Recording):
         return interop.to_xarray(self)
 
     def to_network(self, sweep: int = 0) -> "skrf.Network":
-        """One sweep as a scikit-rf two-port, in which only S21 is not zero.
+        """One sweep as a scikit-rf two-port, in which what is not among `parameters` is zero.
 
         Args:
             sweep: Its number, counted from 0.

@@ -7,7 +7,7 @@ import numpy as np
 
 from thzsounder.core.coordinates import ENDS, file_unit
 from thzsounder.core.errors import InputError
-from thzsounder.core.recording import Recording, sweep_columns
+from thzsounder.core.recording import Recording, matrix_place, sensor_columns, sweep_columns
 from thzsounder.core.version import VERSION
 
 if TYPE_CHECKING:
@@ -39,7 +39,11 @@ def to_xarray(recording: Recording) -> "xarray.Dataset":
         known = {name: getattr(antenna, name) for name in ("gain_dbi", "beamwidth_deg")}
         attributes |= {f"{end}_{name}": value for name, value in known.items() if value is not None}
     return import_xarray().Dataset(
-        {"s21": (("sweep", "frequency_hz"), recording.read_s21(np.arange(len(recording))), {"units": "1"})},
+        {
+            name.lower(): (("sweep", "frequency_hz"), recording.read_parameter(name), {"units": "1"})
+            for name in recording.parameters
+        }
+        | {name: ("sweep", readings) for name, readings in sensor_columns(recording).items()},
         coords={
             "sweep": np.arange(len(recording)),
             "frequency_hz": ("frequency_hz", recording.frequency_hz.copy(), {"units": "Hz"}),
@@ -50,7 +54,7 @@ def to_xarray(recording: Recording) -> "xarray.Dataset":
 
 
 def to_network(recording: Recording, sweep: int) -> "skrf.Network":
-    """One sweep as a two-port in which only S21 is not zero."""
+    """One sweep as a two-port in which the parameters that the recording lacks are zero."""
     import skrf
 
     if not -len(recording) <= sweep < len(recording):
@@ -58,17 +62,20 @@ def to_network(recording: Recording, sweep: int) -> "skrf.Network":
     if not recording.done[sweep]:
         raise InputError(f"Sweep {sweep} was not measured.")
     matrix = np.zeros((len(recording.frequency_hz), 2, 2), dtype=complex)
-    matrix[:, 1, 0] = recording.read_s21(sweep)[0]
+    for name in recording.parameters:
+        matrix[:, *matrix_place(name)] = recording.read_parameter(name, sweep)[0]
     marks = [
         name.replace("_", " ")
         for name in ("simulated", "partial", "magnitude_only")
         if getattr(recording, name)
     ]
     pose = ", ".join(f"{name} = {value:g}" for name, value in recording.pose(sweep).to_dict().items())
+    count = len(recording.parameters)
+    held = [f"only {', '.join(recording.parameters)} hold{'s' * (count == 1)} data"] * (count < 4)
     return skrf.Network(
         frequency=skrf.Frequency.from_f(recording.frequency_hz, unit="Hz"),
         s=matrix,
         name=f"{recording.link[sweep]} sweep {sweep % len(recording)}"
         + "".join(f" ({mark})" for mark in marks),
-        comments="; ".join([*marks, "only S21 holds data", pose]),
+        comments="; ".join([*marks, *held, pose]),
     )

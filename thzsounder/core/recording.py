@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -48,6 +48,15 @@ class Quality(enum.IntFlag):
     """A stage was later found to have lost steps, so the pose may be off."""
     PROBE = 64
     """An adaptive scan drew this pose at random, to bound the power that it missed. The sweep is sound."""
+
+
+def describe_flags(flags: Quality) -> str:
+    """The names of the flags that are set, as plain words.
+
+    >>> describe_flags(Quality.UNLEVELED | Quality.LOW_SIGNAL)
+    'unleveled and low signal'
+    """
+    return " and ".join(str(flag.name).lower().replace("_", " ") for flag in flags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -360,6 +369,29 @@ def sweep_columns(recording: Recording) -> dict[str, np.ndarray]:
 def other_parameters(recording: Recording) -> list[str]:
     """Those of `OTHER_PARAMETERS` that it holds."""
     return [name for name in OTHER_PARAMETERS if name in recording._read_others]
+
+
+def matrix_place(parameter: str) -> tuple[int, int]:
+    """Its row and column in an S-matrix.
+
+    >>> matrix_place("s21")
+    (1, 0)
+    """
+    return int(parameter[1]) - 1, int(parameter[2]) - 1
+
+
+def sensor_columns(recording: Recording) -> dict[str, np.ndarray]:
+    """By the names that exports give them, which no coordinate or detail of a link is mistaken for."""
+    return {f"sensor_{name}": readings.copy() for name, readings in recording.sensors.items()}
+
+
+def with_coordinates(recording: Recording, table: tuple[Coordinate, ...]) -> Recording:
+    """The recording with this table of coordinates. Every sweep has the default of those that are new."""
+    further = {
+        each.name: recording._further.get(each.name, np.full(len(recording), each.default))
+        for each in table[len(BASIC) :]
+    }
+    return replace(recording, coordinates=table, _further=further)
 
 
 def is_open_ended(recording: Recording) -> bool:

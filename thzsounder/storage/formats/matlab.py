@@ -5,7 +5,7 @@ from pathlib import Path
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.limits import MAX_ARRAY_BYTES
-from thzsounder.core.recording import Recording, sweep_columns
+from thzsounder.core.recording import Recording, other_parameters, sensor_columns, sweep_columns
 from thzsounder.storage.arrays.matlab import is_matlab
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.formats.common.about import ExportMetadata
@@ -24,7 +24,9 @@ def _write(path: Path, recording: Recording) -> None:
     variables = {
         "frequency_hz": recording.frequency_hz[None, :],
         "s21": recording.s21,
+        **{name: recording.read_parameter(name) for name in other_parameters(recording)},
         **per_sweep,
+        **sensor_columns(recording),
         **{name: bool(getattr(recording, name)) for name in ("simulated", "partial", "magnitude_only")},
         "about": ExportMetadata.of(recording).to_json(),
         "metadata": json.dumps(dict(recording.metadata)),

@@ -13,10 +13,11 @@ from thzsounder.storage.formats.table import read_arrays
 
 
 def _write(path: Path, recording: Recording) -> None:
-    """netCDF has no complex type that all of its readers know, so S21 is split in two."""
+    """netCDF has no complex type that all of its readers know, so each S-parameter is split in two."""
     dataset = to_xarray(recording)
-    s21 = dataset["s21"]
-    dataset = dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
+    for name in map(str.lower, recording.parameters):
+        parts = {f"{name}_real": dataset[name].real, f"{name}_imag": dataset[name].imag}
+        dataset = dataset.drop_vars(name).assign(parts)
     dataset.attrs["about"] = ExportMetadata.of(recording).to_json()
     with new_file(path) as draft:
         try:

@@ -1,7 +1,7 @@
 """Our own recordings, which `import` can join, place anew or calibrate."""
 
 from thzsounder.core.limits import check_bytes
-from thzsounder.core.recording import sweep_columns
+from thzsounder.core.recording import other_parameters, sweep_columns
 from thzsounder.storage.arrays.hdf5 import is_hdf5
 from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
@@ -21,11 +21,14 @@ def _claims(source: Source) -> bool:
 def _read(source: Source, options: ReadOptions) -> FileSweeps:
     recording = open_recording(source.path)
     check_bytes(8 * len(recording) * len(recording.frequency_hz), str(source.path))
+    trace = options.trace if options.trace in recording.parameters else "S21"
     return FileSweeps(
         path=source.path,
-        source="S21",
+        source=trace,
         frequency_hz=recording.frequency_hz,
-        s21=recording.s21,
+        s21=recording.read_parameter(trace),
+        others={name: recording.read_parameter(name) for name in other_parameters(recording)},
+        sensors=dict(recording.sensors),
         columns=sweep_columns(recording),
         about=ExportMetadata.of(recording),
     )

@@ -11,7 +11,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.pose import LINK_DETAILS
-from thzsounder.core.recording import Recording, sweep_columns
+from thzsounder.core.recording import Recording, other_parameters, sweep_columns
 from thzsounder.core.units import unit_kind
 from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.atomic import new_file
@@ -29,7 +29,7 @@ from thzsounder.storage.formats.common.table_choice import (
 from thzsounder.storage.formats.common.traces import Trace, column_numbers, find_traces, read_trace
 from thzsounder.storage.formats.common.values import band_axis, time_domain, to_hertz
 from thzsounder.storage.formats.common.variables import sweeps_of_variables
-from thzsounder.storage.formats.common.writing import entries, marks, measured
+from thzsounder.storage.formats.common.writing import entries, marks, measured, pairs
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.csv_out import csv_text
 from thzsounder.storage.text.names import frequency_unit, is_frequency
@@ -212,16 +212,16 @@ def _joined(parts: list[FileSweeps], sheets: list[Sheet]) -> FileSweeps:
                 "columns. "
                 f'Read one at a time, as in --sheet "{sheet.name}".'
             )
-    pairs = list(zip(parts, sheets, strict=True))
+    named = list(zip(parts, sheets, strict=True))
     tags = [name for name in first.tags if all(name in part.tags for part in parts)]
     return replace(
         first,
         lines=None,
         s21=np.concatenate([part.s21 for part in parts]),
-        names=[f"{sheet.name} {part.label(at)}".strip() for part, sheet in pairs for at in range(len(part))],
+        names=[f"{sheet.name} {part.label(at)}".strip() for part, sheet in named for at in range(len(part))],
         columns={name: np.concatenate([part.columns[name] for part in parts]) for name in first.columns},
         tags={name: np.concatenate([part.tags[name] for part in parts]) for name in tags}
-        | {"sheet": np.array([sheet.name for part, sheet in pairs for _ in range(len(part))], object)},
+        | {"sheet": np.array([sheet.name for part, sheet in named for _ in range(len(part))], object)},
         taken=first.taken | {f"'{sheet.name}'": "a table of sweeps" for sheet in sheets},
         notes=[note for part in parts for note in part.notes],
     )
@@ -232,7 +232,8 @@ def _write(path: Path, recording: Recording) -> None:
     columns, about = sweep_columns(recording), ExportMetadata.of(recording)
     details = {name: columns.pop(name) for name in LINK_DETAILS}
     frequencies = [repr(hz) for hz in recording.frequency_hz.tolist()]
-    header = ["sweep", *columns, "frequency_hz", "s21_real", "s21_imag", *marks(recording), "about"]
+    parts = [f"{name}_{part}" for name in ("s21", *other_parameters(recording)) for part in ("real", "imag")]
+    header = ["sweep", *columns, "frequency_hz", *parts, *marks(recording), "about"]
     marked = ",".join(map(str, marks(recording).values()))
     if recording.done.sum() * len(frequencies) * len(header) > MAX_TABLE_CELLS:
         warn(
@@ -242,13 +243,15 @@ def _write(path: Path, recording: Recording) -> None:
         )
     with new_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         stream.write(",".join(header) + "\n")
-        for row, s21 in measured(recording):
+        for row, traces in measured(recording):
             place = _csv_row({"sweep": row} | entries(columns, row))
             ends = [_csv_row({"about": replace(about, sweep=entries(details, row)).to_json()})]
-            ends += [""] * (len(s21) - 1)
+            ends += [""] * (len(frequencies) - 1)
             stream.writelines(
-                f"{place},{hz},{each.real:.9g},{each.imag:.9g},{marked},{end}\n"
-                for hz, each, end in zip(frequencies, s21.tolist(), ends, strict=True)
+                f"{place},{','.join(cells)},{marked},{end}\n"
+                for *cells, end in zip(
+                    frequencies, *(pairs(each, ",") for each in traces.values()), ends, strict=True
+                )
             )
             about = ExportMetadata()
 

@@ -15,14 +15,14 @@ import pandas as pd
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
-from thzsounder.core.recording import Recording, sweep_columns
+from thzsounder.core.recording import OTHER_PARAMETERS, Recording, matrix_place, sweep_columns
 from thzsounder.core.units import unit_factor, unit_kind
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file, refuse_existing, retry_if_locked
 from thzsounder.storage.formats.common.about import ExportMetadata, parse_about
 from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.values import missing_trace, option_line
-from thzsounder.storage.formats.common.writing import entries, marks, measured
+from thzsounder.storage.formats.common.writing import entries, marks, measured, pairs
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.csv_out import write_csv
 from thzsounder.storage.text.labels import ports_of, trace_name
@@ -83,15 +83,19 @@ def _read(source: Source, options: ReadOptions) -> FileSweeps:
         raise _bad_number(content, path) from None
     described = re.search(f"^{_ABOUT}({{.*)", text, re.MULTILINE)
     about = parse_about(described[1], path) if described else ExportMetadata()
+    others = {name: matrix_place(name) for name in OTHER_PARAMETERS if ports == 2 and options.trace == "S21"}
     return FileSweeps(
         path=path,
         source=options.trace,
         frequency_hz=frequency_hz,
         s21=parsed.s[None, :, row, column].copy(),
+        others={name: parsed.s[None, :, to, of] for name, (to, of) in others.items()},
         columns={name: np.array([value], dtype=object) for name, value in about.sweep.items()},
         about=about,
         taken={options.trace: "the sweep"},
-        left_out={"the other S-parameters": "not asked for"} if ports > 1 else {},
+        left_out=dict.fromkeys(
+            map(str.upper, others) if others else ["the other S-parameters"] * (ports > 1), "not asked for"
+        ),
         notes=notes,
     )
 
@@ -250,9 +254,9 @@ def _write_folder(folder: Path, recording: Recording) -> None:
     names = {}
     try:
         draft.mkdir(parents=True)
-        for row, s21 in measured(recording):
+        for row, traces in measured(recording):
             names[row] = f"{row:0{len(str(len(recording)))}}_{_safe_name(recording.link[row])}.s2p"
-            text = _text(recording, replace(about, sweep=entries(columns, row)), s21)
+            text = _text(recording, replace(about, sweep=entries(columns, row)), traces)
             (draft / names[row]).write_text(text, encoding="ascii", newline="")
         listed = {"file": list(names.values())} | {name: each[list(names)] for name, each in columns.items()}
         write_csv(draft / "manifest.csv", pd.DataFrame(listed | marks(recording)))
@@ -273,25 +277,27 @@ def _write_file(path: Path, recording: Recording) -> None:
             f"A Touchstone file holds one sweep, and the recording has {recording.done.sum()}. Give a folder "
             "as --out, with --format touchstone."
         )
-    row, s21 = next(measured(recording))
+    row, traces = next(measured(recording))
     about = replace(ExportMetadata.of(recording), sweep=entries(sweep_columns(recording), row))
     with new_file(path) as draft:
-        draft.write_text(_text(recording, about, s21), encoding="ascii", newline="")
+        draft.write_text(_text(recording, about, traces), encoding="ascii", newline="")
 
 
-def _text(recording: Recording, about: ExportMetadata, s21: np.ndarray) -> str:
+def _text(recording: Recording, about: ExportMetadata, traces: dict[str, np.ndarray]) -> str:
+    held = f"{', '.join(recording.parameters)} hold{'s' * (len(traces) == 1)}"
+    zeros = f" Only {held} data; the other parameters are zero."
     head = [
-        f"! Written by thzsounder {VERSION}. Only S21 holds data; the other parameters are zero.",
+        f"! Written by thzsounder {VERSION}.{zeros * (len(traces) < 4)}",
         *(["! SIMULATED data, not a measurement."] if recording.simulated else []),
         *(["! From a PARTIAL recording."] if recording.partial else []),
         *(["! Magnitude only: the phase was not measured."] if recording.magnitude_only else []),
         _ABOUT + about.to_json(),
         "# Hz S RI R 50",
     ]
-    points = zip(recording.frequency_hz.tolist(), s21.tolist(), strict=True)
-    return "\n".join(
-        [*head, *(f"{hz!r} 0 0 {each.real:.9g} {each.imag:.9g} 0 0 0 0" for hz, each in points), ""]
-    )
+    nothing = ["0 0"] * len(recording.frequency_hz)
+    cells = (pairs(traces[name], " ") if name in traces else nothing for name in ("s11", "s21", "s12", "s22"))
+    rows = zip(map(repr, recording.frequency_hz.tolist()), *cells, strict=True)
+    return "\n".join([*head, *map(" ".join, rows), ""])
 
 
 FORMAT = Format("touchstone", _claims, _read, _SUFFIX.pattern, write=_write, endings=(".s2p", ""))

@@ -1,5 +1,6 @@
 """Taking a background and the sounder's own response out of imported sweeps."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -65,6 +66,40 @@ def correct(
         gain_db = antennas[0].gain_at(first.frequency_hz) + antennas[1].gain_at(first.frequency_hz)
         s21 /= _sounder_response(read[-1], distance_m, gain_db, magnitude_only=magnitude_only, notes=notes)
     return read
+
+
+def correct_others(
+    others: dict[str, np.ndarray],
+    references: list[FileSweeps],
+    corrections: Corrections,
+    antennas: tuple[Antenna, Antenna],
+) -> dict[str, np.ndarray]:
+    """The rest of a two-port, each corrected by its own trace in the `references` that `correct` has read.
+
+    A thru corrects no reflection. What a reference cannot correct as it does S21 is left out.
+    """
+    if corrections.background:
+        background = references[0].others
+        others = {name: values - background[name] for name, values in others.items() if name in background}
+    if corrections.reference and "s12" in others:
+        others, reference = dict(others), references[-1]
+        s12 = others.pop("s12")
+        gain_db = (
+            sum(each.gain_at(reference.frequency_hz) for each in antennas)
+            if corrections.reference_distance_m
+            else 0
+        )
+        if "s12" in reference.others:
+            reverse = replace(reference, s21=reference.others["s12"])
+            with suppress(InputError):
+                others["s12"] = s12 / _sounder_response(
+                    reverse,
+                    corrections.reference_distance_m,
+                    np.asarray(gain_db),
+                    magnitude_only=False,
+                    notes=[],
+                )
+    return others
 
 
 def check_same_grid(first: FileSweeps, other: FileSweeps) -> None:

@@ -13,11 +13,12 @@ from thzsounder.core.coordinates import ENDS, KNOWN
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.limits import MAX_IMPORT_VALUES, check_size
+from thzsounder.core.pose import Link, link_key
 from thzsounder.core.recording import Recording
 from thzsounder.storage.files import checksum, first_few, short_names
 from thzsounder.storage.formats.common.fields import own_coordinate
 from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
-from thzsounder.storage.importing.correcting import Corrections, check_same_grid, correct
+from thzsounder.storage.importing.correcting import Corrections, check_same_grid, correct, correct_others
 from thzsounder.storage.importing.finding import choose_files
 from thzsounder.storage.importing.manifest import UNUSED_COLUMN, read_manifest
 from thzsounder.storage.importing.pattern import Pattern
@@ -101,6 +102,13 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
     tx, rx = (_antenna(parts, end, given, notes) for end, given in zip(ENDS, request.antennas, strict=True))
     s21 = parts[0].s21 if len(parts) == 1 else np.concatenate([part.s21 for part in parts])
     read = [*parts, *correct(s21, parts[0], options, request.corrections, (tx, rx), magnitude_only, notes)]
+    held = {name for part in parts for name in part.others}
+    others: dict[str, Any] = {} if magnitude_only else _joined_others(parts)
+    others = correct_others(others, read[len(parts) :], request.corrections, (tx, rx))
+    for name in sorted(held - others.keys()):
+        parts[0].left_out[name.upper()] = "not in every file, or not in a reference"
+        for part in parts:
+            part.taken = {what: meaning for what, meaning in part.taken.items() if meaning != name.upper()}
     # The repeats of one recording stay repeats. Its export is one file, or a folder with a file a sweep.
     exported = (
         all(part.about.ours for part in parts)
@@ -125,7 +133,7 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
         s21,
         link=[str(each.fields["link"]) for each in places],
         coordinates={table.get(name) or own_coordinate(name): poses[name].to_numpy() for name in poses},
-        links=describe_links(places),
+        links=_with_sites(describe_links(places), parts),
         done=~skipped if skipped.any() else _measured(s21, places, notes),
         _skipped=skipped,
         tx_antenna=tx,
@@ -134,11 +142,47 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
         magnitude_only=magnitude_only,
         warnings=tuple(dict.fromkeys([*told, *notes])),
         metadata=_metadata(parts, names, options, request, adopted),
+        kind=_kind(parts),
+        sensors=_sensors(parts),
+        **others,
     )
     found = (
         [] if exported else recording_warnings(recording, mean_level_db(s21), [each.alone for each in places])
     )
     return replace(recording, warnings=(*recording.warnings, *found))
+
+
+def _joined_others(parts: list[FileSweeps]) -> dict[str, np.ndarray]:
+    """Those that every file has."""
+    names = [name for name in parts[0].others if all(name in part.others for part in parts)]
+    return {name: np.concatenate([part.others.pop(name) for part in parts]) for name in names}
+
+
+def _sensors(parts: list[FileSweeps]) -> dict[str, np.ndarray]:
+    return {
+        name: np.concatenate([part.sensors.get(name, np.full(len(part), np.nan)) for part in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.sensors)
+    }
+
+
+def _kind(parts: list[FileSweeps]) -> str:
+    kinds = sorted({part.about.kind for part in parts if part.about.ours})
+    if len(kinds) > 1:
+        shown = " and ".join(f"'{each or 'channel'}'" for each in kinds)
+        raise InputError(f"The files hold recordings of the kinds {shown}. Import each kind on its own.")
+    return "".join(kinds) or "channel"
+
+
+def _with_sites(links: list[Link], parts: list[FileSweeps]) -> list[Link]:
+    """A link that has kept its name and its distance keeps its place."""
+    placed = {
+        link_key(each.name, each.distance_m): each for part in parts for each in part.about.placed_links
+    }
+    return [
+        replace(link, tx_site_m=old.tx_site_m, rx_site_m=old.rx_site_m)
+        for link in links
+        for old in [placed.get(link_key(link.name, link.distance_m), link)]
+    ]
 
 
 def _manifest_inside(request: ImportRequest) -> Path | None:
@@ -162,6 +206,9 @@ def _read_all(paths: list[Path], options: ReadOptions) -> list[FileSweeps]:
                 f"The import has over {MAX_IMPORT_VALUES:,} values, which is the limit. Split it."
             )
         parts.append(part)
+        if part.others and count * len(part.frequency_hz) * (1 + len(part.others)) > MAX_IMPORT_VALUES:
+            part.left_out |= dict.fromkeys(map(str.upper, part.others), "too much for one import")
+            part.others = {}
     return parts
 
 
@@ -171,12 +218,11 @@ def _without_skipped(part: FileSweeps, options: ReadOptions) -> FileSweeps:
         return part
     if not keep:
         raise InputError(f"--skip leaves no sweep of {part.path}.")
-    columns, tags = (
-        {name: values[keep] for name, values in each.items()} for each in (part.columns, part.tags)
-    )
-    return replace(
-        part, s21=part.s21[keep], names=[part.names[index] for index in keep], columns=columns, tags=tags
-    )
+    kept: dict[str, Any] = {
+        field: {name: values[keep] for name, values in getattr(part, field).items()}
+        for field in ("columns", "tags", "others", "sensors")
+    }
+    return replace(part, s21=part.s21[keep], names=[part.names[index] for index in keep], **kept)
 
 
 def _lack_phase(parts: list[FileSweeps], notes: list[Finding]) -> bool:

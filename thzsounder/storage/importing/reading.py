@@ -11,16 +11,17 @@ from thzsounder.storage.formats.common.fields import field_named, is_range, pose
 from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.formats.registry import FORMATS
 from thzsounder.storage.importing.plausibility import file_warnings
+from thzsounder.storage.importing.two_ports import NOT_MEASURED, read_others
 from thzsounder.storage.source import Source
 
 _LIGHT_HZ = 1e15  # Beyond visible light, so a unit was applied twice.
-_NOT_MEASURED = 1.1e-10  # A PNA writes -200 dB for the parameters that it did not measure.
 
 
 def read_sweeps(path: Path, options: ReadOptions) -> FileSweeps:
     """The sweeps of a file, on an even and rising grid, as complex64. Sweeps not measured are NaN."""
     source = Source(path)
-    sweeps = next(each for each in FORMATS if each.claims(source)).read(source, options)
+    kind = next(each for each in FORMATS if each.claims(source))
+    sweeps = kind.read(source, options)
     if options.center_hz and not sweeps.from_taps:
         raise InputError(f"{path} holds sweeps, not impulse responses. Leave out --center-frequency.")
     check_size(len(sweeps), len(sweeps.frequency_hz), str(path))
@@ -30,6 +31,7 @@ def read_sweeps(path: Path, options: ReadOptions) -> FileSweeps:
             sweeps.columns[field] = pose_range(given, text, len(sweeps))
         elif field not in sweeps.columns:
             raise InputError(f"{path} has no variable or column '{text}' for --pose.")
+    read_others(sweeps, kind, source, options)
     _check_axis(sweeps, options)
     _check_values(sweeps, options)
     return sweeps
@@ -43,6 +45,7 @@ def _check_axis(sweeps: FileSweeps, options: ReadOptions) -> None:
         raise InputError(f"{path} reaches {axis.max():.3g} Hz. Check the unit of its frequencies.")
     if axis[0] > axis[-1]:
         sweeps.frequency_hz, sweeps.s21 = axis[::-1].copy(), sweeps.s21[:, ::-1]
+        sweeps.others = {name: values[:, ::-1] for name, values in sweeps.others.items()}
         sweeps.lines = None if sweeps.lines is None else sweeps.lines[:, ::-1]
     if len(axis) > 1 and axis[0] == axis[-1]:
         raise InputError(
@@ -65,7 +68,7 @@ def _check_values(sweeps: FileSweeps, options: ReadOptions) -> None:
         values = sweeps.s21 = np.ascontiguousarray(sweeps.s21, dtype=np.complex64)
         level = np.abs(values)
     constant = (level == level[:, :1]).all(axis=1) | np.isclose(level.min(axis=1), 1e-10, 1e-3, 0)
-    empty = np.isnan(level).all(axis=1) | (constant & (level.max(axis=1) < _NOT_MEASURED))
+    empty = np.isnan(level).all(axis=1) | (constant & (level.max(axis=1) < NOT_MEASURED))
     if empty.all():
         raise InputError(
             f"{where} was not measured: it is zero, -200 dB or NaN at every point. See --parameter."

@@ -12,6 +12,7 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC, Coordinate
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import UNCODED, Code, Finding, Severity
+from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording, is_adaptive, is_calibrated_over_the_air
 
 PARTIAL_SOURCE = Code(
@@ -41,6 +42,13 @@ class ExportMetadata:
     """The file came from a recording, whose poses need no second look."""
     adaptive: bool | None = None
     """The poses that the grid lacks were skipped by an adaptive scan."""
+    kind: str = ""
+    """Empty for a channel."""
+    kind_details: str = ""
+    """What the recording's metadata holds under its kind, as JSON."""
+    sensors: tuple[str, ...] = ()
+    placed_links: tuple[Link, ...] = ()
+    """Those whose ends have a position on the site."""
 
     @classmethod
     def of(cls, recording: Recording) -> "ExportMetadata":
@@ -61,6 +69,12 @@ class ExportMetadata:
             recording.coordinates[len(BASIC) :],
             ours=True,
             adaptive=(is_adaptive(recording) and not recording.partial) or None,
+            kind=recording.kind * (recording.kind != "channel"),
+            kind_details=json.dumps(details) if (details := recording.metadata.get(recording.kind)) else "",
+            sensors=tuple(recording.sensors),
+            placed_links=tuple(
+                each for each in recording.links if each.name and (each.tx_site_m or each.rx_site_m)
+            ),
         )
 
     @property
@@ -72,7 +86,8 @@ class ExportMetadata:
 
     @property
     def metadata(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _KEPT if getattr(self, name) not in (None, "")}
+        kept = {name: getattr(self, name) for name in _KEPT if getattr(self, name) not in (None, "")}
+        return kept | ({self.kind or "channel": json.loads(self.kind_details)} if self.kind_details else {})
 
     def to_json(self) -> str:
         """One line of ASCII, without the entries that say nothing."""
@@ -93,6 +108,7 @@ def parse_about(text: str, path: Path) -> ExportMetadata:
         return ExportMetadata()
     try:
         about = _ADAPTER.validate_json(text)
+        json.loads(about.kind_details or "{}")
     except ValueError as error:
         raise InputError(
             f"{path} has a damaged description of itself, which begins {text[:40]!r}. Export it again."

@@ -104,6 +104,10 @@ class FileSweeps:
     frequency_hz: np.ndarray
     s21: np.ndarray
     """One row a sweep. A real array holds magnitudes."""
+    others: dict[str, np.ndarray] = field(default_factory=dict)
+    """Any of `s11`, `s12` and `s22`, each shaped like `s21`."""
+    sensors: dict[str, np.ndarray] = field(default_factory=dict)
+    """The readings that came with a recording of ours, one a sweep."""
     names: list[str] = field(default_factory=list)
     """The names that the file gives its sweeps, if it gives any."""
     shape: tuple[int, ...] = ()

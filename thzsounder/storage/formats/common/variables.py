@@ -85,6 +85,11 @@ def sweeps_of_variables(variables: Variables, options: ReadOptions) -> FileSweep
         notes=notes,
     )
     read = {*chosen, axis_name, *_OURS, *([variables.find(options.names)] if options.names else [])}
+    for name in about.sensors:
+        readings = variables.arrays.get(f"sensor_{name}")
+        if readings is not None and readings.size == len(sweeps) and readings.dtype.kind == "f":
+            sweeps.sensors[name] = readings.ravel()
+            read.add(f"sensor_{name}")
     others = [name for name in [*variables.arrays, *variables.refused] if name not in read]
     place_by_variables(sweeps, variables, others, options)
     _describe_unused(
