@@ -1,7 +1,7 @@
-"""Rows of the D2D scan against the simulators at life speed, beside the physical limit and a plain raster.
+"""Rows of the D2D scan against the simulators at life speed, by `run` and by a user's own loops.
 
-Both scans are timed from the end of their first sweep to the end of their last, so homing is left out.
-They run side by side on two benches, as each spends nearly all of its time waiting.
+The scans are timed from the end of their first sweep to the end of their last, so homing is left out.
+They run side by side on three benches, as each spends nearly all of its time waiting.
 With --other-bench, a ZNA sweeps, and a Thorlabs and a Standa table turn.
 With --presets, every preset is run whole instead, as fast as it can be simulated.
 """
@@ -13,12 +13,11 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
-from itertools import pairwise, product
+from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
-from thzsounder._jobs.bench._bench import Connection, open_session
+from thzsounder import connect
+from thzsounder._jobs.bench._bench import Connection, Session
 from thzsounder._jobs.bench.check import check
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition.campaign import PRESETS, load_campaign, shipped_config
@@ -54,35 +53,43 @@ def time_runner(config: Path) -> float:
     return (stored[-1] - stored[0]).total_seconds()
 
 
-def time_raster(config: Path) -> tuple[float, float]:
-    """The usual script: move, sweep, read, save, and rewind for each row. Also gives the sweep time."""
-    campaign, stored = load_campaign(config), []
-    scan = campaign.config.scan
-    with open_session(campaign, Connection(simulate=True, speed=1)) as session:
-        bench = session.bench()
-        bench.axes.home()
-        for tx, rx in product(scan.tx_azimuth_deg, scan.rx_azimuth_deg):
-            bench.axes.start_move({"tx_azimuth_deg": tx, "rx_azimuth_deg": rx})
-            bench.axes.wait()
-            bench.analyzer.trigger()
-            np.save(config.with_name(f"{tx}_{rx}.npy"), bench.analyzer.fetch())
-            stored.append(time.perf_counter())
-    return stored[-1] - stored[0], bench.state.sweep_time_s
+def time_loop(config: Path, snakes: bool) -> tuple[float, list[dict[str, float]]]:
+    """A user's two loops on a `Bench`, with every sweep stored. Also gives the poses, in their order."""
+    scan, poses, stored = load_campaign(config).config.scan, [], []
+    with connect(config, simulate=True, speed=1, out=config.with_name(f"loop-{snakes}.h5")) as bench:
+        bench.calibrate()
+        for row, tx in enumerate(scan.tx_azimuth_deg):
+            for rx in scan.rx_azimuth_deg[:: -1 if snakes and row % 2 else 1]:
+                poses.append({"tx_azimuth_deg": tx, "rx_azimuth_deg": rx})
+                bench.move(**poses[-1])
+                bench.sweep()
+                stored.append(time.perf_counter())
+    return stored[-1] - stored[0], poses
 
 
 def compare(folder: Path, rows: int, other_bench: bool) -> None:
     config = write_rows(folder / "rows.toml", rows, other_bench)
-    with ProcessPoolExecutor(2) as pool:
-        raster, runner = pool.submit(time_raster, config), pool.submit(time_runner, config)
-        (raster_s, sweep_s), runner_s = raster.result(), runner.result()
+    with ProcessPoolExecutor(3) as pool:
+        runner, *loops = (
+            pool.submit(time_runner, config),
+            *(pool.submit(time_loop, config, each) for each in (True, False)),
+        )
+        runner_s, (snake_s, snake), (raster_s, raster) = runner.result(), *(each.result() for each in loops)
     campaign = load_campaign(config)
-    poses = [campaign.plan.targets(pose) for pose in campaign.plan.poses]
-    limit_s = sum(sweep_s + move_time_s(campaign.config.axes, *move) for move in pairwise(poses))
+    with Session(campaign, Connection(simulate=True)) as session:
+        sweep_s = session.analyzer().configure(campaign.config.sweep).sweep_time_s
+
+    def limit_s(poses: list[dict[str, float]]) -> float:
+        return sum(sweep_s + move_time_s(campaign.config.axes, *move) for move in pairwise(poses))
+
+    planned = [campaign.plan.targets(pose) for pose in campaign.plan.poses]
     predicted_s = check(config).duration_s - campaign.config.sweep.estimated_time_s
-    print(f"D2D scan, {len(poses)} poses at life speed")
+    print(f"D2D scan, {len(planned)} poses at life speed")
     for name, taken_s, baseline, baseline_s, target in (
-        ("run", runner_s, "physical limit", limit_s, "at most 1.03"),
-        ("plain raster script", raster_s, "physical limit", limit_s, "none"),
+        ("run", runner_s, "physical limit", limit_s(planned), "at most 1.03"),
+        ("loop that snakes", snake_s, "physical limit", limit_s(snake), "at most 1.10"),
+        ("loop that rewinds", raster_s, "its physical limit", limit_s(raster), "at most 1.10"),
+        ("loop that rewinds", raster_s, "a snake's limit", limit_s(snake), "none"),
         ("run", runner_s, "check's prediction", predicted_s, "0.95 to 1.05"),
     ):
         times = f"{name:<20}{taken_s:7.1f} s   {baseline:<19}{baseline_s:7.1f} s"

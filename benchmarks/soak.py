@@ -1,5 +1,6 @@
 """Kills runs and injects faults, and checks every stored sweep against the scene's truth.
 
+Each is done to runs, and to the same plans scripted on a `Bench`.
 The faults include stops by hand, overloads and changes at the panel, on benches that somebody left behind.
 
 Each kill is a real SIGKILL (TerminateProcess on Windows) at a seeded random moment of a simulated run.
@@ -13,9 +14,11 @@ import multiprocessing
 import random
 import sys
 import tempfile
+import threading
 import time
 import warnings
 from collections import Counter
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from unittest import mock
@@ -24,10 +27,14 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.acquisition.kit import both, errors, true_s21, write_config
+from tests.acquisition.kit import both, errors, scripted, true_s21, write_config
+from thzsounder import connect
 from thzsounder._jobs.bench import _bench
 from thzsounder._jobs.bench.run import run
+from thzsounder.acquisition import loop_recording
+from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.config.scene import PASSING_FAULTS
+from thzsounder.core.coordinates import BASIC
 from thzsounder.core.errors import InstrumentError
 from thzsounder.simulators.analyzers.rohde_schwarz.instrument import Vna
 from thzsounder.simulators.motion.grbl import Grbl
@@ -169,6 +176,75 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
     return tally
 
 
+class LoopAuditor:
+    """Checks what a script has left in its file against the scene, and against what the script was handed."""
+
+    def __init__(self, config: Path, tally: Counter) -> None:
+        self.tally, self.truth = tally, true_s21(config)
+        self.poses = load_campaign(config).plan.poses
+
+    def check(self, out: Path, handed: list[bytes]) -> None:
+        if not out.exists():
+            self.tally["lost"] += len(handed)
+            return
+        recording, rows = open_recording(out), np.arange(len(handed))
+        self.tally["lost"] += int(np.sum(rows >= len(recording)) + np.sum(~recording.done))
+        self.tally["changed"] += sum(a.tobytes() != b for a, b in zip(recording.s21, handed, strict=False))
+        planned = np.arange(len(recording)) % len(self.truth)
+        poses = np.column_stack([recording.column(each.name) for each in BASIC])
+        right = (errors(recording.s21, self.truth[planned]) < TOLERANCE) & (poses == self.poses[planned]).all(
+            axis=1
+        )
+        self.tally["mislabelled"] += int(np.sum(~right))
+        self.tally["sweeps"] += len(recording)
+        out.unlink()
+
+
+def restless_script(config: Path, out: Path, pipe) -> None:
+    """The plan twice over. It outgrows its file again and again, and adds a coordinate half way."""
+    warnings.simplefilter("ignore")
+    loop_recording._FIRST_SWEEPS, loop_recording._FIRST_LINKS = (2, 2), 1
+    plan = load_campaign(config).plan
+    pipe.send_bytes(b"")
+    with connect(config, simulate=True, out=out, sensors={"clock_s": time.time}) as bench:
+        bench.calibrate()
+        for own in ({}, {"lap": 2}):
+            for pose, link in zip(map(plan.targets, plan.poses), plan.link_index, strict=True):
+                if plan.links[link] != bench.link:
+                    bench.start_link(plan.links[link].name, plan.links[link].distance_m, pause=False)
+                bench.move(rx_azimuth_deg=pose["rx_azimuth_deg"])
+                pipe.send_bytes(bench.sweep(**own).s21.tobytes())
+
+
+def kill_scripts(folder: Path, kills: int, seed: int) -> Counter:
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    chance, tally, window_s = random.Random(seed), Counter(), 120.0
+    patient = {key: "2 s" for key in campaign(0) if key.endswith("timeout")}
+    while tally["kills"] < kills:
+        config = write_config(folder / "bench.toml", campaign(seed + tally["campaigns"]) | patient)
+        out, (listener, pipe) = folder / f"script-{tally['campaigns']}.h5", context.Pipe(duplex=False)
+        child = context.Process(target=restless_script, args=(config, out, pipe))
+        child.start()
+        pipe.close()
+        listener.recv_bytes()
+        # The first script runs to its end, and so shows how long one takes.
+        began, handed = time.perf_counter(), []
+        killer = threading.Timer(chance.uniform(0, window_s) if tally["campaigns"] else window_s, child.kill)
+        killer.start()
+        with suppress(EOFError, OSError):
+            while True:
+                handed.append(listener.recv_bytes())
+        child.join()
+        killer.cancel()
+        assert child.exitcode != 1, "a script failed"
+        window_s = window_s if tally["campaigns"] else time.perf_counter() - began
+        tally["kills"] += child.exitcode != 0
+        tally["in a copy"] += any(folder.glob(f".{out.stem}.*"))
+        LoopAuditor(config, tally).check(out, handed)
+        tally["campaigns"] += 1
+    return tally
+
+
 def leave_behind(bench, chance: random.Random) -> dict:
     """Put the bench in a state that its last user might have. Returns the lab's power limits."""
     analyzer = bench.analyzer.instrument
@@ -198,7 +274,8 @@ def unsafe(bench, limits) -> list[str]:
     return [harm for harm, done in harms.items() if done]
 
 
-def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counter]:
+def inject_faults(folder: Path, faults: int, seed: int, *, script: bool) -> tuple[Counter, Counter]:
+    """A run is resumed until it is complete. A script has one go at each campaign."""
     chance, tally, kinds, benches = random.Random(seed), Counter(), Counter(), []
     build = _bench.simulated_bench
 
@@ -219,8 +296,13 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
                 every = [*(*PASSING_FAULTS, "panel-change", "emergency-stop") * 3, *ENDING_FAULTS]
                 faulty = {"rate": 0.15, "kinds": every, "seed": chance.randrange(2**31)}
                 error = None
+                write_config(config, changes | {"scene.faults": faulty})
+                handed = []
                 try:
-                    resume(write_config(config, changes | {"scene.faults": faulty}), auditor.out, speed=speed)
+                    if script:
+                        scripted(config, auditor.out, simulate=True, speed=speed, stored=handed.append)
+                    else:
+                        resume(config, auditor.out, speed=speed)
                 except InstrumentError as raised:
                     error = raised
                 bench, limits = benches.pop()
@@ -237,7 +319,10 @@ def inject_faults(folder: Path, faults: int, seed: int) -> tuple[Counter, Counte
                     print(f"Campaign {number}, {bench.injected}: {harms} {error}", file=sys.stderr)
                 assert tally["other stops"] < 10 + faults / 10, "passing faults keep ending the run"
                 kinds.update(bench.injected)
-            auditor.out.unlink()
+                if script:
+                    LoopAuditor(config, tally).check(auditor.out, [each.s21.tobytes() for each in handed])
+                    break
+            auditor.out.unlink(missing_ok=True)
             tally["campaigns"] += 1
     return tally, kinds
 
@@ -246,22 +331,33 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=2000)
     parser.add_argument("--faults", type=int, default=8000)
+    parser.add_argument("--script-kills", type=int, default=300)
+    parser.add_argument("--script-faults", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        killed = kill_runs(Path(folder), options.kills, options.seed)
-        faulted, kinds = inject_faults(Path(folder), options.faults, options.seed)
-    harms = ("lost", "changed", "mislabelled")
-    for title, tally in ((f"{killed['kills']} kills", killed), (f"{kinds.total()} faults", faulted)):
-        harm = ", ".join(f"{tally[name]} {name}" for name in harms)
-        print(f"{title}: {tally['sweeps']} sweeps in {tally['campaigns']} campaigns, {harm} (target 0)")
-    print("Faults:", ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items())))
-    print(
-        f"Runs stopped and resumed: {faulted['stops']} for a stop, stall, limit or overload, "
-        f"{faulted['other stops']} otherwise; "
-        f"{faulted['unsafe']} did anything unsafe (target 0)"
-    )
-    return int(any((killed + faulted)[name] for name in (*harms, "unsafe")))
+    warnings.simplefilter("ignore")
+    harms, failed = ("lost", "changed", "mislabelled"), False
+    for name, kill, kills, faults in (
+        ("Runs", kill_runs, options.kills, options.faults),
+        ("Scripts", kill_scripts, options.script_kills, options.script_faults),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            killed = kill(Path(folder), kills, options.seed)
+            faulted, kinds = inject_faults(Path(folder), faults, options.seed, script=kill is kill_scripts)
+        print(f"{name}:")
+        for title, tally in ((f"{killed['kills']} kills", killed), (f"{kinds.total()} faults", faulted)):
+            harm = ", ".join(f"{tally[each]} {each}" for each in harms)
+            print(f"  {title}: {tally['sweeps']} sweeps in {tally['campaigns']} campaigns, {harm} (target 0)")
+        if kill is kill_scripts:
+            print(f"  Kills that fell while the file was being laid out or copied: {killed['in a copy']}")
+        print("  Faults:", ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items())))
+        print(
+            f"  Stopped: {faulted['stops']} for a stop, stall, limit or overload, {faulted['other stops']} "
+            f"otherwise; {faulted['unsafe']} did anything unsafe (target 0)",
+            flush=True,
+        )
+        failed |= any((killed + faulted)[each] for each in (*harms, "unsafe"))
+    return int(failed)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from tests.acquisition.kit import write_config
+from tests.acquisition.kit import scripted, write_config
+from thzsounder import run
 from thzsounder._jobs.bench import _bench
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.acquisition.log import EventLog
@@ -83,6 +84,24 @@ def config(tmp_path):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "night.h5"
+
+
+@pytest.fixture(params=[run, scripted], ids=["run", "Bench"])
+def measure(request):
+    """Measures a config's plan. What a harsh bench does to a run, it also does to a user's own loop."""
+    return request.param
+
+
+@pytest.fixture
+def carry_on(measure):
+    """After a stop, a run is resumed, and a script starts again in a new file."""
+
+    def start(config, out, **options):
+        if measure is run:
+            return run(config, out, resume=True, **options)
+        return measure(config, out.with_stem("again"), **options)
+
+    return start
 
 
 @pytest.fixture

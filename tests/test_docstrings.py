@@ -17,12 +17,19 @@ import pytest
 import thzsounder
 import thzsounder.drivers
 import thzsounder.metrics
+import thzsounder.simulators
 import thzsounder.testing
 
 PACKAGE = Path(thzsounder.__file__).parent
 PUBLIC = {
     f"{module.__name__}.{name}".removeprefix("thzsounder."): item
-    for module in (thzsounder, thzsounder.drivers, thzsounder.metrics, thzsounder.testing)
+    for module in (
+        thzsounder,
+        thzsounder.drivers,
+        thzsounder.metrics,
+        thzsounder.simulators,
+        thzsounder.testing,
+    )
     for name in module.__all__
     if not inspect.ismodule(item := getattr(module, name))
 }
@@ -92,7 +99,7 @@ def gaps_of_class(label, kind):
             yield f"{label} does not explain '{name}'"
     for name in {name for each in ours for name in vars(each)} - needed:
         member = inspect.getattr_static(kind, name)
-        if name.startswith(("_", "model_")):
+        if name.startswith(("_", "model_", "test_")):  # Pytest calls a contract's tests, and nobody else.
             continue
         if inspect.isroutine(getattr(kind, name)) and callable(getattr(kind, name)):
             yield from gaps_of_function(f"{label}.{name}", getattr(kind, name), example(docstring))

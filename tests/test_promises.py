@@ -13,6 +13,8 @@ import typer
 
 import thzsounder
 import thzsounder.drivers
+import thzsounder.simulators
+import thzsounder.testing
 from tests.acquisition.kit import errors, true_s21
 from thzsounder.analysis.link import columns
 from thzsounder.cli.main import app
@@ -32,7 +34,7 @@ def python_names(module):
             fields = (
                 [each.name for each in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
             )
-            own = [each for each in [*fields, *vars(item)] if not each.startswith(("_", "model_"))]
+            own = [each for each in [*fields, *vars(item)] if not each.startswith(("_", "model_", "test_"))]
             yield from (f"{full}.{each}" for each in own)
             members = {f"{full}.{each}": getattr(item, each, None) for each in own}
         for label, member in members.items():
@@ -71,6 +73,8 @@ def interface():
         *python_names(thzsounder),
         *python_names(thzsounder.drivers),
         *python_names(thzsounder.metrics),
+        *python_names(thzsounder.simulators),
+        *python_names(thzsounder.testing),
         *flags(typer.main.get_command(app)),
         *config_keys(config_model()),
         *(f"{name}.csv {column}" for name, table in columns.TABLES.items() for column in table),

@@ -90,15 +90,16 @@ def test_a_file_system_with_no_locks_is_said(config, out, mocker):
         assert not thzsounder.run(config(), out, simulate=True).partial
 
 
-def test_a_bench_that_goes_silent_in_mid_run_may_still_move_and_radiate(config, out, watch):
+def test_a_bench_that_goes_silent_in_mid_run_may_still_move_and_radiate(measure, config, out, watch):
     changes = {"calibration.method": "none", "recovery.retries": 0, "analyzer.timeout": "0.2 s"}
     changes |= {f"axes.{name}.timeout": "0.2 s" for name in ("distance", "rx_azimuth")}
     serving = thzsounder.simulate(config(changes))
     path = served(config, serving.__enter__(), changes)
     watch.after_sweep[1] = lambda: serving.__exit__(None, None, None)
     with pytest.warns(thzsounder.SounderWarning) as caught, pytest.raises(thzsounder.InstrumentError):
-        thzsounder.run(path, out)
-    assert {each.message.code for each in caught} == {"axes-may-be-moving", "rf-may-be-on"}
+        measure(path, out)
+    moving = {"axes-may-be-moving"} if measure is thzsounder.run else set()  # Only a run moves ahead.
+    assert {each.message.code for each in caught} == {"rf-may-be-on", *moving}
     assert thzsounder.open(out).done.sum() == 2
 
 

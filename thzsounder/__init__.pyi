@@ -5,6 +5,8 @@ from ._jobs.bench.align import align as align
 from ._jobs.bench.calibrate import calibrate as calibrate
 from ._jobs.bench.check import Check as Check
 from ._jobs.bench.check import check as check
+from ._jobs.bench.connect import Bench as Bench
+from ._jobs.bench.connect import connect as connect
 from ._jobs.bench.init import init as init
 from ._jobs.bench.move import move as move
 from ._jobs.bench.recalibrate import recalibrate as recalibrate
@@ -33,6 +35,7 @@ from ._objects.path_loss_fits import PathLossFits as PathLossFits
 from ._objects.recording import Recording as Recording
 from ._objects.results import Results as Results
 from .acquisition.alignment import Alignment as Alignment
+from .acquisition.keeping import Sweep as Sweep
 from .analysis.fading.capacity import Capacity as Capacity
 from .analysis.fading.capacity import ergodic_capacity as ergodic_capacity
 from .analysis.fading.samples import draw_fading as draw_fading

@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from thzsounder import Pose
+from thzsounder import Pose, connect
 from thzsounder._jobs.bench._bench import simulated_bench
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.config.fields import config_key
@@ -81,6 +81,21 @@ def true_s21(config) -> np.ndarray:
     frequency_hz = campaign.config.sweep.grid.frequency_hz
     rows = zip(map(plan.targets, plan.poses), plan.link_index, strict=True)
     return np.array([bench.truth(frequency_hz, Pose(**pose), plan.links[link]) for pose, link in rows])
+
+
+def scripted(config, out, *, simulate=False, speed=None, stored=lambda sweep: None):
+    """The config's plan as a user would script it, in the place of `run`."""
+    campaign = load_campaign(config)
+    plan, axes, entry = campaign.plan, campaign.config.axes.by_name, None
+    with connect(config, simulate=simulate, speed=speed, out=out) as bench:
+        if campaign.config.calibration.method != "none":
+            bench.calibrate()
+        for pose, link in zip(map(plan.targets, plan.poses), plan.link_index, strict=True):
+            if plan.links[link].name != entry:
+                entry = bench.start_link(plan.links[link].name, plan.links[link].distance_m).name
+            bench.move(**{name: pose[name] for name in axes})
+            stored(bench.sweep())
+    return bench.recording
 
 
 def errors(s21: np.ndarray, truth: np.ndarray) -> np.ndarray:

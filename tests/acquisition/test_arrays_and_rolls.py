@@ -99,12 +99,12 @@ def test_the_polarization_preset_finds_its_scene(out):
     assert (out.parent / "figures" / "link-0001-polarization.png").exists()
 
 
-def test_each_roll_is_asked_for_once_with_the_rf_off(config, out, simulated_bench, mocker):
+def test_each_roll_is_asked_for_once_with_the_rf_off(measure, config, out, simulated_bench, mocker):
     changes = ROLLED | {"calibration": {"method": "over-the-air", "distance": "1 m"}, "drift.every": 0}
     changes |= {"links": [{"name": "a"}, {"name": "b"}], "scan.tx_polarization": [90, 0]}
     bench, asked = simulated_bench(config(changes)), []
     mocker.patch("builtins.input", side_effect=lambda text: asked.append((text, bench.rf_on)) or "")
-    run(served(config, bench, changes), out)
+    measure(served(config, bench, changes), out)
     rolls = [text for text, _ in asked if "Roll the" in text]
     assert len(rolls) == 2 + 3 + 3 == check(config(changes)).settings_by_hand
     assert "Roll the Rx antenna to 90°, horizontal" in rolls[2] and not any(on for _, on in asked)

@@ -6,7 +6,7 @@ import pytest
 from tests.acquisition.kit import dataset, errors, served, true_s21
 from thzsounder import Coordinate, InputError, SafetyError, check, move, run
 from thzsounder.acquisition.campaign import load_campaign
-from thzsounder.acquisition.rig import Rig
+from thzsounder.acquisition.guarded import GuardedBench
 from thzsounder.core.coordinates import KNOWN
 
 TABLE = {"driver": "newport", "port": "another", "speed": "20 deg/s", "limits": [-90, 90]}
@@ -21,10 +21,10 @@ OWN = {
 NAMES = ["rx_y_m", "holder_deg", "bias_v"]
 
 
-def test_each_sweep_is_taken_where_its_label_says(config, out, watch, mocker):
-    trigger, seen = Rig._trigger, []
-    mocker.patch.object(Rig, "_trigger", lambda rig: seen.append(watch.bench.pose) or trigger(rig))
-    recording = run(config(OWN), out, simulate=True)
+def test_each_sweep_is_taken_where_its_label_says(measure, config, out, watch, mocker):
+    trigger, seen = GuardedBench._trigger, []
+    mocker.patch.object(GuardedBench, "_trigger", lambda rig: seen.append(watch.bench.pose) or trigger(rig))
+    recording = measure(config(OWN), out, simulate=True)
     assert [each.name for each in recording.coordinates[5:]] == NAMES
     assert recording.bias_v.tolist() == [1] * 4 + [2] * 4, "what is set by hand changes least often"
     assert recording.holder_deg.tolist() == [0, 0, 30, 30, 30, 30, 0, 0]

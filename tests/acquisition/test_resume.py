@@ -83,11 +83,11 @@ def test_a_simulation_is_never_finished_on_a_real_bench(stopped, config, out):
 
 @pytest.mark.parametrize("every", [0, 2])
 def test_a_bench_that_changed_meanwhile_needs_a_new_calibration(stopped, config, out, mocker, every):
-    from thzsounder.acquisition.rig import Rig
+    from thzsounder.acquisition.guarded import GuardedBench
 
     stopped({"drift.every": every})
-    fetch = Rig._fetch
-    mocker.patch.object(Rig, "_fetch", lambda rig: fetch(rig) * np.float32(10 ** (-3 / 20)))
+    fetch = GuardedBench._fetch
+    mocker.patch.object(GuardedBench, "_fetch", lambda rig: fetch(rig) * np.float32(10 ** (-3 / 20)))
     with pytest.raises(InstrumentError, match=r"has changed.* -3\.0\d dB|has changed.* -2\.9\d dB"):
         run(config({"drift.every": every}), out, simulate=True, resume=True)
     assert thzsounder.open(out).done.sum() == 3

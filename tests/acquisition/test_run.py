@@ -124,9 +124,9 @@ def test_the_disk_estimate_covers_the_file(config, out):
 
 @pytest.mark.parametrize("fault", PASSING_FAULTS)
 @pytest.mark.filterwarnings("ignore:.*Its stages home again")
-def test_a_passing_fault_costs_no_sweep(config, out, watch, fault):
+def test_a_passing_fault_costs_no_sweep(measure, config, out, watch, fault):
     watch.after_sweep[1] = lambda: watch.bench.inject(fault)
-    recording = run(config(QUICK), out, simulate=True)
+    recording = measure(config(QUICK), out, simulate=True)
     assert watch.bench.injected == [fault]
     assert errors(recording.s21, true_s21(config())).max() < 0.01
     assert not (recording.flags & ~np.uint16(Quality.RETRIED)).any()
@@ -134,58 +134,69 @@ def test_a_passing_fault_costs_no_sweep(config, out, watch, fault):
 
 
 @pytest.mark.parametrize("fault", ["stall", "limit-hit"])
-def test_a_stall_or_limit_stops_the_run_safely_and_resumably(config, out, watch, cli, fault):
+def test_a_stall_or_limit_stops_the_run_safely_and_resumably(measure, carry_on, config, out, watch, fault):
     watch.after_sweep[1] = lambda: watch.bench.inject(fault)
-    assert "--resume" in cli("run", config(), "--out", out, "--simulate", fails=True).err
+    with pytest.raises(InstrumentError, match=fault[:5]):
+        measure(config(), out, simulate=True)
     assert not watch.bench.rf_on and not watch.bench.moving
     assert 2 <= thzsounder.open(out).done.sum() < 6 and events(out)[-1]["event"] == "stopped"
-    assert errors(run(config(), out, simulate=True, resume=True).s21, true_s21(config())).max() < 0.01
+    assert errors(carry_on(config(), out, simulate=True).s21, true_s21(config())).max() < 0.01
 
 
-def test_retries_are_bounded(config, out, watch):
+def test_the_command_says_how_to_go_on(config, out, watch, cli):
+    watch.after_sweep[1] = lambda: watch.bench.inject("stall")
+    assert "--resume" in cli("run", config(), "--out", out, "--simulate", fails=True).err
+    watch.stop_after(4)
+    ended = cli("run", config(), "--out", out, "--simulate", "--resume", fails=True)
+    assert ended.status == 130 and "--resume" in ended.err
+
+
+def test_retries_are_bounded(measure, config, out, watch):
     faults = {"rate": 1.0, "kinds": ["truncated-block"]}
     with pytest.raises(InstrumentError, match="Gave up after 2 retries"):
-        run(config(QUICK | {"scene.faults": faults, "recovery.retries": 2}), out, simulate=True)
+        measure(config(QUICK | {"scene.faults": faults, "recovery.retries": 2}), out, simulate=True)
     assert len(events(out, "fault")) == 3 and not watch.bench.rf_on
 
 
-def test_a_source_that_stays_unleveled_is_flagged_and_gives_no_calibration(config, out, tmp_path):
+def test_a_source_that_stays_unleveled_is_flagged_and_gives_no_calibration(measure, config, out, tmp_path):
     faults = {"scene.faults": {"rate": 1.0, "kinds": ["unleveled"]}}
     with pytest.raises(InstrumentError, match="cannot serve"):
-        run(config(faults), tmp_path / "thru.h5", simulate=True)
+        measure(config(faults), tmp_path / "thru.h5", simulate=True)
     with warns("faulty-sweep-stored", "flag unleveled"):
-        recording = run(config(faults | {"calibration.method": "none"}), out, simulate=True)
+        recording = measure(config(faults | {"calibration.method": "none"}), out, simulate=True)
     assert (recording.flags & Quality.UNLEVELED).all() and len(events(out, "fault")) == 6
 
 
-def test_steps_lost_in_silence_are_found_and_flagged(config, out, watch):
+def test_steps_lost_in_silence_are_found_and_flagged(measure, config, out, watch):
     watch.after_sweep[1] = lambda: watch.bench.inject("lost-steps")
     with warns("steps-lost", "lost steps"):
-        recording = run(config(), out, simulate=True)
+        recording = measure(config(), out, simulate=True)
     assert (recording.flags & Quality.LOST_STEPS).all()
 
 
-def test_noise_at_boresight_warns(config, out):
+def test_noise_at_boresight_warns(measure, config, out):
     with warns("silent-boresight", "noise floor, at boresight"):
-        recording = run(config({"scene.los.excess_loss": 130}), out, simulate=True)
+        recording = measure(config({"scene.los.excess_loss": 130}), out, simulate=True)
     assert (recording.flags == Quality.LOW_SIGNAL).tolist() == (recording.rx_azimuth_deg == 0).tolist()
     assert events(out, "warning")[0]["code"] == "silent-boresight"
 
 
 @pytest.mark.parametrize(("presses", "stored"), [(1, 3), (2, 2)])
-def test_one_ctrl_c_finishes_the_sweep_and_two_stop_at_once(config, out, watch, cli, mocker, presses, stored):
-    from thzsounder.acquisition.rig import Rig
+def test_one_ctrl_c_finishes_the_sweep_and_two_stop_at_once(
+    measure, config, out, watch, mocker, presses, stored
+):
+    from thzsounder.acquisition.guarded import GuardedBench
 
-    trigger, before = Rig._trigger, signal.getsignal(signal.SIGINT)
+    trigger, before = GuardedBench._trigger, signal.getsignal(signal.SIGINT)
 
     def press_while_sweeping(rig):
         for _ in range(presses):
             signal.raise_signal(signal.SIGINT)
         return trigger(rig)
 
-    watch.after_sweep[1] = lambda: mocker.patch.object(Rig, "_trigger", press_while_sweeping)
-    ended = cli("run", config(), "--out", out, "--simulate", fails=True)
-    assert ended.status == 130 and "--resume" in ended.err
+    watch.after_sweep[1] = lambda: mocker.patch.object(GuardedBench, "_trigger", press_while_sweeping)
+    with pytest.raises(KeyboardInterrupt):
+        measure(config(), out, simulate=True)
     assert thzsounder.open(out).done.sum() == stored and signal.getsignal(signal.SIGINT) == before
     assert (
         not watch.bench.rf_on and not watch.bench.moving and watch.bench.pose.distance_m == pytest.approx(0.2)
@@ -193,16 +204,16 @@ def test_one_ctrl_c_finishes_the_sweep_and_two_stop_at_once(config, out, watch, 
 
 
 def test_the_next_move_starts_before_the_sweep_is_read(config, out, mocker):
-    from thzsounder.acquisition.rig import Rig
+    from thzsounder.acquisition.guarded import GuardedBench
 
     calls = mocker.Mock()
     for name in ("_trigger", "_set_off", "_fetch"):
-        calls.attach_mock(mocker.spy(Rig, name), name)
+        calls.attach_mock(mocker.spy(GuardedBench, name), name)
     run(config({"calibration.method": "none"}), out, simulate=True)
     assert [call[0] for call in calls.mock_calls][1:-2] == ["_trigger", "_set_off", "_fetch"] * 5
 
 
-def test_the_operator_is_asked_with_the_rf_off(config, out, simulated_bench, mocker):
+def test_the_operator_is_asked_with_the_rf_off(measure, config, out, simulated_bench, mocker):
     changes = {"axes.distance": {"driver": "manual"}, "scan.distance": "20 cm", "scan.rx_azimuth": [0, 4]}
     bench, asked = simulated_bench(config(changes)), []
 
@@ -216,27 +227,30 @@ def test_the_operator_is_asked_with_the_rf_off(config, out, simulated_bench, moc
         return {3: "20", 4: "20.1 cm"}.get(len(asked), "")
 
     mocker.patch("builtins.input", operator)
-    recording = run(served(config, bench, changes), out)
+    recording = measure(served(config, bench, changes), out)
     assert ["join" in asked[0], "link" in asked[1], "0.2 m" in asked[2], len(asked)] == [True, True, True, 4]
     assert recording.simulated, "a served simulator must not pass for a real bench"
     assert errors(recording.s21, true_s21(config(changes))).max() < 0.01
     assert dataset(out, "readback_distance_m").tolist() == [0.201] * 2
 
 
-def test_no_keyboard_is_a_clear_error(config, out, simulated_bench, mocker, cli):
+def test_no_keyboard_is_a_clear_error(measure, config, out, simulated_bench, mocker):
     bench = simulated_bench(config())
     mocker.patch("builtins.input", side_effect=EOFError)
-    assert "needs an operator" in cli("run", served(config, bench, {}), "--out", out, fails=True).err
+    with pytest.raises(InputError, match="needs an operator"):
+        measure(served(config, bench, {}), out)
     assert not bench.rf_on
 
 
-def test_simulating_leaves_the_instruments_of_the_config_alone(config, out):
+def test_simulating_leaves_the_instruments_of_the_config_alone(measure, config, out):
     import socket
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         port = server.getsockname()[1]
         ports = {f"axes.{name}.port": f"socket://127.0.0.1:{port}" for name in ("distance", "rx_azimuth")}
-        run(config(ports | {"analyzer.address": f"TCPIP0::127.0.0.1::{port}::SOCKET"}), out, simulate=True)
+        measure(
+            config(ports | {"analyzer.address": f"TCPIP0::127.0.0.1::{port}::SOCKET"}), out, simulate=True
+        )
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()

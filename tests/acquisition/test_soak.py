@@ -8,7 +8,7 @@ from pathlib import Path
 
 import h5py
 
-from tests.acquisition.kit import errors, true_s21
+from tests.acquisition.kit import errors, scripted, true_s21
 from thzsounder import calibrate, run
 
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
@@ -16,10 +16,23 @@ SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
 def test_a_short_soak_loses_nothing():
     ended = subprocess.run(
-        [sys.executable, SOAK, "--kills", "6", "--faults", "20"], capture_output=True, text=True
+        [
+            sys.executable,
+            SOAK,
+            "--kills",
+            "6",
+            "--faults",
+            "20",
+            "--script-kills",
+            "4",
+            "--script-faults",
+            "20",
+        ],
+        capture_output=True,
+        text=True,
     )
     assert ended.returncode == 0, ended.stdout + ended.stderr
-    assert len(re.findall(r"[1-9]\d+ sweeps .* 0 lost, 0 changed, 0 mislabelled", ended.stdout)) == 2
+    assert len(re.findall(r"[1-9]\d+ sweeps .* 0 lost, 0 changed, 0 mislabelled", ended.stdout)) == 4
 
 
 def test_the_soak_would_notice_harm(config, out):
@@ -34,6 +47,16 @@ def test_the_soak_would_notice_harm(config, out):
     assert not auditor.finished() and (tally["lost"], tally["changed"]) == (1, 1)
     Auditor(config(), out, tally).finished()
     assert tally["mislabelled"] == 1
+
+
+def test_the_soak_would_notice_harm_to_a_scripts_sweeps(config, out):
+    from benchmarks.soak import LoopAuditor
+
+    handed, tally = [row.tobytes() for row in scripted(config(), out, simulate=True).s21], Counter()
+    with h5py.File(out, "r+") as file:
+        file["s21"][1], file["rx_azimuth_deg"][3] = file["s21"][2], 5
+    LoopAuditor(config(), tally).check(out, [*handed, b"one more"])
+    assert tally == {"sweeps": 6, "lost": 1, "changed": 1, "mislabelled": 2}
 
 
 def test_the_soak_would_notice_what_is_unsafe(serve):

@@ -5,8 +5,8 @@ import pytest
 import thzsounder
 from tests.acquisition.kit import both, errors, served, true_s21
 from tests.codes import warns
-from thzsounder import InputError, InstrumentError, run
-from thzsounder.acquisition.rig import Rig
+from thzsounder import InputError, InstrumentError
+from thzsounder.acquisition.guarded import GuardedBench
 from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.registry import CONTROLLERS
 
@@ -37,7 +37,7 @@ def nobody(mocker):
 
 
 def while_sweeping(mocker, number, act):
-    trigger, count = Rig._trigger, iter(range(100))
+    trigger, count = GuardedBench._trigger, iter(range(100))
 
     def trigger_and_act(rig):
         flags = trigger(rig)
@@ -45,22 +45,24 @@ def while_sweeping(mocker, number, act):
             act()
         return flags
 
-    mocker.patch.object(Rig, "_trigger", trigger_and_act)
+    mocker.patch.object(GuardedBench, "_trigger", trigger_and_act)
 
 
 @pytest.mark.parametrize("fault", ["stop-button", "open-door"])
-def test_a_stop_in_mid_move_ends_the_run_whatever_the_config_allows(lab, out, nobody, fault):
+def test_a_stop_in_mid_move_ends_the_run_whatever_the_config_allows(
+    measure, carry_on, lab, out, nobody, fault
+):
     bench, path = lab({"recovery.home_after_reset": True})
     bench.inject(fault, after=3)
     with pytest.raises(InstrumentError, match=r"stopped|feed hold|door|interlock"):
-        run(path, out)
+        measure(path, out)
     assert not (bench.restarts_after_stop or bench.rf_on or bench.moving or nobody.called)
     assert 0 < thzsounder.open(out).done.sum() < 6
     bench.release()
-    assert errors(run(path, out, resume=True).s21, true_s21(path)).max() < 0.01
+    assert errors(carry_on(path, out).s21, true_s21(path)).max() < 0.01
 
 
-def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(lab, out, mocker):
+def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(measure, lab, out, mocker):
     bench, path = lab()
 
     def operator(request):
@@ -71,50 +73,51 @@ def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(lab, out, m
     asked = mocker.patch("builtins.input", side_effect=operator)
     while_sweeping(mocker, 1, lambda: bench.inject_now("emergency-stop", RAIL))
     with warns("controller-reset", "home again"):
-        assert errors(run(path, out).s21, true_s21(path)).max() < 0.01
+        assert errors(measure(path, out).s21, true_s21(path)).max() < 0.01
     assert asked.call_count == 1 and not bench.restarts_after_stop
 
 
 @pytest.mark.parametrize("fault", ["emergency-stop", "controller-reset"])
-def test_with_nobody_to_ask_a_reset_ends_the_run(lab, out, nobody, fault):
+def test_with_nobody_to_ask_a_reset_ends_the_run(measure, lab, out, nobody, fault):
     bench, path = lab()
     bench.inject(fault, after=3)
     with pytest.raises(InputError, match="needs an operator"):
-        run(path, out)
+        measure(path, out)
     assert not (bench.restarts_after_stop or bench.rf_on or bench.moving)
 
 
-def test_the_config_may_allow_homing_after_a_reset(lab, out, nobody):
+def test_the_config_may_allow_homing_after_a_reset(measure, lab, out, nobody):
     bench, path = lab({"recovery.home_after_reset": True})
     bench.inject("emergency-stop", after=3)
-    assert errors(run(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
+    assert errors(measure(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
 
 
 @pytest.mark.parametrize("fault", ["serial-noise", "unplugged-port"])
-def test_a_fault_of_the_line_needs_nobody(lab, out, nobody, fault):
+def test_a_fault_of_the_line_needs_nobody(measure, lab, out, nobody, fault):
     bench, path = lab()
     bench.inject(fault, after=3)
-    assert errors(run(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
+    assert errors(measure(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
 
 
-def test_a_reset_of_an_idle_controller_keeps_the_other_one_still(lab, out, nobody, mocker):
+def test_a_reset_of_an_idle_controller_keeps_the_other_one_still(measure, lab, out, nobody, mocker):
     bench, path = lab({"axes.rx_azimuth.port": "another"})
     while_sweeping(mocker, 0, lambda: bench.inject_now("emergency-stop", RAIL))
     with pytest.raises(InputError, match="needs an operator"):
-        run(path, out)
+        measure(path, out)
     assert bench.pose.rx_azimuth_deg == pytest.approx(0)
 
 
 @pytest.mark.parametrize("sensitive", [False, True])
-def test_an_overload_ends_the_run_and_is_named(config, out, watch, cli, sensitive):
+def test_an_overload_ends_the_run_and_is_named(measure, config, out, watch, sensitive):
     watch.after_sweep[1] = lambda: watch.bench.inject("overload")
     path = config(PLAIN | {"extenders.sensitive_receiver": sensitive})
-    assert "overload" in cli("run", path, "--out", out, "--simulate", fails=True).err
+    with pytest.raises(InstrumentError, match="overload"):
+        measure(path, out, simulate=True)
     assert not watch.bench.restarts_after_stop and thzsounder.open(out).done.sum() == 2
 
 
-def test_a_parameter_changed_at_the_panel_costs_no_sweep(config, out, watch):
+def test_a_parameter_changed_at_the_panel_costs_no_sweep(measure, config, out, watch):
     watch.after_sweep[1] = lambda: watch.bench.inject("panel-change")
-    recording = run(config(), out, simulate=True)
+    recording = measure(config(), out, simulate=True)
     assert errors(recording.s21, true_s21(config())).max() < 0.01
     assert recording.metadata["settings"]["fixturing"] is False

@@ -9,7 +9,7 @@ import serial
 from tests.acquisition.kit import both
 from tests.drivers.analyzers.test_pna import OFFSET, VDI
 from tests.drivers.analyzers.test_rohde_schwarz import ZNA
-from tests.drivers.motion.test_contract import until
+from thzsounder.testing._serving import until
 
 FREQUENCY_HZ = np.linspace(145e9, 146e9, 101)
 FLAT = OFFSET | {"scene.ripple": 0, "scene.noise": False, "axes": None, "scan": {"distance": "2 m"}}

@@ -6,12 +6,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from thzsounder._jobs.bench._console import format_duration
-from thzsounder.acquisition.rig import describe_flags
 from thzsounder.config.fields import config_key
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC
 from thzsounder.core.pose import Link
-from thzsounder.core.recording import Quality, Recording
+from thzsounder.core.recording import Quality, Recording, describe_flags
 from thzsounder.storage.hdf5.calibration_file import calibrations_of
 from thzsounder.storage.hdf5.reader import open_recording
 

@@ -1,24 +1,29 @@
 """Reading a config file into a campaign that has been checked as a whole."""
 
+import math
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from thzsounder.acquisition.arrays import with_phase_visits
-from thzsounder.acquisition.plan import Plan, make_plan
-from thzsounder.acquisition.safety import check_safety
+from thzsounder.acquisition.plan import Plan, link_of, make_plan
+from thzsounder.acquisition.safety import check_plan, check_setup
 from thzsounder.acquisition.strategies import Strategy
 from thzsounder.config.campaign import AntennaSettings, Config, parse_config
 from thzsounder.config.writing import ConfigSource, toml_lines
 from thzsounder.core.antenna import Antenna, with_pattern
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError, SafetyError, suggest
+from thzsounder.core.pose import Link
+from thzsounder.core.sensors import check_sensor_name
 from thzsounder.core.text import read_text
 from thzsounder.drivers.connect import check_bench
+from thzsounder.drivers.given import with_drivers, with_names
 
 PRESETS = (
     "chamber-300ghz",
@@ -42,23 +47,38 @@ _SYNTAX_HINTS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Campaign:
-    """A config with all that follows from it."""
+class Setup:
+    """A config that describes a usable bench. It need not hold a scan."""
 
     path: Path
     text: str
     config: Config
     tx_antenna: Antenna
     rx_antenna: Antenna
+
+    @property
+    def links(self) -> list[Link]:
+        """Those that the config states. One that has no distance has NaN."""
+        return [
+            link_of(entry, distance_m)
+            for entry in self.config.links
+            for distance_m in entry.distance_m or self.config.scan.distance_m or [math.nan]
+        ]
+
+    def beside(self, name: str) -> Path:
+        """A file that the config names. Relative names start from the config's folder."""
+        return _beside(self.path, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign(Setup):
+    """A config with all that follows from it."""
+
     plan: Plan
 
     @property
     def strategy(self) -> Strategy:
         return Strategy(self.config, self.plan, (self.tx_antenna, self.rx_antenna))
-
-    def beside(self, name: str) -> Path:
-        """A file that the config names. Relative names start from the config's folder."""
-        return _beside(self.path, name)
 
 
 def shipped_config(name: str) -> Path:
@@ -70,18 +90,18 @@ def shipped_config(name: str) -> Path:
     return folder / f"{name}.toml"
 
 
-def load_campaign(config: ConfigSource, *, presets: bool = False) -> Campaign:
-    """Read and check a config. With `presets`, the name of a preset will do in place of a file."""
+def load_setup(config: ConfigSource, *, presets: bool = False) -> Setup:
+    """Read and check a config, but for its plan. With `presets`, the name of a preset will do."""
     path = Path("config") if isinstance(config, Mapping) else Path(config)
     if not path.exists() and str(config) in PRESETS:
         if not presets:
             raise InputError(f"A preset describes no real bench. Edit a copy: thzsounder init {config}")
         path = shipped_config(str(config))
-    text = (
-        "\n".join(toml_lines(config)) if isinstance(config, Mapping) else read_text(path, _MAX_CONFIG_BYTES)
-    )
-    try:
+    tables = with_names(config) if isinstance(config, Mapping) else None
+    text = read_text(path, _MAX_CONFIG_BYTES) if tables is None else "\n".join(toml_lines(tables))
+    with _naming(path):
         settings = with_phase_visits(parse_config(_parse_toml(text)))
+        settings = with_drivers(settings, tables) if tables else settings
         tx, rx = (
             _antenna(each, path, settings.sweep.grid.center_hz)
             for each in (settings.antennas.tx, settings.antennas.rx)
@@ -89,13 +109,28 @@ def load_campaign(config: ConfigSource, *, presets: bool = False) -> Campaign:
         check_bench(settings)
         _check_names(settings)
         _check_calibration(settings, tx, rx)
-        plan = make_plan(settings)
-        check_safety(settings, plan)
-        Strategy(settings, plan, (tx, rx))
+        check_setup(settings)
+    return Setup(path, text, settings, tx, rx)
+
+
+def load_campaign(config: ConfigSource, *, presets: bool = False) -> Campaign:
+    """The same with its plan, which is checked as a whole."""
+    setup = load_setup(config, presets=presets)
+    with _naming(setup.path):
+        plan = make_plan(setup.config)
+        check_plan(setup.config, plan)
+        Strategy(setup.config, plan, (setup.tx_antenna, setup.rx_antenna))
+    return Campaign(**vars(setup), plan=plan)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name before each mistake."""
+    try:
+        yield
     except (InputError, SafetyError) as error:
         lines = str(error).replace("\n", "\n  ")
         raise type(error)(f"{path}:\n  {lines}" if "\n" in lines else f"{path}: {lines}") from None
-    return Campaign(path, text, settings, tx, rx, plan)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -116,6 +151,8 @@ def _check_names(config: Config) -> None:
     for name in config.scene.links:
         if name not in names:
             raise InputError(f"scene.links: There is no link '{name}'. {suggest(name, names)}")
+    for name in config.sensors:
+        check_sensor_name(name, (each.name for each in config.further))
 
 
 def _check_calibration(config: Config, *antennas: Antenna) -> None:

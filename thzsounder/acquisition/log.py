@@ -3,25 +3,22 @@
 import json
 import os
 import re
-import sys
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from thzsounder.core.errors import InputError
-from thzsounder.core.findings import Code, warn
+from thzsounder.acquisition.locking import lock
+from thzsounder.core.errors import InputError, SounderWarning
+from thzsounder.core.findings import Code, Finding, warn
 from thzsounder.storage.atomic import cannot_write
 
 NO_LOG = Code(
     "log-not-written",
     cause="The event log cannot be added to, as on a full disk. The sweeps are not affected.",
     cure="Make room on the disk.",
-)
-NO_LOCK = Code(
-    "no-file-lock",
-    cause="The recording is on a file system that cannot lock files, so a second run is not kept out.",
-    cure="Start only one run on it, or record to a local disk.",
 )
 _FIRST_LINE = b'{"time": "0000-00-00T00:00:00.000+00:00", "event": "'
 
@@ -46,7 +43,7 @@ class EventLog:
             self._file = self.path.open("a+b", buffering=0)
         except OSError as error:
             raise cannot_write(self.path, error) from error
-        if not _lock(self._file.fileno()):
+        if not lock(self._file.fileno()):
             self._file.close()
             raise InputError(f"Another run is writing {recording}. Let it finish, or choose another name.")
         self._file.seek(0)
@@ -66,13 +63,38 @@ class EventLog:
         self._append(json.dumps({"time": time, "event": event, **details}).encode("ascii") + b"\n")
 
     def _append(self, line: bytes) -> None:
+        if self._file.closed:
+            return
         try:
             self._file.write(line)
         except OSError as error:
             # The recording's room is already claimed, so a full disk need not end the run.
-            if not self._failed:
+            first, self._failed = not self._failed, True  # The warning comes here too.
+            if first:
                 warn(NO_LOG(f"Cannot add to {self.path}: {error.strerror}. The run goes on without its log."))
-            self._failed = True
+
+    @contextmanager
+    def taking_warnings(self, also: Callable[[Finding], object] = lambda _: None) -> Iterator[None]:
+        """Log each of our warnings that is shown in this block, and pass it to `also`."""
+        show = warnings.showwarning
+
+        def showwarning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if isinstance(message, SounderWarning):
+                also(Finding(str(message), message.code))
+                self.write("warning", code=message.code, message=str(message))
+            show(message, category, *where, **more)
+
+        warnings.showwarning = showwarning
+        try:
+            yield
+        finally:
+            warnings.showwarning = show
+
+    def write_end(self, error: BaseException | None, done: int) -> None:
+        if error is None:
+            self.write("finished", done=done)
+        else:
+            self.write("stopped", done=done, message=str(error) or type(error).__name__)
 
     def __enter__(self) -> Self:
         return self
@@ -89,26 +111,3 @@ def _is_ours(head: bytes) -> bool:
     """Whether a file starts as a log does. A kill may have cut the first line, and a power cut zeroed it."""
     line = re.sub(rb"\d", b"0", head.partition(b"\n")[0].partition(b"\0")[0])
     return _FIRST_LINE.startswith(line[: len(_FIRST_LINE)]) and (bool(line) or head[:1] in (b"", b"\0"))
-
-
-def _lock(handle: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            # Windows keeps readers out of locked bytes, so the lock lies far past the end of the log.
-            os.lseek(handle, 2**31 - 2, os.SEEK_SET)
-            msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError as error:
-        warn(
-            NO_LOCK(
-                f"This file system cannot lock files ({error.strerror}). Make sure that no other run uses it."
-            )
-        )
-    return True

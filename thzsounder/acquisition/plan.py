@@ -105,7 +105,7 @@ def make_plan(config: Config) -> Plan:
         distances = axes[order.index("distance_m")]
         rank = np.argsort(distances)
         indices.append(len(links) + rank[np.searchsorted(distances, poses[:, 0], sorter=rank)])
-        links += [_link(entry, distance) for distance in distances]
+        links += [link_of(entry, distance) for distance in distances]
         segments += _drift_segments(
             config, number, poses, names, by_hand, first=segments[-1].sweeps.stop if segments else 0
         )
@@ -162,7 +162,7 @@ def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[flo
     return values[::-1] if here is not None and abs(values[-1] - here) < abs(values[0] - here) else values
 
 
-def _link(entry: LinkSettings, distance_m: float) -> Link:
+def link_of(entry: LinkSettings, distance_m: float) -> Link:
     details = {name: value for name in LINK_DETAILS if (value := getattr(entry, name)) is not None}
     return Link(entry.name, distance_m, **details)
 

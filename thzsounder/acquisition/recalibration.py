@@ -9,7 +9,7 @@ import numpy as np
 from thzsounder.core.calibration import drift_factor, measure_drift
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, other_parameters
 from thzsounder.storage.atomic import new_file
 from thzsounder.storage.hdf5.calibration_file import Calibration
 from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS
@@ -73,7 +73,20 @@ def write_recalibrated(
                 s21 = _calibrated(raw, sweeps["calibration_index"][block], kept)
                 s21 = s21 / np.nan_to_num(factor[block, None], nan=1.0)
                 columns = {name: values[block] for name, values in sweeps.items()}
+                columns |= _others(source, recording, block, sweeps["calibration_index"][block], kept)
                 writer.write(SWEEPS, block, s21=s21, s21_raw=raw, **columns)
+
+
+def _others(
+    source: Path, recording: Recording, rows: np.ndarray, index: np.ndarray, calibrations: list[Calibration]
+) -> Columns:
+    """The rest of a two-port. S12 has a path of its own through the sounder, so S21's drift is not its."""
+    others = {name: read_rows(source, name, rows) for name in other_parameters(recording)}
+    if "s12" in others:
+        others["s12_raw"] = read_rows(source, "s12_raw", rows) if has_raw(source) else others["s12"]
+        reverse = [each.reverse for each in calibrations if each.reverse]
+        others["s12"] = _calibrated(others["s12_raw"], index, reverse)
+    return others
 
 
 def _renumbered(

@@ -1,8 +1,6 @@
 """What a replay takes over from the recording that it plays."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,9 +32,9 @@ class ReplaySource:
     skipped: np.ndarray
     """For each sweep of the plan, whether an adaptive scan left it out, or would have."""
 
-    @property
-    def read(self) -> Callable[[np.ndarray], np.ndarray]:
-        return partial(read_rows, self.path, "s21_raw" if self.raw else "s21")
+    def read(self, parameter: str, rows: np.ndarray) -> np.ndarray:
+        name = parameter.lower()
+        return read_rows(self.path, f"{name}_raw" if self.raw and name in ("s21", "s12") else name, rows)
 
     def reservation(self) -> Reservation:
         calibrations, visits = (
@@ -49,7 +47,10 @@ class ReplaySource:
         columns = read_columns(self.path, SWEEPS)
         if not self.raw:
             columns["calibration_index"][:] = -1
-        kept = columns_of(SWEEPS, self.plan.coordinates).keys() - {"done", "flags"}
+        kept = columns_of(SWEEPS, self.plan.coordinates, sensors=self.recording.sensors).keys() - {
+            "done",
+            "flags",
+        }
         return {name: values[self.sweeps] for name, values in columns.items() if name in kept}
 
     def copy_tables(self, writer: RecordingWriter) -> None:
@@ -74,6 +75,9 @@ def open_source(path: Path, campaign: Campaign) -> ReplaySource:
             f"{path} has a different frequency grid ({recording.grid}) than the config "
             f"({campaign.config.sweep.grid}). Make [sweep] match it."
         )
+    for name in campaign.config.sweep.other_parameters:
+        if name not in recording.parameters:
+            raise InputError(f"{path} has no {name}. Take it out of sweep.parameters.")
     by_name = "links" in campaign.config.model_fields_set or len(set(recording.link)) > 1
     sweeps = find_sweeps(recording, empty_recording(campaign, recording.frequency_hz), by_name=by_name)
     # Only a run's own arithmetic is sure to give the same bits again.

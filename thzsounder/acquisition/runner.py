@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,33 +12,25 @@ import numpy as np
 from thzsounder.acquisition.calibrating import take_calibration
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.drift import DriftTable
+from thzsounder.acquisition.guarded import GuardedBench, Reading
+from thzsounder.acquisition.hooks import Callbacks
+from thzsounder.acquisition.keeping import FAULTY, Sweep, SweepKeeper
 from thzsounder.acquisition.log import EventLog
-from thzsounder.acquisition.plan import VISIT, DriftSegment, make_route, step_times_s
-from thzsounder.acquisition.rig import Bench, Reading, Rig, describe_flags
+from thzsounder.acquisition.plan import VISIT, DriftSegment, Route, make_route, step_times_s
+from thzsounder.acquisition.sensing import Sensors
 from thzsounder.acquisition.skeleton import planned_calibrations
 from thzsounder.acquisition.status import LatestSweep, Status
-from thzsounder.core.calibration import has_signal, measure_drift, peak_power_db
-from thzsounder.core.coordinates import ROLLS, Role, mismatch_deg
+from thzsounder.core.calibration import measure_drift, peak_power_db
+from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError, InstrumentError
-from thzsounder.core.findings import Code, Finding, warn
+from thzsounder.core.findings import Code, warn
 from thzsounder.core.pose import Link, Pose
-from thzsounder.core.recording import Quality, Recording
-from thzsounder.drivers.registry import CONTROLLERS
+from thzsounder.core.recording import Quality, Recording, describe_flags
 from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of
-from thzsounder.storage.hdf5.layout import CALIBRATIONS, SWEEPS
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, SENSORS
 from thzsounder.storage.hdf5.reader import read_columns, read_rows
 from thzsounder.storage.hdf5.writer import RecordingWriter
 
-SILENT_BORESIGHT = Code(
-    "silent-boresight",
-    cause="A sweep holds only noise, although the horns face each other and the link is not marked NLoS.",
-    cure="Check the extenders, the cables, the aim and the path.",
-)
-FAULTY_SWEEP = Code(
-    "faulty-sweep-stored",
-    cause="The source stayed unleveled or unlocked, or a receiver was overloaded. The sweep has a flag.",
-    cure="Check the power, the cables and the extenders, and measure the flagged sweeps again.",
-)
 WEAK_REFERENCE = Code(
     "weak-reference",
     cause="The pose that is to show drift, or a change of the bench since the last run, "
@@ -50,14 +42,6 @@ DRIFTING = Code(
     cause="A visit to the reference pose differs from the first by more than drift.limit.",
     cure="Let the extenders warm up. 'thzsounder recalibrate --correct-drift' takes the drift out.",
 )
-LOST_STEPS = Code(
-    "steps-lost",
-    cause="Homing showed that a motor with no encoder had lost steps. "
-    "The sweeps since it last homed have a flag.",
-    cure="Lower the axis's speed, and measure the flagged sweeps again.",
-)
-_CO_POLAR_DEG = 2.0
-_FAULTY = Quality.UNLEVELED | Quality.UNLOCKED | Quality.OVERLOAD
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,19 +61,22 @@ class Runner:
     def __init__(
         self,
         campaign: Campaign,
-        bench: Bench,
+        bench: GuardedBench,
         recording: Recording,
         path: Path,
         writer: RecordingWriter,
         log: EventLog,
         status: Status,
         start: StartOptions,
+        sensors: Sensors | None,
+        hooks: Callbacks,
     ) -> None:
         self._campaign, self._config, self._plan = campaign, campaign.config, campaign.plan
         self._recording, self._writer, self._log = recording, writer, log
         self._read_stored = partial(read_rows, path.absolute(), "s21")
         self._status, self._start = status, start
-        self._rig = Rig(bench, self._config, log.write)
+        self._bench, self._sensors, self._hooks = bench, sensors, hooks
+        self._keeper = SweepKeeper(campaign, log.write)
         self._missing = ~(recording.done | recording.skipped)
         self._route = make_route(self._plan, self._missing, 0)
         self._drift = DriftTable(path, writer, len(self._plan.segments), int(self._route.segment[0]))
@@ -98,9 +85,10 @@ class Runner:
         self._active = max(self._calibrations, key=lambda row: self._calibrations[row].time_s, default=-1)
         self._place: tuple[int, int] | None = None
         """The entry of the config and the link of the last step."""
-        self._since_homing: dict[int, int] = {}
+        self._open_link: int | None = None
+        """The link that `before_link` has been told of, and `after_link` not yet."""
+        self._latest: Sweep | None = None
         self._rolls: dict[str, float] = {}
-        self._warned: set[tuple[str, int]] = set()
         status.drift = self._drift.history
 
     def run(self) -> None:
@@ -108,7 +96,8 @@ class Runner:
         for route in self._campaign.strategy.routes(self._missing, self._read_stored, self._skip):
             self._route = route
             self._follow_route()
-        self._rig.rf_off()
+        self._bench.rf_off()
+        self._close_link()
         self._check_steps()
 
     def _skip(self, sweeps: np.ndarray) -> None:
@@ -117,23 +106,33 @@ class Runner:
         self._status.skipped = np.append(self._status.skipped, sweeps)
 
     def _follow_route(self) -> None:
-        route, status = self._route, self._status
+        route, status, hooks = self._route, self._status, self._hooks
+        measured_links = _measured_links(route)
         entries = np.array([segment.entry for segment in self._plan.segments])[route.segment]
         estimator = _TimeEstimator(
-            step_times_s(self._plan, route, self._config, self._rig.bench.state.sweep_time_s)
+            step_times_s(self._plan, route, self._config, self._bench.state.sweep_time_s)
         )
         planned_in_full = self._config.scan.strategy == "full"
         for step in range(len(route)):
             link, before = self._plan.links[route.link_index[step]], self._place
             self._place = int(entries[step]), int(route.link_index[step])
-            if before is None or before[0] != self._place[0]:
+            new_entry = before is None or before[0] != self._place[0]
+            if new_entry or measured_links[step] not in (self._open_link, -1):
+                self._close_link()
+            if new_entry:
                 self._begin_entry(int(entries[step]), link, first=before is None)
             elif before != self._place:
-                self._rig.bench.operator.place(link, ask=False)
+                self._bench.place(link, ask=False)
+            if self._open_link is None and measured_links[step] >= 0:
+                self._open_link = int(measured_links[step])
+                if hooks.before_link:
+                    hooks.before_link(self._plan.links[self._open_link])
             if before is None and self._start.resumed and not self._start.inherited:
                 self._check_unchanged(int(route.segment[0]), link)
             began = time.monotonic()
             goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
+            if goes_on and (hooks.before_link or hooks.after_link):
+                goes_on = measured_links[step + 1] == measured_links[step]
             self._measure(step, then=self._plan.targets(route.poses[step + 1]) if goes_on else None)
             touched = step == 0 or route.segment[step] != route.segment[step - 1]
             if planned_in_full:
@@ -141,20 +140,33 @@ class Runner:
                     step, None if touched else time.monotonic() - began
                 )
 
+    def _close_link(self) -> None:
+        number, self._open_link = self._open_link, None
+        if number is not None and self._hooks.after_link:
+            self._hooks.after_link(self._plan.links[number])
+
     def _measure(self, step: int, then: Mapping[str, float] | None) -> None:
-        visit = self._route.sweep[step] == VISIT
-        if not (visit and self._drift.too_weak(int(self._route.segment[step]))):
-            self._before_rolling(self._plan.targets(self._route.poses[step]))
-            self._status.activity = "Checking drift" if visit else "Measuring"
-            keep = partial(self._keep_visit if visit else self._keep_sweep, step)
-            self._rig.measure(self._plan.targets(self._route.poses[step]), keep, then)
+        visit, pose = self._route.sweep[step] == VISIT, self._plan.targets(self._route.poses[step])
+        if visit and self._drift.too_weak(int(self._route.segment[step])):
+            return
+        self._before_rolling(pose)
+        self._status.activity = "Checking drift" if visit else "Measuring"
+        if visit:
+            self._bench.measure(pose, partial(self._keep_visit, step), then)
+            return
+        if self._hooks.before_sweep:
+            self._bench.go_to(pose)
+            self._hooks.before_sweep(Pose(**pose))
+        self._bench.measure(pose, partial(self._keep_sweep, step), then, self._sensors)
+        if self._hooks.after_sweep and self._latest:
+            self._hooks.after_sweep(self._latest)
 
     def _before_rolling(self, pose: Mapping[str, float]) -> None:
-        """Nobody rolls a horn by hand while it radiates."""
+        """The bench would turn the RF off by itself. Released wire traces have that at this point."""
         axes = self._config.axes.by_name
         rolls = {name: pose[name] for name in ROLLS if name in axes and axes[name].manual}
         if rolls != self._rolls:
-            self._rig.rf_off()
+            self._bench.rf_off()
         self._rolls = rolls
 
     def _begin_entry(self, number: int, link: Link, *, first: bool) -> None:
@@ -168,19 +180,17 @@ class Runner:
             self._check_steps()
         if row is not None:
             self._status.activity = "Calibrating"
-            self._keep_calibration(row, stored or take_calibration(self._rig, self._campaign))
-            ask |= stored is None and by_hand
+            self._keep_calibration(row, stored or take_calibration(self._bench, self._campaign))
         elif first and config.calibration.method != "none":
             # The last run may have died with the reference still set up.
             ask |= by_hand and self._start.stored_calibration is None and not config.calibration.file
-        if ask:
+        if ask or self._bench.awaits_operator:
             self._status.activity = "Waiting for the operator"
-            self._rig.rf_off()
-        self._rig.bench.operator.place(link, ask=ask)
+        self._bench.place(link, ask=ask)
         self._log.write("link", name=link.name, distance_m=link.distance_m)
-        if not self._rig.homed:
+        if not self._bench.homed:
             self._status.activity = "Homing"
-            self._rig.home()
+            self._bench.home()
 
     def _spare_rows(self) -> range:
         return range(planned_calibrations(self._campaign)[-1] + 1, self._calibration_rows)
@@ -210,50 +220,34 @@ class Runner:
         return reading.raw if row < 0 else self._calibrations[row].apply(reading.raw)
 
     def _keep_sweep(self, step: int, reading: Reading) -> None:
-        sweep, number = int(self._route.sweep[step]), int(self._route.link_index[step])
-        link, pose = self._plan.links[number], self._plan.targets(self._route.poses[step])
+        number, link = int(self._route.sweep[step]), self._plan.links[self._route.link_index[step]]
         columns = {
-            "time_s": reading.time_s,
             "calibration_index": self._active,
             "drift_series": self._route.segment[step] if self._config.drift.every else -1,
-            **{f"readback_{name}": reading.positions.get(name, math.nan) for name in pose},
-            **{name: values[sweep] for name, values in self._start.inherited.items()},
+            **{name: values[number] for name, values in self._start.inherited.items()},
         }
-        s21 = self._calibrated(reading, int(columns["calibration_index"]))
-        flags = reading.flags | (Quality.PROBE if sweep in self._route.probes else 0)
-        if link.condition != "NLoS" and self._at_boresight(pose) and not has_signal(s21):
-            flags |= Quality.LOW_SIGNAL
-        self._writer.write(SWEEPS, sweep, s21=s21, s21_raw=reading.raw, flags=int(flags), **columns)
-        self._log.write("sweep", sweep=sweep, flags=int(flags))
-        self._since_homing[sweep] = int(flags)
-        self._status.peak_db[sweep] = peak_power_db(s21)
-        self._status.latest = LatestSweep(sweep, link.name, Pose(**pose), s21)
-        self._status.done += 1
-        where = f"Sweep {sweep} (link '{link.name}', {link.distance_m:g} m)"
-        if flags & Quality.LOW_SIGNAL:
-            advice = "Check the extenders, the cables, the aim and the path."
-            self._warn_once(
-                "low", number, SILENT_BORESIGHT(f"{where} is at the noise floor, at boresight. {advice}")
-            )
-        if faults := flags & _FAULTY:
-            message = f"{where} is stored with the flag {describe_flags(faults)}. So may later ones be."
-            self._warn_once(describe_flags(faults), number, FAULTY_SWEEP(message))
-
-    def _at_boresight(self, pose: Mapping[str, float]) -> bool:
-        """Whether the direct path must show. A turned horn, crossed rolls or a sample may hide it."""
-        if mismatch_deg(*(pose.get(name, 0.0) for name in ROLLS)) > _CO_POLAR_DEG:
-            return False
-        for each in self._plan.coordinates:
-            omni = each.role is Role.POINTING and getattr(self._campaign, f"{each.end}_antenna").omni
-            hides = each.role not in (Role.LINK, Role.APERTURE, Role.POLARIZATION) and not omni
-            if hides and (pose[each.name] - each.default) % (each.period or math.inf):
-                return False
-        return True
+        if number in self._route.probes:
+            reading = replace(reading, flags=reading.flags | Quality.PROBE)
+        if self._start.inherited:
+            sensors = {name: float(columns[f"{SENSORS}/{name}"]) for name in self._recording.sensors}
+            reading = replace(reading, time_s=float(columns["time_s"]), sensors=sensors, positions={})
+        calibration = self._calibrations.get(int(columns["calibration_index"]))
+        pose = dict(zip(self._plan.coordinates, self._route.poses[step].tolist(), strict=True))
+        sweep = self._keeper.judge(
+            reading, calibration, link, pose, frequency_hz=self._recording.frequency_hz, number=number
+        )
+        self._keeper.store(self._writer, sweep, reading, columns)
+        self._latest, status = sweep, self._status
+        status.peak_db[number] = sweep.peak_power_db
+        status.latest = LatestSweep(number, link.name, sweep.pose, sweep.s21.copy())
+        status.sensors += [(sweep.time_s, sweep.sensors)] if sweep.sensors else []
+        status.done += 1
+        self._keeper.warn_of_flags(sweep)
 
     def _keep_visit(self, step: int, reading: Reading) -> None:
         series, number = int(self._route.segment[step]), int(self._route.link_index[step])
-        if reading.flags & _FAULTY:
-            self._log.write("fault", message=f"A drift visit was {describe_flags(reading.flags & _FAULTY)}.")
+        if reading.flags & FAULTY:
+            self._log.write("fault", message=f"A drift visit was {describe_flags(reading.flags & FAULTY)}.")
             return
         columns = {"s21_raw": reading.raw, "link_index": number, "calibration_index": self._active}
         s21 = self._calibrated(reading, self._active)
@@ -269,14 +263,10 @@ class Runner:
         self._log.write("drift", link=name, amplitude_db=amplitude_db, phase_deg=phase_deg)
         if abs(amplitude_db) > self._config.drift.limit_db:
             message = f"Link '{name}' has drifted by {amplitude_db:+.2f} dB and {phase_deg:+.0f}°."
-            self._warn_once(
-                "drift", series, DRIFTING(f"{message} 'thzsounder recalibrate --correct-drift' can undo it.")
+            self._keeper.warn_once(
+                ("drift", series),
+                DRIFTING(f"{message} 'thzsounder recalibrate --correct-drift' can undo it."),
             )
-
-    def _warn_once(self, kind: str, number: int, finding: Finding) -> None:
-        if (kind, number) not in self._warned:
-            self._warned.add((kind, number))
-            warn(finding)
 
     def _check_unchanged(self, number: int, link: Link) -> None:
         """Measure again what the last run measured: its drift reference, or else its strongest sweep."""
@@ -286,7 +276,7 @@ class Runner:
             done = np.union1d(done, self._at_other_rolls(segment))
         for block in np.array_split(done, len(done) // 256 + 1) if done.size else []:
             status.peak_db[block] = [peak_power_db(s21) for s21 in self._recording.read_s21(block)]
-        sound = done[self._recording.flags[done] & _FAULTY == 0]
+        sound = done[self._recording.flags[done] & FAULTY == 0]
         if self._drift.last is not None and not self._drift.too_weak(number):
             sweep, pose, before = segment.sweeps.start, segment.reference, self._drift.last
         elif sound.size:
@@ -295,10 +285,10 @@ class Runner:
         else:
             return
         status.activity = "Checking the bench"
-        self._rig.bench.operator.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
+        self._bench.place(self._plan.links[self._plan.link_index[sweep]], ask=False)
         self._before_rolling(self._plan.targets(pose))
-        now = self._calibrated(self._rig.measure(self._plan.targets(pose)), self._active)
-        self._rig.bench.operator.place(link, ask=False)
+        now = self._calibrated(self._bench.measure(self._plan.targets(pose)), self._active)
+        self._bench.place(link, ask=False)
         amplitude_db, phase_deg = measure_drift(before, now)
         if math.isnan(amplitude_db):
             warn(
@@ -328,27 +318,19 @@ class Runner:
         return rows[same[rows]]
 
     def _check_steps(self) -> None:
-        """Home again. That is the only way to find out whether a motor with no encoder has lost steps."""
-        axes = [axis for axis in self._config.axes.by_name.values() if not axis.manual]
-        counted = any(CONTROLLERS.driver(axis.driver).finds_lost_steps for axis in axes)
-        if not counted or any(axis.homing != "switch" for axis in axes):
-            return
-        self._status.activity = "Homing"
-        sweeps, self._since_homing = self._since_homing, {}
-        if (lost := self._rig.home()) and sweeps:
-            flags = np.array(list(sweeps.values())) | int(Quality.LOST_STEPS)
-            self._writer.write(SWEEPS, np.array(list(sweeps)), flags=flags)
-            errors = (
-                f"{self._config.axes.key(name)} by {self._config.axes.by_name[name].show(lost[name])}"
-                for name in lost
-            )
-            warn(
-                LOST_STEPS(
-                    f"Homing shows lost steps: {', '.join(errors)}. "
-                    f"Sweeps {min(sweeps)} to {max(sweeps)} are "
-                    "flagged, as their poses may be off by that much. Lower the speed and measure them again."
-                )
-            )
+        if self._bench.finds_lost_steps:
+            self._status.activity = "Homing"
+            self._keeper.home_and_flag(self._bench, self._writer)
+
+
+def _measured_links(route: Route) -> np.ndarray:
+    """The link of each step. A visit counts with the sweep before it, or else with the next; -1 with none."""
+    links = np.where(route.sweep == VISIT, -1, route.link_index)
+    for step in np.flatnonzero(route.sweep == VISIT):
+        beside = [each for each in (step - 1, step + 1) if 0 <= each < len(route)]
+        known = [links[each] for each in beside if route.segment[each] == route.segment[step]]
+        links[step] = known[0] if known else -1
+    return links
 
 
 class _TimeEstimator:

@@ -49,7 +49,8 @@ def reservation_for(campaign: Campaign, *, calibrated: bool) -> Reservation:
 def disk_bytes(campaign: Campaign, reservation: Reservation) -> int:
     """The size of the recording with its log."""
     sweeps = len(campaign.plan)
-    size = file_bytes(sweeps, campaign.config.sweep.grid.points, **reservation)
+    others = [name.lower() for name in campaign.config.sweep.other_parameters]
+    size = file_bytes(sweeps, campaign.config.sweep.grid.points, **reservation, others=others)
     return size + len(campaign.text) + _LOG_BYTES_PER_SWEEP * sweeps
 
 
@@ -71,6 +72,8 @@ def check_disk(path: Path, needed: int) -> None:
 def empty_recording(campaign: Campaign, frequency_hz: np.ndarray, **details: Any) -> Recording:
     """The plan as a recording with nothing measured."""
     plan = campaign.plan
+    nothing = np.broadcast_to(np.complex64(np.nan), (len(plan), len(frequency_hz)))
+    others: dict[str, Any] = {name.lower(): nothing for name in campaign.config.sweep.other_parameters}
     return Recording.from_arrays(
         frequency_hz,
         None,
@@ -80,6 +83,7 @@ def empty_recording(campaign: Campaign, frequency_hz: np.ndarray, **details: Any
         tx_antenna=campaign.tx_antenna,
         rx_antenna=campaign.rx_antenna,
         config_text=campaign.text,
+        **others,
         **details,
     )
 
@@ -90,8 +94,8 @@ def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
     names = [each.name for each in coordinates]
     tables = {
         "analyzer": _dump(config.analyzer, "parameter", "state_file", "cal_set"),
-        "extenders": config.extenders and _dump(config.extenders, without="sensitive_receiver"),
-        "sweep": _dump(config.sweep, without="step_hz") | {"points": config.sweep.grid.points},
+        "extenders": config.extenders and _dump(config.extenders, without={"sensitive_receiver", "heads"}),
+        "sweep": _dump(config.sweep, without={"step_hz"}) | {"points": config.sweep.grid.points},
         "axes": {
             each.key: (axis := config.axes.by_name.get(each.name))
             and _dump(axis, "step", "offset", "reverse")
@@ -109,10 +113,10 @@ def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
         ),
         "links": [link.name for link in config.links],
         **{
-            f"links[{n}]": _dump(link, without="pause") | {"drift_pose": _dump(link.drift_pose, *names)}
+            f"links[{n}]": _dump(link, without={"pause"}) | {"drift_pose": _dump(link.drift_pose, *names)}
             for n, link in enumerate(config.links, 1)
         },
-        "scene": _dump(config.scene, without="faults") if simulate else None,
+        "scene": _dump(config.scene, without={"faults"}) if simulate else None,
     }
     return _flatten(json.loads(json.dumps(tables)))
 
@@ -128,8 +132,7 @@ def check_resumable(recording: Recording, campaign: Campaign, source: str) -> No
             f"{source}. The two are never mixed: resume with the options of the first run."
         )
     now = plan_values(campaign, simulate="scene.seed" in stored["plan"])
-    if "scan.strategy" not in stored["plan"]:
-        stored = {**stored, "plan": stored["plan"] | {"scan.strategy": "full"}}
+    stored = {**stored, "plan": {"scan.strategy": "full", "sweep.parameters": ["S21"]} | stored["plan"]}
     # Keys that a later release adds are not in the stored plan, and do not count.
     changes = [
         f"{key} was {_show(old)} and is now {_show(now.get(key, None if old is not None else 'set'))}."
@@ -161,8 +164,8 @@ def _antenna_values(stated: AntennaSettings, antenna: Antenna) -> dict[str, Any]
     return stated.model_dump(by_alias=True) | of_file
 
 
-def _dump(table: Settings, *only: str, without: str = "") -> dict[str, Any]:
-    return table.model_dump(mode="json", by_alias=True, include=set(only) or None, exclude={without})
+def _dump(table: Settings, *only: str, without: set[str] | None = None) -> dict[str, Any]:
+    return table.model_dump(mode="json", by_alias=True, include=set(only) or None, exclude=without)
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

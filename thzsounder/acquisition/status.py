@@ -1,6 +1,7 @@
 """What a run tells those who watch it. They only read, in their own threads, so they cannot hold it up."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +37,8 @@ class Status:
     latest: LatestSweep | None = None
     drift: list[tuple[float, float, float]] = field(default_factory=list)
     """Unix time, amplitude in dB and phase in degrees of each visit to the reference pose."""
+    sensors: list[tuple[float, Mapping[str, float]]] = field(default_factory=list)
+    """Unix time and the sensors' readings, for each sweep of this run."""
     warnings: list[Finding] = field(default_factory=list)
     skipped: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     """The sweeps that an adaptive scan has left out so far."""

@@ -1,5 +1,6 @@
 """thzsounder check"""
 
+import json
 import os
 import time
 from collections.abc import Mapping
@@ -49,6 +50,7 @@ def command(
         *([("By hand", f"{result.settings_by_hand} settings of an axis")] if result.settings_by_hand else []),
         ("Duration", f"{duration}, plus homing, calibration and work by hand"),
         ("Disk size", f"{result.disk_bytes / 1e6:,.1f} MB"),
+        *((f"Runs {key}", json.dumps(words, ensure_ascii=False)) for key, words in result.commands.items()),
         *(("Connected", line) for line in result.connected),
         *(("Found", line) for line in result.found),
         *(("Changes", line) for line in result.changes),

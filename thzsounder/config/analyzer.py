@@ -1,6 +1,6 @@
 """The `[analyzer]`, `[extenders]` and `[sweep]` tables, and whether they fit one another."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,6 +9,8 @@ from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.limits import check_size
 from thzsounder.core.units import format_frequency
+
+TWO_PORT = ("S11", "S12", "S21", "S22")
 
 
 def _plain_text(text: str) -> str:
@@ -71,6 +73,8 @@ class ExtenderSettings(Settings):
     lo_power_dbm: Power | None = None
     sensitive_receiver: Flag = False
     """A thru connection would damage the receiver."""
+    heads: tuple[Literal["Tx", "TxRx"], Literal["Rx", "TxRx"]] = ("Tx", "Rx")
+    """What the head on each port does. One that is "TxRx" both sends and receives, through a coupler."""
 
     _sendable = field_validator("configuration")(_plain_text)
     _ordered = field_validator("band_hz")(_rising)
@@ -104,6 +108,16 @@ class SweepSettings(Settings):
     averages: Count = Field(default=1, le=65536)
     dwell_s: Time | None = Field(default=None, ge=0)
     """The wait before each point. By default, the longest delay that the grid can tell apart."""
+    parameters: tuple[str, ...] = ("S21",)
+    """The S-parameters to measure, in order. S21 is always among them."""
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _of_a_two_port(cls, names: Any) -> tuple[str, ...]:
+        asked = {str(name).upper() for name in (names if isinstance(names, list | tuple) else [names])}
+        if not asked <= set(TWO_PORT):
+            raise ValueError('Give a list of any of "S11", "S12", "S21" and "S22".')
+        return tuple(sorted({*asked, "S21"}))
 
     @model_validator(mode="after")
     def _has_grid(self) -> Self:
@@ -123,6 +137,16 @@ class SweepSettings(Settings):
         return FrequencyGrid(self.start_hz, self.stop_hz, self.points or max(round(min(steps, 1e15)), 1) + 1)
 
     @property
+    def other_parameters(self) -> tuple[str, ...]:
+        """Those besides S21."""
+        return tuple(name for name in self.parameters if name != "S21")
+
+    @property
+    def reverses(self) -> bool:
+        """Whether port 2 is driven too, which takes a second sweep."""
+        return any(name.endswith("2") for name in self.parameters)
+
+    @property
     def point_dwell_s(self) -> float:
         return self.grid.delay_range_s if self.dwell_s is None else self.dwell_s
 
@@ -130,7 +154,35 @@ class SweepSettings(Settings):
     def estimated_time_s(self) -> float:
         """Roughly how long one pose takes to measure, with all of its averages."""
         point_s = 1 / self.if_bandwidth_hz + self.point_dwell_s + 50e-6
-        return self.averages * (self.grid.points * point_s + 0.02)
+        return self.averages * (1 + self.reverses) * (self.grid.points * point_s + 0.02)
+
+
+def check_power(analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, sweep: SweepSettings) -> None:
+    """Refuse a level above the ceiling."""
+    levels = {"sweep.power": sweep.power_dbm, "extenders.lo_power": extenders and extenders.lo_power_dbm}
+    for key, level in levels.items():
+        if isinstance(level, float) and level > analyzer.max_power_dbm:
+            raise SafetyError(
+                f"{key} is {level:g} dBm, above the ceiling of {analyzer.max_power_dbm:g} dBm in "
+                "analyzer.max_power. Lower it."
+            )
+
+
+def check_parameters(
+    analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, sweep: SweepSettings
+) -> None:
+    """Refuse an S-parameter that the heads cannot measure. The analyzer would give noise for it."""
+    for name in sweep.other_parameters:
+        if analyzer.parameter != "S21":
+            raise InputError(f'sweep.parameters: {name} goes only with analyzer.parameter = "S21".')
+        lacking = [
+            port for port in sorted(set(name[1:])) if extenders and extenders.heads[int(port) - 1] != "TxRx"
+        ]
+        if lacking:
+            raise InputError(
+                f"sweep.parameters: {name} needs a head on port {' and '.join(lacking)} that both sends and "
+                'receives. If you have that, say so, as in extenders.heads = ["TxRx", "TxRx"].'
+            )
 
 
 def check_sweep(
@@ -140,13 +192,7 @@ def check_sweep(
     range_hz: tuple[float, float] | None,
 ) -> None:
     """Refuse too much power, or frequencies out of reach. `range_hz` is the analyzer's own, if known."""
-    levels = {"sweep.power": sweep.power_dbm, "extenders.lo_power": extenders and extenders.lo_power_dbm}
-    for key, level in levels.items():
-        if isinstance(level, float) and level > analyzer.max_power_dbm:
-            raise SafetyError(
-                f"{key} is {level:g} dBm, above the ceiling of {analyzer.max_power_dbm:g} dBm in "
-                "analyzer.max_power. Lower it."
-            )
+    check_power(analyzer, extenders, sweep)
     if extenders and extenders.setup == "front-panel" and not range_hz:
         raise InputError(
             "An analyzer that is set up for extenders on its front panel does not report its own range. "

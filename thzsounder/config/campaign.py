@@ -13,6 +13,7 @@ from thzsounder.config.coordinates import CoordinateSettings, read_value
 from thzsounder.config.fields import Angle, Count, Flag, Gain, Length, Number, Power, Ratio, Settings, Time
 from thzsounder.config.scan import scan_values
 from thzsounder.config.scene import SceneSettings
+from thzsounder.config.sensors import SensorSettings
 from thzsounder.core.coordinates import BASIC, KNOWN, ROLLS, Coordinate, coordinate_table, mismatch_deg
 from thzsounder.core.errors import InputError
 from thzsounder.core.pose import Pose
@@ -128,6 +129,23 @@ class RecoverySettings(Settings):
     pause_s: Time = Field(default=2.0, ge=0, le=3600)
     home_after_reset: Flag = False
     """Home and go on after a controller's reset without asking. Never for a bench whose stop resets it."""
+    sensor_timeout_s: Time = Field(default=5.0, gt=0, le=3600)
+    """The longest wait for one sensor."""
+
+
+class HookSettings(Settings):
+    """Commands that tell the lab how a run has ended. Each is a program with its arguments."""
+
+    on_end: tuple[Label, ...] = ()
+    on_fault: tuple[Label, ...] = ()
+    timeout_s: Time = Field(default=60.0, gt=0, le=3600)
+
+    @field_validator("on_end", "on_fault", mode="before")
+    @classmethod
+    def _in_words(cls, command: Any) -> Any:
+        if isinstance(command, str):
+            raise ValueError('Give the program and each argument apart, as in ["python", "send_mail.py"].')
+        return command
 
 
 class Config(Settings):
@@ -149,6 +167,8 @@ class Config(Settings):
     drift: DriftSettings = Field(default_factory=DriftSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)
+    sensors: dict[str, SensorSettings] = Field(default_factory=dict)
+    hooks: HookSettings = Field(default_factory=HookSettings)
     scene: SceneSettings = Field(default_factory=SceneSettings)
 
     @property

@@ -2,6 +2,7 @@
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.drivers.faults import FatalFault, PassingFault, PositionLost
+from thzsounder.drivers.motion.adapter import StageAdapter
 from thzsounder.drivers.motion.controller import Controller
 from thzsounder.drivers.protocols import Analyzer, AnalyzerState
 
@@ -13,4 +14,5 @@ __all__ = [
     "FatalFault",
     "PassingFault",
     "PositionLost",
+    "StageAdapter",
 ]

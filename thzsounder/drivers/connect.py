@@ -1,12 +1,21 @@
 """From settings to connected drivers."""
 
+import os
 from collections.abc import Mapping
 
-from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings
+from thzsounder.config.analyzer import (
+    AnalyzerSettings,
+    ExtenderSettings,
+    SweepSettings,
+    check_parameters,
+    check_power,
+)
 from thzsounder.config.axes import AxesSettings, AxisSettings
 from thzsounder.config.campaign import Config
 from thzsounder.core.errors import InputError
+from thzsounder.drivers.addresses import serial_port, visa_instrument
 from thzsounder.drivers.clock import Clock
+from thzsounder.drivers.given import own_object
 from thzsounder.drivers.motion.port import Port, time_on_port_s
 from thzsounder.drivers.motion.positioner import Positioner
 from thzsounder.drivers.protocols import Analyzer, Axes, ConfirmHoming, SetByHand
@@ -32,9 +41,8 @@ def open_analyzer(
     kind = ANALYZERS.driver(analyzer.driver)
     if isinstance(wire, TracePlayer) and issubclass(kind, ScpiAnalyzer) and kind.retired_command:
         wire.retire("analyzer", *kind.retired_command)
-    driver = kind(
-        wire.wrap("analyzer", transport) if wire else transport, analyzer, extenders, _clock(speed, wire)
-    )
+    line = wire.wrap("analyzer", transport) if wire else transport
+    driver = ANALYZERS.make(analyzer.driver, line, analyzer, extenders, _clock(speed, wire))
     if isinstance(driver, ScpiAnalyzer):
         driver.surveying = surveying
     try:
@@ -83,9 +91,41 @@ def survey_port(
         port.close()
 
 
+def check_analyzer(config: Config, sweep: SweepSettings) -> None:
+    """Refuse a sweep that is unsafe or out of reach. The ceiling holds whatever a driver checks itself."""
+    kind = ANALYZERS.driver(config.analyzer.driver)
+    kind.check_settings(config.analyzer, config.extenders, sweep)
+    check_power(config.analyzer, config.extenders, sweep)
+    check_parameters(config.analyzer, config.extenders, sweep)
+    if sweep.other_parameters and not kind.two_port:
+        raise InputError(f"sweep.parameters: The driver '{config.analyzer.driver}' measures only S21.")
+
+
+def instrument_names(config: Config) -> dict[str, str]:
+    """The address of the analyzer and of each controller, by a name that no other spelling changes."""
+
+    def name(driver: str, by_address: str) -> str:
+        ready = own_object(driver)
+        return by_address if ready is None else f"object {id(ready)} of process {os.getpid()}"
+
+    analyzer = config.analyzer
+    return {name(analyzer.driver, visa_instrument(analyzer.address)): analyzer.address} | {
+        name(next(iter(axes.values())).driver, serial_port(port)): port
+        for port, axes in config.axes.by_port.items()
+    }
+
+
 def check_bench(config: Config) -> None:
     """Refuse a driver that is not installed, and whatever a driver can refuse with no connection."""
-    ANALYZERS.driver(config.analyzer.driver).check_settings(config.analyzer, config.extenders, config.sweep)
+    check_analyzer(config, config.sweep)
+    for name, sensor in config.sensors.items():
+        if (
+            visa_instrument(sensor.address) if sensor.address else serial_port(sensor.port)
+        ) in instrument_names(config):
+            raise InputError(
+                f"sensors.{name}: That is the analyzer or a motion controller. A query from the side could "
+                "take away the report of a fault, so a sensor needs an instrument of its own."
+            )
     for port, axes in config.axes.by_port.items():
         names = " and ".join(map(config.axes.key, axes))
         if len({(axis.driver, axis.baud) for axis in axes.values()}) > 1:
@@ -119,4 +159,5 @@ def _port(axes: Mapping[str, AxisSettings], clock: Clock, wire: Wire | None) -> 
         first.port, first.baud or kind.baud, kind.rtscts, kind.stop_bits, timeout_s
     )
     # Named by its axes, a channel stays the same on a computer whose ports have other names.
-    return Port(kind(wire.wrap("+".join(axes), transport) if wire else transport, axes, clock))
+    line = wire.wrap("+".join(axes), transport) if wire else transport
+    return Port(CONTROLLERS.make(first.driver, line, axes, clock))

@@ -1,9 +1,9 @@
-"""What the runner needs of an analyzer and of the axes. Real and replayed benches both fit."""
+"""What a bench needs of an analyzer and of the axes. Real and replayed benches both fit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Analyzer(ABC):
 
         >>> from thzsounder.drivers import Analyzer, AnalyzerState, FatalFault
         >>> class Acme(Analyzer):
-        ...     rf_on = False
+        ...     rf_on = stopped = False
         ...     def ask(self, command):
         ...         self.line.write(f"{command}\\n".encode("ascii"))
         ...         return self.line.read_until(b"\\n").decode("ascii").strip()
@@ -85,8 +85,11 @@ class Analyzer(ABC):
         ...         self.sweep, grid = sweep, sweep.grid
         ...         self.ask(f"BAND {grid.start_hz} {grid.stop_hz} {grid.points} {sweep.power_dbm}")
         ...         return AnalyzerState(self.ask("ID?"), grid, float(self.ask("TIME?")))
+        ...     def _look(self):
+        ...         self.stopped |= self.rf_on and self.ask("RF?") == "0"
         ...     def heed_stop(self):
-        ...         if self.rf_on and self.ask("RF?") == "0":
+        ...         self._look()
+        ...         if self.stopped:
         ...             raise FatalFault("Somebody has turned the RF off.")
         ...     def trigger(self):
         ...         self.heed_stop()
@@ -95,7 +98,11 @@ class Analyzer(ABC):
         ...         return thzsounder.Quality(0)
         ...     def fetch(self):
         ...         return np.array(self.ask("DATA?").split(","), dtype=complex)
+        ...     def fetch_others(self):  # only with two_port = True
+        ...         traces = {name: self.ask(f"DATA? {name}") for name in self.sweep.other_parameters}
+        ...         return {name: np.array(text.split(","), dtype=complex) for name, text in traces.items()}
         ...     def rf_off(self):
+        ...         self._look()
         ...         self.ask("RF OFF")
         ...         self.rf_on = False
         ...     def recover(self):
@@ -107,6 +114,12 @@ class Analyzer(ABC):
         ...         super().close()
         ...         print("The Acme analyzer is free.")
     """
+
+    two_port: ClassVar[bool] = False
+    """It measures what `sweep.parameters` asks for, and hands that out through `fetch_others`."""
+    simulator: ClassVar[type | str | None] = None
+    """What `--simulate` connects it to: a subclass of `thzsounder.simulators.AnalyzerSimulator`, that as
+    "package.module:Class", or the name of one of our drivers whose simulator suits it."""
 
     def __init__(
         self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, pace: Clock
@@ -151,9 +164,16 @@ class Analyzer(ABC):
     def fetch(self) -> np.ndarray:
         """The complex trace of the last `trigger`. Each is handed out once."""
 
+    def fetch_others(self) -> Mapping[str, np.ndarray]:
+        """The traces of `sweep.other_parameters`, by names such as "S11". It is called just after `fetch`."""
+        return {}
+
     @abstractmethod
     def rf_off(self) -> None:
-        """Stop sweeping and turn the RF off, reconnecting if need be. Raises if that cannot be confirmed."""
+        """Stop sweeping and turn the RF off, reconnecting if need be. Raises if that cannot be confirmed.
+
+        If it finds that another hand has turned the RF off already, `trigger` must refuse from then on.
+        """
 
     @abstractmethod
     def recover(self) -> None:

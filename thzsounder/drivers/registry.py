@@ -7,8 +7,10 @@ from pkgutil import resolve_name
 from typing import Any, Generic, TypeVar
 
 from thzsounder.core.errors import InputError, suggest
+from thzsounder.drivers.given import GivenDriver, NoLine, own_object
 from thzsounder.drivers.motion.controller import Controller
 from thzsounder.drivers.protocols import Analyzer
+from thzsounder.drivers.transport import Transport
 
 Driver = TypeVar("Driver")
 
@@ -23,10 +25,12 @@ class Registry(Generic[Driver]):
     built_in: Mapping[str, tuple[str, str]]
     """Each of ours, as its class under `thzsounder.drivers` and that under `thzsounder.simulators`."""
     stand_in: str
-    """The one that is simulated in place of another package's."""
+    """The one that is simulated in place of a driver that has no simulator."""
 
     def driver(self, name: str, *, besides: tuple[str, ...] = ()) -> type[Driver]:
         """A built-in driver, or else another package's. `besides` are further names to suggest."""
+        if isinstance(name, GivenDriver):
+            return self._checked(name, name.driver if own_object(name) is None else type(name.driver))
         if name in self.built_in:
             return resolve_name(f"thzsounder.drivers.{self.built_in[name][0]}")
         offered = {each.name.casefold(): each for each in entry_points(group=self.group)}
@@ -38,14 +42,39 @@ class Registry(Generic[Driver]):
             found = offered[name].load()
         except Exception as error:
             raise InputError(f"The driver '{name}' is installed, but fails to load: {error}") from error
+        return self._checked(name, found)
+
+    def _checked(self, name: str, found: Any) -> type[Driver]:
         if not (isinstance(found, type) and issubclass(found, self.base)):
+            advice = " Put any other stage in a thzsounder.drivers.StageAdapter." * (self.base is Controller)
             raise InputError(
-                f"The driver '{name}' must be a subclass of thzsounder.drivers.{self.base.__name__}."
+                f"The driver '{name}' must be a subclass of thzsounder.drivers.{self.base.__name__}.{advice}"
             )
         return found
 
+    def make(self, name: str, line: Transport, *arguments: Any) -> Driver:
+        """The driver on this line. One that was given as an object only learns its settings."""
+        kind: Any = self.driver(name)
+        if (ready := own_object(name)) is None:
+            return kind(line, *arguments)
+        self.base.__init__(ready, getattr(ready, "line", None) or NoLine(), *arguments)
+        return ready
+
     def simulator(self, name: str) -> Any:
-        return resolve_name(f"thzsounder.simulators.{self.built_in[name][1]}")
+        """A driver's own simulator, or `None`. An object has none: its connection leads to the real thing."""
+        if name in self.built_in:
+            return resolve_name(f"thzsounder.simulators.{self.built_in[name][1]}")
+        kind: Any = self.driver(name)
+        if own_object(name) is not None or not isinstance(kind.simulator, str):
+            return kind.simulator if own_object(name) is None else None
+        try:
+            return (
+                self.simulator(kind.simulator)
+                if kind.simulator in self.built_in
+                else resolve_name(kind.simulator)
+            )
+        except Exception as error:
+            raise InputError(f"The simulator of the driver '{name}' fails to load: {error}") from error
 
 
 ANALYZERS: Registry[Analyzer] = Registry(

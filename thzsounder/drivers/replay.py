@@ -57,16 +57,19 @@ class Replay(Analyzer):
     """Hands out the given sweeps of a recording in turn, each only once the axes are at its pose."""
 
     def __init__(
-        self, source: Recording, sweeps: Iterable[int], read: Callable[[np.ndarray], np.ndarray]
+        self, source: Recording, sweeps: Iterable[int], read: Callable[[str, np.ndarray], np.ndarray]
     ) -> None:
+        """`read` gives these rows of an S-parameter."""
         self._source = source
         self._sweeps: Iterator[int] = iter(sweeps)
         self._read = read
         self._pose: dict[str, float] = {}
         self._triggered: int | None = None
+        self._fetched, self._others = np.empty(0, int), tuple[str, ...]()
         self.identities = dict(source.metadata.get("instruments", {}))
 
     def configure(self, sweep: SweepSettings) -> AnalyzerState:
+        self._others = sweep.other_parameters
         identity = self.identities.get("analyzer", "")
         settings, guards = (self._source.metadata.get(key, {}) for key in ("settings", "guards"))
         return AnalyzerState(identity, self._source.grid, 0.0, settings, guards=guards)
@@ -84,7 +87,11 @@ class Replay(Analyzer):
         sweep, self._triggered = self._triggered, None
         if sweep is None:
             raise FatalFault("No sweep was triggered.")
-        return self._read(np.array([sweep]))[0]
+        self._fetched = np.array([sweep])
+        return self._read("S21", self._fetched)[0]
+
+    def fetch_others(self) -> Mapping[str, np.ndarray]:
+        return {name: self._read(name, self._fetched)[0] for name in self._others}
 
     def home(self) -> Mapping[str, float]:
         return {}

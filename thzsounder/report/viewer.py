@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder.acquisition.rig import describe_flags
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.analysis.link_choice import link_table
@@ -19,7 +18,7 @@ from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.pose import ANGLE_FIELDS
-from thzsounder.core.recording import Quality, Recording
+from thzsounder.core.recording import Quality, Recording, describe_flags
 from thzsounder.report.figures.link import peak_levels_db, shown_delays
 from thzsounder.report.look import LinkLook
 from thzsounder.report.pose_map import axis_label, shown

@@ -1,6 +1,8 @@
 """A simulated bench that speaks the instruments' wire protocols.
 
-Private: the supported names are those of `thzsounder` itself.
+These names are what the simulator of another controller or analyzer needs. The rest is private.
 """
 
-__all__: list[str] = []
+from thzsounder.simulators.custom import AnalyzerSimulator, ControllerSimulator
+
+__all__ = ["AnalyzerSimulator", "ControllerSimulator"]

@@ -10,10 +10,10 @@ import numpy as np
 from thzsounder.config.analyzer import AnalyzerSettings
 from thzsounder.config.axes import AxesSettings, AxisSettings
 from thzsounder.config.campaign import Config
-from thzsounder.config.scene import Fault
+from thzsounder.config.scene import Fault, PathSettings
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.pose import Link, Pose
-from thzsounder.simulators.channel import Channel
+from thzsounder.simulators.channel import Channel, Rays
 from thzsounder.simulators.clock import Clock
 from thzsounder.simulators.faults import Faults
 from thzsounder.simulators.motion.controller import Controller
@@ -23,6 +23,7 @@ from thzsounder.simulators.server import LOOPBACK, Server
 
 # Nothing on loopback takes longer, so a simulated fault need not cost the config's whole timeout.
 _LONGEST_TIMEOUT_S = 2.0
+_UNSTATED_DISTANCE_M = 1.0
 
 
 class SimulatedBench:
@@ -33,7 +34,7 @@ class SimulatedBench:
         config: Config,
         antennas: tuple[Antenna, Antenna],
         analyzer: Callable[[Config, Scene, Clock, Faults], ScpiPort],
-        controller: Callable[[str], type[Controller]],
+        controller: Callable[[str], Callable[..., Controller]],
         *,
         speed: float = math.inf,
         pty: bool = False,
@@ -50,7 +51,7 @@ class SimulatedBench:
         ]
         self.stages = {name: stage for each in self.controllers for name, stage in each.stages.items()}
         self._by_hand = {each.name: each.default for each in config.used_coordinates[1:]}
-        self._distance_m = 1.0
+        self._distance_m = _UNSTATED_DISTANCE_M
         self._channel = Channel(config.scene, *antennas)
         self._scene = Scene(config.scene, self._channel, self._clock, self._pose)
         self.analyzer = analyzer(config, self._scene, self._clock, self._faults)
@@ -172,6 +173,8 @@ class SimulatedBench:
     def select_link(self, link: Link) -> None:
         with self._still():
             self._scene.link, self._scene.thru, self._distance_m = link, False, link.distance_m
+            if math.isnan(link.distance_m):
+                self._distance_m = _UNSTATED_DISTANCE_M
 
     def connect_reference(self, distance_m: float) -> None:
         with self._still():
@@ -190,6 +193,28 @@ class SimulatedBench:
             else:
                 self._by_hand[name] = target
         return target
+
+    @property
+    def link(self) -> Link | None:
+        """The one that is set up; `None` for the over-the-air reference."""
+        return self._scene.link
+
+    @property
+    def thru_joined(self) -> bool:
+        return self._scene.thru
+
+    def sense(self, name: str) -> float:
+        """What a config's sensor reads: the air's temperature or humidity, by the unit in its name, or 0."""
+        temperature_c, humidity_percent = self._channel.air(self.link or Link(""))
+        return {"c": temperature_c, "percent": humidity_percent}.get(name.rpartition("_")[2], 0.0)
+
+    def set_paths(self, link: Link, paths: tuple[PathSettings, ...]) -> None:
+        with self._still():
+            self._channel.set_paths(link.name, paths)
+
+    def rays(self, link: Link, distance_m: float) -> Rays:
+        with self._still():
+            return self._channel.rays(self._config.sweep.grid.frequency_hz, distance_m, link)
 
     def truth(self, frequency_hz: np.ndarray, pose: Pose, link: Link | None = None) -> np.ndarray:
         """What a perfect sounder would measure on a link, by default the one that is set up."""

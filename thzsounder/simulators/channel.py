@@ -51,6 +51,18 @@ class Diffuse:
     source_m: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """A link as it is between isotropic, vertically polarised antennas, with a row for each ray."""
+
+    delay_s: np.ndarray
+    angles_deg: np.ndarray
+    power: np.ndarray
+    """The mean over the band."""
+    diffuse: np.ndarray
+    """Whether it is one of the many that make the diffuse power."""
+
+
 @dataclass(frozen=True)
 class _Mount:
     """A true antenna, and how it sits on its rotator."""
@@ -179,6 +191,25 @@ class Channel:
         rolls_deg = [getattr(pose, f"{end}_polarization_deg") for end in ENDS]
         return self._latest[1].s21(pointing_deg, rolls_deg, xyz_m, lag_s)
 
+    def rays(self, frequency_hz: np.ndarray, distance_m: float, link: Link) -> Rays:
+        paths, diffuse = self._paths(frequency_hz, distance_m, link)
+        power = np.mean(abs(paths.response) ** 2, axis=1)
+        every: list[Paths | Diffuse] = [paths, diffuse] if diffuse else [paths]
+        if diffuse:
+            power = np.r_[power, abs(diffuse.amplitudes) ** 2 * np.mean(abs(diffuse.response) ** 2)]
+        delay_s, angles_deg, matrices = (
+            np.concatenate([getattr(each, name) for each in every])
+            for name in ("delay_s", "angles_deg", "matrices")
+        )
+        is_diffuse = np.arange(len(power)) >= len(paths.delay_s)
+        return Rays(delay_s, angles_deg, power * abs(matrices[:, 0, 0]) ** 2, is_diffuse)
+
+    def set_paths(self, name: str, paths: tuple[PathSettings, ...]) -> None:
+        """Give the links of this name these paths, in place of their reflections."""
+        fixed = self._scene.links.get(name, LinkScene()).model_copy(update={"paths": paths})
+        self._scene = self._scene.model_copy(update={"links": self._scene.links | {name: fixed}})
+        self._latest = None
+
     def _has_direct(self, link: Link) -> bool:
         stated = self._scene.links.get(link.name, LinkScene()).direct
         return link.condition != "NLoS" if stated is None else stated
@@ -213,7 +244,7 @@ class Channel:
 
         direct_s = distance_m / SPEED_OF_LIGHT_M_S
         level = 10 ** (-loss_db / 20) * free_space_response(frequency_hz, distance_m)
-        gas_db_per_km = self._gas_db_per_km(frequency_hz, link) if self._scene.gas else 0.0
+        gas_db_per_km = air_db_per_km(frequency_hz, *self.air(link)) if self._scene.gas else 0.0
 
         def through_air(late_s: np.ndarray | float) -> np.ndarray:
             kilometres = (direct_s + late_s) * SPEED_OF_LIGHT_M_S / 1e3
@@ -230,11 +261,12 @@ class Channel:
         magnitude = abs(through_air(law.diffuse_decay_s)[0]) * 10 ** (law.diffuse_level_db / 20)
         return paths, _diffuse(law, direct_s, magnitude, np.random.default_rng([*seed, 1]))
 
-    def _gas_db_per_km(self, frequency_hz: np.ndarray, link: Link) -> np.ndarray:
+    def air(self, link: Link) -> tuple[float, float]:
+        """Its temperature in °C and its relative humidity in percent."""
         scene = self._scene
         temperature_c = scene.temperature_c if math.isnan(link.temperature_c) else link.temperature_c
         humidity = scene.humidity_percent if math.isnan(link.humidity_percent) else link.humidity_percent
-        return air_db_per_km(frequency_hz, temperature_c, humidity)
+        return temperature_c, humidity
 
 
 def _true(

@@ -15,6 +15,9 @@ _CONVERSION = 0.5
 _CABLE_DELAY_S = 2.3e-9
 _RIPPLE_DELAYS_S = (0.02e-9, 0.2e-9)
 _RIPPLES = 4
+# Each direction and each port differs from the other, so that a trace in the wrong place shows.
+_REVERSE_LOSS, _REVERSE_DELAY_S = 0.8, 0.4e-9
+_REFLECTIONS = {1: (0.1, 0.0), 2: (0.05, 0.3e-9)}
 
 
 class Scene:
@@ -32,8 +35,14 @@ class Scene:
         self._ripples = np.exp(2j * np.pi * self._rng.random(_RIPPLES)) / _RIPPLES
         self._response: tuple[bytes, np.ndarray] = (b"", np.empty(0))
 
-    def response(self, frequency_hz: np.ndarray) -> np.ndarray:
-        """What calibration has to remove: a loss, a cable, and ripple from mismatches in the heads."""
+    def response(self, frequency_hz: np.ndarray, source: int = 1) -> np.ndarray:
+        """What calibration has to remove: a loss, a cable, and ripple from mismatches in the heads.
+
+        It depends on which port is the `source`.
+        """
+        if source == 2:
+            reverse = _REVERSE_LOSS * np.exp(-2j * np.pi * frequency_hz * _REVERSE_DELAY_S)
+            return self.response(frequency_hz) * reverse
         if self._response[0] != frequency_hz.tobytes():
             ripple = np.exp(-2j * np.pi * np.outer(frequency_hz, self._ripple_delays_s)) @ self._ripples
             cable = np.exp(-2j * np.pi * frequency_hz * _CABLE_DELAY_S)
@@ -41,8 +50,15 @@ class Scene:
             self._response = frequency_hz.tobytes(), response
         return self._response[1]
 
-    def transmission(self, frequency_hz: np.ndarray, poses: tuple[Pose, Pose], lag_s: float) -> np.ndarray:
-        """Raw S21 with no noise. If the stages moved, it fades from the first pose to the last."""
+    def reflection(self, frequency_hz: np.ndarray, port: int) -> np.ndarray:
+        """Raw S11 or S22 with no noise: the mismatch of that port's antenna."""
+        size, delay_s = _REFLECTIONS.get(port, _REFLECTIONS[1])
+        return size * np.exp(-2j * np.pi * frequency_hz * delay_s) * self.response(frequency_hz, port)
+
+    def transmission(
+        self, frequency_hz: np.ndarray, poses: tuple[Pose, Pose], lag_s: float, source: int = 1
+    ) -> np.ndarray:
+        """Raw S21 or S12 with no noise. If the stages moved, it fades from the first pose to the last."""
         s21: np.ndarray | float = 1.0
         if not self.thru:
             s21 = self._channel.s21(frequency_hz, poses[0], self.link, lag_s)
@@ -53,7 +69,7 @@ class Scene:
         swing = math.sin(2 * math.pi * self._clock.now_s / settings.drift_period_s)
         phase = math.radians(settings.drift_phase_deg * swing)
         drift = 10 ** (settings.drift_amplitude_db * swing / 20) * np.exp(1j * phase)
-        return self.response(frequency_hz) * self._impairments.apply(frequency_hz, s21) * drift
+        return self.response(frequency_hz, source) * self._impairments.apply(frequency_hz, s21) * drift
 
     def noise(self, points: int, bandwidth_hz: float) -> np.ndarray:
         """Complex noise whose power follows the bandwidth."""

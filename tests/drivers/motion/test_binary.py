@@ -8,7 +8,7 @@ import serial
 
 from tests.acquisition.kit import both
 from tests.codes import warns
-from tests.drivers.motion.test_contract import RAIL, TABLE, go
+from tests.drivers.motion.moving import RAIL, TABLE, go
 from thzsounder import InputError, SafetyError, check
 from thzsounder.drivers import FatalFault, PassingFault
 from thzsounder.drivers.connect import open_axes

@@ -5,7 +5,7 @@ import pytest
 import serial
 
 from tests.acquisition.kit import both
-from tests.drivers.motion.test_contract import RAIL, TABLE, go
+from tests.drivers.motion.moving import RAIL, TABLE, go
 from thzsounder import InputError, SafetyError
 from thzsounder.config.axes import AxesSettings
 from thzsounder.drivers import FatalFault, PassingFault, connect

@@ -57,9 +57,8 @@ class Terminal:
 
     def place(self, link: Link, *, ask: bool) -> None:
         if ask:
-            details = ", ".join(
-                filter(None, (f"{link.distance_m:g} m", link.condition, link.environment, link.note))
-            )
+            distance = "at any distance" if math.isnan(link.distance_m) else f"{link.distance_m:g} m"
+            details = ", ".join(filter(None, (distance, link.condition, link.environment, link.note)))
             self._ask(
                 f"The RF is off. Set up link '{link.name}' ({details}) "
                 f"with the antennas mounted{self._as_rolled()}, stand clear of the stages"
@@ -84,6 +83,9 @@ class Terminal:
             f"{reason} That may be an emergency stop, so nothing moves or radiates. To home and go on, "
             "make sure that the bench is safe, stand clear"
         )
+
+    def do(self, request: str) -> None:
+        self._ask(f"The RF is off. {request.rstrip('. ')}, stand clear")
 
     def set_axis(self, axis: Coordinate, target: float) -> float:
         position = f"{target:g} {axis.unit}".strip()

@@ -3,12 +3,11 @@
 import os
 from pathlib import Path
 
-from thzsounder._jobs.bench._bench import Connection, open_session
-from thzsounder.acquisition.calibrating import take_calibration
-from thzsounder.acquisition.campaign import load_campaign
-from thzsounder.acquisition.rig import Rig
+from thzsounder._jobs.bench._bench import Connection, Session
+from thzsounder.acquisition.calibrating import check_method, take_calibration
+from thzsounder.acquisition.campaign import load_setup
+from thzsounder.acquisition.guarded import GuardedBench
 from thzsounder.config.writing import ConfigSource
-from thzsounder.core.errors import InputError
 from thzsounder.storage.atomic import refuse_existing
 from thzsounder.storage.hdf5.calibration_file import write_calibration
 
@@ -28,13 +27,10 @@ def calibrate(config: ConfigSource, out: str | os.PathLike[str], *, simulate: bo
         >>> thzsounder.calibrate("chamber-300ghz", "thru.h5", simulate=True).name
         'thru.h5'
     """
-    campaign = load_campaign(config, presets=simulate)
-    method = campaign.config.calibration.method
-    if method == "none":
-        raise InputError(f'{campaign.path}: calibration.method is "none". Choose "thru" or "over-the-air".')
-    path = Path(out)
+    setup, path = load_setup(config, presets=simulate), Path(out)
+    check_method(setup)
     refuse_existing(path)
-    with open_session(campaign, Connection(simulate)) as session:
-        rig = Rig(session.bench(only=[] if method == "thru" else None), campaign.config)
-        write_calibration(path, take_calibration(rig, campaign))
+    with Session(setup, Connection(simulate)) as session:
+        only = () if setup.config.calibration.method == "thru" else None
+        write_calibration(path, take_calibration(GuardedBench(setup.config, session, only=only), setup))
     return path

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder._jobs.bench._bench import Connection, Session, open_session
+from thzsounder._jobs.bench._bench import Connection, Session
 from thzsounder.acquisition.arrays import apertures, array_warnings
 from thzsounder.acquisition.calibrating import check_fit
 from thzsounder.acquisition.campaign import Campaign, load_campaign
@@ -79,6 +79,8 @@ class Check:
     along each axis), `free_field_deg` (from broadside, with no grating lobe) and `far_field_m`."""
     settings_by_hand: int = 0
     """How often the scan asks for a manual axis to be set."""
+    commands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The programs that a run of this config would start, by their key in `[hooks]`."""
 
 
 def check(
@@ -142,6 +144,7 @@ def check(
         changes=tuple(test.changes),
         arrays={end: _describe(each) for end, each in apertures(settings).items() if len(each.axes)},
         settings_by_hand=_settings_by_hand(campaign),
+        commands={key: words for key in ("on_end", "on_fault") if (words := getattr(settings.hooks, key))},
         scanned={
             each.key: count
             for each, column in zip(plan.coordinates, plan.poses.T, strict=True)
@@ -188,10 +191,15 @@ class _ConnectionTest:
         self.changes: list[str] = []
 
     def try_all(self, connection: Connection) -> None:
-        with open_session(self._campaign, connection) as session:
+        with Session(self._campaign, connection) as session:
             self._try("analyzer", partial(self._analyzer, session))
             for axes in self._campaign.config.axes.by_port.values():
                 self._try(", ".join(map(config_key, axes)), partial(self._controller, session, list(axes)))
+            for name, outcome in session.sensors({}).outcomes().items():
+                if isinstance(outcome, str):
+                    self.problems.append(f"sensor {name}: {outcome}")
+                else:
+                    self.connected.append(f"sensor {name}: reads {outcome:g}")
 
     def _try(self, name: str, attempt: Callable[[], str]) -> None:
         try:

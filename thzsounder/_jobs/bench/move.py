@@ -1,8 +1,9 @@
 """The `move` job: one axis to one position."""
 
-from thzsounder._jobs.bench._bench import Connection, open_session
-from thzsounder.acquisition.campaign import load_campaign
-from thzsounder.acquisition.safety import check_pose
+from thzsounder._jobs.bench._bench import Connection, Session
+from thzsounder.acquisition.campaign import load_setup
+from thzsounder.acquisition.guarded import GuardedBench
+from thzsounder.acquisition.safety import check_limits
 from thzsounder.config.coordinates import read_value
 from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError, suggest
@@ -29,23 +30,19 @@ def move(config: ConfigSource, axis: str, to: str | float, *, simulate: bool = F
 
 def move_axis(config: ConfigSource, axis: str, to: str | float, simulate: bool) -> tuple[float, str]:
     """`move`, which also returns the unit."""
-    campaign = load_campaign(config, presets=simulate)
+    setup = load_setup(config, presets=simulate)
     movable = {
-        each.key: each for each in campaign.plan.coordinates if each.name in campaign.config.axes.by_name
+        each.key: each for each in setup.config.used_coordinates if each.name in setup.config.axes.by_name
     }
     chosen = next(
         (each for each in movable.values() if axis.replace("-", "_") in (each.key, each.name)), None
     )
     if chosen is None:
         raise InputError(
-            f"{campaign.path} has no axis '{axis}'. "
-            f"{suggest(axis, movable) if movable else 'It has no axes.'}"
+            f"{setup.path} has no axis '{axis}'. {suggest(axis, movable) if movable else 'It has no axes.'}"
         )
     name, unit = chosen.name, chosen.unit
     target = {name: read_value(to if isinstance(to, str) else f"{to} {unit}", unit)}
-    check_pose(campaign.config, target, "The move")
-    with open_session(campaign, Connection(simulate)) as session:
-        stage = session.axes([name])
-        stage.home()
-        stage.start_move(target)
-        return stage.wait()[name], unit
+    check_limits(setup.config, target, "The move")
+    with Session(setup, Connection(simulate)) as session:
+        return GuardedBench(setup.config, session, only=[name], sweeping=False).go_to(target)[name], unit

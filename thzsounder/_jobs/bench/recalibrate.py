@@ -10,7 +10,14 @@ import numpy as np
 from thzsounder._jobs.open_ import stored_path
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording as PublicRecording
-from thzsounder.acquisition.calibrating import calibration_warnings, check_fit, is_about_calibration
+from thzsounder.acquisition.calibrating import (
+    RAW_REFLECTIONS,
+    UNCALIBRATED,
+    calibration_warnings,
+    check_fit,
+    check_parameters_fit,
+    is_about_calibration,
+)
 from thzsounder.acquisition.recalibration import write_recalibrated
 from thzsounder.core.calibration import over_the_air_response
 from thzsounder.core.errors import InputError
@@ -58,6 +65,7 @@ def recalibrate(
     if calibration is not None:
         stored = read_calibration(Path(calibration))
         check_fit(stored, Path(calibration), old.grid, old.simulated)
+        check_parameters_fit(stored, calibration, stored.metadata.get("parameter", ""), old.parameters)
         times = old.time_s[old.done & np.isfinite(old.time_s)]
         furthest_s = times[np.argmax(np.abs(times - stored.time_s))] if times.size else stored.time_s
         findings = calibration_warnings(stored, Path(calibration), old.metadata, furthest_s, _MAX_AGE_S)
@@ -65,6 +73,10 @@ def recalibrate(
             warn(finding)
         notes = [note for note in notes if not is_about_calibration(note)] + findings
         calibrations, metadata["calibration"] = dict.fromkeys([-1, *calibrations], stored), stored.method
+        if "calibration_method" in metadata:
+            metadata["calibration_method"] = stored.method
+        if {"S11", "S22"} & {*old.parameters} and UNCALIBRATED in old.warnings:
+            notes.append(RAW_REFLECTIONS)
     if window_s is not None:
         calibrations = _with_window(calibrations, old, window_s)
     new = replace(old, metadata=metadata, warnings=tuple(notes))
@@ -79,17 +91,18 @@ def _with_window(
     over_the_air = [each for each in dict.fromkeys(calibrations.values()) if not math.isnan(each.distance_m)]
     if not over_the_air or any(each.gain_dbi is None for each in antennas):
         raise InputError("A window applies only to an over-the-air calibration with known antenna gains.")
-    redone = {
-        each: replace(
-            each,
-            response=over_the_air_response(
-                each.frequency_hz,
-                each.reference_raw,
-                each.distance_m,
-                gain_db=sum(antenna.gain_at(each.frequency_hz) for antenna in antennas),
-                window_s=window_s,
-            ),
+
+    def again(calibration: Calibration) -> Calibration:
+        response = over_the_air_response(
+            calibration.frequency_hz,
+            calibration.reference_raw,
+            calibration.distance_m,
+            gain_db=sum(antenna.gain_at(calibration.frequency_hz) for antenna in antennas),
+            window_s=window_s,
         )
-        for each in over_the_air
-    }
+        return replace(
+            calibration, response=response, reverse=calibration.reverse and again(calibration.reverse)
+        )
+
+    redone = {each: again(each) for each in over_the_air}
     return {row: redone.get(each, each) for row, each in calibrations.items()}

@@ -1,8 +1,7 @@
 """The `run` job: from a config to a recording."""
 
 import os
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,29 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder._jobs.bench._bench import Connection, NoOperator, open_session
+from thzsounder._jobs.bench._bench import Connection, ReplayedInstruments, Session
 from thzsounder._jobs.bench._console import say
 from thzsounder._jobs.open_ import stored_path
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording as PublicRecording
 from thzsounder.acquisition import skeleton
 from thzsounder.acquisition.calibrating import (
-    UNCALIBRATED,
     bench_changes,
     calibration_warnings,
     check_fit,
-    describe_bench,
+    check_parameters_fit,
+    sweep_warnings,
 )
 from thzsounder.acquisition.campaign import Campaign, load_campaign
+from thzsounder.acquisition.guarded import GuardedBench
+from thzsounder.acquisition.hooks import Callbacks, Commands
 from thzsounder.acquisition.interrupts import Interrupts
+from thzsounder.acquisition.keeping import Sweep
 from thzsounder.acquisition.log import EventLog, log_path
 from thzsounder.acquisition.replaying import ReplaySource, for_replay, open_source
-from thzsounder.acquisition.rig import Bench
 from thzsounder.acquisition.runner import Runner, StartOptions
+from thzsounder.acquisition.sensing import SensorFunctions, Sensors
 from thzsounder.acquisition.status import Status
 from thzsounder.config.writing import ConfigSource
-from thzsounder.core.errors import InputError, SounderWarning
+from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding, Severity, as_finding, warn
+from thzsounder.core.pose import Link, Pose
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.drivers.replay import Replay
@@ -40,7 +43,7 @@ from thzsounder.report.live import live_page, parse_address
 from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of, read_calibration
 from thzsounder.storage.hdf5.layout import DRIFT
 from thzsounder.storage.hdf5.reader import open_recording, read_columns
-from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording
+from thzsounder.storage.hdf5.writer import RecordingWriter, rewrite_recording, write_recording
 
 NOTHING_TO_RESUME = Code(
     "nothing-to-resume",
@@ -64,6 +67,13 @@ def run(
     trace: str | os.PathLike[str] | None = None,
     play_trace: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    sensors: SensorFunctions | None = None,
+    before_link: Callable[[Link], object] | None = None,
+    after_link: Callable[[Link], object] | None = None,
+    before_sweep: Callable[[Pose], object] | None = None,
+    after_sweep: Callable[[Sweep], object] | None = None,
+    on_end: Callable[[PublicRecording], object] | None = None,
+    on_fault: Callable[[BaseException], object] | None = None,
 ) -> PublicRecording:
     """Calibrate, measure the config's plan into a recording, and return that recording.
 
@@ -84,6 +94,16 @@ def run(
         trace: A new file for all that is sent to the instruments and received from them.
         play_trace: Such a file, to stand in for the bench. The run fails unless it sends the same again.
         progress: Show a progress bar in the terminal.
+        sensors: Functions that take nothing and give a number, by name. Each is read with every sweep, and
+            becomes a column of `sweeps.csv`. One that fails or hangs gives NaN and a warning.
+        before_link: Is called with a link once that is set up, before its first sweep.
+        after_link: Is called with a link once its last sweep is stored.
+        before_sweep: Is called with the pose once the axes are there. The sweep waits until it returns.
+        after_sweep: Is called with each `Sweep` once that is stored. An error in any of these four ends the
+            run, which can be resumed.
+        on_end: Is called with the complete recording, once the bench is safe.
+        on_fault: Is called with the error or the `KeyboardInterrupt` that has ended the run, once the bench
+            is safe. That is then raised.
 
     Raises:
         InputError: The config or the arguments cannot be used.
@@ -98,7 +118,7 @@ def run(
     connection = Connection(
         simulate, speed, Path(trace) if trace else None, Path(play_trace) if play_trace else None
     )
-    if replay and (simulate or trace or play_trace or calibration or new_calibration):
+    if replay and (simulate or trace or play_trace or calibration or new_calibration or sensors):
         raise InputError("--replay stands in for the bench, so it goes only with --resume and --monitor.")
     if new_calibration and not resume:
         raise InputError("--new-calibration goes with --resume. A new run calibrates anyway.")
@@ -108,9 +128,23 @@ def run(
     path = Path(out)
     _check_output(path, campaign, connection, resume)
     source = open_source(stored_path(replay), campaign) if replay else None
-    job = _Job(
-        campaign, path, connection, source, Path(calibration) if calibration else None, new_calibration
-    )
+    hooks = Callbacks(before_link, after_link, before_sweep, after_sweep, on_end, on_fault)
+    file = Path(calibration) if calibration else None
+    job = _Job(campaign, path, connection, source, file, new_calibration, sensors or {}, hooks)
+    try:
+        _complete(job, resume, address, progress)
+    except BaseException as error:
+        job.tell(error)
+        hooks.tell("on_fault", error)
+        raise
+    recording = extend(open_recording(path), PublicRecording)
+    job.tell(None)
+    hooks.tell("on_end", recording)
+    return recording
+
+
+def _complete(job: "_Job", resume: bool, address: str | None, progress: bool) -> None:
+    campaign, path = job.campaign, job.path
     with EventLog(path) as log:
         earlier = job.earlier_recording() if resume else None
         if earlier:
@@ -119,7 +153,6 @@ def run(
             job = replace(job, campaign=campaign)
         if earlier is None or earlier.partial:
             job.measure(earlier, log, address, progress)
-    return extend(open_recording(path), PublicRecording)
 
 
 def _check_output(path: Path, campaign: Campaign, connection: Connection, resume: bool) -> None:
@@ -142,15 +175,23 @@ class _Job:
     source: ReplaySource | None
     calibration_path: Path | None
     new_calibration: bool
+    sensors: SensorFunctions
+    hooks: Callbacks
 
     @property
     def origin(self) -> str:
         """Where the sweeps come from. One recording has one origin."""
-        if self.source:
-            return f"a replay of {self.source.path.name}"
-        if self.connection.play_trace:
-            return "a wire trace"
-        return "a simulation" if self.connection.simulate else "the config's instruments"
+        return f"a replay of {self.source.path.name}" if self.source else self.connection.origin
+
+    @property
+    def commands(self) -> Commands | None:
+        """The config of a trace or a recording may be a stranger's, so its commands are not run."""
+        played = self.source or self.connection.play_trace
+        return None if played else Commands(self.campaign, self.path, self.connection.simulate)
+
+    def tell(self, error: BaseException | None) -> None:
+        if self.commands:
+            self.commands.ended(error)
 
     def earlier_recording(self) -> Recording | None:
         if not self.path.exists():
@@ -169,7 +210,7 @@ class _Job:
             else skeleton.reservation_for(self.campaign, calibrated=calibrated)
         )
         status = self._status(earlier)
-        hasty = self.connection.simulate and self.connection.speed is None
+        hasty = self.connection.flat_out
         with ExitStack() as stack:
             if earlier:
                 writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
@@ -180,19 +221,33 @@ class _Job:
                 say(f"Live page: {url}")
             if progress:
                 stack.enter_context(self.connection.terminal.progress(status))
-            with self._bench(earlier) as bench:
+            with self._bench(earlier, log) as (bench, sensors):
                 status.simulated = bench.simulated
                 notes = self._check_bench(bench, earlier, file, stored)
+                names = (
+                    sensors.names
+                    if sensors is not None
+                    else self.source.recording.sensors
+                    if self.source
+                    else ()
+                )
+                unread = {name: np.full(len(self.campaign.plan), np.nan) for name in names}
                 if earlier is None:
-                    write_recording(self.path, self._empty_recording(bench, notes, calibrated), **reservation)
+                    empty = replace(self._empty_recording(bench, notes, calibrated), sensors=unread)
+                    write_recording(self.path, empty, **reservation)
+                    writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
+                elif unread.keys() - earlier.sensors.keys():
+                    writer.close()
+                    rewrite_recording(self.path, replace(earlier, sensors=unread | dict(earlier.sensors)))
                     writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
                 start = StartOptions(earlier is not None, stored, self.new_calibration)
                 campaign = self.campaign
                 if self.source:
                     self.source.copy_tables(writer)
                     start, campaign = replace(start, inherited=self.source.inherited()), for_replay(campaign)
+                recording = open_recording(self.path)
                 Runner(
-                    campaign, bench, open_recording(self.path), self.path, writer, log, status, start
+                    campaign, bench, recording, self.path, writer, log, status, start, sensors, self.hooks
                 ).run()
 
     def _stored_calibration(self, earlier: Recording | None) -> tuple[Path | None, Calibration | None]:
@@ -216,9 +271,8 @@ class _Job:
             return None, None
         stored = read_calibration(file)
         check_fit(stored, file, self.campaign.config.sweep.grid, self.connection.simulate or None)
-        measured = stored.metadata.get("parameter", self.campaign.config.analyzer.parameter)
-        if measured != self.campaign.config.analyzer.parameter:
-            raise InputError(f"{file} calibrates {measured}, not {self.campaign.config.analyzer.parameter}.")
+        config = self.campaign.config
+        check_parameters_fit(stored, file, config.analyzer.parameter, config.sweep.parameters)
         return file, stored
 
     def _status(self, earlier: Recording | None) -> Status:
@@ -230,28 +284,38 @@ class _Job:
         )
 
     @contextmanager
-    def _bench(self, earlier: Recording | None) -> Iterator[Bench]:
+    def _bench(
+        self, earlier: Recording | None, log: EventLog
+    ) -> Iterator[tuple[GuardedBench, Sensors | None]]:
+        def tell(event: str, **details: Any) -> None:
+            log.write(event, **details)
+            if event == "waiting" and self.commands:
+                self.commands.waiting(details["message"])
+
         if self.source is None:
             times = [earlier.time_s, read_columns(self.path, DRIFT)["time_s"]] if earlier else []
-            with open_session(self.campaign, self.connection) as session:
-                yield session.bench(not_before_s=np.nanmax(np.concatenate([[0.0], *times])))
+            with Session(
+                self.campaign, self.connection, np.nanmax(np.concatenate([[0.0], *times]))
+            ) as session:
+                sensors = session.sensors(self.sensors)
+                yield GuardedBench(self.campaign.config, session, log=tell), sensors
         else:
             played = self.source.recording
             sweeps = self.source.sweeps[~(self.source.skipped | (earlier.done if earlier else False))]
-            device = Replay(played, sweeps.tolist(), self.source.read)
             with Interrupts() as interrupts:
-                state = device.configure(self.campaign.config.sweep)
-                yield Bench(device, device, NoOperator(), state, played.simulated, interrupts)
+                device = Replay(played, sweeps.tolist(), self.source.read)
+                instruments = ReplayedInstruments(device, played.simulated, interrupts)
+                yield GuardedBench(for_replay(self.campaign).config, instruments, log=tell), None
 
     def _check_bench(
-        self, bench: Bench, earlier: Recording | None, file: Path | None, stored: Calibration | None
+        self, bench: GuardedBench, earlier: Recording | None, file: Path | None, stored: Calibration | None
     ) -> list[Finding]:
         """Refuse a bench that does not go with the files. Returns what users of the data must know."""
-        notes, now = list(map(as_finding, bench.state.notes)), describe_bench(bench)
+        notes, now = list(map(as_finding, bench.state.notes)), bench.describe()
         if file and stored:
             check_fit(stored, file, bench.state.grid, bench.simulated)
             notes += calibration_warnings(
-                stored, file, now, bench.clock(), self.campaign.config.calibration.max_age_s
+                stored, file, now, bench.now_s(), self.campaign.config.calibration.max_age_s
             )
         if earlier:
             if earlier.simulated != bench.simulated:
@@ -267,11 +331,11 @@ class _Job:
             warn(note)
         return notes
 
-    def _empty_recording(self, bench: Bench, notes: list[Finding], calibrated: bool) -> Recording:
+    def _empty_recording(self, bench: GuardedBench, notes: list[Finding], calibrated: bool) -> Recording:
         config = self.campaign.config
         method = config.calibration.method
         metadata: dict[str, Any] = {
-            **describe_bench(bench),
+            **bench.describe(),
             "source": self.origin,
             "calibration": "file" if calibrated and method == "none" else method,
             "power_dbm": config.radiated_power_dbm,
@@ -290,8 +354,8 @@ class _Job:
             details |= {"warnings": played.warnings, "magnitude_only": played.magnitude_only}
             details["_skipped"] = self.source.skipped
             frequency_hz = played.frequency_hz
-        elif not calibrated and not config.analyzer.cal_set:
-            details["warnings"] += (UNCALIBRATED,)
+        else:
+            details["warnings"] += tuple(sweep_warnings(config, calibrated=calibrated))
         return skeleton.empty_recording(self.campaign, frequency_hz, metadata=metadata, **details)
 
 
@@ -299,23 +363,12 @@ class _Job:
 def _logged(log: EventLog, status: Status, origin: str) -> Iterator[None]:
     """Log the start, the end and every warning between them, and show the warnings on the live page."""
     log.write("start", version=VERSION, source=origin, done=status.done, planned=status.total)
-    show = warnings.showwarning
-
-    def showwarning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if isinstance(message, SounderWarning):
-            status.warnings.append(Finding(str(message), message.code))
-            log.write("warning", code=message.code, message=str(message))
-        show(message, category, *where, **more)
-
-    warnings.showwarning = showwarning
     try:
-        yield
+        with log.taking_warnings(status.warnings.append):
+            yield
     except BaseException as error:
         status.activity = "Stopped"
-        log.write("stopped", done=status.done, message=str(error) or type(error).__name__)
+        log.write_end(error, status.done)
         raise
-    else:
-        status.activity = "Finished"
-        log.write("finished", done=status.done)
-    finally:
-        warnings.showwarning = show
+    status.activity = "Finished"
+    log.write_end(None, status.done)

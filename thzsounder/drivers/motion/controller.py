@@ -86,6 +86,9 @@ class Controller(ABC):
     """It runs one motor at a time."""
     finds_lost_steps: ClassVar[bool] = False
     """`home` returns the old counts, so a run homes again to check them."""
+    simulator: ClassVar[type | str | None] = None
+    """What `--simulate` connects it to: a subclass of `thzsounder.simulators.ControllerSimulator`, that as
+    "package.module:Class", or the name of one of our drivers whose simulator suits it."""
     _options: ClassVar[tuple[str, ...] | None] = None
     """The keys that `options` may have, if the driver leaves that check to this class."""
 

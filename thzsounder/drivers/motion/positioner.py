@@ -120,10 +120,10 @@ class Positioner:
 
     def _start_motors(self) -> None:
         self._under_way, self._started = True, time.monotonic()
-        # The first to move checks itself. No other may have been stopped either.
+        # The first to move checks itself. No other may have been stopped either, even if none has to move.
         first = next((port for port in self._ports if port.has_to_move), None)
         for port in self._ports:
-            if first not in (None, port):
+            if port is not first:
                 port.check_stops()
         for port in self._ports:
             port.advance()

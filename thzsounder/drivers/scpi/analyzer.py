@@ -20,7 +20,7 @@ from thzsounder.drivers.protocols import Analyzer, AnalyzerState
 from thzsounder.drivers.scpi import wire
 from thzsounder.drivers.scpi.panel import Panel, changes
 from thzsounder.drivers.scpi.session import Session
-from thzsounder.drivers.transport import Transport
+from thzsounder.drivers.transport import Transport, Unrecorded
 
 SETTING_ADJUSTED = Code(
     "setting-adjusted",
@@ -29,14 +29,18 @@ SETTING_ADJUSTED = Code(
     cure="Put the value that it took in the config.",
 )
 _COMPLETE, _POWER_ON = 1, 128
+_APOSTROPHE = "'"
 # The reported sweep time is for one driven port of up to four, and leaves out retrace and band changes.
 _SWEEP_TIME_FACTOR = 6
 _RETRACE_S = 0.5
+OTHER_TRACES = {name: f"thzsounder_{name.lower()}" for name in ("S11", "S12", "S22")}
+"""What the traces of the other S-parameters are called on the analyzer."""
 
 
 class ScpiAnalyzer(Analyzer):
     """It knows who answers, compares the settings around every sweep, waits with a deadline, and recovers."""
 
+    two_port = True
     hardware_errors: ClassVar[Mapping[int, Quality]] = {}
     """The codes in the error queue that flag a sweep, and are no refusal of a command."""
     retired_command: ClassVar[tuple[re.Pattern[bytes], int] | None] = None
@@ -55,6 +59,7 @@ class ScpiAnalyzer(Analyzer):
         self._identity: wire.Identity | None = None
         self._configured: tuple[SweepSettings, AnalyzerState] | None = None
         self._fresh = False
+        self._others: dict[str, np.ndarray] = {}
         self._rf_on = False
         """As it was last seen or set."""
         self._stopped = ""
@@ -104,8 +109,12 @@ class ScpiAnalyzer(Analyzer):
                     self._panel = None
                 else:
                     self._see_rf(bool(rf_on))
-        self._rf_on = False
-        return not wire.parse_integer(self._session.ask_all("OUTP OFF", "OUTP?")[0])
+        was_on, self._rf_on = self._rf_on, False
+        try:
+            return not wire.parse_integer(self._session.ask_all("OUTP OFF", "OUTP?")[0])
+        except Unrecorded:
+            self._rf_on = was_on  # The trace that is being played left it on.
+            raise
 
     def _see_rf(self, on: bool) -> None:
         """An RF that went off by another hand than ours is a stop."""
@@ -199,13 +208,31 @@ class ScpiAnalyzer(Analyzer):
         )
 
     def fetch(self) -> np.ndarray:
-        _, state = self._state()
+        sweep, state = self._state()
         if not self._fresh:
             raise PassingFault("There is no new sweep to read. Trigger one first.")
         self._fresh = False
         trace = self._read_trace(state.grid.points)
+        others = self._read_others(sweep, state.grid.points) if sweep.other_parameters else {}
         self._check_unchanged()
+        self._others = others
         return trace
+
+    def _read_others(self, sweep: SweepSettings, points: int) -> dict[str, np.ndarray]:
+        """Both families read the trace that is selected, and select one with the same command."""
+        session, traces = self._session, {}
+        first = wire.unquote(session.ask("CALC1:PAR:SEL?"))
+        for parameter in sweep.other_parameters:
+            session.attempt(f"CALC1:PAR:SEL '{OTHER_TRACES[parameter]}'")
+            traces[parameter] = self._read_trace(points)
+            if wire.unquote(session.ask("CALC1:PAR:SEL?")).casefold() != OTHER_TRACES[parameter]:
+                raise PassingFault(f"The analyzer's trace of {parameter} was changed from outside.")
+        session.attempt(f"CALC1:PAR:SEL {wire.quote(first, _APOSTROPHE)}")
+        return traces
+
+    def fetch_others(self) -> Mapping[str, np.ndarray]:
+        others, self._others = self._others, {}
+        return others
 
     def _state(self) -> tuple[SweepSettings, AnalyzerState]:
         if self._configured is None:

@@ -91,6 +91,9 @@ class Controller(ABC):
         else:
             self._stop_by_hand(stage, door=fault == "open-door")
 
+    def inject_on_arrival(self, fault: str, stage: Stage, later_s: float = 0.0) -> None:
+        self._coming = stage.end_s + later_s, fault, stage
+
     def _restart(self) -> None:
         self._coming = None
         for stage in self.stages.values():
@@ -129,7 +132,7 @@ class Controller(ABC):
         if unheeded:
             self._pass_switch(stage)
         if fault in (*_STOPS, "emergency-stop"):
-            self._coming = stage.end_s + _AFTER_ARRIVAL_S * (fault == "emergency-stop"), str(fault), stage
+            self.inject_on_arrival(str(fault), stage, _AFTER_ARRIVAL_S * (fault == "emergency-stop"))
         if fault == "unplugged-port" and self._line:
             self._line.dropped = True
 

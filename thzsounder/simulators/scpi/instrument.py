@@ -84,6 +84,11 @@ class Instrument(ABC):
     def sweep_time_s(self) -> float:
         """What the analyzer reports. It leaves out the retrace."""
 
+    @property
+    def passes(self) -> int:
+        """How many sweeps of the reported time make one: on some analyzers, one for each driven port."""
+        return 1
+
     @abstractmethod
     def _finish(self, sweeps: PendingSweeps) -> None:
         """Work out the traces of sweeps that have ended."""
@@ -111,7 +116,7 @@ class Instrument(ABC):
         fault, now_s = self._faults.for_sweep(), self._clock.now_s
         self.peak_power_dbm = max(self.peak_power_dbm, self.power_dbm)
         share = 0.5 if fault == "analyzer-restart" else 1.0
-        end_s = now_s + share * count * (self.sweep_time_s + RETRACE_S)
+        end_s = now_s + share * count * self.passes * (self.sweep_time_s + RETRACE_S)
         self._running = PendingSweeps(count, now_s, end_s, self.scene.pose(), fault)
         if fault in ("dropped-connection", "late-reply", "truncated-block"):
             self.line_fault = fault

@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from thzsounder.core.limits import check_size
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file
-from thzsounder.storage.hdf5.layout import CALIBRATIONS
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, S12_CALIBRATION
 from thzsounder.storage.hdf5.opening import open_hdf5
 from thzsounder.storage.hdf5.reader import read_columns, read_rows
 from thzsounder.storage.hdf5.writer import add_array, add_scale
@@ -38,6 +39,8 @@ class Calibration:
     """Unix time."""
     simulated: bool
     metadata: dict[str, Any] = field(default_factory=dict)
+    reverse: "Calibration | None" = None
+    """The same for S12, if that was measured too."""
 
     @property
     def method(self) -> str:
@@ -49,9 +52,28 @@ class Calibration:
         stored = self.response.astype(np.complex64).astype(complex)
         return (raw.astype(np.complex64) / stored).astype(np.complex64)
 
+    def apply_to_others(self, raw: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The rest of a two-port. No reflection standard is measured, so `s11` and `s22` stay as they are."""
+        if "s12" not in raw:
+            return dict(raw)
+        assert self.reverse, "whoever chose this calibration has checked that"
+        return {**raw, "s12": self.reverse.apply(raw["s12"])}
+
+    def with_reverse(self, response: np.ndarray, reference_raw: np.ndarray) -> "Calibration":
+        return replace(
+            self, reverse=replace(self, response=response, reference_raw=reference_raw, reverse=None)
+        )
+
+    def traces(self) -> dict[str, np.ndarray]:
+        """By the names that files give them."""
+        own = {"response": self.response, "reference_raw": self.reference_raw}
+        return own | {
+            f"s12_{name}": each for name, each in (self.reverse.traces() if self.reverse else {}).items()
+        }
+
     def row(self) -> dict[str, Any]:
         """The columns of a recording's table of calibrations."""
-        return {name: getattr(self, name) for name in ("response", "reference_raw", "distance_m", "time_s")}
+        return {**self.traces(), "distance_m": self.distance_m, "time_s": self.time_s}
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
@@ -67,8 +89,8 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
         )
         file["metadata"] = json.dumps(calibration.metadata)
         axis = add_scale(file, "frequency_hz", calibration.frequency_hz, "Hz")
-        for name in ("response", "reference_raw"):
-            add_array(file, name, getattr(calibration, name).astype(np.complex64), [axis], "1")
+        for name, trace in calibration.traces().items():
+            add_array(file, name, trace.astype(np.complex64), [axis], "1")
 
 
 def read_calibration(path: Path) -> Calibration:
@@ -78,15 +100,21 @@ def read_calibration(path: Path) -> Calibration:
             raise InputError(f"{path} is not a calibration file. 'thzsounder calibrate' writes one.")
         if file.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a newer release. Upgrade thzsounder.")
-        traces = [file[name] for name in ("frequency_hz", "response", "reference_raw")]
+        names = (
+            "frequency_hz",
+            "response",
+            "reference_raw",
+            *(S12_CALIBRATION * (S12_CALIBRATION[0] in file)),
+        )
+        traces = [file[name] for name in names]
         check_size(1, traces[0].size, str(path))
         if any(trace.shape != (traces[0].size,) for trace in traces):
             raise InputError(f"{path} is damaged: its arrays differ in length.")
-        frequency_hz, response, reference_raw = (trace[()] for trace in traces)
+        frequency_hz, response, reference_raw, *reverse = (trace[()] for trace in traces)
         FrequencyGrid.from_array(frequency_hz)
-        if not np.all(np.isfinite(response) & (response != 0)):
+        if not all(np.all(np.isfinite(each) & (each != 0)) for each in (response, *reverse[:1])):
             raise InputError(f"{path} is damaged: its response has points that are zero or not a number.")
-        return Calibration(
+        calibration = Calibration(
             frequency_hz,
             response,
             reference_raw,
@@ -95,21 +123,25 @@ def read_calibration(path: Path) -> Calibration:
             simulated=bool(file.attrs["simulated"]),
             metadata=json.loads(file["metadata"].asstr()[()]),
         )
+    return calibration.with_reverse(*reverse) if reverse else calibration
 
 
 def calibrations_of(recording: Recording) -> dict[int, Calibration]:
     """The calibrations inside a recording's file, by their row."""
     if recording.path is None:
         return {}
-    columns = read_columns(recording.path, CALIBRATIONS)
-    return {
-        int(row): Calibration(
-            recording.frequency_hz,
-            read_rows(recording.path, "calibrations/response", np.array([row]))[0],
-            read_rows(recording.path, "calibrations/reference_raw", np.array([row]))[0],
-            distance_m=float(columns["distance_m"][row]),
-            time_s=float(columns["time_s"][row]),
-            simulated=recording.simulated,
+    path, columns = recording.path, read_columns(recording.path, CALIBRATIONS)
+
+    def traces(row: int, *names: str) -> list[np.ndarray]:
+        return [read_rows(path, f"calibrations/{name}", np.array([row]))[0] for name in names]
+
+    found = {}
+    for row in np.flatnonzero(columns["done"] == 1).tolist():
+        response, reference_raw = traces(row, "response", "reference_raw")
+        distance_m, time_s = (float(columns[name][row]) for name in ("distance_m", "time_s"))
+        found[row] = Calibration(
+            recording.frequency_hz, response, reference_raw, distance_m, time_s, recording.simulated
         )
-        for row in np.flatnonzero(columns["done"] == 1)
-    }
+        if "S12" in recording.parameters:
+            found[row] = found[row].with_reverse(*traces(row, *S12_CALIBRATION))
+    return found

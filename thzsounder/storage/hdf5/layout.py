@@ -20,6 +20,7 @@ FORMAT_VERSION = 3
 SWEEPS, CALIBRATIONS, DRIFT, LINKS = "/", "/calibrations", "/drift", "/links"
 SENSORS = "sensors"
 """The group that has a column of every sweep for each sensor."""
+S12_CALIBRATION = ("s12_response", "s12_reference_raw")
 OPEN_ENDED = "open_ended"
 """The attribute of a file whose rows beyond the last finished sweep are spare, and not planned."""
 SKIPPED = "skipped"
@@ -86,7 +87,7 @@ def columns_of(
         further |= dict.fromkeys([*others, *["s12_raw"] * ("s12" in others)], TRACE)
         further |= {f"{SENSORS}/{name}": Column("float64", math.nan) for name in sensors}
     elif table == CALIBRATIONS and "s12" in others:
-        further = dict.fromkeys(("s12_response", "s12_reference_raw"), TRACE)
+        further = dict.fromkeys(S12_CALIBRATION, TRACE)
     return further | TABLES[table]
 
 

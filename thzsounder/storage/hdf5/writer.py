@@ -30,6 +30,7 @@ from thzsounder.storage.hdf5.layout import (
     FORMAT_VERSION,
     LINKS,
     OPEN_ENDED,
+    S12_CALIBRATION,
     SENSORS,
     SKIPPED,
     SWEEPS,
@@ -293,9 +294,11 @@ class RecordingWriter:
         self._columns: dict[tuple[str, str], _Rows | None] = {}
 
     def _column(self, table: str, name: str) -> _Rows | None:
-        """`None` for a column that a file need not have: a raw sweep, or one that its format lacks."""
+        """`None` for a column that a file may lack: a raw sweep, S12's calibration, or a later one."""
         if (table, name) not in self._columns:
-            absent = name in (*_RAW, *TABLES.get(table, ())) and name not in self._file[table]
+            absent = (
+                name in (*_RAW, *S12_CALIBRATION, *TABLES.get(table, ())) and name not in self._file[table]
+            )
             self._columns[table, name] = None if absent else _Rows(self._file[table][name])
         return self._columns[table, name]
 
@@ -328,6 +331,8 @@ class RecordingWriter:
             os.fsync(self._handle)
 
     def close(self) -> None:
+        if not self._file:
+            return
         try:
             self._file.close()
             if self._hasty:

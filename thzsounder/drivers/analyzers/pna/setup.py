@@ -17,7 +17,7 @@ from thzsounder.drivers.analyzers.pna.power import (
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.protocols import AnalyzerState
 from thzsounder.drivers.scpi import wire
-from thzsounder.drivers.scpi.analyzer import check_axis, check_ceiling, differences
+from thzsounder.drivers.scpi.analyzer import OTHER_TRACES, check_axis, check_ceiling, differences
 from thzsounder.drivers.scpi.limits import PORTS
 from thzsounder.drivers.scpi.panel import Panel, Value
 
@@ -56,11 +56,14 @@ class Setup:
         check_ceiling(
             self.analyzer, {key: float(value) for key, value in watched.items() if key.endswith("power_dbm")}
         )
-        self._check_parameter(name, watched.get("catalogue"))
+        others = {OTHER_TRACES[each]: each for each in self.sweep.other_parameters}
+        for each, parameter in {name: self.analyzer.parameter, **others}.items():
+            self._check_parameter(each, parameter, watched.get("catalogue"))
         guards = {key: value for key, value in watched.items() if any(word in key for word in _GUARDS)}
         settings = {key: value for key, value in watched.items() if key not in ("measurement", *guards)}
         settings["parameter"] = self.analyzer.parameter
-        time_s = panel.session.number("SENS1:SWE:TIME?") * self.sweep.averages
+        # The reported time is that of one driven port.
+        time_s = panel.session.number("SENS1:SWE:TIME?") * self.sweep.averages * (1 + self.sweep.reverses)
         notes += differences(self.sweep, float(watched["if_bandwidth_hz"]), float(watched["dwell_s"]))
         return AnalyzerState(
             self.identity.text, self._grid(watched), time_s, settings, (*notes, *panel.notes), guards
@@ -94,8 +97,10 @@ class Setup:
     def _driven_dbm(self) -> dict[int, float]:
         """The level of each port that the sweep needs."""
         lo_dbm = self.extenders.lo_power_dbm if self.extenders else None
-        source = int(self.analyzer.parameter[-1])
-        return {source: self.sweep.power_dbm} | ({} if lo_dbm is None else {3: lo_dbm, 4: lo_dbm})
+        sources = [int(self.analyzer.parameter[-1]), *[2] * self.sweep.reverses]
+        return dict.fromkeys(sources, self.sweep.power_dbm) | (
+            {} if lo_dbm is None else {3: lo_dbm, 4: lo_dbm}
+        )
 
     def _hold_other_channels(self) -> None:
         session = self.panel.session
@@ -123,24 +128,37 @@ class Setup:
         name, old = _NAMES[::-1] if _NAMES[0] in existing else _NAMES
         if name in existing:
             session.command(f"CALC1:PAR:DEL '{name}'")
-        define = (
-            f"CALC1:PAR:DEF:EXT '{name}','{parameter}'" if extended else f"CALC1:PAR:DEF '{name}',{parameter}"
-        )
-        session.command(define, advice="Check analyzer.parameter against the analyzer's ports and receivers.")
-        if old in existing:
-            session.command(f"CALC1:PAR:DEL '{old}'")
+        self._define(name, parameter, extended)
+        # A trace that an earlier two-port left would go on driving port 2.
+        for left in (old, *OTHER_TRACES.values()):
+            if left in existing:
+                session.command(f"CALC1:PAR:DEL '{left}'")
         session.command("DISP:WIND1:STAT ON")
-        traces = wire.parse_list(session.ask("DISP:WIND1:CAT?"))
-        free = next(number for number in range(1, len(traces) + 2) if str(number) not in traces)
-        session.command(f"DISP:WIND1:TRAC{free}:FEED '{name}'", advice="Close a trace in window 1.")
+        self._show(name)
+        for other in self.sweep.other_parameters:
+            self._define(OTHER_TRACES[other], other, extended)
+            self._show(OTHER_TRACES[other])
         self.panel.put("measurement", "CALC1:PAR:SEL", name, quoted=True)
         # A measurement keeps its name when its parameter is changed at the panel.
         self.panel.guard("catalogue", catalogue, "")
         return name
 
-    def _check_parameter(self, name: str, catalogue: Value | None) -> None:
+    def _define(self, name: str, parameter: str, extended: bool) -> None:
+        define = (
+            f"CALC1:PAR:DEF:EXT '{name}','{parameter}'" if extended else f"CALC1:PAR:DEF '{name}',{parameter}"
+        )
+        advice = "Check analyzer.parameter against the analyzer's ports and receivers."
+        self.panel.session.command(define, advice=advice)
+
+    def _show(self, name: str) -> None:
+        session = self.panel.session
+        traces = wire.parse_list(session.ask("DISP:WIND1:CAT?"))
+        free = next(number for number in range(1, len(traces) + 2) if str(number) not in traces)
+        session.command(f"DISP:WIND1:TRAC{free}:FEED '{name}'", advice="Close a trace in window 1.")
+
+    def _check_parameter(self, name: str, parameter: str, catalogue: Value | None) -> None:
         """How a receiver ratio is spelt in the catalogue is not documented, so it is only watched."""
-        items, parameter = wire.parse_list(str(catalogue)), self.analyzer.parameter
+        items = wire.parse_list(str(catalogue))
         if catalogue and "/" not in parameter and (name, parameter) not in pairwise(items):
             raise PassingFault(f"The analyzer was asked to measure {parameter}, but has {catalogue}.")
 

@@ -12,7 +12,7 @@ from thzsounder.drivers.analyzers.rohde_schwarz.models import Model
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.protocols import AnalyzerState
 from thzsounder.drivers.scpi import wire
-from thzsounder.drivers.scpi.analyzer import check_axis, check_ceiling, differences
+from thzsounder.drivers.scpi.analyzer import OTHER_TRACES, check_axis, check_ceiling, differences
 from thzsounder.drivers.scpi.limits import PortLimits
 from thzsounder.drivers.scpi.panel import Panel
 
@@ -88,6 +88,10 @@ class Setup:
     def _source(self) -> int:
         return int(self.analyzer.parameter[-1])
 
+    @property
+    def _driven_dbm(self) -> dict[int, float]:
+        return dict.fromkeys([self._source, *[2] * self.sweep.reverses], self.sweep.power_dbm)
+
     def _start_from_known_state(self) -> None:
         panel, session = self.panel, self.panel.session
         session.command("*CLS", "OUTP OFF")
@@ -97,12 +101,12 @@ class Setup:
                 f"{len(self._ports)} ports."
             )
         session.command("CONF:CHAN1:STAT ON")
-        self.limits.take_over({self._source: self.sweep.power_dbm})
+        self.limits.take_over(self._driven_dbm)
         if self.analyzer.preset or self.analyzer.state_file:
             with session.slowly(self.analyzer.timeout_s):
                 self._preset_and_recall()
             session.command("CONF:CHAN1:STAT ON")
-            self.limits.take_over({self._source: self.sweep.power_dbm})
+            self.limits.take_over(self._driven_dbm)
         self.limits.watch(panel)
         panel.put("active_channel", "INST:NSEL", 1)
         panel.note_before("continuous", "INIT1:CONT?", False)
@@ -168,16 +172,24 @@ class Setup:
         if name in existing:
             session.command(f"CALC1:PAR:DEL '{name}'")
         session.command(f"CALC1:PAR:SDEF '{name}','{parameter}'", advice="Check analyzer.parameter.")
-        if old in existing:
-            session.command(f"CALC1:PAR:DEL '{old}'")
+        # A trace that an earlier two-port left would go on driving port 2.
+        for left in (old, *OTHER_TRACES.values()):
+            if left in existing:
+                session.command(f"CALC1:PAR:DEL '{left}'")
+        for other in self.sweep.other_parameters:
+            session.command(f"CALC1:PAR:SDEF '{OTHER_TRACES[other]}','{other}'")
+            self._watch_parameter(f"{other.lower()}_trace_parameter", OTHER_TRACES[other], other)
         session.attempt("DISP:WIND1:STAT ON", f"DISP:WIND1:TRAC:EFE '{name}'")
         session.command(f"CALC1:PAR:SEL '{name}'")
         self.panel.watch("trace", "CALC1:PAR:SEL?", name)
+        self._watch_parameter("trace_parameter", name, parameter)
+
+    def _watch_parameter(self, key: str, name: str, parameter: str) -> None:
         # The reply may add a detector, or leading zeros.
-        query = f"CALC1:PAR:MEAS? '{name}'"
+        session, query = self.panel.session, f"CALC1:PAR:MEAS? '{name}'"
         if not (has := wire.unquote(session.ask(query))).upper().replace("0", "").startswith(parameter):
             raise PassingFault(f"The analyzer was asked to measure {parameter}, but has {has}.")
-        self.panel.watch("trace_parameter", query, has)
+        self.panel.watch(key, query, has)
 
     def _load_correction(self) -> bool:
         """Returns whether one is to apply. It brings its own stimulus and port powers, so it comes first."""
@@ -252,7 +264,8 @@ class Setup:
         panel.put("power_dbm", "SOUR1:POW", self.sweep.power_dbm, tolerance=0.05, advice=advice)
         # A converter drifts when its drive comes and goes.
         undo("power_reduced_between_sweeps", "SOUR1:POW:RED", False)
-        undo(f"port{self._source}_on", f"SOUR1:POW{self._source}:STAT", True)
+        for port in self._driven_dbm:
+            undo(f"port{port}_on", f"SOUR1:POW{port}:STAT", True)
         for port in self._ports:
             root = f"SOUR1:POW{port}"
             undo(f"port{port}_slope", f"{root}:SLOP", 0.0)

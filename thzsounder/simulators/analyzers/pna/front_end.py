@@ -37,15 +37,16 @@ class FrontEnd:
         """The trace with no noise. It is zero unless the settings suit the extenders."""
         band_hz = self._radiated_hz(state)
         no_reference = self.extenders is None and state.reference_path == "EXT"
-        if band_hz is None or not state.rf_on or state.sources[1].mode == "OFF" or no_reference:
+        source = int(parameter[-1])
+        if band_hz is None or not state.rf_on or state.sources[source].mode == "OFF" or no_reference:
             return np.zeros(state.points, complex)
         frequency_hz = np.linspace(*band_hz, state.points)
         if parameter in _THROUGH:
-            # With port 2 driving too, its own reflection falls on its receiver.
-            leak = _MISMATCH * (state.sources[2].mode == "ON")
-            return self.scene.transmission(frequency_hz, poses, _lag_s(state, sweep_s)) + leak
+            # With the other port driving too, its own reflection falls on its receiver.
+            leak = _MISMATCH * (state.sources[3 - source].mode == "ON")
+            return self.scene.transmission(frequency_hz, poses, _lag_s(state, sweep_s), source) + leak
         reflection = parameter[0] == "S" and parameter[1] == parameter[2]
-        return _MISMATCH * reflection * self.scene.response(frequency_hz)
+        return reflection * self.scene.reflection(frequency_hz, source)
 
     def _radiated_hz(self, state: State) -> tuple[float, float] | None:
         heads, ends = self.extenders, (state.start_hz, state.stop_hz)

@@ -111,6 +111,10 @@ class Pna(Instrument):
         return fastest_s if state.automatic_time else max(fastest_s, state.time_s)
 
     @property
+    def passes(self) -> int:
+        return len({each.parameter[-1] for each in self.state.measurements.values()}) or 1
+
+    @property
     def _point_averages(self) -> int:
         return self.state.averages if self.state.averaging and self.state.averaging_mode == "POIN" else 1
 
@@ -199,7 +203,7 @@ class Pna(Instrument):
             values[int(swept * state.points) :] = 0
         frequency_hz = np.linspace(state.start_hz, state.stop_hz, state.points)
         if state.correction:
-            values /= self.scene.response(frequency_hz)
+            values /= self.scene.response(frequency_hz, int(parameter[-1]))
         if state.fixturing:
             values *= _FIXTURE
         if state.port_extensions:

@@ -200,8 +200,8 @@ class Vna(Instrument):
             span_hz = state.stop_hz - state.start_hz
             swept = state.generation != "STEP" and span_hz
             lag_s = state.if_bandwidth_hz / 2 * self.sweep_time_s / span_hz if swept else math.inf
-            return self.scene.transmission(self.frequency_hz, poses, lag_s) + leak
-        return _MISMATCH * bool(re.fullmatch(r"S(\d)\1", parameter)) * self.scene.response(self.frequency_hz)
+            return self.scene.transmission(self.frequency_hz, poses, lag_s, source) + leak
+        return bool(re.fullmatch(r"S(\d)\1", parameter)) * self.scene.reflection(self.frequency_hz, source)
 
     def data(self, trace: Trace, sweep: int | None = None) -> np.ndarray:
         """What the analyzer holds now. It does not wait: points still to be swept hold "no data"."""
@@ -227,4 +227,5 @@ class Vna(Instrument):
         delay_s = sum(port.length_m for port in ports) / SPEED_OF_LIGHT_M_S
         factor = gain * np.exp(2j * np.pi * frequency_hz * delay_s)
         corrected = self.correction_label in ("CAL", "CAI")
-        return factor / self.scene.response(frequency_hz) if corrected else factor
+        source = int(trace.parameter.removesuffix("SAM")[-1])
+        return factor / self.scene.response(frequency_hz, source) if corrected else factor

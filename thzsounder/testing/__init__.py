@@ -1,5 +1,9 @@
-"""The pytest plugin. Pytest loads it in every project, so it imports nothing heavy until it is used."""
+"""The pytest plugin, and the contracts that drivers are tested by.
 
+Pytest loads this in every project, so it imports nothing heavy until that is used.
+"""
+
+import importlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -9,8 +13,18 @@ import pytest
 
 if TYPE_CHECKING:
     from thzsounder._jobs.bench.simulate import Simulation
+    from thzsounder.testing._analyzers import AnalyzerContract
+    from thzsounder.testing._controllers import ControllerContract
 
-__all__ = ["simulated_bench"]
+__all__ = ["AnalyzerContract", "ControllerContract", "simulated_bench"]
+_CONTRACTS = {"AnalyzerContract": "_analyzers", "ControllerContract": "_controllers"}
+pytest.register_assert_rewrite(*(f"{__name__}.{module}" for module in _CONTRACTS.values()))
+
+
+def __getattr__(name: str) -> type:
+    if name not in _CONTRACTS:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_CONTRACTS[name]}"), name)
 
 
 @pytest.fixture
