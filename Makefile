@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test trials lint bench docs
 
 demo: .venv/.product
 	$(BIN)/thzsounder demo --out demo
 
 test: .venv/.tools
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not trial"
+
+trials: .venv/.tools
+	$(BIN)/python -m pytest -n auto --dist worksteal -m trial
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
