@@ -73,12 +73,10 @@ def _chamber(folder, name, **scene):
 def chamber(seeds=20):
     """The preset with a wrong beamwidth stated, and with drift. Its sweeps have 1024 points here."""
 
-    def exponent(recording):
+    def exponents(recording):
         results = thzsounder.analyze(recording, fading=False, max_paths=0, workers=1)
-        fit = (
-            results.tables["path_loss"].query("kind == 'isotropic' and model == 'floating_intercept'").iloc[0]
-        )
-        return fit.exponent, fit.exponent_low, fit.exponent_high
+        rows = results.tables["path_loss"].query("model == 'floating_intercept' and parameter == 'exponent'")
+        return rows.set_index("kind")
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", thzsounder.SounderWarning)
@@ -90,13 +88,18 @@ def chamber(seeds=20):
                 f"Stated beam {share:.0%} of the true: paths {set(links.path_count)}, diffuse "
                 f"{links.diffuse_share.max():.0%}"
             )
-        true, held = exponent(steady)[0], 0
-        for seed in range(seeds):
+        true, held, lengths = exponents(steady).value, 0, []
+        for seed in range(seeds := int(seeds)):
             rng = np.random.default_rng(FIRST_SEED + seed)
             drift = {"drift_amplitude": rng.uniform(-0.3, 0.3), "drift_period": f'"{rng.uniform(0.3, 8)} h"'}
-            _, low, high = exponent(_chamber(folder, seed, seed=seed, **drift))
-            held += low <= true <= high
-        print(f"With drift of up to 0.3 dB, the exponent's interval holds {true:.4f} in {held} of {seeds}")
+            found = exponents(_chamber(folder, seed, seed=seed, **drift))
+            held += true.between(found.ci95_low, found.ci95_high).astype(int)
+            lengths.append(found.ci95_high - found.ci95_low)
+        for kind, length in zip(true.index, np.median(lengths, axis=0), strict=True):
+            print(
+                f"With drift of up to 0.3 dB, the {kind} exponent's interval holds {true[kind]:.4f} in "
+                f"{held[kind]} of {seeds}. Its median length is {length:.3f}"
+            )
 
 
 def ray_traced(*folders):

@@ -2,7 +2,8 @@
 
 python benchmarks/accuracy.py                     # every part; about 40 minutes
 python benchmarks/accuracy.py scenes [SEEDS [PLOT.png]]
-python benchmarks/accuracy.py intervals | faults | chamber | ray_traced [FOLDER ...]
+python benchmarks/accuracy.py intervals | faults | ray_traced [FOLDER ...]
+python benchmarks/accuracy.py chamber [SEEDS] | fits [CAMPAIGNS]
 """
 
 import sys
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+import _fit_trials
 import _trials
 
 import thzsounder
@@ -126,7 +128,14 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         parts = {
             e.__name__: e
-            for e in (scenes, _trials.intervals, _trials.faults, _trials.chamber, _trials.ray_traced)
+            for e in (
+                scenes,
+                _trials.intervals,
+                _trials.faults,
+                _trials.chamber,
+                _fit_trials.fits,
+                _trials.ray_traced,
+            )
         }
         for name in sys.argv[1:2] or parts:
             parts[name](*sys.argv[2:])

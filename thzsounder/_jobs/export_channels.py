@@ -3,15 +3,18 @@
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from thzsounder._jobs.open_results import read_summary
+from thzsounder.analysis.campaign.settings import CampaignSettings
 from thzsounder.analysis.campaign.tr38901 import side_by_side, tr38901_table
 from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.results import Results, link_labels, without_metrics
-from thzsounder.core.coordinates import ROLLS
+from thzsounder.analysis.scanned import is_unplaced
+from thzsounder.core.coordinates import ENDS, ROLLS
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Severity, warn
 from thzsounder.core.pose import ANGLE_FIELDS
@@ -28,6 +31,12 @@ INCOMPLETE = Code(
     cause="An exported link has no paths and is left out, or over a tenth of its power is in no path, or its "
     "gains still include the antennas.",
     cure="Give the antennas' gains, and raise `--max-paths`. For diffuse power, export generated links.",
+)
+UNPLACED = Code(
+    "export-unplaced-paths",
+    cause="The tilts cannot tell the elevation of some paths, so their gain is only a lower bound. They are "
+    "left out, since any angle would be a false one.",
+    cure="Scan more tilts, over a wider range. `paths.csv` has these paths, with an empty elevation.",
 )
 DOUBTED = Code(
     "export-of-doubted-links",
@@ -52,8 +61,16 @@ _GENERATED = (
     "distance_m",
     "frequency_hz",
 )
-Tables = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None]
-"""The links, the paths and the paths' matrices."""
+
+
+class Tables(NamedTuple):
+    """What an analysis holds of its links."""
+
+    links: pd.DataFrame
+    paths: pd.DataFrame
+    matrices: pd.DataFrame | None
+    budgets: pd.DataFrame | None
+    settings: CampaignSettings
 
 
 def export_channels(source: object, out: Path, kind: str) -> None:
@@ -62,12 +79,12 @@ def export_channels(source: object, out: Path, kind: str) -> None:
     refuse_existing(out)
     found = _open(source)
     if kind == "tr38901":
-        if not isinstance(found, tuple):
+        if not isinstance(found, Tables):
             raise InputError("The table of TR 38.901 describes analysed links, and these were generated.")
-        _repeat_warnings(found[0])
-        _write_table(out, tr38901_table(*found[:2]))
+        _repeat_warnings(found.links)
+        _write_table(out, tr38901_table(found.links, found.paths, found.budgets, found.settings))
         return
-    links = list(_measured(*found) if isinstance(found, tuple) else _generated(found))
+    links = list(_measured(*found[:3]) if isinstance(found, Tables) else _generated(found))
     if kind == "quadriga" and any(np.isnan(link.angles_deg).any() for link in links):
         unknown = np.any([np.isnan(link.angles_deg).any(axis=0) for link in links], axis=0)
         names = ", ".join(np.array(ANGLE_FIELDS)[unknown])
@@ -78,7 +95,13 @@ def export_channels(source: object, out: Path, kind: str) -> None:
 
 def _open(source: object) -> Tables | Mapping[str, np.ndarray]:
     if isinstance(source, Results):
-        return without_metrics(source.links, source.summary), source.paths, source.tables.get("path_matrices")
+        return Tables(
+            without_metrics(source.links, source.summary),
+            source.paths,
+            source.tables.get("path_matrices"),
+            source.tables.get("uncertainty"),
+            CampaignSettings.of(source.summary["settings"]),
+        )
     if isinstance(source, Channels):
         return source.arrays | {
             "frequency_hz": np.array(source.frequency_hz),
@@ -88,14 +111,18 @@ def _open(source: object) -> Tables | Mapping[str, np.ndarray]:
     if path and not path.exists():
         raise InputError(f"{path} does not exist.")
     if path and (path / "summary.json").is_file():
-        matrices = path / "tables" / "path_matrices.csv"
+        matrices, budgets = (path / "tables" / f"{name}.csv" for name in ("path_matrices", "uncertainty"))
         links = read_own_csv(path / "links.csv", ("link_id", "k_factor_db", "xpr_db", "warning_codes"))
-        return (
-            without_metrics(links, read_summary(path)),
+        return Tables(
+            without_metrics(links, summary := read_summary(path)),
             read_own_csv(
                 path / "paths.csv", ("link_id", "phase_deg", "cluster", "xpr_db_low", *ANGLE_FIELDS)
             ),
             read_own_csv(matrices, ("link_id", "path", *ROLLS)) if matrices.exists() else None,
+            read_own_csv(budgets, ("link_id", "part", "standard_uncertainty_db", "bias_db"))
+            if budgets.exists()
+            else None,
+            CampaignSettings.of(summary["settings"]),
         )
     if path and path.suffix.lower() == ".npz" and (arrays := _read_generated(path)):
         return arrays
@@ -139,6 +166,7 @@ def _measured(links: pd.DataFrame, paths: pd.DataFrame, matrices: pd.DataFrame |
     )
     if paths.empty:
         raise InputError("No link has a path. Paths need sweeps with phase, and --max-paths above 0.")
+    paths = _placed(paths, links, labels)
     kept = links.link_id.isin(paths.link_id)
     left_out = np.fmax(1 - links.explained_power.astype(float), links.diffuse_share.astype(float))
     for chosen, text in (
@@ -164,7 +192,34 @@ def _measured(links: pd.DataFrame, paths: pd.DataFrame, matrices: pd.DataFrame |
             polarization=None
             if matrices is None
             else _matrices(matrices[matrices.link_id == link.link_id], own.path),
+            elevation_spread_deg=_of_ends(link, "elevation_spread_{}_isotropic_deg"),
+            scanned_elevations_deg=np.column_stack(
+                [_of_ends(link, f"{{}}_{side}_elevation_deg") for side in ("lowest", "highest")]
+            ),
         )
+
+
+def _of_ends(link: object, column: str) -> np.ndarray:
+    """The results of an earlier release may lack the column."""
+    return np.array([getattr(link, column.format(end), np.nan) for end in ENDS], float)
+
+
+def _placed(paths: pd.DataFrame, links: pd.DataFrame, labels: Mapping[int, str]) -> pd.DataFrame:
+    """The paths that have every angle which their scan measured."""
+    unplaced, power = is_unplaced(paths, links), pd.Series(from_db(paths.path_gain_db), paths.index)
+    if unplaced.all():
+        raise InputError("The tilts cannot tell the elevation of any path. Scan a wider range of them.")
+    if unplaced.any():
+        shares = (power * unplaced).groupby(paths.link_id).sum() / power.groupby(paths.link_id).sum()
+        worst = shares[shares > 0].sort_values(ascending=False)
+        which = first_few([f"{labels[link_id]} ({100 * share:.2g} %)" for link_id, share in worst.items()])
+        warn(
+            UNPLACED(
+                f"{unplaced.sum()} of {len(paths)} paths have no sure elevation, and are left out. They hold "
+                f"at least these shares of the paths' power: {which}."
+            )
+        )
+    return paths[~unplaced]
 
 
 def _amplitudes(rows: pd.DataFrame) -> np.ndarray:
@@ -205,6 +260,9 @@ def _write_table(out: Path, table: pd.DataFrame) -> None:
             for row in warned.itertuples()
         ]
         caption = f"Parameters in the style of 3GPP TR 38.901{origin}{''.join(remarks)}"
+        scans = table[table.scanned != ""].drop_duplicates("group")
+        covered = "".join(f". {row.group}: {row.scanned}" for row in scans.itertuples())
+        caption += f". The values are of the scanned part of the sphere{covered}."
         text = latex_text(side_by_side(table), caption)
     with new_file(out) as draft:
         draft.write_bytes(text.encode())

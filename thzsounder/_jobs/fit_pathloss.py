@@ -11,8 +11,8 @@ import pandas as pd
 from thzsounder._jobs.fit_samples import form_named
 from thzsounder._objects import extend
 from thzsounder._objects.path_loss_fits import PathLossFits
-from thzsounder.analysis.campaign.fits import CampaignSettings
 from thzsounder.analysis.campaign.pathloss import Losses, fit_models
+from thzsounder.analysis.campaign.settings import CampaignSettings
 from thzsounder.analysis.results import Results
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn

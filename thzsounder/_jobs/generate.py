@@ -63,7 +63,7 @@ def generate(
         bench: For a .toml file, the config or preset whose instruments, antennas and scan it uses.
         seed: It fixes each link, however many are drawn. Sets that must be independent need different seeds.
         kind: "omni" for a model of the values that the sounder reported. For an analysis, "isotropic" takes
-            those with the horns taken out.
+            those with the horns taken out, and gives the paths elevations at an end that tilted.
 
     Example:
         >>> channels = thzsounder.generate("microcell-los", "paths.csv", links=3, distance_m=(25, 60))

@@ -12,6 +12,7 @@ from thzsounder.config.writing import ConfigSource, toml_key, toml_lines, toml_v
 from thzsounder.core.coordinates import BASIC
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.findings import Code, warn
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import format_frequency
 
 BENCH_MISMATCH = Code(
@@ -71,10 +72,12 @@ def _default_bench(model: ChannelModel) -> Campaign:
     if model in PUBLISHED.values():
         return load_campaign(f"{model.environment}-145ghz", presets=True)
 
-    def mismatch(campaign: Campaign) -> tuple[bool, bool, float]:
+    def mismatch(campaign: Campaign) -> tuple[bool, bool, bool, float]:
         offset = abs(campaign.config.sweep.grid.center_hz / model.frequency_hz - 1)
         turns = len(campaign.config.scan.tx_azimuth_deg) > 1
-        return offset > _SAME_BAND, turns != (len(model.tx.azimuths_deg) > 1), offset
+        tilts = len(campaign.config.scan.rx_elevation_deg) > 1
+        lacks_tilts = any(model.elevations) and not tilts
+        return offset > _SAME_BAND, lacks_tilts, turns != (len(model.tx.azimuths_deg) > 1), offset
 
     presets = (load_campaign(name, presets=True) for name in PRESETS)
     nearest = min((each for each in presets if each.plan.coordinates == BASIC), key=mismatch)
@@ -113,6 +116,9 @@ def _links(channels: Channels) -> Iterator[str]:
     for name, paths in channels.paths.groupby("link", sort=False):
         yield f"\n[scene.links.{toml_key(name)}]\ndirect = false\npaths = ["
         matrices = paths[_MATRIX_COLUMNS].to_numpy() if "xpr_db" in paths else None
+        elevations = {n.removesuffix("_deg"): paths[n].to_numpy() for n in ANGLE_FIELDS[1::2] if n in paths}
         for number, row in enumerate(paths[_PATH_COLUMNS].to_numpy()):
-            yield _PATH.format(*row, "" if matrices is None else _MATRIX.format(*matrices[number]))
+            further = "".join(f", {key} = {values[number]:.3f}" for key, values in elevations.items())
+            further += "" if matrices is None else _MATRIX.format(*matrices[number])
+            yield _PATH.format(*row, further)
         yield "]"

@@ -12,6 +12,9 @@ import pandas as pd
 
 from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.columns import TABLES
+from thzsounder.analysis.scanned import scanned_elevations
+from thzsounder.core.coverage import ONE_ELEVATION
+from thzsounder.core.dsp.window import window_spread
 from thzsounder.core.findings import Code, Finding, reworded
 from thzsounder.core.recording import Recording
 
@@ -22,7 +25,7 @@ FEW_RECORDINGS = 3
 """Up to this many recordings are each shown by name; more are grouped."""
 _NAMED_LINKS = 4  # in one warning, which should stay a sentence. `links.csv` has each link's own
 _DRIFT_DB = 0.5  # 12 % in power: less is within the usual uncertainty of a horn's gain
-_RESOLVED = 1.1  # a delay spread must exceed the window's own by this factor to say anything of the channel
+RESOLVED = 1.1  # a delay spread must exceed the window's own by this factor to say anything of the channel
 
 DRIFT_LEFT_IN = Code(
     "drift-uncorrected",
@@ -97,6 +100,17 @@ def link_labels(links: pd.DataFrame) -> dict[int, str]:
     }
 
 
+def calibration_labels(recordings: Iterable[Mapping[str, Any]]) -> dict[int, str]:
+    """For each link id, the time of its calibration. Recordings that used one calibration file share it."""
+    return {
+        link_id: repr(each["time_s"])
+        for recording in recordings
+        for each in recording.get("setup", {}).get("calibrations", ())
+        for link_id in each["link_ids"]
+        if each["time_s"] is not None
+    }
+
+
 def recording_warnings(recording: Recording) -> Iterator[Finding]:
     """What puts every link of a recording in doubt."""
     yield from recording.warnings
@@ -123,29 +137,52 @@ def gather_warnings(by_link: Iterable[tuple[str, list[Finding]]]) -> Iterator[Fi
         yield reworded(each, f"{each[0].upper()}{each[1:]} ({'; '.join(labels[:_NAMED_LINKS])}{more}).")
 
 
-def link_findings(links: pd.DataFrame) -> Iterator[str]:
+def one_elevation_warning(links: pd.DataFrame) -> Iterator[Finding]:
+    """It is a trait of the scan and not of a link, so a campaign is told once, with no link named."""
+    level = links[[ONE_ELEVATION.name in each.split(";") for each in links["warning_codes"]]]
+    if len(level):
+        which = f" in {len(level)} of the {len(links)} links" * (len(level) < len(links))
+        yield ONE_ELEVATION(
+            f"The scan keeps a horn at one elevation{which}, so the isotropic values lack what passes above "
+            f"and below it. They cover {scanned_elevations(level)}."
+        )
+
+
+def link_findings(links: pd.DataFrame, window: str) -> Iterator[str]:
     """What stands out of the links table itself."""
     if below := int(links["below_noise_floor"].sum()):
         yield f"Below the noise floor: {below} of {len(links)} links."
     few = links["recording"].nunique() <= FEW_RECORDINGS
     sources = links["recording"] if few else pd.Series("All recordings", links.index)
     for (recording, _), rows in links.groupby([sources, "simulated"], sort=False):
-        shares = rows["explained_power"].dropna()
-        if len(shares):
+        if rows["explained_power"].notna().any():
             gains, spread_ns = _span(rows["path_gain_omni_db"], ".1f"), rows["delay_spread_omni_ns"]
             spreads = f"{_span(spread_ns, '.3g')} ns"
-            if is_unresolved(spread_ns, rows["bandwidth_hz"]):
+            if not is_resolved(spread_ns, rows["bandwidth_hz"], window).any():
                 spreads = "too short for the band to resolve"
             yield (
                 f"{recording}{' (simulated)' if rows['simulated'].any() else ''}: omni path gain {gains} dB, "
-                f"delay spread {spreads}. The extracted paths explain {_span(100 * shares, '.0f')} % of "
-                "a link's power."
+                f"delay spread {spreads}. {power_in_paths(rows)}"
             )
 
 
-def is_unresolved(spread_ns: pd.Series, bandwidth_hz: pd.Series | float) -> bool:
-    """Whether no link's delay spread is over a tenth more than the window's own, 1/(√3·B)."""
-    return bool((spread_ns * bandwidth_hz).max() < _RESOLVED * 1e9 / math.sqrt(3))
+def power_in_paths(links: pd.DataFrame) -> str:
+    """How these links' power divides between the paths and the diffuse rest.
+
+    `explained_power` is a share of the power over the detection threshold, which diffuse power may not pass.
+    So it stands only where it is the smaller share.
+    """
+    diffuse = 100 * links["diffuse_share"].astype(float)
+    in_paths = np.fmin(100 * links["explained_power"].astype(float), 100 - diffuse)
+    rest = f", and {_span(diffuse, '.0f')} % is diffuse" if diffuse.round().max() > 0 else ""
+    return (
+        f"The paths hold {_span(in_paths, '.0f')} % of {'a' if len(links) > 1 else 'the'} link's power{rest}."
+    )
+
+
+def is_resolved(spread_ns: pd.Series, bandwidth_hz: pd.Series | float, window: str) -> pd.Series:
+    """For each link, whether its delay spread is over a tenth more than the window's own."""
+    return spread_ns * bandwidth_hz > RESOLVED * 1e9 * window_spread(window)
 
 
 def _span(values: pd.Series, form: str) -> str:

@@ -152,11 +152,12 @@ def _print_table(header: list[str], rows: list[list[str]]) -> None:
 
 def _print_metrics(fits: Iterable[Any]) -> None:
     formats = {"bic": ".1f", "kl": ".3g", "rmse": ".3g", "ks_distance": ".4f", "ks_threshold": ".4f"}
+    verdicts = {"passes": "passed", "fails": "failed"}
     rows = [
         [
             fit.family,
             *(format(fit.metrics[name], style) for name, style in formats.items()),
-            "passed" if fit.metrics["ks_passed"] else "failed",
+            verdicts.get(fit.metrics["ks_verdict"], fit.metrics["ks_verdict"]),
             "yes" if fit.converged else "no",
         ]
         for fit in fits

@@ -36,6 +36,9 @@ def command(
         str | None, _option("The calibration's standard uncertainty.", "DB")
     ] = None,
     gain_uncertainty: Annotated[str | None, _option("That of each antenna's stated gain.", "DB")] = None,
+    distance_uncertainty: Annotated[
+        str | None, _option("That of all distances alike, up to the phase centres.", "LENGTH")
+    ] = None,
     tx_pattern: Annotated[Path | None, _option("The Tx antenna's cuts and gains.", "FILE")] = None,
     rx_pattern: Annotated[Path | None, _option("The same for Rx.", "FILE")] = None,
     try_adaptive: Annotated[
@@ -79,6 +82,9 @@ def command(
         if calibration_uncertainty
         else None,
         gain_uncertainty_db=parse_quantity(gain_uncertainty, "ratio") if gain_uncertainty else None,
+        distance_uncertainty_m=parse_quantity(distance_uncertainty, "length")
+        if distance_uncertainty
+        else None,
         tx_pattern=tx_pattern,
         rx_pattern=rx_pattern,
         try_adaptive_db=None if try_adaptive is None else parse_quantity(try_adaptive, "ratio"),

@@ -27,4 +27,4 @@ def looks_damaged(s21: np.ndarray, power: np.ndarray) -> np.ndarray:
         for row in np.flatnonzero(~s21.all(axis=1)):
             edges = np.flatnonzero(np.diff(s21[row] == 0, prepend=False, append=False))
             zeroed[row] = (edges[1::2] - edges[::2]).max() >= min(_ZEROS, s21.shape[1])
-    return impossible | (zeroed & (zeroed.mean() < 0.5))
+    return impossible | (zeroed & (zeroed.sum() < len(zeroed) / 2))

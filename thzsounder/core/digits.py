@@ -1,8 +1,11 @@
 """Numbers for reading, with as many digits as their uncertainty supports."""
 
 import math
+from collections.abc import Iterable
 
 _MOST_DIGITS = 5
+MOST_DECIMALS = 6
+"""Results are in dB, ns and degrees, or are exponents and logarithms. Further decimals are rounding error."""
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -11,27 +14,48 @@ def rounded(value: float, digits: int = 3) -> str:
     >>> rounded(1234.5), rounded(0.012345), rounded(-3.0), rounded(2.5e-9)
     ('1234', '0.0123', '-3', '2.5e-09')
     """
-    if not (math.isfinite(value) and 1e-4 <= abs(value) < 1e7):
-        return f"{value:.{digits}g}"
-    return f"{value:.{max(digits - 1 - _decade(value), 0) * (value != round(value))}f}"
+    if not (math.isfinite(value) and 10.0**-MOST_DECIMALS <= abs(value) < 1e7):
+        return f"{value:z.{digits}g}"
+    decimals = max(digits - 1 - _decade(float(f"{value:.{digits}g}")), 0)
+    return f"{value:.{decimals * (value != round(value))}f}"
 
 
 def with_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
     """The three to one digit of the interval's half-width, or two if that starts with a 1 or a 2.
 
-    The value keeps at least two digits, unless it is lost in its interval.
+    The value keeps at least two digits, unless its interval reaches 0.
 
     >>> with_interval(1.98765, 1.8412, 2.1341), with_interval(24.83, 20.1, 29.9)
     (('1.99', '1.84', '2.13'), ('25', '20', '30'))
+    >>> with_interval(0.74, 0.54, 6.58), with_interval(1756, 170, 3914)
+    (('0.74', '0.54', '6.58'), ('1800', '200', '3900'))
+    >>> with_interval(-5e-9, -6e-9, 1e-14)
+    ('0', '0', '0')
     """
+    value, low, high = (round(each, MOST_DECIMALS) for each in (value, low, high))
     half = (high - low) / 2
     if not (0 < half < 1e7 and math.isfinite(value)):
         return rounded(value), rounded(low), rounded(high)
     decimals = (half < 3 * 10 ** _decade(half)) - _decade(half)
-    if abs(value) > half / 3:
+    if value and low * high > 0:
         decimals = max(decimals, 1 - _decade(value))
-    decimals = max(min(decimals, _MOST_DIGITS - 1 - _decade(max(abs(value), half))), 0)
-    return f"{value:z.{decimals}f}", f"{low:z.{decimals}f}", f"{high:z.{decimals}f}"
+    decimals = min(decimals, _MOST_DIGITS - 1 - _decade(max(abs(value), half)), MOST_DECIMALS)
+    first, second, third = (f"{round(each, decimals):z.{max(decimals, 0)}f}" for each in (value, low, high))
+    return first, second, third
+
+
+def interval_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """For each column of a result table that has an interval, the columns of its ends.
+
+    >>> interval_columns(["mean", "mean_low", "mean_high", "links"])
+    {'mean': ('mean_low', 'mean_high')}
+    """
+    columns = [*names]
+    found = {name: (f"{name}_low", f"{name}_high") for name in columns}
+    for ends in (("ci95_low", "ci95_high"), ("low", "high")):
+        if ends[0] in columns[1:]:
+            found[columns[columns.index(ends[0]) - 1]] = ends
+    return {name: ends for name, ends in found.items() if {*ends} <= {*columns}}
 
 
 def delay_unit(delay_ns: float) -> tuple[float, str]:

@@ -4,10 +4,14 @@ A `Code` stands beside the check that raises it. docs/warnings.md is written fro
 """
 
 import enum
+import importlib
 import inspect
+import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Self
 
 from thzsounder.core.errors import SounderWarning
@@ -79,6 +83,22 @@ class Code:
 
     def __call__(self, text: str) -> Finding:
         return Finding(text, self.name, self.severity)
+
+
+@cache
+def find_code(name: str) -> Code | None:
+    """The cause and the cure that go with a code. `None` for one that is not ours.
+
+    A file brings warnings from modules that this process has not imported. Importing them all takes seconds,
+    so only the one whose source declares the code is.
+    """
+    root = Path(__file__).parents[1]
+    declared = re.compile(rf'Code\(\s*"{re.escape(name)}"')
+    for path in () if name in CODES else sorted(root.rglob("*.py")):
+        if declared.search(path.read_text(encoding="utf-8")):
+            importlib.import_module(".".join(path.relative_to(root.parent).with_suffix("").parts))
+            break
+    return CODES.get(name)
 
 
 UNCODED = Code(

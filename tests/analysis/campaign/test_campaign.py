@@ -14,7 +14,8 @@ from tests.analysis.campaign.tables import (
 )
 from tests.codes import assert_found
 from thzsounder import InputError, fit_pathloss
-from thzsounder.analysis.campaign.fits import CampaignSettings, fit_campaign
+from thzsounder.analysis.campaign.fits import fit_campaign
+from thzsounder.analysis.campaign.settings import CampaignSettings
 from thzsounder.core.physics import free_space_loss_db
 
 DISTANCE_M = np.array([1.0, 2, 5, 10, 20])

@@ -6,7 +6,7 @@ from scipy import signal
 
 from tests.analysis.fading.links import fitted
 from tests.codes import assert_found
-from thzsounder import SounderWarning, fit_fading, fit_mixture
+from thzsounder import Recording, SounderWarning, analyze, fit_fading, fit_mixture
 from thzsounder.analysis.fading.correlation import SerialCorrelation
 
 
@@ -89,6 +89,27 @@ def test_a_slope_is_worth_few_samples_and_says_so():
     with pytest.warns(SounderWarning) as caught:
         assert fit_fading(sloped)["rice"].metrics["effective_samples"] < 20
     assert [each.message.code for each in caught] == ["few-effective-samples"]
+
+
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_few_samples_pass_no_test_wherever_it_is_shown(cli, tmp_path):
+    sloped = np.linspace(1, 2, 2000) + np.random.default_rng(0).normal(0, 0.03, 2000)
+    fit = fit_fading(sloped)["rice"]
+    assert fit.metrics["ks_distance"] < fit.metrics["ks_threshold"]
+    assert [fit.to_dict()[name] for name in ("ks_passed", "paper_ks_passed")] == [False, False]
+    assert "too few to tell" in fit._repr_html_()
+    np.savetxt(tmp_path / "a.txt", sloped)
+    said = cli("fit", "fading", tmp_path / "a.txt").out
+    assert said.count("too few to tell") == 6 and "passed" not in said
+    frequency_hz = np.linspace(145e9, 146e9, 2000)
+    recording = Recording.from_arrays(frequency_hz, 1e-3 * sloped * np.exp(-2j * np.pi * frequency_hz * 2e-8))
+    results = analyze(recording, tmp_path / "out", max_paths=1)
+    for name in ("fading_fits", "gamma_mixtures"):
+        table = results.tables[name]
+        assert set(table.ks_verdict) == {"too few to tell"} and not table.ks_passed.any()
+    assert results.summary["fading"]["gamma_mixtures"]["too_few_to_tell"] == 1
+    page = results.report.read_text(encoding="utf-8")
+    assert "too few to tell whether it holds" in page and "passes the KS" not in page
 
 
 def test_the_papers_metrics_do_not_depend_on_the_order():

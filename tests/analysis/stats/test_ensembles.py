@@ -29,7 +29,7 @@ def test_intervals_cover_the_truth(links):
     trend = -80 + 3 * np.log10(distance)
     cases = [
         (lambda rng: fit_normal(rng.normal(-77, 3, links)), {"mean": -77, "sigma": 3}),
-        (lambda rng: fit_gamma(rng.gamma(1.4, 32, links)), {"shape": 1.4, "scale": 32}),
+        (lambda rng: fit_gamma(rng.gamma(1.4, 32, links)), {"shape": 1.4, "scale": 32, "mean": 44.8}),
         (lambda rng: fit_trend(distance, rng.normal(trend, 2)), {"slope_per_decade": 3}),
         (lambda rng: correlate(*rng.multivariate_normal([0, 0], joint, links).T), {"correlation": 0.6}),
     ]

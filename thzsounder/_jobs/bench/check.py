@@ -18,6 +18,7 @@ from thzsounder.acquisition.skeleton import disk_bytes, reservation_for
 from thzsounder.config.fields import config_key
 from thzsounder.config.writing import ConfigSource
 from thzsounder.core.aperture import Aperture
+from thzsounder.core.coverage import ONE_ELEVATION, ends_at_one_elevation
 from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid
@@ -122,6 +123,7 @@ def check(
                 )
             )
     _warn_of_aliasing(campaign)
+    _warn_of_one_elevation(campaign)
     for finding in array_warnings(settings):
         warn(finding)
     test = _ConnectionTest(campaign, settings.sweep.estimated_time_s)
@@ -175,6 +177,18 @@ def _warn_of_aliasing(campaign: Campaign) -> None:
                 f"The longest link ({longest_m:g} m) is beyond the delay range ({reach_m:.3g} m). Its delays "
                 "wrap round and are restored from the distance; echoes a whole range late are not. "
                 "Use more points."
+            )
+        )
+
+
+def _warn_of_one_elevation(campaign: Campaign) -> None:
+    plan, antennas = campaign.plan, (campaign.tx_antenna, campaign.rx_antenna)
+    if ends := ends_at_one_elevation(plan.poses[:, 1:5], antennas, plan.links):
+        warn(
+            ONE_ELEVATION(
+                f"The scan has one elevation at {' and '.join(map(str.title, ends))}, so the isotropic "
+                "values will lack what passes above and below it. "
+                f"To catch that, add tilts, as in {ends[-1]}_elevation = [-10, 0, 10]."
             )
         )
 

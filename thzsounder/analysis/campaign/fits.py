@@ -1,6 +1,5 @@
 """Models over the links of one or more recordings."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,29 +8,14 @@ import pandas as pd
 
 from thzsounder.analysis.campaign import digest
 from thzsounder.analysis.campaign.cautions import group_warnings
-from thzsounder.analysis.campaign.group_fits import GroupFits, fit_group
+from thzsounder.analysis.campaign.group_fits import GroupFits, fit_group, fit_losses
 from thzsounder.analysis.campaign.groups import Group, fittable_links, kinds_of, link_losses, split_groups
 from thzsounder.analysis.campaign.misalignment import on_a_cut
-from thzsounder.analysis.campaign.pathloss import PathLossFits, fit_models
+from thzsounder.analysis.campaign.pathloss import PathLossFits
+from thzsounder.analysis.campaign.settings import CampaignSettings
+from thzsounder.analysis.campaign.shared_errors import LinkErrors, link_errors
 from thzsounder.analysis.campaign.spectrum import Responses
-from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
-
-
-@dataclass(frozen=True)
-class CampaignSettings:
-    """How path loss is fitted."""
-
-    reference_distance_m: float = 1.0
-    """d0 of the close-in and CIF models."""
-    even_weights: bool = False
-    """Give each stretch of log-distance the same weight, however many links stand in it."""
-
-    def __post_init__(self) -> None:
-        if not 0 < self.reference_distance_m < math.inf:
-            raise InputError(
-                f"The reference distance must be above 0 m, not {self.reference_distance_m:g} m."
-            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,26 +43,29 @@ def fit_campaign(
     responses: Responses,
     settings: CampaignSettings | None = None,
     further: Mapping[str, pd.DataFrame] | None = None,
+    calibrations: Mapping[int, str] | None = None,
 ) -> CampaignFits:
     """Split the links into groups that may be pooled, and fit what each group's data allow.
 
-    `further` holds the other tables of the links' stages.
+    `further` holds the other tables of the links' stages, and `calibrations` a label for each link's own.
     """
-    settings = settings or CampaignSettings()
+    settings, further = settings or CampaignSettings(), further or {}
     groups = split_groups(links) if len(links) else []
+    errors = link_errors(links, further.get("uncertainty"), settings.distance_uncertainty_m, calibrations)
+    sub_bands = further.get("sub_bands", paths[:0])
     fits = tuple(
         fit_group(
             group,
             sweeps[sweeps.link_id.isin(group.links.link_id)],
             paths[paths.link_id.isin(group.links.link_id)],
             responses,
-            settings.reference_distance_m,
-            settings.even_weights,
-            {name: rows[rows.link_id.isin(group.links.link_id)] for name, rows in (further or {}).items()},
+            settings,
+            sub_bands[sub_bands.link_id.isin(group.links.link_id)],
+            errors,
         )
         for group in groups
     )
-    across = _across_bands(groups, settings)
+    across = _across_bands(groups, settings, errors)
     summary = {
         "reference_distance_m": settings.reference_distance_m,
         "even_weights": settings.even_weights,
@@ -98,7 +85,9 @@ def fit_campaign(
     )
 
 
-def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[str, dict[str, PathLossFits]]:
+def _across_bands(
+    groups: Sequence[Group], settings: CampaignSettings, errors: LinkErrors
+) -> dict[str, dict[str, PathLossFits]]:
     """ABG and CIF, the only models that may span bands, for groups that differ in nothing else."""
     alike: dict[tuple[str, str, bool, str], list[Group]] = {}
     for group in groups:
@@ -115,7 +104,7 @@ def _across_bands(groups: Sequence[Group], settings: CampaignSettings) -> dict[s
         for kind in kinds_of(links) if rest else ():
             locations = fittable_links(links, kind).groupby(["link", "distance_m"]).ngroup().to_numpy()
             losses = replace(link_losses(links, kind, settings.even_weights), locations=locations)
-            by_kind[kind] = fit_models(losses, settings.reference_distance_m, refused)
+            by_kind[kind] = fit_losses(losses, kind, settings, refused, errors)
         if any(each.models for each in by_kind.values()):
             words = [
                 f"{first.environment} {first.condition}".strip(),

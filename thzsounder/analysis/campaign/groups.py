@@ -67,6 +67,7 @@ def link_losses(links: pd.DataFrame, kind: str, even_weights: bool = False) -> L
         known.below_noise_floor.to_numpy(bool),
         friis_frequency_hz(known),
         even_weights,
+        link_ids=known.link_id.to_numpy(),
     )
 
 
@@ -104,7 +105,7 @@ def split_groups(links: pd.DataFrame) -> list[Group]:
         links.simulated,
         links.antenna_gains_removed,
         source,
-        _band_numbers(links),
+        band_numbers(links),
         pd.Series(describe_group_coordinates(links), links.index),
     ]
     parts = [part for _, part in links.groupby(keys, sort=False, dropna=False)]
@@ -113,7 +114,7 @@ def split_groups(links: pd.DataFrame) -> list[Group]:
     return [_group(part, name) for part, name in zip(parts, names, strict=True)]
 
 
-def _band_numbers(links: pd.DataFrame) -> pd.Series:
+def band_numbers(links: pd.DataFrame) -> pd.Series:
     """One number for bands whose centres and widths agree within 1 % of the width."""
     bands: list[tuple[float, float]] = []
     numbers = []

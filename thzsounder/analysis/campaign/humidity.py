@@ -1,9 +1,12 @@
 """Loss in excess of free space, against humidity."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.groups import friis_frequency_hz
+from thzsounder.analysis.stats.budget import SharedError, with_budget
 from thzsounder.analysis.stats.regression import Fit, NotFitted, Regression, regress
 from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import free_space_loss_db
@@ -11,6 +14,8 @@ from thzsounder.core.units import from_db, to_db
 
 _BAND_POINTS = 201
 """Over a band of 60 GHz they lie 0.3 GHz apart. A line at sea level is some GHz wide."""
+_LEAST_RANGE = 5.0
+"""Points of relative humidity. A judgement: readings that are closer may differ only by the hygrometer."""
 
 
 def humidity_points(links: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +41,7 @@ def _gas_loss_db(link: pd.Series) -> float:
     return float(-to_db(from_db(-per_km * link.distance_m / 1e3).mean()))
 
 
-def fit_humidity(points: pd.DataFrame) -> Fit:
+def fit_humidity(points: pd.DataFrame, errors: Sequence[SharedError] = ()) -> Fit:
     """The rise s in attenuation, in dB/km, for each percentage point of relative humidity h.
 
         excess loss = s·d·(h - mean h) + c(d),
@@ -45,13 +50,18 @@ def fit_humidity(points: pd.DataFrame) -> Fit:
     humidities, and otherwise a line in log10 d. A given h holds more vapour in warmer air, so s holds for the
     temperatures measured. The same fit to the losses of P.676 gives the predicted slope.
     """
-    if points.humidity_percent.nunique() < 2:
-        raise NotFitted("It needs links at 2 or more humidities.")
-    fit = _line(points, "excess_loss_db").named("slope_db_per_km_per_percent")
+    if not points.humidity_percent.max() - points.humidity_percent.min() >= _LEAST_RANGE:
+        raise NotFitted(f"It needs links at humidities that differ by {_LEAST_RANGE:g} points or more.")
+
+    def refit(shift_db: np.ndarray) -> Fit:
+        moved = points.assign(excess_loss_db=points.excess_loss_db + shift_db)
+        return _line(moved, "excess_loss_db").named("slope_db_per_km_per_percent")
+
+    fit = with_budget(refit(np.zeros(len(points))), refit, errors)
     if points.predicted_gas_loss_db.isna().any():
         return fit
     predicted = float(_line(points, "predicted_gas_loss_db").coefficients[0])
-    return Fit({**fit.values, "predicted_slope_db_per_km_per_percent": predicted}, fit.intervals)
+    return Fit({**fit.values, "predicted_slope_db_per_km_per_percent": predicted}, fit.intervals, fit.budget)
 
 
 def _line(points: pd.DataFrame, column: str) -> Regression:

@@ -14,8 +14,7 @@ from thzsounder.core.units import from_db, to_db, wrap_degrees
 
 AXES = tuple(name.removesuffix("_deg") for name in ANGLE_FIELDS)
 MAIN_LOBE_DB = 12.0
-"""The beamwidth is fitted to losses up to this, which a Gaussian beam has one beamwidth off its boresight.
-Further out, no horn is Gaussian."""
+"""The main lobe reaches to this loss, which a Gaussian beam has one beamwidth off its boresight."""
 _MAX_TILT_DEG = 90.0
 """Beyond this a horn faces away from the other end."""
 _SAME_PATH_BINS = 2.0
@@ -65,24 +64,36 @@ def tilt_cuts(sweeps: pd.DataFrame, bandwidth_hz: float) -> pd.DataFrame:
 
 
 def beamwidth_deg(tilt_deg: np.ndarray, loss_db: np.ndarray) -> float:
-    """The half-power width W of the Gaussian beam that fits the main lobe; NaN if under 3 tilts lie in it.
+    """The half-power width W of the main lobe; NaN if under 3 tilts lie in it. Both arrays are (tilts,).
 
     A Gaussian beam is a parabola in dB, loss = L0 + 3.01·(2·(θ - θ0)/W)², which is fitted by least squares.
-    Both arrays are (tilts,). With tilts on both sides the beam's direction θ0 is fitted too. With one side it
-    is taken to be 0°. It holds for one path, in the far field.
+    With tilts on both sides the beam's direction θ0 is fitted too. With one side it is taken to be 0°. A real
+    lobe is no parabola, so where the tilts pass the half-power point, that is interpolated between the two
+    around it, linearly in √(loss - L0). It holds for one path, in the far field.
     """
     outside = tilt_deg[loss_db - loss_db.min() > MAIN_LOBE_DB]
     peak_deg = tilt_deg[np.argmin(loss_db)]
     lobe = (tilt_deg > outside[outside < peak_deg].max(initial=-np.inf)) & (
         tilt_deg < outside[outside > peak_deg].min(initial=np.inf)
     )
-    tilt = tilt_deg[lobe]
+    tilt, loss = tilt_deg[lobe], loss_db[lobe]
     if len(tilt) < _LEAST_TILTS:
         return math.nan
     powers = (2, 1, 0) if tilt.min() < 0 < tilt.max() else (2, 0)
-    curvature = np.linalg.lstsq(tilt[:, None] ** np.array(powers), loss_db[lobe])[0][0]
-    falls = curvature * np.ptp(tilt) ** 2 > _LEAST_FALL_DB
-    return 2 * math.sqrt(HALF_POWER_DB / curvature) if falls else math.nan
+    curvature, *slope, _ = np.linalg.lstsq(tilt[:, None] ** np.array(powers), loss)[0]
+    if not curvature * np.ptp(tilt) ** 2 > _LEAST_FALL_DB:
+        return math.nan
+    center_deg = -sum(slope) / (2 * curvature)
+    off_deg, nearest = tilt - center_deg, np.argmin(abs(tilt - center_deg))
+    root = np.sqrt((loss - loss[nearest] + curvature * off_deg[nearest] ** 2).clip(0))
+    halves = []
+    for side in (off_deg > 0, off_deg < 0):
+        order = np.argsort(abs(off_deg[side]))
+        angles, roots = (np.append(0, each[side][order]) for each in (abs(off_deg), root))
+        if past := int(np.argmax(roots**2 >= HALF_POWER_DB)):
+            around = slice(past - 1, past + 1)
+            halves.append(np.interp(math.sqrt(HALF_POWER_DB), roots[around], angles[around]))
+    return 2 * float(np.mean(halves)) if halves else 2 * math.sqrt(HALF_POWER_DB / curvature)
 
 
 def beamwidths(cuts: pd.DataFrame) -> pd.DataFrame:

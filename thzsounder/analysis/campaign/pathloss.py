@@ -9,14 +9,15 @@ Sun et al., IEEE Trans. Veh. Technol. 65(5) (2016), for ABG and CIF.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from thzsounder.analysis.stats.budget import SharedError, with_budget
 from thzsounder.analysis.stats.regression import (
     MIN_DISTANCE_RATIO,
     MIN_LINKS,
@@ -31,6 +32,7 @@ from thzsounder.core.physics import free_space_loss_db
 MIN_FREQUENCY_RATIO = 1.1
 """Frequencies closer than this count as one band: they say too little about a frequency exponent."""
 MODELS = ("floating_intercept", "close_in", "two_slope", "abg", "cif")
+_TWO_SLOPES = ("exponent_near", "exponent_far", "intercept_db")
 _TWO_SLOPE_DISTANCES = 8
 """Twice the parameters of the two-slope model: two exponents, the intercept and the breakpoint."""
 _BREAKPOINTS = 41
@@ -53,6 +55,8 @@ class Losses:
     even_weights: bool = False
     locations: np.ndarray | None = None
     """Entries with the same label were measured at one location, so they share their shadowing."""
+    link_ids: np.ndarray | None = None
+    """Whose each entry is, if they come from `analyze`."""
 
     @property
     def uncensored(self) -> np.ndarray:
@@ -134,26 +138,50 @@ def meets_free_space(fits: PathLossFits) -> bool:
 
 
 def fit_models(
-    losses: Losses, reference_m: float = 1.0, refused: dict[str, str] | None = None
+    losses: Losses,
+    reference_m: float = 1.0,
+    refused: dict[str, str] | None = None,
+    errors: Sequence[SharedError] = (),
 ) -> PathLossFits:
-    """Fit each model that the data allow. `refused` names models to leave out, with the reason."""
-    fitters: dict[str, Callable[[], Fit]] = {
-        "floating_intercept": lambda: floating_intercept(losses),
-        "close_in": lambda: close_in(losses, reference_m),
-        "two_slope": lambda: two_slope(losses),
-        "abg": lambda: abg(losses),
-        "cif": lambda: cif(losses, reference_m),
+    """Fit each model that the data allow.
+
+    `refused` names models to leave out, with the reason. `errors` are those that the losses share.
+    """
+    fitters: dict[str, Callable[[Losses], Fit]] = {
+        "floating_intercept": floating_intercept,
+        "close_in": lambda each: close_in(each, reference_m),
+        "two_slope": two_slope,
+        "abg": abg,
+        "cif": lambda each: cif(each, reference_m),
     }
     fits: dict[str, Any] = {}
     reasons = dict(refused or {})
     for name, fitter in fitters.items():
         try:
-            fits[name] = None if name in reasons else fitter()
+            fits[name] = None if name in reasons else with_shared_errors(fitter, losses, errors)
         except NotFitted as reason:
             reasons[name] = str(reason)
     distance = losses.distance_m
     span = (float(distance.min()), float(distance.max())) if len(distance) else None
     return PathLossFits(len(distance), int(np.sum(~losses.uncensored)), span, **fits, not_fitted=reasons)
+
+
+def with_shared_errors(fitter: Callable[[Losses], Fit], losses: Losses, errors: Sequence[SharedError]) -> Fit:
+    """A model whose intervals allow for these errors of the losses.
+
+    A breakpoint stays where it is for that, since a small shift can make it jump to another local optimum.
+    """
+    fit = fitter(losses)
+
+    def refit(shift_db: np.ndarray) -> Fit:
+        # Only the values count here, so there is no need to leave out one location at a time.
+        moved = replace(losses, loss_db=losses.loss_db + shift_db, locations=None)
+        if "breakpoint_m" in fit.values:
+            return _two_lines(moved, 10 * math.log10(fit["breakpoint_m"])).named(*_TWO_SLOPES)
+        return fitter(moved)
+
+    parameters = [name for name in fit.intervals if name != "breakpoint_m"]
+    return with_budget(fit, refit, errors, parameters) if errors else fit
 
 
 def log_distance_weights(distance_m: np.ndarray) -> np.ndarray:
@@ -249,7 +277,7 @@ def two_slope(losses: Losses) -> Fit:
     lines: dict[float, Regression] = {}
 
     def misfit(break_db: float) -> float:
-        lines[break_db] = losses.regress(np.minimum(level, break_db), np.maximum(level - break_db, 0), 1.0)
+        lines[break_db] = _two_lines(losses, break_db)
         return -lines[break_db].log_likelihood
 
     # Three distances on each side, so that neither slope rests on one link.
@@ -260,7 +288,7 @@ def two_slope(losses: Losses) -> Fit:
         optimize.minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-4})
     break_db = max(lines, key=lambda each: lines[each].log_likelihood)
     best = lines[break_db]
-    fit = best.named("exponent_near", "exponent_far", "intercept_db")
+    fit = best.named(*_TWO_SLOPES)
     ends, plausible = _profile(lines, best)
     gain = 2 * (best.log_likelihood - floating_line(losses).log_likelihood) - 2 * math.log(len(level))
     values = {**fit.values, "breakpoint_m": float(10 ** (break_db / 10)), "bic_gain": float(gain)}
@@ -270,6 +298,11 @@ def two_slope(losses: Losses) -> Fit:
     last = level.max() if max(plausible) >= breaks_db[-1] else max(plausible) + step / 2
     intervals = {**fit.intervals, **dict(zip(fit.values, ends, strict=False))}
     return Fit(values, intervals | {"breakpoint_m": (float(10 ** (first / 10)), float(10 ** (last / 10)))})
+
+
+def _two_lines(losses: Losses, break_db: float) -> Regression:
+    level = losses.distance_db
+    return losses.regress(np.minimum(level, break_db), np.maximum(level - break_db, 0), 1.0)
 
 
 def _profile(

@@ -1,12 +1,19 @@
 """Path loss across a wide band: the exponent at each frequency, and sub-bands for the ABG and CIF forms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from thzsounder.analysis.campaign.pathloss import MIN_LINKS, Losses, floating_line, log_distance_weights
+from thzsounder.analysis.campaign.pathloss import (
+    MIN_LINKS,
+    Losses,
+    floating_intercept,
+    log_distance_weights,
+    with_shared_errors,
+)
+from thzsounder.analysis.stats.budget import SharedError, lengthened
 from thzsounder.analysis.stats.regression import Fit, NotFitted, student_t
 from thzsounder.core.units import from_db, to_db
 
@@ -26,6 +33,7 @@ class Spectra:
     distance_m: np.ndarray
     loss_db: np.ndarray
     left_out: int
+    link_ids: np.ndarray
 
 
 def gather_spectra(links: pd.DataFrame, responses: Responses) -> Spectra:
@@ -46,22 +54,27 @@ def gather_spectra(links: pd.DataFrame, responses: Responses) -> Spectra:
     if not usable.any():
         raise NotFitted("No frequency has a finite response on every link.")
     left_out = int(links.distance_m.notna().sum()) - len(clear)
-    return Spectra(frequency_hz[usable], clear.distance_m.to_numpy(float), loss_db[:, usable], left_out)
+    distance_m = clear.distance_m.to_numpy(float)
+    return Spectra(frequency_hz[usable], distance_m, loss_db[:, usable], left_out, clear.link_id.to_numpy())
 
 
-def exponent_per_frequency(spectra: Spectra, even_weights: bool = False) -> tuple[Fit, pd.DataFrame]:
+def exponent_per_frequency(
+    spectra: Spectra, even_weights: bool = False, errors: Sequence[SharedError] = ()
+) -> tuple[Fit, pd.DataFrame]:
     """A floating-intercept fit at each frequency, and the mean and variance of its exponent over the band.
 
     PL(f) = intercept(f) + 10·exponent(f)·log10(d / 1 m), as in Ekti et al. (2017). All frequencies share one
     design matrix, so one pseudo-inverse solves them, with the intervals of `regress`. Single points fade, so
-    with multipath the variance is that of the fading and not of the medium.
+    with multipath the variance is that of the fading and not of the medium. The `errors` that the links share
+    move the exponent alike at every frequency.
 
     Returns:
         The fit over the band, and a table with a row for each frequency.
     """
     # The fit is linear, so the mean of the exponents is the exponent of the mean loss.
     losses = Losses(spectra.distance_m, spectra.loss_db.mean(axis=1), even_weights=even_weights)
-    mean = floating_line(losses)
+    mean = with_shared_errors(floating_intercept, losses, errors)
+    budget = mean.budget.get("exponent", ())
     count = len(spectra.distance_m)
     weights = log_distance_weights(spectra.distance_m) if even_weights else np.ones(count)
     design = np.column_stack([losses.distance_db, np.ones(count)])
@@ -70,19 +83,21 @@ def exponent_per_frequency(spectra: Spectra, even_weights: bool = False) -> tupl
     squares = (spectra.loss_db - design @ coefficients) ** 2
     spread = solver @ solver.T
     variance = squares.sum(axis=0) / (count - 4 + np.sum(spread * (design.T @ design)))
-    half = student_t(mean.dof) * np.sqrt(variance * spread[0, 0])
+    half = student_t(count - 2) * np.sqrt(variance * spread[0, 0])
+    low, high = lengthened(exponent, (exponent - half, exponent + half), budget)
     table = pd.DataFrame(
         {
             "frequency_hz": spectra.frequency_hz,
             "exponent": exponent,
-            "ci95_low": exponent - half,
-            "ci95_high": exponent + half,
+            "ci95_low": low,
+            "ci95_high": high,
             "intercept_db": intercept_db,
             "sigma_db": np.sqrt(np.average(squares, axis=0, weights=weights)),
         }
     )
     values = {"mean": exponent.mean(), "variance": exponent.var(), "points": len(table), "links": count}
-    return Fit(values, {"mean": mean.interval(0)}), table
+    values["left_out"] = spectra.left_out
+    return Fit(values, {"mean": mean.intervals["exponent"]}, {"mean": budget}), table
 
 
 def sub_band_losses(spectra: Spectra, even_weights: bool = False) -> Losses:
@@ -98,6 +113,7 @@ def sub_band_losses(spectra: Spectra, even_weights: bool = False) -> Losses:
         frequency_hz=np.repeat([spectra.frequency_hz[part].mean() for part in parts], count),
         even_weights=even_weights,
         locations=np.tile(np.arange(count), len(parts)),
+        link_ids=np.tile(spectra.link_ids, len(parts)),
     )
 
 
@@ -110,4 +126,5 @@ def isotropic_losses(sub_bands: pd.DataFrame, even_weights: bool = False) -> Los
         frequency_hz=known.frequency_hz.to_numpy(float),
         even_weights=even_weights,
         locations=pd.factorize(known.link_id)[0],
+        link_ids=known.link_id.to_numpy(),
     )

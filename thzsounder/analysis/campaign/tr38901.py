@@ -5,15 +5,23 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.campaign.groups import Group, split_groups
-from thzsounder.analysis.campaign.pathloss import floating_intercept
-from thzsounder.analysis.campaign.spreads import LEAST_SPREAD_DEG
+from thzsounder.analysis.campaign.pathloss import floating_intercept, with_shared_errors
+from thzsounder.analysis.campaign.settings import CampaignSettings
+from thzsounder.analysis.campaign.shared_errors import LinkErrors, link_errors
+from thzsounder.analysis.campaign.spreads import AZIMUTH, DELAY, ELEVATION, LinkQuantities, gather_samples
 from thzsounder.analysis.campaign.xpr import fit_xpr, has_xpr
+from thzsounder.analysis.scanned import is_unplaced, scanned_elevations
+from thzsounder.analysis.stats.budget import with_budget
+from thzsounder.analysis.stats.ensembles import fit_normal
 from thzsounder.analysis.stats.regression import MIN_LINKS, Fit, NotFitted, sigma_interval, student_t
+from thzsounder.core.coordinates import ENDS
+from thzsounder.core.digits import with_interval
 from thzsounder.core.estimate import Z95, Estimate
 from thzsounder.core.metrics import angular_spread, rms_delay_spread
 from thzsounder.core.units import from_db, to_db
@@ -24,6 +32,7 @@ _SPREADS = {
     "ZSD": "tx_elevation_deg",
     "ZSA": "rx_elevation_deg",
 }
+_QUANTITIES = dict(zip(("DS", *_SPREADS), (DELAY, *AZIMUTH, *ELEVATION), strict=True))
 _LARGE_SCALE = ("DS", *_SPREADS, "SF", "K")
 _CLUSTER_RANGE_DB = 25.0
 """The standard drops clusters that lie further under the strongest (section 7.5, step 6)."""
@@ -37,32 +46,63 @@ _Parameter = tuple[Estimate, int]
 """An estimate, and the number of links behind it."""
 
 
-def tr38901_table(links: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
-    """A row for each group and parameter, with its 95 % interval and the number of links behind it."""
-    rows = []
-    for group in split_groups(links):
+def tr38901_table(
+    links: pd.DataFrame,
+    paths: pd.DataFrame,
+    budgets: pd.DataFrame | None = None,
+    settings: CampaignSettings | None = None,
+) -> pd.DataFrame:
+    """A row for each group and parameter, with its 95 % interval and the number of links behind it.
+
+    `budgets` is the links' table `uncertainty`.
+    """
+    settings, rows = settings or CampaignSettings(), []
+    errors = link_errors(links, budgets, settings.distance_uncertainty_m)
+    # The gain of a path that the tilts cannot place is only a lower bound.
+    paths = paths[paths.path_gain_db.notna() & ~is_unplaced(paths, links)]
+    paths = paths.assign(power=from_db(paths.path_gain_db.astype(float)))
+    for group in split_groups(_with_elevation_spreads(links, paths)):
         codes = dict.fromkeys(filter(None, ";".join(group.links.warning_codes.fillna("")).split(";")))
-        about = {"center_frequency_hz": group.center_frequency_hz, "simulated": group.simulated}
-        own = paths[paths.link_id.isin(group.links.link_id) & paths.path_gain_db.notna()]
-        for name, unit, (estimate, count) in _parameters(
-            group, own.assign(power=from_db(own.path_gain_db.astype(float)))
-        ):
+        about: dict[str, object] = {
+            "center_frequency_hz": group.center_frequency_hz,
+            "simulated": group.simulated,
+        }
+        about |= {"warning_codes": ";".join(codes), "scanned": scanned_elevations(group.links)}
+        samples = gather_samples(group, {}, settings.window)
+        own = paths[paths.link_id.isin(group.links.link_id)]
+        for name, unit, (estimate, count) in _parameters(group, samples, own, errors):
             row = {"group": group.name, "parameter": name, "unit": unit, **asdict(estimate), "links": count}
-            rows.append(row | about | {"warning_codes": ";".join(codes)})
+            reason = samples.unresolved.get(_QUANTITIES.get(name.partition("_lg")[2], ""), "")
+            rows.append(row | about | {"notes": reason})
     return pd.DataFrame(rows)
 
 
-def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _Parameter]]:
+def _with_elevation_spreads(links: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
+    """The results of an earlier release have none, and get those of their paths."""
+    for end in ENDS:
+        name = f"elevation_spread_{end}_isotropic_deg"
+        if name not in links or links[name].isna().all():
+            found = {n: _angular_spread(rows, f"{end}_elevation_deg") for n, rows in paths.groupby("link_id")}
+            links = links.assign(**{name: links.link_id.map(found).astype(float)})
+    return links
+
+
+def _parameters(
+    group: Group, samples: LinkQuantities, paths: pd.DataFrame, errors: LinkErrors
+) -> Iterator[tuple[str, str, _Parameter]]:
     line = xpr = None
     with suppress(NotFitted):
-        line = floating_intercept(group.losses("isotropic"))
+        losses = group.losses("isotropic")
+        assert losses.link_ids is not None
+        line = with_shared_errors(floating_intercept, losses, errors.of_losses(losses.link_ids, "isotropic"))
     with suppress(NotFitted):
         xpr = fit_xpr(paths) if has_xpr(paths) else None
-    values = _large_scale(group, paths, line)
-    for name in ("DS", *_SPREADS):
+    values = _large_scale(group, samples, line)
+    for name in _QUANTITIES:
         unit = "lg s" if name == "DS" else "lg deg"
-        yield f"mu_lg{name}", unit, _mean(values[name])
-        yield f"sigma_lg{name}", unit, _sigma(values[name])
+        mean, sigma = _lognormal(name, values[name].dropna(), errors)
+        yield f"mu_lg{name}", unit, mean
+        yield f"sigma_lg{name}", unit, sigma
     yield "sigma_SF", "dB", _of_fit(line, "sigma_db", values.SF.count())
     yield "mu_K", "dB", _mean(values.K)
     yield "sigma_K", "dB", _sigma(values.K)
@@ -86,30 +126,40 @@ def _parameters(group: Group, paths: pd.DataFrame) -> Iterator[tuple[str, str, _
         )  # it takes positions, and links have only distances
 
 
-def _large_scale(group: Group, paths: pd.DataFrame, line: Fit | None) -> pd.DataFrame:
+def _large_scale(group: Group, samples: LinkQuantities, line: Fit | None) -> pd.DataFrame:
     """The large-scale parameters, with a row for each link.
 
     DS is log10 of the isotropic delay spread in s. ASD, ASA, ZSD and ZSA are log10 of the spreads in degrees,
     of azimuth and zenith at departure and arrival. SF is the gain in dB above the path-loss line, so it is
-    positive for more power. K is in dB, and only for a line of sight.
+    positive for more power. K is in dB, and only for a line of sight. A spread that the sounder does not
+    resolve is NaN.
     """
     links = group.links.set_index("link_id")
     table = pd.DataFrame(math.nan, links.index, _LARGE_SCALE)
-    table["DS"] = to_db(links.delay_spread_isotropic_ns.astype(float) * 1e-9) / 10
-    table["ASD"], table["ASA"] = (
-        links[f"angular_spread_{end}_isotropic_deg"].astype(float) for end in ("tx", "rx")
-    )
-    for link_id, rows in paths.groupby("link_id"):
-        table.loc[link_id, ["ZSD", "ZSA"]] = [
-            _angular_spread(rows, _SPREADS[name]) for name in ("ZSD", "ZSA")
-        ]
-    table[list(_SPREADS)] = np.log10(table[list(_SPREADS)].clip(lower=LEAST_SPREAD_DEG))
+    for name, quantity in _QUANTITIES.items():
+        if quantity not in samples.unresolved:
+            link_ids, values = samples.values("link_id", quantity)
+            table.loc[link_ids.astype(int), name] = values / _per_decade(name)
     if line:
         loss_db = line["intercept_db"] + line["exponent"] * 10 * np.log10(links.distance_m.astype(float))
         table["SF"] = links.path_gain_isotropic_db.astype(float) + loss_db
     if group.condition.casefold() != "nlos":
         table["K"] = links.k_factor_db.astype(float)
     return table.where(np.isfinite(table))
+
+
+def _per_decade(name: str) -> int:
+    """The fits over links have the delay spread in dBs."""
+    return 10 if name == "DS" else 1
+
+
+def _lognormal(name: str, values: pd.Series, errors: LinkErrors) -> tuple[_Parameter, _Parameter]:
+    """The mean and σ of a spread's logarithm, with the intervals of the fits over links."""
+    if len(values) < MIN_LINKS:
+        return _mean(values), _sigma(values)
+    levels, shared = values.to_numpy(), errors.of_spread(values.index.to_numpy(), _QUANTITIES[name]) or ()
+    fit = with_budget(fit_normal(levels), lambda by: fit_normal(levels + by / _per_decade(name)), shared)
+    return _of_fit(fit, "mean", len(levels)), _of_fit(fit, "sigma", len(levels))
 
 
 def _angular_spread(paths: pd.DataFrame, column: str) -> float:
@@ -172,12 +222,20 @@ def _correlation(pair: pd.DataFrame) -> _Parameter:
 
 
 def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
-    """The table as the standard prints it: a column for each group."""
+    """The table as the standard prints it: a column for each group, to the digits of each interval."""
     table = table.assign(parameter=table.parameter.str.replace("mu_", "μ ").str.replace("sigma_", "σ "))
     names = table.parameter.replace({"r_tau": "r_τ"}).str.replace("_", " ")
     names = names + np.where(table.unit == "", "", " (" + table.unit + ")")
-    columns = {name: rows.value.round(2).to_numpy() for name, rows in table.groupby("group", sort=False)}
+    table = table.assign(text=[*map(_digits, table.value, table.low, table.high)])
+    columns = {name: rows.text.to_numpy() for name, rows in table.groupby("group", sort=False)}
     wide = pd.DataFrame(columns)
     wide.insert(0, "Parameter", names.unique(), allow_duplicates=True)
     wide.loc[len(wide)] = ["Links", *table.groupby("group", sort=False).links.max()]
     return wide
+
+
+def _digits(value: float, low: float, high: float) -> Decimal | None:
+    """A `Decimal` keeps its trailing zeros."""
+    if math.isnan(value):
+        return None
+    return Decimal(f"{value:z.2f}" if math.isnan(low) else with_interval(value, low, high)[0])

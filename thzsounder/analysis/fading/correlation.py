@@ -114,8 +114,13 @@ class SerialCorrelation:
         return self.size / self.correlation_time(np.tri(CELLS)[:, _CDF_CELLS])[0]
 
     @property
+    def too_few(self) -> bool:
+        """Whether the samples are worth so little that nearly any model would pass a test."""
+        return bool(self.effective < _FEW)
+
+    @property
     def notes(self) -> tuple[Finding, ...]:
-        if self.effective >= _FEW:
+        if not self.too_few:
             return self.remarks
         text = f"The samples are worth only {self.effective:.0f} independent ones: too few to test a model."
         return (FEW_EFFECTIVE(text),)

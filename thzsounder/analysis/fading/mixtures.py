@@ -153,10 +153,15 @@ def _of_best_size(problem: _Problem, criterion: str) -> FadingFit:
     return replace(problem.result(end.state, "em", end.converged), candidates=tuple(rows))
 
 
+def _is_near(fit: FadingFit) -> bool:
+    """Whether the curve is within the KS threshold. Too few samples pass no test, but need no other curve."""
+    return fit.metrics["ks_distance"] <= fit.metrics["ks_threshold"]
+
+
 def _by_dirichlet_process(problem: _Problem) -> FadingFit:
     """The components that the effective samples bear; or, if those fail the KS test, that all of them do."""
     fit = _posterior(problem, problem.kernel)
-    if fit.metrics["ks_passed"] or problem.kernel.count == len(problem.ordered):
+    if _is_near(fit) or problem.kernel.count == len(problem.ordered):
         return fit
     return _posterior(problem, GammaKernel(problem.ordered))
 
@@ -170,13 +175,14 @@ def _posterior(problem: _Problem, kernel: Kernel) -> FadingFit:
 def _with_fallback(problem: _Problem) -> FadingFit:
     """EM with four Gammas, and the Dirichlet process where that fails the KS test, as in Karakoca et al."""
     by_em = _of_size(problem, GAMMA_COMPONENTS)
-    if by_em.metrics["ks_passed"]:
+    if _is_near(by_em):
         return by_em
     fit = _posterior(problem, GammaKernel(problem.ordered))
-    if not fit.metrics["ks_passed"] and fit.metrics["ks_distance"] >= by_em.metrics["ks_distance"]:
+    if not _is_near(fit) and fit.metrics["ks_distance"] >= by_em.metrics["ks_distance"]:
         return replace(by_em, notes=("The Dirichlet process fits no better.", *by_em.notes))
+    missed = "lay far from the samples" if problem.correlation.too_few else "failed the KS test"
     note = (
-        f"EM with {GAMMA_COMPONENTS} components failed the KS test "
+        f"EM with {GAMMA_COMPONENTS} components {missed} "
         f"(distance {by_em.metrics['ks_distance']:.3g}), so the Dirichlet process was used."
     )
     return replace(fit, notes=(note, *fit.notes))

@@ -38,7 +38,7 @@ class FadingFit:
     converged: bool
     """False if the search ended at a limit. The curve can then be used, but its parameters mean little."""
     metrics: Mapping[str, Any] = field(repr=False)
-    """How well it fits, such as `bic`, `kl`, `ks_distance` and `ks_passed`. The page on fading defines
+    """How well it fits, such as `bic`, `kl`, `ks_distance` and `ks_verdict`. The page on fading defines
     each."""
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
     """95 % intervals of a single family's parameters. Empty if the fit did not converge."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.fading.families import FAMILIES, fit_families
-from thzsounder.analysis.fading.metrics import Histogram
+from thzsounder.analysis.fading.metrics import TOO_FEW, Histogram
 from thzsounder.analysis.fading.mixtures import fit_components
 from thzsounder.analysis.fading.result import FadingFit, json_ready
 from thzsounder.analysis.fading.samples import draw_fading
@@ -105,7 +105,13 @@ def fit_link(
         components.append(_components(amplitude.gaussian, amplitude.source, sweep))
     tables["mixture_components"] = pd.DataFrame([row for rows in components for row in rows])
     snr = (EmpiricalDistribution.of(best.snr), best.fit) if best and best.fit else None
-    return LinkFading({name: t for name, t in tables.items() if len(t)}, notes, settings, amplitude, snr)
+    filled = {name: _verdict_last(table) for name, table in tables.items() if len(table)}
+    return LinkFading(filled, notes, settings, amplitude, snr)
+
+
+def _verdict_last(table: pd.DataFrame) -> pd.DataFrame:
+    """Programs count on the places of the released columns."""
+    return table[sorted(table, key=lambda name: name == "ks_verdict")]
 
 
 def _link_capacity(capacities: pd.DataFrame, ranked: pd.DataFrame) -> pd.DataFrame:
@@ -198,6 +204,7 @@ def _family_summary(fits: pd.DataFrame) -> dict[str, Any]:
             "links": len(rows),
             "best_on_links": (rows["rank"] == 1).sum(),
             "ks_passed": rows["ks_passed"].sum(),
+            "too_few_to_tell": (rows["ks_verdict"] == TOO_FEW).sum(),
             "median_kl": rows["kl"].median(),
         }
         for name in FAMILIES
@@ -213,4 +220,5 @@ def _mixture_summary(mixtures: pd.DataFrame) -> dict[str, Any]:
         "ks_level": fitted["ks_level"].max(),
         "ks_passed": len(passed),
         "ks_passed_by_em": (passed["method"] == "em").sum(),
+        "too_few_to_tell": (fitted["ks_verdict"] == TOO_FEW).sum(),
     }

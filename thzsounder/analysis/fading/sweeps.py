@@ -38,7 +38,7 @@ _VALUE_COLUMNS = (
     "outage_probability",
 )
 _MIXTURE_COLUMNS = ("components", "converged", *METRICS, "capacity_gbit_s", "outage_probability")
-_NO_FIT = {"method": ""} | dict.fromkeys(_MIXTURE_COLUMNS, np.nan)
+_NO_FIT = {"method": ""} | dict.fromkeys(_MIXTURE_COLUMNS, np.nan) | {"ks_verdict": ""}
 
 
 @dataclass(frozen=True, eq=False)

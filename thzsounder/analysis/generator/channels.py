@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from thzsounder.analysis.generator.model import ChannelModel, line_loss_db
-from thzsounder.analysis.generator.paths import TOLERANCE, realise
+from thzsounder.analysis.generator.paths import BINDING, TOLERANCE, realise
+from thzsounder.core.coordinates import ENDS
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
+from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import from_db, to_db
 
 _WIDEST_SPREAD = 0.99
@@ -15,6 +17,8 @@ _WIDEST_SPREAD = 0.99
 _SHARE_LIMITS = (0.02, 0.85)
 """Of the power outside the dominant direction. They are judgements that leave some power on both sides, since
 the max-dir line can cross the omni one. `realise` only starts from this share."""
+_ANGULAR = [1, 2, 4, 5]
+"""The places of the angular spreads in `Realization.reported`."""
 _ENTRIES = ("vh", "hv", "hh")  # Tx, then Rx
 
 
@@ -41,7 +45,7 @@ class Channels:
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
-        """`coefficients` at `frequency_hz`, `delay_s` and the azimuths, a row a link, padded with zeros.
+        """`coefficients` at `frequency_hz`, `delay_s` and the angles, a row a link, padded with zeros.
 
         With an XPR, `polarization` has each path's matrix over Rx and Tx (vertical first), times 1 for VV.
         """
@@ -51,8 +55,7 @@ class Channels:
         columns = {
             "coefficients": np.sqrt(from_db(paths.path_gain_db)) * np.exp(1j * phase),
             "delay_s": delay_s,
-            "tx_azimuth_deg": paths.tx_azimuth_deg.to_numpy(),
-            "rx_azimuth_deg": paths.rx_azimuth_deg.to_numpy(),
+            **{name: paths[name].to_numpy() for name in ANGLE_FIELDS if name in paths},
         }
         if "xpr_db" in paths:
             turns = paths[["phase_deg", *(f"phase_{entry}_deg" for entry in _ENTRIES)]].to_numpy()
@@ -72,8 +75,8 @@ class Channels:
 def draw_channels(model: ChannelModel, count: int, range_m: tuple[float, float], seed: int) -> Channels:
     """Links at distances spread evenly in log-distance. The first links do not depend on `count`.
 
-    Each link's shadowing and three spreads come from the normal scores z = C^½·w, with C the model's
-    correlation matrix and w four independent standard normals. TR 38.901 draws its large-scale parameters so
+    Each link's shadowing and spreads come from the normal scores z = C^½·w, with C the model's
+    correlation matrix and w independent standard normals. TR 38.901 draws its large-scale parameters so
     (section 7.5, step 4). Neighbouring links are independent.
     """
     values, vectors = np.linalg.eigh(model.correlation)
@@ -84,7 +87,7 @@ def draw_channels(model: ChannelModel, count: int, range_m: tuple[float, float],
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         distance_m = float(f"{np.exp(rng.uniform(*np.log(range_m))):.6g}")
-        link, columns = _draw_link(model, distance_m, correlation_root @ rng.normal(size=4), rng)
+        link, columns = _draw_link(model, distance_m, correlation_root @ rng.normal(size=len(values)), rng)
         links.append({"link": f"{model.name}-{number + 1}", "distance_m": distance_m, **link})
         paths.append(columns)
     condition = "LoS" if model.line_of_sight else "NLoS"
@@ -100,7 +103,7 @@ def draw_channels(model: ChannelModel, count: int, range_m: tuple[float, float],
 def _draw_link(
     model: ChannelModel, distance_m: float, scores: np.ndarray, rng: np.random.Generator
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
-    """One link's row and its paths' columns. `scores` is z for shadowing, delay spread, Tx and Rx spread.
+    """One link's row and its paths' columns. `scores` is z, in the order of the model's `correlation`.
 
     The gain is -(α + 10·β·log10 d) - σ·z, and the logarithm of each spread is μ + σ·z. The power outside the
     dominant direction starts as 1 - G_maxdir/G_omni, from the two path-loss lines. Fleury's spread s and
@@ -111,20 +114,22 @@ def _draw_link(
         model.tx.log_spread,
         model.rx.log_spread,
         model.maxdir_delay_spread_dbs,
+        *(each.log_spread if each else None for each in model.elevations),
     )
     # The max-dir delay spread takes the omni one's rank, which keeps it the smaller of the two.
     levels = [
         normal[0] + normal[1] * z if normal else np.nan
-        for normal, z in zip(distributions, scores[[1, 2, 3, 1]], strict=True)
+        for normal, z in zip(distributions, scores[[1, 2, 3, 1, -2, -1]], strict=True)
     ]
-    drawn = 10 ** (np.array(levels) / (10, 1, 1, 10))
+    drawn = 10 ** (np.array(levels) / (10, 1, 1, 10, 1, 1))
     if model.kind == "isotropic":
-        drawn[1:3] = np.sqrt(-np.expm1(-(np.radians(drawn[1:3]) ** 2)))  # Fleury's, from 3GPP's
+        drawn[_ANGULAR] = np.sqrt(-np.expm1(-(np.radians(drawn[_ANGULAR]) ** 2)))  # Fleury's, from 3GPP's
     mean_db = line_loss_db(model.omni, distance_m)
     share = float(np.clip(1 - from_db(mean_db - line_loss_db(model.maxdir, distance_m)), *_SHARE_LIMITS))
-    realization = realise(
-        model, np.minimum(drawn, (np.inf, _WIDEST_SPREAD, _WIDEST_SPREAD, np.inf)), share, rng
-    )
+    target = drawn.copy()
+    target[_ANGULAR] = np.minimum(drawn[_ANGULAR], _WIDEST_SPREAD)
+    realization = realise(model, target, share, rng)
+    tilted = {end: number for number, end in enumerate(ENDS) if model.elevations[number]}
     gain_db = -mean_db - model.shadowing_db * scores[0]
     phase_deg = rng.uniform(-180, 180, len(realization.power))
     if model.line_of_sight:
@@ -134,8 +139,8 @@ def _draw_link(
         f"delay_spread_{model.kind}_ns": realization.reported[0] * 1e9,
     }
     if model.kind == "isotropic":
-        for end, spread in zip(("tx", "rx"), realization.reported[1:3], strict=True):
-            link[f"angular_spread_{end}_isotropic_deg"] = np.degrees(np.sqrt(-np.log1p(-(spread**2))))
+        spreads_deg = np.degrees(np.sqrt(-np.log1p(-(realization.reported[_ANGULAR] ** 2))))
+        link |= {f"angular_spread_{end}_isotropic_deg": spreads_deg[n] for n, end in enumerate(ENDS)}
     else:
         link |= {
             "path_gain_maxdir_db": gain_db + float(to_db(realization.maxdir_gain)),
@@ -145,7 +150,8 @@ def _draw_link(
         }
     link |= {
         "path_count": len(realization.power),
-        "clipped": bool(np.any(np.abs(realization.reported / drawn - 1)[:3] > 2 * TOLERANCE)),
+        "clipped": bool(np.any(np.abs(realization.reported / drawn - 1)[BINDING] > 2 * TOLERANCE)),
+        **{f"elevation_spread_{end}_isotropic_deg": spreads_deg[2 + n] for end, n in tilted.items()},
     }
     return link, {
         "delay_ns": (distance_m / SPEED_OF_LIGHT_M_S + realization.excess_delay_s) * 1e9,
@@ -154,6 +160,7 @@ def _draw_link(
         "path_gain_db": gain_db + to_db(realization.power),
         "phase_deg": phase_deg,
         **_polarization(model, len(phase_deg), rng),
+        **{f"{end}_elevation_deg": realization.elevations_deg[:, n] for end, n in tilted.items()},
     }
 
 

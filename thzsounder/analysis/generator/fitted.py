@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder.analysis.campaign.spreads import CORRELATED
-from thzsounder.analysis.generator.model import ChannelModel, EndModel, Line, Normal
+from thzsounder.analysis.campaign.spreads import CORRELATED, ELEVATION
+from thzsounder.analysis.generator.model import ChannelModel, ElevationModel, EndModel, Line, Normal
+from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, warn
 
@@ -72,6 +73,8 @@ def _model(group: Mapping[str, Any], origin: str, kind: str) -> ChannelModel:
     nearest, furthest = map(_positive, omni["distance_range_m"])
     xpr = group.get("path_xpr") or group.get("xpr")
     bandwidth_hz = _positive(group["bandwidth_hz"])
+    elevations = (_elevation(group, 0), _elevation(group, 1)) if kind == "isotropic" else (None, None)
+    correlation = _correlation(group["correlations"], CORRELATED[kind])
     return ChannelModel(
         name="-".join(f"{group['environment']} {group['condition'].lower()}".split()) or "link",
         source=f"the {'simulated' if group['simulated'] else 'measured'} links '{name}' of {origin}",
@@ -88,9 +91,10 @@ def _model(group: Mapping[str, Any], origin: str, kind: str) -> ChannelModel:
         maxdir_delay_spread_dbs=_normal(laws.get("delay_spread_maxdir_dbs")) if kind == "omni" else None,
         tx=_end(group, "tx", kind),
         rx=_end(group, "rx", kind),
-        correlation=_correlation(group["correlations"], CORRELATED[kind]),
+        correlation=correlation if any(elevations) else correlation[:4, :4],
         kind=kind,
         xpr_db=(_number(xpr["mean_db"]), _number(xpr["sigma_db"])) if xpr else None,
+        elevations=elevations,
     )
 
 
@@ -108,6 +112,14 @@ def _end(group: Mapping[str, Any], end: str, kind: str) -> EndModel:
     return EndModel(
         spread, _positive(width), tuple(map(_number, group[f"{end}_azimuths_deg"])), kind == "isotropic"
     )
+
+
+def _elevation(group: Mapping[str, Any], end: int) -> ElevationModel | None:
+    """The summary of an earlier release has none."""
+    if not (spread := _normal(group["distributions"].get(ELEVATION[end]))):
+        return None
+    lowest, highest = (_number(group[f"{ENDS[end]}_{side}_elevation_deg"]) for side in ("lowest", "highest"))
+    return ElevationModel(spread, (lowest, lowest + _positive(highest - lowest)))
 
 
 def _correlation(pairs: list[dict[str, Any]], names: tuple[str, ...]) -> np.ndarray:

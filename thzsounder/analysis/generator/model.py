@@ -47,6 +47,14 @@ class EndModel:
         return horn.relative_power(np.asarray(angle_deg)[..., None] - np.array(self.azimuths_deg))
 
 
+@dataclass(frozen=True)
+class ElevationModel:
+    """log10 of the 3GPP elevation spread in degrees at one end, within the elevations that were scanned."""
+
+    log_spread: Normal
+    range_deg: tuple[float, float]
+
+
 @dataclass(frozen=True, eq=False)
 class ChannelModel:
     """Statistics as seen through Gaussian horns and a Hann window. Unless named max-dir, they are omni.
@@ -70,10 +78,13 @@ class ChannelModel:
     tx: EndModel
     rx: EndModel
     correlation: np.ndarray = field(default_factory=lambda: np.eye(4))
-    """Between the shadowing, the delay spread in dBs and the two log angular spreads."""
+    """Between the shadowing, the delay spread in dBs, the two log azimuth spreads and, if the model has
+    `elevations`, the two log elevation spreads."""
     kind: str = "omni"
     xpr_db: Normal | None = None
     """Of a path."""
+    elevations: tuple[ElevationModel | None, ElevationModel | None] = (None, None)
+    """At Tx and Rx. Only an isotropic model has them, at an end that tilted."""
 
     @property
     def window_spread_s(self) -> float:

@@ -15,13 +15,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from thzsounder.analysis.generator.model import ChannelModel, EndModel
+from thzsounder.analysis.generator.model import ChannelModel, ElevationModel, EndModel
 from thzsounder.core.units import from_db, wrap_degrees
 
 MAX_PATHS = 20
 """About as many as TR 38.901 has clusters: 15 and 19 in an office."""
 TOLERANCE = 0.01
 """The relative error at which a spread counts as realised."""
+BINDING = [0, 1, 2, 4, 5]
+"""The places in `Realization.reported` of the spreads that must be met: all but the max-dir delay spread."""
 _ATTEMPTS = 16
 """Fresh draws of the paths, before the nearest one is taken and its link is marked as clipped."""
 _SCALES = np.append(0, np.geomspace(1e-4, 20, 24))
@@ -40,6 +42,8 @@ _DETOUR_DIVISOR = 10
 """With no line of sight, the first path is late by at most the usable delay range over this."""
 _LESS_SCATTER, _MORE_SCATTER = 4, 1.6
 """The factors by which an attempt lowers or raises the odds of scattered against dominant power."""
+_BARE = EndModel(isotropic=True)
+"""An end that reports the spread of the paths themselves."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,11 @@ class Realization:
     tx_azimuth_deg: np.ndarray
     rx_azimuth_deg: np.ndarray
     reported: np.ndarray
-    """The omni delay spread in s, the Tx and Rx angular spreads and the max-dir delay spread, as reported."""
+    """The omni delay spread in s, the Tx and Rx azimuth spreads, the max-dir delay spread, and the Tx and Rx
+    elevation spreads, as reported. The angular ones are Fleury's."""
     maxdir_gain: float
+    elevations_deg: np.ndarray
+    """(paths, 2), at Tx and Rx. It is 0 at an end for which the model has none."""
 
 
 def realise(model: ChannelModel, target: np.ndarray, share: float, rng: np.random.Generator) -> Realization:
@@ -69,7 +76,7 @@ def realise(model: ChannelModel, target: np.ndarray, share: float, rng: np.rando
     odds, count, tried = share / (1 - share), MAX_PATHS, []
     for _ in range(_ATTEMPTS):
         realization = _attempt(model, target, odds / (1 + odds), count, rng)
-        error = np.nan_to_num(realization.reported / target - 1)[:3]
+        error = np.nan_to_num(realization.reported / target - 1)[BINDING]
         # No placing of paths gets an angular spread under that of the beam.
         error[1:] = np.minimum(error[1:], 0)
         tried.append((float(np.abs(error).max()), realization))
@@ -91,8 +98,8 @@ def _attempt(
     """One draw of `count` paths, with `share` of the power scattered outside the dominant direction.
 
     Path i has a delay in proportion to u_i, a unit exponential, and the power exp(-u_i) with lognormal
-    shadowing. The Tx azimuths are solved for first, then the Rx azimuths, then the delays, and last the
-    echoes' power.
+    shadowing. The Tx azimuths are solved for first, then the Rx azimuths, then the delays, the
+    echoes' power and last the elevations.
     """
     unit_delays = np.append(0, np.sort(rng.exponential(size=count - 1)))
     level = np.exp(-unit_delays) * from_db(rng.normal(0, _PATH_SHADOWING_DB, count))
@@ -125,16 +132,29 @@ def _attempt(
         reachable = excess(_MOST_ECHO) > 0
         echo_share = optimize.brentq(excess, 0, _MOST_ECHO, rtol=1e-2) if reachable else _MOST_ECHO
     power, delay_s = powers(echo_share), delays(echo_share)
+    elevations = [
+        _elevations(end, power, scattered, spread, rng)
+        for end, spread in zip(model.elevations, target[4:], strict=True)
+    ]
     reported = [
         _delay_spread(model, power * omni, delay_s),
         _fleury(model.tx, power * at_rx.sum(axis=1), tx_deg),
         _fleury(model.rx, power * at_tx.sum(axis=1), rx_deg),
         _delay_spread(model, power * maxdir, delay_s),
+        *(_fleury(_BARE, power, each) for each in elevations),
     ]
     kept = power > 0
     power = power / (power @ omni)
     spreads = np.where(np.isnan(target), np.nan, reported)
-    return Realization(power[kept], delay_s[kept], tx_deg[kept], rx_deg[kept], spreads, float(power @ maxdir))
+    return Realization(
+        power[kept],
+        delay_s[kept],
+        tx_deg[kept],
+        rx_deg[kept],
+        reported=spreads,
+        maxdir_gain=float(power @ maxdir),
+        elevations_deg=np.transpose(elevations)[kept],
+    )
 
 
 def _shares(power: np.ndarray) -> np.ndarray:
@@ -166,6 +186,29 @@ def _azimuths(
         return main_deg + room_deg * np.tanh(scale[..., None] * offsets)
 
     return wrap_degrees(place(_solve(lambda scale: _fleury(end, power, place(scale)), target)))
+
+
+def _elevations(
+    end: ElevationModel | None,
+    power: np.ndarray,
+    scattered: np.ndarray,
+    target: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """As the azimuths, but with Laplacian offsets, as TR 38.901 has in zenith (section 7.5, step 7).
+
+    They stay within the scanned elevations. The dominant path is level, if those allow it.
+    """
+    if end is None:
+        return np.zeros(len(power))
+    offsets, (low, high) = rng.laplace(size=len(power)) * scattered, end.range_deg
+    main_deg = float(np.clip(0, low, high))
+    room_deg = np.where(offsets > 0, high - main_deg, main_deg - low)
+
+    def place(scale: np.ndarray) -> np.ndarray:
+        return main_deg + room_deg * np.tanh(scale[..., None] * offsets)
+
+    return place(_solve(lambda scale: _fleury(_BARE, power, place(scale)), target))
 
 
 def _delays(

@@ -50,7 +50,7 @@ def fit_gamma(values: np.ndarray) -> Fit:
         ln κ - ψ(κ) = ln mean(x) - mean(ln x),    λ = mean(x)/κ.
 
     The right side is the gap of Jensen's inequality. Its distribution depends on κ alone, and is inverted for
-    κ's interval.
+    κ's interval. The mean's is Student's, on a logarithmic scale.
     """
     _need_links(values, MIN_LINKS)
     if values.min() <= 0:
@@ -68,10 +68,11 @@ def fit_gamma(values: np.ndarray) -> Fit:
     noise = _Z / math.sqrt(count * shape)
     down, up = (math.copysign(math.hypot(end, noise), end) for end in np.log([shape / high, shape / low]))
     scales: Interval = scale * math.exp(min(down, -noise)), scale * math.exp(up)
+    factor = math.exp(student_t(count - 1) * values.std(ddof=1) / mean / math.sqrt(count))
     distance = _ks_distance(special.gammainc(shape, values / scale))
     return Fit(
         {"shape": shape, "scale": scale, "mean": mean, "ks_distance": distance, "links": count},
-        {"shape": (low, high), "scale": scales},
+        {"shape": (low, high), "scale": scales, "mean": (mean / factor, mean * factor)},
     )
 
 

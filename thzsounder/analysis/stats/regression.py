@@ -10,6 +10,7 @@ from scipy import special
 
 from thzsounder.core.digits import with_interval
 from thzsounder.core.errors import InputError
+from thzsounder.core.estimate import Z95
 
 Interval = tuple[float, float]
 MIN_LINKS = 3
@@ -29,11 +30,33 @@ class NotFitted(InputError):
 
 
 @dataclass(frozen=True)
+class Contribution:
+    """One line of a parameter's uncertainty budget, in the parameter's own unit."""
+
+    part: str
+    uncertainty: float = 0.0
+    """The standard uncertainty. NaN if it had to be stated, and was not."""
+    bias: float = 0.0
+    """How far the truth may lie over (+) or under (−) the value, from an error that is not corrected."""
+
+    @property
+    def is_stated(self) -> bool:
+        return not math.isnan(self.uncertainty)
+
+    @property
+    def length(self) -> float:
+        """That of the 95 % interval which this part alone would give."""
+        return (2 * Z95 * self.uncertainty if self.is_stated else 0.0) + abs(self.bias)
+
+
+@dataclass(frozen=True)
 class Fit:
     """Fitted values by name, as in `fit["exponent"]`, and the 95 % intervals of those that have one."""
 
     values: Mapping[str, float]
     intervals: Mapping[str, Interval] = field(default_factory=dict)
+    budget: Mapping[str, tuple[Contribution, ...]] = field(default_factory=dict, repr=False)
+    """The parts of an interval that allows for shared errors, the largest first. See `budget.py`."""
 
     def __getitem__(self, name: str) -> float:
         return self.values[name]
@@ -47,6 +70,10 @@ class Fit:
             if name in self.intervals:
                 summary[f"{name}_ci95"] = [json_number(end) for end in self.intervals[name]]
         return summary
+
+    def digits(self, name: str) -> str:
+        """A value alone, to the digits that its interval supports."""
+        return with_interval(self[name], *self.intervals[name])[0]
 
     def text(self, name: str, digits: int | None = None) -> str:
         """A value and its interval, for a sentence. Without `digits`, the interval's width sets them."""

@@ -55,6 +55,8 @@ def _write_link(group: h5py.Group, link: Rays) -> None:
         "angles_known": np.isfinite(link.angles_deg).all(axis=0).astype(float),
         "polarization_known": float(link.polarization is not None),
         "warning_codes": np.bytes_((link.warning_codes or "none").encode()),
+        "elevation_spread_deg": link.elevation_spread_deg,
+        "scanned_elevations_deg": link.scanned_elevations_deg.ravel(),
     }
     data = group.create_group("Data", track_order=True)  # The library lists it in the order of creation.
     for key, value in about.items():

@@ -1,7 +1,7 @@
 """One link's paths, as every writer takes them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Rays:
     """Tx azimuth and elevation, then Rx's, each in its own end's frame. NaN where it is not known."""
     polarization: np.ndarray | None
     """Each path's matrix over Rx and Tx, vertical first, times 1 for VV."""
+    elevation_spread_deg: np.ndarray = field(default_factory=lambda: np.full(2, np.nan))
+    """At Tx and Rx, as measured, with the diffuse power. NaN if that end did not tilt."""
+    scanned_elevations_deg: np.ndarray = field(default_factory=lambda: np.full((2, 2), np.nan))
+    """For Tx and Rx, the lowest and the highest elevation that the scan covered."""
 
     @property
     def global_angles_rad(self) -> np.ndarray:

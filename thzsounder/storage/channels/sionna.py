@@ -28,7 +28,8 @@ def write(path: Path, links: Sequence[Rays]) -> None:
         "theta_r": np.pi / 2 - angles[..., 3],
         "path_count": np.array([len(link.delay_s) for link in links]),
     }
-    for name in ("name", "link_id", "distance_m", "frequency_hz", "simulated", "warning_codes"):
+    about = ("name", "link_id", "distance_m", "frequency_hz", "simulated", "warning_codes")
+    for name in (*about, "elevation_spread_deg", "scanned_elevations_deg"):
         arrays[name] = np.array([getattr(link, name) for link in links])
     if any(link.polarization is not None for link in links):
         unknown = np.full((most, 2, 2), complex(np.nan))
