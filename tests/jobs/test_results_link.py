@@ -179,7 +179,7 @@ def test_a_released_folder_opens_and_says_what_it_lacks():
         with pytest.raises(InputError, match=r"earlier release.*Analyse the recordings again"):
             getattr(link, name)
     assert "padp" in link.to_xarray() and "3 links" in results._repr_html_()
-    assert "n = 2.00" in results.figure("path-loss-omni").axes[0].get_legend().get_texts()[0].get_text()
+    assert "n = 2.00" in results.figure("path-loss-omni").legends[0].get_texts()[0].get_text()
     assert results.figure("polar", 1).axes[0].lines[0].get_ydata() == pytest.approx([-12, 0, -12], abs=0.1)
     with pytest.raises(InputError, match="earlier release"):
         results.figure("pdp")

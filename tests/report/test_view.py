@@ -40,6 +40,7 @@ def test_a_click_shows_a_sweep_and_the_spreads_follow_the_gate(stored, page, cli
         page.goto(viewer.url)
         page.get_by_text("Tx azimuth 0°, Rx azimuth 0°").wait_for()
         assert float(row("Delay spread")) == pytest.approx(12, abs=0.1)
+        assert "scanned part of the sphere: elevations −6° to 6°" in page.inner_text("#scanned")
         click_pose(page, 30, 10)
         page.get_by_text("Tx azimuth 10°, Rx azimuth 30°").wait_for()
         assert "Threshold" in page.inner_text("#pdp") and "Paths" in page.inner_text("#pdp")

@@ -167,7 +167,8 @@ class AnalyzedLink:
     def pdp_isotropic(self) -> np.ndarray:
         """The power delay profile between isotropic antennas, over `isotropic_delay_s`.
 
-        Its noise is subtracted and not cut off, so a bin can be a little below 0.
+        It is that of the scanned part of the sphere. Its noise is subtracted and not cut off,
+        so a bin can be a little below 0.
         """
         return self._isotropic[1].astype(float)
 

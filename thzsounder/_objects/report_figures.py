@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from thzsounder._objects.analyzed_link import EARLIER_RELEASE, AnalyzedLink
 from thzsounder._objects.link_archive import LinkArchive, analyzed_link
-from thzsounder.analysis.campaign.fits import CampaignSettings, fit_campaign, sweeps_to_fit
+from thzsounder.analysis.campaign.fits import fit_campaign, sweeps_to_fit
+from thzsounder.analysis.campaign.settings import CampaignSettings
 from thzsounder.analysis.fading.settings import FadingSettings
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.polarization_pairs import find_pairs
 from thzsounder.analysis.link_choice import LinkChoices, pick_links, with_labels
 from thzsounder.analysis.link_fading import fit_link_fading
-from thzsounder.analysis.results import CAPACITY_SWEEPS, Results, stack, without_metrics
+from thzsounder.analysis.results import CAPACITY_SWEEPS, Results, calibration_labels, stack, without_metrics
 from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
 from thzsounder.report.figure_files import mark_simulated
@@ -148,10 +149,10 @@ def _campaign_plot(
         if arrays.response:
             responses[link_id], envelopes[link_id] = arrays.response, PdpEnvelope.of(arrays.profiles)
         complete &= arrays.complete
-    stated = results.summary["settings"]
-    settings = CampaignSettings(stated["reference_distance_m"], stated["even_weights"])
+    settings = CampaignSettings.of(results.summary["settings"])
+    calibrations = calibration_labels(results.summary["recordings"])
     of_links = {table: rows for table, rows in results.tables.items() if table in TABLES}
-    fits = fit_campaign(links, stack(sweeps), results.paths, responses, settings, of_links)
+    fits = fit_campaign(links, stack(sweeps), results.paths, responses, settings, of_links, calibrations)
     tables = results.tables | ({CAPACITY_SWEEPS: stack(capacities)} if capacities else {})
     found = {
         plot.name: (plot, own.groups[0].group.simulated)

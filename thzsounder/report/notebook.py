@@ -14,6 +14,7 @@ from thzsounder.analysis.generator.channels import Channels
 from thzsounder.analysis.link_choice import link_table
 from thzsounder.analysis.multiuser.study import MultiuserStudy
 from thzsounder.analysis.results import Results, metric_names, recording_warnings
+from thzsounder.analysis.scanned import scanned_part
 from thzsounder.core.recording import Recording
 from thzsounder.report.pose_map import axis_label, shown, varying
 
@@ -52,7 +53,8 @@ def recording_html(recording: Recording) -> str:
 def results_html(results: Results) -> str:
     shown = [*_OF_LINKS[:-1], *metric_names(results.summary), _OF_LINKS[-1]]
     links = results.links[shown].replace("", None).dropna(axis=1, how="all").fillna(math.nan)
-    return _page(repr(results).strip("<>"), links, results.summary["findings"], results.summary["warnings"])
+    lines = filter(None, [*results.summary["findings"], scanned_part(results.links)])
+    return _page(repr(results).strip("<>"), links, lines, results.summary["warnings"])
 
 
 def channels_html(channels: Channels) -> str:
@@ -93,5 +95,6 @@ def fading_html(fit: FadingFit) -> str:
     metrics = ", ".join(
         f"{name} = {value:.4g}" for name, value in fit.metrics.items() if isinstance(value, float)
     )
+    metrics += f". KS test: {fit.metrics['ks_verdict']}."
     doubts = [*["The fit did not converge."] * (not fit.converged), *fit.notes]
     return _page(f"{fit.family} fit, by {fit.method}", table, [metrics], doubts)

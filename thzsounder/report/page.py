@@ -9,14 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 
+from thzsounder.analysis.campaign.digest import drift_advice
 from thzsounder.analysis.campaign.group_fits import GroupFits
-from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
-from thzsounder.analysis.results import Results, link_labels, without_metrics
-from thzsounder.core.findings import Finding
-from thzsounder.report import tables
+from thzsounder.analysis.results import Results, link_labels, power_in_paths, without_metrics
+from thzsounder.analysis.scanned import scanned_part
+from thzsounder.core.coverage import ONE_ELEVATION
+from thzsounder.core.findings import Finding, find_code
+from thzsounder.report import budgets, cells, paper_tables, tables
 from thzsounder.report.figure_files import Picture
+from thzsounder.report.methods import methods
 
 # These keep the page quick to open. The CSV files always have everything.
 _MOST_ROWS = 300  # of a table of fits
@@ -26,18 +30,10 @@ _OPEN_LINKS = 3  # up to this many sections start unfolded
 _ROWS_AT_ONCE = 50  # a row takes far more memory as a dictionary than in its table
 _PICTURE_BYTES = 6_000_000  # a third more in the page, which then stays under 10 MB
 
-OVERVIEW = {
-    name: TABLES["links"][name].title
-    for name in (
-        *("link", "distance_m", "environment", "condition", "path_gain_omni_db", "path_gain_maxdir_db"),
-        *("peak_delay_ns", "delay_spread_omni_ns", "angular_spread_tx", "angular_spread_rx", "snr_db"),
-        *("path_count", "path_gain_isotropic_db", "delay_spread_isotropic_ns"),
-    )
-}
-"""The columns of `links.tex`."""
 _TITLES = {
     "adaptive_trial": "What an adaptive scan would have found",
     "path_loss": "Path-loss models",
+    "fit_uncertainty": "Uncertainty budgets of the fits",
     "normal_fits": "Normal fits over links",
     "gamma_fits": "Gamma fits over links",
     "trends": "Trends with distance",
@@ -64,7 +60,8 @@ _BY_KIND = {
     **{f"Coherence bandwidth, {p} % (MHz)": f"coherence_bandwidth_{{}}_{p}_mhz" for p in COHERENCE_PERCENT},
 }
 _BY_END = {
-    "Isotropic spread": "angular_spread_{}_isotropic_deg",
+    "Isotropic azimuth spread": "angular_spread_{}_isotropic_deg",
+    "Isotropic elevation spread": "elevation_spread_{}_isotropic_deg",
     "3GPP spread through the horn": "angular_spread_{}_3gpp_deg",
     "Fleury's spread": "angular_spread_{}",
     "Max-dir azimuth": "maxdir_{}_azimuth_deg",
@@ -81,6 +78,24 @@ class LinkSection:
     notes: Sequence[str]
     warnings: Sequence[Finding]
 
+    @property
+    def own_warnings(self) -> list[Finding]:
+        """`one-elevation` is told once for the campaign."""
+        return [each for each in self.warnings if each.code != ONE_ELEVATION.name]
+
+
+@dataclass(frozen=True)
+class Topic:
+    """What stands under one heading of a campaign's section."""
+
+    title: str
+    rows: list[cells.Row]
+    pictures: list[Picture]
+    budgets: list[cells.Table]
+    advice: list[str]
+    laid_out: list[cells.Table]
+    """Tables as the papers print them."""
+
 
 @dataclass(frozen=True)
 class CampaignSection:
@@ -96,16 +111,30 @@ class CampaignSection:
         words = ", ".join([*places[:3], *["others"] * (len(places) > 3), first.band])
         return words[0].upper() + words[1:] + ", with the antennas' gains" * (not first.antenna_gains_removed)
 
-    def topics(self, results: Results) -> list[tuple[str, list[tables.Row], list[Picture]]]:
+    @property
+    def scanned(self) -> str:
+        return scanned_part(pd.concat([each.group.links for each in self.groups]))
+
+    def topics(self, results: Results) -> list[Topic]:
         """Each heading that has a table or a figure."""
         of = [
             next(t for t, words in _TOPICS.items() if any(w in p.stem for w in words)) for p in self.pictures
         ]
+        of_fits, tilts = budgets.fit_budgets(self.groups), [*paper_tables.distance_against_tilt(self.groups)]
+        advice = [f"{each.group.label}: {text}" for each in self.groups for text in drift_advice(each)]
         found = [
-            (topic, rows, [picture for picture, own in zip(self.pictures, of, strict=True) if own == topic])
-            for topic, rows in tables.topic_rows(self.groups, results.tables).items()
+            Topic(
+                title,
+                rows,
+                [picture for picture, own in zip(self.pictures, of, strict=True) if own == title],
+                of_fits.get(title, []),
+                advice if title == "Path loss" else [],
+                tilts if title == "Angle" else [],
+            )
+            for title, rows in tables.topic_rows(self.groups, results.tables).items()
         ]
-        return [each for each in found if each[1] or each[2]]
+        found.append(Topic("LoS beside NLoS", [], [], [], [], [*paper_tables.los_beside_nlos(self.groups)]))
+        return [each for each in found if each.rows or each.pictures or each.laid_out]
 
 
 def write_report(
@@ -119,7 +148,7 @@ def write_report(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"image": image}
+    environment.filters |= {"image": image, "by_code": _by_code}
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
     ours = without_metrics(results.links, results.summary)
     links, labels = ours.head(_MOST_LINKS), link_labels(ours)
@@ -130,6 +159,14 @@ def write_report(
     ]
     drawn = links.link_id.isin([number for number, each in sections.items() if each.pictures])
     detailed = links[drawn | ((~drawn).cumsum() <= _MOST_SECTIONS - drawn.sum())]
+    of_links = results.tables.get("uncertainty")
+
+    def budget(link: Mapping[str, Any]) -> cells.Table | None:
+        if of_links is None:
+            return None
+        own = of_links[of_links["link_id"] == link["link_id"]]
+        return budgets.link_budget(own, isotropic=pd.notna(link["path_gain_isotropic_db"]))
+
     stream = template.stream(
         summary=results.summary,
         all_simulated=results.links["simulated"].all(),
@@ -144,13 +181,16 @@ def write_report(
             (
                 name,
                 title,
-                tables.whole_table(results.tables[name].head(_MOST_ROWS)),
+                cells.whole_table(results.tables[name].head(_MOST_ROWS)),
                 len(results.tables[name]),
             )
             for name, title in _TITLES.items()
-            if name in results.tables
+            if len(results.tables.get(name, ()))
         ),
-        overview=tables.without_empty(rows),
+        overview=cells.without_empty(rows),
+        scanned=scanned_part(ours),
+        methods=methods(results),
+        find_code=find_code,
         metrics=_metric_rows(results, labels),
         anchors={labels[number]: number for number in detailed.link_id},
         links=(
@@ -163,43 +203,60 @@ def write_report(
         embedded=_embedded(path.parent / "figures", campaigns, sections),
         opened=len(links) <= _OPEN_LINKS,
         details=_details,
+        about=_about,
+        budget=budget,
+        has_budgets=of_links is not None,
         most_rows=_MOST_ROWS,
         settings={name: json.dumps(value) for name, value in results.summary["settings"].items()},
     )
     stream.dump(str(path), encoding="utf-8", errors="replace")
 
 
-def _overview(links: Any, labels: Mapping[int, str]) -> list[tables.Row]:
+def _by_code(warnings: Sequence[Finding]) -> dict[str, list[Finding]]:
+    found: dict[str, list[Finding]] = {}
+    for each in warnings:
+        found.setdefault(each.code, []).append(each)
+    return found
+
+
+def _about(link: Mapping[str, Any]) -> str:
+    """The sentences at the head of a link's section."""
+    row = pd.DataFrame([link])
+    paths = f"Paths: {link['path_count']:.0f}. {power_in_paths(row)}" if link["path_count"] >= 0 else ""
+    return " ".join(filter(None, [f"Sweeps: {link['sweeps']}.", paths, scanned_part(row)]))
+
+
+def _overview(links: Any, labels: Mapping[int, str]) -> list[cells.Row]:
     return [
-        {"Link": labels[each["link_id"]], "Sweeps": tables.number(each["sweeps"]), **tables.link_row(each)}
+        {"Link": labels[each["link_id"]], "Sweeps": cells.number(each["sweeps"]), **tables.link_row(each)}
         for each in links.to_dict("records")
     ]
 
 
-def _metric_rows(results: Results, labels: Mapping[int, str]) -> list[tables.Row]:
+def _metric_rows(results: Results, labels: Mapping[int, str]) -> list[cells.Row]:
     """The user's own columns, under their names and units."""
     titles = {
         each["name"]: (each["label"] or each["name"]) + f" ({each['unit']})" * bool(each["unit"])
         for each in results.summary["metrics"]
     }
     return [
-        {"Link": labels[row["link_id"]], **{title: tables.any_cell(row[n]) for n, title in titles.items()}}
+        {"Link": labels[row["link_id"]], **{title: cells.any_cell(row[n]) for n, title in titles.items()}}
         for row in (results.links.head(_MOST_ROWS).to_dict("records") if titles else ())
     ]
 
 
-def _details(link: Mapping[str, Any]) -> list[list[tables.Row]]:
+def _details(link: Mapping[str, Any]) -> list[list[cells.Row]]:
     """The tables of one link's section."""
     parts = (
         (_BY_KIND, {"isotropic": "Isotropic", "omni": "Omni", "maxdir": "Max-dir"}),
         (_BY_END, {"tx": "Tx", "rx": "Rx"}),
     )
 
-    def cell(name: str) -> tables.Number:
-        return tables.of_column(link, name) if name in link else tables.Number(tables.EMPTY)
+    def cell(name: str) -> cells.Number:
+        return cells.of_column(link, name) if name in link else cells.Number(cells.EMPTY)
 
     return [
-        tables.without_empty(
+        cells.without_empty(
             [
                 {"": title, **{head: cell(form.format(key)) for key, head in heads.items()}}
                 for title, form in rows.items()

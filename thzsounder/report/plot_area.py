@@ -1,17 +1,20 @@
 """A figure of the report, and where it is drawn: on a new figure one column wide, or on a user's axes."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from thzsounder.report.style import COLUMN_WIDTH_IN
 
 _HEIGHT_IN = 2.6  # 4:3 at the column's width
 _PANEL_GAP = 0.17  # of the height of a user's axes: room for a row of tick labels and an axis label
 _MOST_STEPS = 6  # between ticks, where matplotlib takes up to 9. Ticks are over half of a figure's time
+_CHARACTERS_ACROSS = 30  # of tick labels, under the narrowest panel: one with a legend beside it
 _INSET = "thzsounder panel"
 
 LegendPlace = Literal["lower center", "right center", "right lower"]
@@ -88,6 +91,16 @@ class PlotArea:
         """One colour bar beside all the panels."""
         beside = self._panels if self._given is None else self._given
         self.color_bar = self.figure.colorbar(mappable, ax=beside, label=label, **options).ax
+
+
+def frequency_axis(axes: Any, frequency_hz: np.ndarray) -> None:
+    """Ticks in plain GHz on the x axis. A narrow band takes longer labels, and so gets fewer."""
+    span_ghz = max(float(np.ptp(frequency_hz)), 1) / 1e9
+    decimals = max(math.ceil(-math.log10(span_ghz / _MOST_STEPS)), 0)
+    characters = len(f"{frequency_hz.max() / 1e9:.{decimals}f}") + 1
+    steps = int(np.clip(_CHARACTERS_ACROSS // characters, 2, _MOST_STEPS))
+    axes.xaxis.set_major_locator(MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=2))
+    axes.ticklabel_format(axis="x", useOffset=False)
 
 
 def _insets(host: Any, height_ratios: Sequence[float], polar: bool, sharex: bool) -> list[Any]:

@@ -9,11 +9,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.tables import LinkResult
 from thzsounder.analysis.link_choice import link_table
 from thzsounder.analysis.results import recording_warnings
+from thzsounder.analysis.scanned import scanned_part
 from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
@@ -39,6 +41,9 @@ _SPREADS = {
         "",
         f"angular_spread_{end}_isotropic_deg",
     )
+    for end in ("tx", "rx")
+} | {
+    f"{end.title()} elevation spread (°)": ("", "", f"elevation_spread_{end}_isotropic_deg")
     for end in ("tx", "rx")
 }
 
@@ -128,6 +133,7 @@ class ViewerApi:
                 [name, *(plain(result.row.get(column, math.nan), 9) for column in columns)]
                 for name, columns in {**rows, **_SPREADS}.items()
             ],
+            "scanned": scanned_part(pd.DataFrame([result.row])),
             "pair": _pair(result),
             "profiles": _profiles(result),
             "paths": {name: plain(values, 4) for name, values in paths.items()},

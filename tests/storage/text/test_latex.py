@@ -18,6 +18,6 @@ def test_text_stays_text_and_numbers_are_maths():
     assert r"\caption{$\sigma$ in \#1}" in lines
     assert r"\begin{tabular}{lrrrr}" in lines
     assert r"link & gain\_db & omega & sweeps & simulated \\" in lines
-    first = r"\textbackslash{}input\{x\} 5\% \& \$a\_b\$ & $-104.26$ & $1.5 \times 10^{-12}$ & $3$ & yes \\"
+    first = r"\textbackslash{}input\{x\} 5\% \& \$a\_b\$ & $-104.3$ & $1.5 \times 10^{-12}$ & $3$ & yes \\"
     assert first in lines
-    assert r"{[}1{]} \textasciicircum{}\textasciicircum{}5c & -- & $0.5$ & $171$ & no \\" in lines
+    assert r"{[}1{]} \textasciicircum{}\textasciicircum{}5c & -- & $0.500$ & $171$ & no \\" in lines

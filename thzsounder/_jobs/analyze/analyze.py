@@ -18,7 +18,8 @@ from thzsounder._jobs.analyze.link_work import LinkOutput, LinkTask, in_processe
 from thzsounder._jobs.analyze.result_folder import ResultFolder
 from thzsounder._objects.link_archive import LinkArchive, link_of
 from thzsounder._objects.results import Results
-from thzsounder.analysis.campaign.fits import CampaignFits, CampaignSettings, fit_campaign
+from thzsounder.analysis.campaign.fits import CampaignFits, fit_campaign
+from thzsounder.analysis.campaign.settings import CampaignSettings
 from thzsounder.analysis.fading.stage import FadingSettings, summarize
 from thzsounder.analysis.link.link_sweeps import LinkSweeps, split_links
 from thzsounder.analysis.link.metric import Metric
@@ -26,9 +27,11 @@ from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link_choice import LinkChoices
 from thzsounder.analysis.results import (
     SUMMARY_FORMAT_VERSION,
+    calibration_labels,
     gather_warnings,
     link_findings,
     link_labels,
+    one_elevation_warning,
 )
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import reworded, warn
@@ -52,6 +55,7 @@ def analyze(
     keep_overloaded: bool = False,
     calibration_uncertainty_db: float | None = None,
     gain_uncertainty_db: float | None = None,
+    distance_uncertainty_m: float | None = None,
     tx_pattern: sources.Pattern = None,
     rx_pattern: sources.Pattern = None,
     try_adaptive_db: float | None = None,
@@ -98,6 +102,9 @@ def analyze(
         calibration_uncertainty_db: The standard uncertainty of the calibration's level, as from the flanges'
             repeatability. It goes into every interval of a gain. Without it, the budget says "not stated".
         gain_uncertainty_db: The same for each antenna's stated gain. The two are taken to err alike.
+        distance_uncertainty_m: The standard uncertainty that all distances share, as from not knowing where
+            the horns' phase centres lie. It goes into the intervals of the path-loss fits. By default it
+            follows from how much longer the direct paths are than the stated distances.
         tx_pattern: A pattern file or an `Antenna`, in place of the recording's pattern of the Tx antenna. A
             gain that the recording states still sets the level.
         rx_pattern: The same for Rx.
@@ -144,7 +151,7 @@ def analyze(
         calibration_uncertainty_db,
         gain_uncertainty_db,
     )
-    over_links = CampaignSettings(reference_distance_m, even_weights)
+    over_links = CampaignSettings(reference_distance_m, even_weights, distance_uncertainty_m, window)
     of_fading = FadingSettings(
         tx_power_dbm=tx_power_dbm,
         noise_figure_db=noise_figure_db,
@@ -257,11 +264,13 @@ def _results(
     further, fading = collected.of_links.whole(), collected.fading.whole()
     links, sweeps, paths = (further.pop(name) for name in ("links", "sweeps", "paths"))
     own_columns = pd.DataFrame(collected.metrics, links.index[: len(collected.metrics)])
-    fits = fit_campaign(links, sweeps, paths, collected.responses, over_links, further)
+    calibrations = calibration_labels([each.description for each in named])
+    fits = fit_campaign(links, sweeps, paths, collected.responses, over_links, further, calibrations)
     warnings = [
         *(reworded(found, f"{each.name}: {found}") for each in named for found in each.warnings),
+        *one_elevation_warning(links),
         *gather_warnings(
-            (label, [*collected.sections[n].warnings]) for n, label in link_labels(links).items()
+            (label, collected.sections[n].own_warnings) for n, label in link_labels(links).items()
         ),
         *fits.warnings,
     ]
@@ -269,7 +278,7 @@ def _results(
         "format_version": SUMMARY_FORMAT_VERSION,
         "simulated": any(each.description["simulated"] for each in named),
         "partial": any(each.description["partial"] for each in named),
-        "findings": [*fits.findings, *link_findings(links)],
+        "findings": [*fits.findings, *link_findings(links, over_links.window)],
         "warnings": warnings,
         "warning_codes": [each.code for each in warnings],
         "campaign": fits.summary,

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
-import pandas as pd
-
 from thzsounder._jobs.analyze.collected_links import CollectedLinks
 from thzsounder._jobs.analyze.link_work import LinkOutput
 from thzsounder._objects.results import Results
@@ -16,15 +14,14 @@ from thzsounder.analysis.campaign.fits import CampaignFits
 from thzsounder.analysis.results import CAPACITY_SWEEPS
 from thzsounder.report.figure_files import render_all
 from thzsounder.report.figures.by_campaign import by_campaign
-from thzsounder.report.page import OVERVIEW, CampaignSection, write_report
+from thzsounder.report.latex_files import latex_files
+from thzsounder.report.page import CampaignSection, write_report
 from thzsounder.storage.cache import Cache
 from thzsounder.storage.hdf5 import padp
 from thzsounder.storage.own_files import OwnFiles
 from thzsounder.storage.text.csv_out import stream_csv
-from thzsounder.storage.text.latex import latex_text
 
 _FIXED = ("report.html", "summary.json", "links.csv", "sweeps.csv", "paths.csv", "padp.h5")
-_LATEX_ROWS = 500  # some ten pages. A longer table is data, and stays in its CSV file
 
 
 def check_folder(path: Path) -> OwnFiles:
@@ -82,15 +79,14 @@ class ResultFolder:
         for name, table in {"links": results.links, "paths": results.paths, **further}.items():
             with self._new_table(f"{name}.csv") as stream:
                 stream_csv(stream, table)
-        if self._latex:
-            self._write_latex(
-                {"links": results.links[[*OVERVIEW]].rename(columns=OVERVIEW), **tables}, results
-            )
         campaigns = []
         for own, plots in by_campaign(results, fits, collected.responses, collected.envelopes):
             drawn, files = render_all(plots, self.formats, simulated=own.groups[0].group.simulated)
             self._add_figures(files)
             campaigns.append(CampaignSection(own.groups, drawn))
+        if self._latex:
+            for name, text in latex_files(results, tables, [each.groups for each in campaigns]):
+                self._files.write(f"tables/{name}.tex", text.encode())
         listed = [name for name in self._files.written if name not in _FIXED]
         summary = results.summary | {"files": listed}
         results = replace(results, summary=summary, report=self.path / "report.html")
@@ -99,11 +95,3 @@ class ResultFolder:
             write_report(draft, results, campaigns, collected.sections)
         self._files.finish()
         return results
-
-    def _write_latex(self, tables: Mapping[str, pd.DataFrame], results: Results) -> None:
-        simulated = results.links["simulated"]
-        origin = " (simulated)" if simulated.all() else " (partly simulated)" if simulated.any() else ""
-        for name, table in tables.items():
-            if len(table) <= _LATEX_ROWS or name == "links":
-                caption = name.replace("_", " ").capitalize() + origin
-                self._files.write(f"tables/{name}.tex", latex_text(table, caption).encode())

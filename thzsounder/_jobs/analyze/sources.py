@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from thzsounder._jobs.analyze.setup import describe_setup
 from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.link_sweeps import link_parts
 from thzsounder.analysis.link_choice import LinkChoices, link_table, pick_links, with_labels
@@ -84,7 +85,7 @@ def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> li
         recording = _open(source, patterns)
         link_ids = range(first_id, first_id := first_id + sum(1 for _ in link_parts(recording)))
         coordinates = tuple(each.name for each in recording.coordinates)
-        warnings, description = [*recording_warnings(recording)], _describe(name, recording)
+        warnings, description = [*recording_warnings(recording)], _describe(name, recording, link_ids)
         source = source if isinstance(source, Recording) else source.absolute()
         named.append(NamedRecording(name, source, patterns, link_ids, coordinates, warnings, description))
     if not any(each.description["sweeps"] for each in named):
@@ -110,7 +111,7 @@ def picked_ids(named: Sequence[NamedRecording], choices: LinkChoices) -> list[in
 def _names(paths: Sequence[Path | None]) -> list[str]:
     """Each file's own, with its folder where two files share one."""
     for depth in (1, 2):
-        names = ["/".join(each.absolute().parts[-depth:]) if each else "recording" for each in paths]
+        names = ["/".join(each.absolute().parts[-depth:]) if each else "sweeps in memory" for each in paths]
         if len(set(names)) == len(names):
             return names
     return [f"{name} ({number})" for number, name in enumerate(names, 1)]
@@ -145,7 +146,7 @@ def describe_pattern(given: Pattern) -> dict[str, str] | None:
     return {"name": Path(given).name, "sha256": checksum(Path(given))}
 
 
-def _describe(name: str, recording: Recording) -> dict[str, Any]:
+def _describe(name: str, recording: Recording, link_ids: range) -> dict[str, Any]:
     return {
         "name": name,
         "sha256": checksum(recording.path) if recording.path else None,
@@ -154,6 +155,7 @@ def _describe(name: str, recording: Recording) -> dict[str, Any]:
         "sweep": str(recording.grid),
         "sweeps": int(recording.done.sum()),
         "imported_from": recording.metadata.get("inputs", []),
+        "setup": describe_setup(recording, link_ids),
     }
 
 

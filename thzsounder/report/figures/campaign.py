@@ -15,8 +15,8 @@ from thzsounder.analysis.campaign.digest import axis_label, tilt_series
 from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.campaign.groups import KINDS, friis_frequency_hz, kinds_of
 from thzsounder.analysis.campaign.pathloss import floating_line
+from thzsounder.analysis.scanned import scanned_part
 from thzsounder.core.antenna import HALF_POWER_DB
-from thzsounder.core.digits import with_interval
 from thzsounder.core.physics import free_space_loss_db
 from thzsounder.report.figures.campaign_spreads import colored, log_distance_axis, spread_plots
 from thzsounder.report.plot_area import Plot, PlotArea
@@ -86,7 +86,7 @@ def _path_loss(area: PlotArea, groups: Sequence[GroupFits], kind: str, even_weig
         reach += fits.distance_range_m
         seen, line = losses.uncensored, fits.floating_intercept
         label = each.group.label + (
-            f": n = {line['exponent']:.2f}, σ = {line['sigma_db']:.2f} dB" if line else ""
+            f": n = {line.digits('exponent')}, σ = {line.digits('sigma_db')} dB" if line else ""
         )
         axes.plot(losses.distance_m[seen], losses.loss_db[seen], "o", color=color, label=plain(label))
         axes.plot(losses.distance_m[~seen], losses.loss_db[~seen], "^", color=color, markerfacecolor="none")
@@ -110,14 +110,16 @@ def _path_loss(area: PlotArea, groups: Sequence[GroupFits], kind: str, even_weig
         free_db = free_space_loss_db(groups[0].group.center_frequency_hz, ends)
         axes.plot(ends, free_db, ":", color="black", label="Free space")
     log_distance_axis(axes)
-    axes.legend()
+    area.legend("lower center", frameon=False)
     notes = {
-        "Solid: floating intercept, with the 95 % interval of its mean.": lambda f: f.floating_intercept,
+        "Solid: floating intercept, with its 95 % band from the scatter.": lambda f: f.floating_intercept,
         "Dashed: close-in.": lambda f: f.close_in,
         "Dash-dotted: two slopes.": lambda f: f.two_slope and f.two_slope["bic_gain"] > _STRONG_BIC_GAIN,
         "Triangles: links below the noise floor, whose loss is at least this.": lambda f: f.censored,
     }
     shown = [note for note, applies in notes.items() if any(applies(each.path_loss[kind]) for each in groups)]
+    if kind == "isotropic":
+        shown.append(scanned_part(pd.concat([each.group.links for each in groups])))
     return " ".join([f"{KINDS[kind].capitalize()} path loss against distance.", *shown])
 
 
@@ -127,7 +129,7 @@ def _exponent_per_frequency(area: PlotArea, groups: Sequence[GroupFits]) -> str:
         if fit := each.others.get("exponent_per_frequency"):
             table = each.points["exponent_per_frequency"]
             table = table.iloc[:: math.ceil(len(table) / _CURVE_POINTS)]
-            label = f"{each.group.label}: mean {with_interval(fit['mean'], *fit.intervals['mean'])[0]}"
+            label = f"{each.group.label}: mean {fit.digits('mean')}"
             ghz = table.frequency_hz / 1e9
             axes.fill_between(ghz, table.ci95_low, table.ci95_high, color=color, alpha=0.15, linewidth=0)
             axes.plot(ghz, table.exponent, color=color, linewidth=0.6, label=plain(label))
@@ -151,7 +153,14 @@ def _loss_against_tilt(area: PlotArea, fits: GroupFits, axis: str, cuts: pd.Data
     if width := fits.misalignment[axis].values.get("beamwidth_deg"):
         tilt = np.linspace(max(cuts.tilt_deg.min(), -width), min(cuts.tilt_deg.max(), width), 50)
         beam_db = HALF_POWER_DB * (2 * tilt / width) ** 2
-        axes.plot(tilt, beam_db, "--", color="#d55e00", zorder=3, label=f"Gaussian beam, {width:.1f}° wide")
+        axes.plot(
+            tilt,
+            beam_db,
+            "--",
+            color="#d55e00",
+            zorder=3,
+            label=f"Gaussian beam, {width:.1f}° wide",
+        )
     if width or named:
         axes.legend()
     return f"Peak power lost as one horn turns away ({fits.group.name})."
@@ -185,13 +194,13 @@ def _decay(area: PlotArea, groups: Sequence[GroupFits], name: str) -> str:
         if fit := each.others.get(name):
             points, decay_ns = each.points[name], fit["decay_ns"]
             label = f"{each.group.label}: " + (
-                f"decay {decay_ns:.3g} ns" if decay_ns < math.inf else "no decay"
+                f"decay {fit.digits('decay_ns')} ns" if decay_ns < math.inf else "no decay"
             )
             style: dict[str, Any] = {"color": color, "markersize": 3.5 if len(points) < 100 else 1.5}
             axes.plot(points.excess_delay_ns, points.relative_power_db, "o", label=plain(label), **style)
             ends = np.array([0, points.excess_delay_ns.max()])
             axes.plot(ends, fit["intercept_db"] + fit["slope_db_per_ns"] * ends, color=color)
-    axes.legend(loc="upper right")
+    area.legend("lower center", frameon=False)
     return (
         "Each link's peak against the peak that arrives first, with an exponential decay."
         if of_peaks

@@ -10,7 +10,7 @@ from scipy import special
 
 from thzsounder.analysis.campaign.group_fits import GroupFits
 from thzsounder.analysis.campaign.groups import KINDS, PUBLISHED_KINDS
-from thzsounder.analysis.campaign.spreads import GAMMA, Q_LEVELS_DB
+from thzsounder.analysis.campaign.spreads import ELEVATION, GAMMA, Q_LEVELS_DB
 from thzsounder.analysis.stats.ensembles import trend_line
 from thzsounder.report.plot_area import Plot, PlotArea
 from thzsounder.report.style import COLORS, plain
@@ -26,6 +26,9 @@ _ISOTROPIC_ANGLE: Panels = {
     "log10 of the isotropic azimuth spread (°)": {
         f"log10_angular_spread_{e.lower()}_isotropic_deg": e for e in ("Tx", "Rx")
     }
+}
+_ELEVATION: Panels = {
+    "log10 of the isotropic elevation spread (°)": dict(zip(ELEVATION, ("Tx", "Rx"), strict=True))
 }
 _SHADOWING: Panels = {"Shadowing (dB)": {f"shadowing_{kind}_db": KINDS[kind] for kind in KINDS}}
 _Q_WINDOW: Panels = {
@@ -47,6 +50,7 @@ _CDFS = (
         _ISOTROPIC_ANGLE,
         "Isotropic azimuth spread over links, with lognormal fits.",
     ),
+    ("angular-spread-elevation", _ELEVATION, "Elevation spread within the scan, with lognormal fits."),
     ("q-window", _Q_WINDOW, "Q-window over links, with Gamma fits."),
     ("q-taps", _Q_TAPS, "Q-tapnumber over links, with Gamma fits."),
 )

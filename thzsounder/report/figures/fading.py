@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from thzsounder.analysis.fading.families import FAMILIES
+from thzsounder.analysis.fading.metrics import TOO_FEW
 from thzsounder.analysis.fading.result import FadingFit
 from thzsounder.analysis.fading.settings import FadingSettings
 from thzsounder.analysis.fading.stage import AmplitudeFits, EmpiricalDistribution, LinkFading
@@ -97,7 +98,10 @@ def _tail_plot(area: PlotArea, amplitude: AmplitudeFits) -> str:
 
 def _density_plot(area: PlotArea, amplitude: AmplitudeFits) -> str:
     _draw_density(area, amplitude.empirical, [*amplitude.families.values(), amplitude.gaussian], "Amplitude")
-    return f"Amplitude {_SOURCES[amplitude.source]}. The families are listed best first."
+    order = "The families are listed best first."
+    if amplitude.gaussian.metrics["ks_verdict"] == TOO_FEW:
+        order = f"The independent samples are {TOO_FEW} which family holds."
+    return f"Amplitude {_SOURCES[amplitude.source]}. {order}"
 
 
 def _size_plot(area: PlotArea, fit: FadingFit) -> str:
@@ -123,11 +127,15 @@ def _assumed(tx_power_dbm: float, noise_figure_db: float) -> str:
 
 def _snr_plot(area: PlotArea, shown: EmpiricalDistribution, fit: FadingFit, settings: FadingSettings) -> str:
     how = "the Dirichlet process" if fit.method == "dp" else "EM"
-    verdict = "passes" if fit.metrics["ks_passed"] else "fails"
-    caption = (
-        f"SNR across the band of the strongest sweep. Its Gamma mixture, by {how}, {verdict} the KS test at "
-        f"level {fit.metrics['ks_level']:g}. {_assumed(settings.tx_power_dbm, settings.noise_figure_db)}"
-    )
+    verdict, metrics = fit.metrics["ks_verdict"], fit.metrics
+    tested = f"Its Gamma mixture, by {how}, {verdict} the KS test at level {metrics['ks_level']:g}."
+    if verdict == TOO_FEW:
+        tested = (
+            f"The curve is its Gamma mixture, by {how}. The points are worth "
+            f"{metrics['effective_samples']:.0f} independent samples: {TOO_FEW} whether it holds."
+        )
+    assumed = _assumed(settings.tx_power_dbm, settings.noise_figure_db)
+    caption = f"SNR across the band of the strongest sweep. {tested} {assumed}"
     _draw_density(area, shown, [fit], "SNR (linear)")
     return caption
 

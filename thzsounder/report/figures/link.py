@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.units import to_db, wrap_degrees
-from thzsounder.report.plot_area import Plot, PlotArea
+from thzsounder.report.plot_area import Plot, PlotArea, frequency_axis
 from thzsounder.report.style import COLORS
 from thzsounder.report.user_axes import Style, line_style, mesh_style, overlaid
 
@@ -95,6 +95,7 @@ def _frequency_response(
         _tilted_from(strongest, sweeps[turning[0]]) if len(turning) == 1 and not area.shared else [strongest]
     )
     axes.margins(x=0)
+    frequency_axis(axes, frequency_hz)
     if len(rows) == 1:
         axes.plot(frequency_hz / 1e9, 2 * to_db(abs(s21[strongest])), linewidth=0.6, label=area.link)
         if area.link:
@@ -275,6 +276,7 @@ def _polar_spectra(area: PlotArea, profiles: AngularDelayPower, turning: list[in
 
 def _directions(area: PlotArea, paths: pd.DataFrame, ends: list[int]) -> str:
     panels = area.panels(len(ends))
+    unplaced = int(paths[[ANGLE_FIELDS[2 * end + 1] for end in ends]].isna().any(axis=1).sum())
     paths = paths.dropna(subset="path_gain_db").sort_values("path_gain_db")
     top_db = paths["path_gain_db"].max()
     low_db = float(np.clip(paths["path_gain_db"].min() - 3, top_db - _MAP_RANGE_DB, top_db - 10))
@@ -285,7 +287,8 @@ def _directions(area: PlotArea, paths: pd.DataFrame, ends: list[int]) -> str:
         dots = axes.scatter(
             azimuth, elevation, sizes, paths["path_gain_db"], vmin=low_db, vmax=top_db, ec="k", lw=0.3
         )
-        for *place, delay_ns in [*zip(azimuth, elevation, paths["delay_ns"], strict=True)][-_LABELLED_PATHS:]:
+        placed = np.column_stack([azimuth, elevation, paths["delay_ns"]])[np.isfinite(elevation)]
+        for *place, delay_ns in placed[-_LABELLED_PATHS:]:
             axes.annotate(
                 f"{delay_ns:.1f} ns", place, xytext=(0, 5), textcoords="offset points", ha="center", size=6
             )
@@ -295,6 +298,7 @@ def _directions(area: PlotArea, paths: pd.DataFrame, ends: list[int]) -> str:
     area.colorbar(dots, "Path gain (dB)")
     mirrored = any(paths[f"{_ENDS[end].lower()}_mirror_azimuth_deg"].notna().any() for end in ends)
     caution = " A flat array cannot tell each from its mirror image, which is not drawn." * mirrored
+    caution += f" {unplaced} with no sure elevation at an end are not drawn there." * bool(unplaced)
     return f"The paths as the antenna sees them, with their delays.{caution}"
 
 

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 
 from thzsounder.core.angular_delay_power import AngularDelayPower
 from thzsounder.report.figures.link import SHOWN_RANGE_DB, peak_levels_db, shown_delays
-from thzsounder.report.plot_area import Plot, PlotArea
+from thzsounder.report.plot_area import Plot, PlotArea, frequency_axis
 from thzsounder.report.style import plain
 
 _LINKS_SHOWN = 10  # as many as the legend beside a figure has room for
@@ -64,6 +64,7 @@ def _frequency_responses(area: PlotArea, shown: Sequence[LinkCurves], recording:
     axes = area.axes("Frequency (GHz)", "Path gain (dB)")
     _draw(area, axes, shown, [(link.response[0] / 1e9, link.response[1]) for link in shown])
     axes.margins(x=0)
+    frequency_axis(axes, np.concatenate([link.response[0] for link in shown]))
     return f"{recording}: the strongest sweep of {which}."
 
 

@@ -85,6 +85,7 @@ function showAnalysis() {
     row.append(element("td", name), ...numbers.map(value => element("td", cell(value))));
     return row;
   }));
+  byId("scanned").textContent = now.analysis.scanned;
   byId("pair").textContent = now.analysis.pair;
   byId("command").textContent = command;
   list("warnings", [...now.state.warnings, ...warnings]);

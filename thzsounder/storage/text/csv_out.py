@@ -15,7 +15,7 @@ from thzsounder.storage.atomic import new_file
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CELLS_AT_ONCE = 20_000
 _ROWS_AT_ONCE = 20_000  # a few MB of a table of sweeps
-_TEXTS = ("link", "recording", "environment", "condition", "note", "notes", "warning_codes")
+_TEXTS = ("link", "recording", "environment", "condition", "note", "notes", "warning_codes", "ks_verdict")
 
 
 def as_text(value: object) -> object:
