@@ -108,3 +108,16 @@ def test_a_ray_traced_room_at_one_elevation_is_warned_of_and_with_tilts_is_right
     assert result.row[name] == pytest.approx(rays.truth(case, case.in_scan)[name], abs=1)
     paths = rays.score_paths(case, result.paths[["delay_ns", *rays.ANGLES, "path_gain_db"]])
     assert max([*paths["false_db"], *paths["misplaced_db"], -99]) < -30 and result.codes == {"beyond-tilts"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_path_and_its_ground_bounce_give_the_elevation_spread_of_both(seed):
+    bench = replace(realistic.NARROW, omni_tx=True, tilts_deg=(-10, 0, 10), points=201, snr_db=65)
+    delay_s, power = np.array([66.7, 67.2]) * 1e-9, np.array([1, 0.5]) * 1e-10
+    rays = realistic.rays_of(
+        np.random.default_rng(seed), delay_s, power, np.zeros(2), np.zeros(2), 0.0, [2, -6]
+    )
+    row = analysed(recording_of(realistic.simulate(bench, seed, rays))).row
+    assert row["elevation_spread_rx_isotropic_deg"] == pytest.approx(
+        metrics.angular_spread([2, -6], power), abs=0.7
+    )

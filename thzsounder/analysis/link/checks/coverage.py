@@ -34,7 +34,8 @@ _DIRECTIONAL_DBI = 8.0  # an antenna with more gain has a beam, even if none is 
 _ALONE = 0.9  # of the link's power, in its direct path
 _ONE_RAY = 0.04  # the unresolved share up to which a peak counts as a single ray
 _AT_EDGE, _LEFT_AT_EDGE = 0.6, 0.03  # an outer tilt's power over the best tilt's; its rest over the link's
-_BEYOND = 5e-5  # of the paths' power, as seen: the rays have some 20 dB more, and widen a spread by a degree
+# Of the paths' power, as seen: such rays have up to 40 dB more, and widen a spread by a degree.
+_BEYOND = 1e-6
 _ZENITH_DEG = 75.0  # a tilt past this leaves nothing beyond it
 
 

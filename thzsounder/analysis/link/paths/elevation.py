@@ -11,6 +11,7 @@ import numpy as np
 
 from thzsounder.analysis.link.beam import UNKNOWN_SIDELOBE, Beam
 from thzsounder.analysis.link.isotropic.pattern_weights import PatternWeights
+from thzsounder.analysis.link.paths.fit import Patch
 from thzsounder.analysis.link.paths.model import DELAY, IMAGINARY, REAL, amplitude
 from thzsounder.analysis.link.paths.path_set import PathSet
 
@@ -35,29 +36,36 @@ class Elevations:
     """The standard uncertainty. NaN where the end did not tilt, or the elevation cannot be told."""
 
 
+def tilted_ends(found: PathSet) -> list[int]:
+    return [
+        end for end in (0, 1) if found.model.turning[2 * end + 1] and found.model.beams[end].width_deg > 0
+    ]
+
+
 def place_in_elevation(found: PathSet) -> Elevations:
     """Move each path to its most probable elevations. The gain of one that cannot be placed is as seen."""
     model = found.model
     beyond, uncertainty_deg = np.zeros((len(found.paths), 2), bool), np.full((len(found.paths), 2), np.nan)
-    ends = [end for end in (0, 1) if model.turning[2 * end + 1] and model.beams[end].width_deg > 0]
+    ends = tilted_ends(found)
     strongest = float(abs(amplitude(found.paths)).max(initial=0))
     for number in range(len(found.paths) if ends else 0):
         path = found.paths[number].copy()
-        rows, seen, mixed = _amplitudes(found, number)
+        patch, seen, unexplained = _amplitudes(found, number)
+        rows, mixed = patch.rows, unexplained > _ONE_RAY
         for end in ends:
             axis, beam = 2 * end + 1, model.beams[end]
-            tilts, level, noise = _by_tilt(found, path, rows, seen, axis)
+            tilts, level, noise = amplitudes_by_tilt(found, path, rows, seen, axis)
             if len(tilts) < 2:
                 continue
-            elevation, size, uncertainty_deg[number, end], beyond[number, end] = _posterior(
+            elevation, size, uncertainty_deg[number, end], beyond[number, end] = elevation_posterior(
                 beam, tilts, level, noise, strongest
             )
-            # Or else the joint fit is the better.
             # Rays that fade between the tilts look like one from outside, and a sidelobe would weaken them.
             beyond[number, end] &= not mixed
             if mixed and math.isnan(uncertainty_deg[number, end]):
                 # Fading moves their centre of power as much as their directions do, so half of it counts.
                 elevation, size = (np.average(tilts, weights=level**2) + tilts.mean()) / 2, level.max()
+            # Within a tenth of a beam, the search's own fit of all four angles is the better.
             if not abs(elevation - path[1 + axis]) < beam.width_deg / 10:
                 if len(found.neighbours(path, _OVERLAP)) > 1 and size > _RAISED * abs(amplitude(path)):
                     elevation, size, uncertainty_deg[number, end] = path[1 + axis], level.max(), math.nan
@@ -97,21 +105,26 @@ def rest_over_elevation(weights: PatternWeights, rest: np.ndarray) -> tuple[np.n
     return angles, spectra[best] * rest.sum() / seen[best].sum()
 
 
-def _amplitudes(found: PathSet, number: int) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The sweeps at the path's azimuths and all tilts, its power in each, and whether it is several rays."""
+def rows_at_azimuths(found: PathSet, path: np.ndarray, beamwidths: float) -> np.ndarray:
+    """The sweeps of all tilts whose azimuths are at most so much further from the path than the nearest."""
+    level = found.model.scan.angles_deg * (1, 0, 1, 0) + path[1:5] * (0, 1, 0, 1)
+    apart = found.model.separation(level, path[1:5])
+    return np.flatnonzero(apart <= apart.min() + beamwidths)
+
+
+def _amplitudes(found: PathSet, number: int) -> tuple[Patch, np.ndarray, float]:
+    """The sweeps at a path's azimuths and all tilts, its power in each, and the share that is no one ray."""
     model, path = found.model, found.paths[[number]]
-    level = model.scan.angles_deg * (1, 0, 1, 0) + path[0, 1:5] * (0, 1, 0, 1)
-    apart = model.separation(level, path[0, 1:5])
-    rows = np.flatnonzero(apart <= apart.min() + 0.5)  # beamwidths: the poses within some 3 dB of the best
+    rows = rows_at_azimuths(found, path[0], 0.5)  # the poses within some 3 dB of the best
     patch = found.patch(path, np.array([number]), rows)
     kernel = model.kernel(patch.delays - model.delays(path, rows)[0][:, None])
     along = abs(np.sum(patch.values * kernel, axis=1)) ** 2 / np.sum(kernel**2, axis=1)
     of_noise = patch.noise * (patch.values.size - len(rows))
     left = patch.energy - along.sum() - of_noise * (1 + 4 / math.sqrt(patch.values.size))  # over 4σ of noise
-    return rows, along - found.noise[rows], bool(left > _ONE_RAY * along.sum())
+    return patch, along - found.noise[rows], left / along.sum()
 
 
-def _by_tilt(
+def amplitudes_by_tilt(
     found: PathSet, path: np.ndarray, rows: np.ndarray, power: np.ndarray, axis: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One end's tilts, with the path's amplitude at each and its variance, the other three patterns out."""
@@ -125,7 +138,7 @@ def _by_tilt(
     return tilts, np.sqrt(np.maximum(np.bincount(index, gain * power) / weight, noise)), noise
 
 
-def _posterior(
+def elevation_posterior(
     beam: Beam, tilts: np.ndarray, level: np.ndarray, noise: np.ndarray, strongest: float
 ) -> tuple[float, float, float, bool]:
     """The elevation, the ray's amplitude, the elevation's uncertainty, and whether it is beyond the tilts.

@@ -11,6 +11,7 @@ from thzsounder.core.estimate import Z95, Estimate
 
 _POWER_ERROR, _FADING_ERROR = 0.05, 0.4  # of a path's power, if it is a single ray and if rays are unresolved
 _REST_ERROR = 0.3  # of what the diffuse power adds: a tilt tells its elevation only to a beamwidth
+_SPLIT_DEG = 1.0  # the error of each of two rays within one path
 _LIKELY_DEG = 3.0  # the error of a path that is within the tilts, but has no sure elevation
 _ARRAY_DEG, _UNPLACED_DEG = 0.3, 20.0  # the error of an array's paths; the spread of power with no elevation
 
@@ -22,13 +23,18 @@ def elevation_spread(paths: Paths, end: int, fades: bool) -> Estimate:
     beyond the tilts are left out. Diffuse power counts as the tilts show it. The square of a small
     spread is the variance of θ, so a part's power moves it by ψ = (θ − mean)² − variance.
     """
-    elevation = paths.columns.get(f"{ENDS[end]}_likely_elevation_deg", paths.angles_deg[:, 2 * end + 1])
-    power = np.nan_to_num(paths.power)
-    inside = paths.columns.get("beyond_tilts", np.zeros(len(power))) == 0
+    elevation, power = paths.angles_deg[:, 2 * end + 1], np.nan_to_num(paths.power)
+    inside, error_deg = np.full(len(power), True), np.full(len(power), _ARRAY_DEG)
+    if own := len(paths.parts):
+        if len(paths.rest_by_elevation[end][0]) < 2:  # this end did not tilt
+            return Estimate()
+        error_deg = paths.columns[f"{ENDS[end]}_elevation_uncertainty_deg"][:own]
+        error_deg = np.where(paths.parts[:, 1, 2] > 0, _SPLIT_DEG, error_deg).repeat(2)
+        inside = (paths.columns["beyond_tilts"][:own] == 0).repeat(2)
+        elevation, power = paths.parts[..., end].ravel(), paths.parts[..., 2].ravel()
     placed = inside & np.isfinite(elevation)
     if not power[placed].any():
         return Estimate()
-    error_deg = paths.columns.get(f"{ENDS[end]}_elevation_uncertainty_deg", np.full(len(power), _ARRAY_DEG))
     tilts, rest = paths.rest_by_elevation[end]
     angles, weights = (
         np.append(elevation[placed], tilts),

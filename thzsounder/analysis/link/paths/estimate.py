@@ -18,6 +18,7 @@ from thzsounder.analysis.link.paths.model import ANGLES, DELAY, PathModel, ampli
 from thzsounder.analysis.link.paths.path_set import PathSet
 from thzsounder.analysis.link.paths.residual import Residual
 from thzsounder.analysis.link.paths.search import clean
+from thzsounder.analysis.link.paths.unresolved import split_unresolved
 from thzsounder.analysis.link.settings import LinkSettings
 from thzsounder.analysis.link.sweeps import UsableSweeps
 from thzsounder.core.coordinates import ENDS
@@ -47,7 +48,9 @@ class Paths:
     diffuse_share: float
     dispersion: Dispersion | None
     columns: dict[str, np.ndarray] = field(default_factory=dict)
-    """Further values for each path. Those that `columns/` declares go into the paths' table."""
+    """Further columns of the paths' table."""
+    parts: np.ndarray = field(default_factory=lambda: np.zeros((0, 2, 3)))
+    """As `RayPairs.parts`. Empty unless a horn tilted."""
     rest_by_elevation: tuple[tuple[np.ndarray, np.ndarray], ...] = ((np.empty(0), np.empty(0)),) * 2
     """For each end, elevations and the share of the link's power that lies at each besides the paths."""
 
@@ -88,8 +91,9 @@ def horn_paths(
     clean(found, residual, most)
     complete, explained = len(found.paths) < most or residual.strongest() is None, residual.explained_power()
     elevations = place_in_elevation(found)
+    pairs = split_unresolved(found)
     order = np.argsort(-abs(amplitude(found.paths)), kind="stable")
-    found.keep(order := order[~spurious(found, elevations)[order]])
+    found.keep(order := order[~(spurious(found, elevations) | pairs.spurious)[order]])
     paths, best, share = found.paths, abs(found.modelled).argmax(axis=1), math.nan
     angles = [axis.in_range(each) for axis, each in zip(sweeps.scan.axes, paths[:, ANGLES].T, strict=True)]
     rests = Paths.rest_by_elevation
@@ -99,13 +103,15 @@ def horn_paths(
         total = isotropic.gain.value * float(power.marginals.uncorrected.sum()) / power.total
         in_sweeps = np.sum(abs(found.subtracted) ** 2, axis=0) * power.sweep_weights / total
         share = diffuse_share(in_sweeps.sum(), isotropic, bool(diffuse))
+        # What the paths take beyond their patterns is diffuse power around them, whose elevations count.
+        in_sweeps = (np.sum(abs(found.modelled) ** 2, axis=0) + pairs.in_parts) * power.sweep_weights / total
         rests = tuple(_rest_by_elevation(power, axis, in_sweeps) for axis in (1, 3))
+    parts = np.zeros((0, 2, 3))
     angles_deg, columns = np.where(found.model.turning, np.column_stack(angles), np.nan), {}
     if found.model.turning[1::2].any():
         uncertainty_deg = elevations.uncertainty_deg[order]
         columns = {f"{end}_elevation_uncertainty_deg": uncertainty_deg[:, n] for n, end in enumerate(ENDS)}
-        for n, end in enumerate(ENDS):
-            columns[f"{end}_likely_elevation_deg"] = angles_deg[:, 2 * n + 1].copy()
+        parts = pairs.parts[order]
         angles_deg[:, 1::2][np.isnan(uncertainty_deg)] = np.nan
         columns["beyond_tilts"] = elevations.beyond[order].sum(axis=1)
     return Paths(
@@ -120,6 +126,7 @@ def horn_paths(
         diffuse_share=share,
         dispersion=dispersion,
         columns=columns,
+        parts=parts,
         rest_by_elevation=rests,
     )
 
@@ -129,7 +136,9 @@ def _rest_by_elevation(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`in_paths` is the share of the isotropic power that the paths take out of each sweep."""
     weights, seen = power.pattern_weights[axis], power.marginals.spectra[axis]
+    # Unresolved rays fade across the band, so the window adds at one tilt what it takes from another.
     rest = np.maximum(seen / seen.sum() - np.bincount(weights.axis.index, in_paths), 0)
+    rest *= max(1 - in_paths.sum(), 0) / max(rest.sum(), 1e-300)
     if weights.pattern is None or not UNSEEN_SHARE / 2 < rest.sum() < 1:
         return weights.axis.values_deg, 0 * rest
     return rest_over_elevation(weights, rest)
