@@ -30,3 +30,10 @@ def test_the_climb_finds_the_peak_and_stores_the_scan(example):
 @pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 def test_each_state_of_the_surface_has_its_path(example):
     assert example("surface_states")["reflected"].tolist() == pytest.approx([-100, -95, -90, -95], abs=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_the_temperature_reaches_the_tables(example):
+    results = example("temperature_campaign")["results"]
+    assert results.sweeps["temperature_c"].to_numpy() == pytest.approx(23 - 0.02 * results.sweeps["sweep"])
+    assert results.links["temperature_c"][0] == pytest.approx(23 - 0.02 * 4)

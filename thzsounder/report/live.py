@@ -1,5 +1,7 @@
 """A read-only web page that shows a run as it goes. All of its work is done in the server's threads."""
 
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -23,6 +25,9 @@ NO_LIVE_PAGE = Code(
 _CURVE_POINTS = 2048  # about the pixels across a screen
 _PADDING = 4  # enough for a smooth peak
 _LAST_VISITS, _LAST_WARNINGS = 2000, 50  # so that an answer stays small through a run of days
+_SENSOR_POINTS = 500  # of each sensor's curve, spread evenly over the run
+_HOLD_S = 20  # how long the question for the run's end is kept open, within a browser's patience
+_LAST_WORD_S = 0.3  # for the answer to that question to leave, before the server does
 
 
 def parse_address(address: str) -> tuple[str, int]:
@@ -39,14 +44,34 @@ def parse_address(address: str) -> tuple[str, int]:
 def live_page(status: Status, address: str = "") -> Iterator[str | None]:
     """Serve the page and give its URL. If that fails, warn and give `None`: the run matters more."""
     host, port = parse_address(address)
+    state = _State(status)
     try:
-        server = Server("live", {"state": _State(status)}, host, port)
+        server = Server("live", {"state": state, "end": state.at_the_end}, host, port)
     except OSError as error:
         warn(NO_LIVE_PAGE(f"No live page on {host}:{port}: {error.strerror}. The run goes on without it."))
         yield None
         return
     with closing(server):
-        yield server.url
+        try:
+            yield server.url
+        except BaseException as error:
+            state.end(error)
+            raise
+        state.end(None)
+
+
+def _ending(name: str, error: BaseException | None) -> dict[str, str]:
+    """How a run has ended, why, and what to do next."""
+    if error is None:
+        return {"state": "Finished", "reason": "", "next": f"Next: thzsounder analyze {name} --out results"}
+    resume = "Every finished sweep is kept. To go on, repeat the command with --resume."
+    if isinstance(error, KeyboardInterrupt | SystemExit):
+        return {"state": "Stopped", "reason": "The run was interrupted.", "next": resume}
+    return {
+        "state": "Failed",
+        "reason": str(error) or type(error).__name__,
+        "next": f"Clear the cause. {resume}",
+    }
 
 
 class _State:
@@ -55,6 +80,19 @@ class _State:
     def __init__(self, status: Status) -> None:
         self._status = status
         self._drawn: tuple[object, dict[str, Any] | None] = (None, None)
+        self._ending: dict[str, str] | None = None
+        self._ended, self._watched = threading.Event(), False
+
+    def end(self, error: BaseException | None) -> None:
+        self._ending = _ending(self._status.name, error)
+        self._ended.set()
+        time.sleep(_LAST_WORD_S * self._watched)
+
+    def at_the_end(self, query: object) -> dict[str, Any]:
+        """Answers as soon as the run ends. A browser slows the timers of a hidden tab, so it cannot poll."""
+        self._watched = True
+        self._ended.wait(_HOLD_S)
+        return self(query)
 
     def __call__(self, _: object) -> dict[str, Any]:
         status, latest = self._status, self._status.latest
@@ -65,8 +103,20 @@ class _State:
             "seconds_left": plain(status.seconds_left, 0),
             "drift": [plain(visit) for visit in status.drift[-_LAST_VISITS:]],
             "warnings": [{"code": each.code, "text": each} for each in status.warnings[-_LAST_WARNINGS:]],
+            "sensors": _sensors(status),
             "latest": self._drawn[1],
+            "ending": self._ending,
         }
+
+
+def _sensors(status: Status) -> list[dict[str, Any]]:
+    """Each sensor's readings over the minutes of this run. The last point is the latest reading."""
+    history = status.sensors[:: -(len(status.sensors) // _SENSOR_POINTS + 1)][::-1]
+    minutes = plain([(time_s - status.sensors[0][0]) / 60 for time_s, _ in history], 3)
+    return [
+        {"name": name, "x": minutes, "y": plain([readings[name] for _, readings in history], 12)}
+        for name in (history[0][1] if history else ())
+    ]
 
 
 def _describe(status: Status, latest: LatestSweep) -> dict[str, Any]:

@@ -198,8 +198,10 @@ def analyze(
     console = Console(stderr=True)
     shown = track(running, "Analysing links", count, console=console, transient=True) if progress else running
     collected, by_name = CollectedLinks(keep_sweeps), {each.name: each for each in named}
+    sweep_columns = sources.sweep_columns(named)
     with folder.adding_links(settings) if folder else nullcontext() as write:
         for output in shown:
+            output.result.sweeps = output.result.sweeps.reindex(columns=sweep_columns)
             values = _complete(output, by_name[output.result.row["recording"]], own_metrics, per_link)
             if write:
                 write(output)

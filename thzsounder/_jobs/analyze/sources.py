@@ -13,6 +13,7 @@ import pandas as pd
 
 from thzsounder._jobs.analyze.setup import describe_setup
 from thzsounder.analysis.link.checks.recording import PARTIAL
+from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.link_sweeps import link_parts
 from thzsounder.analysis.link_choice import LinkChoices, link_table, pick_links, with_labels
 from thzsounder.analysis.results import recording_warnings
@@ -38,6 +39,7 @@ class NamedRecording:
     link_ids: range
     """The links of all recordings are numbered in one run, from 1."""
     coordinates: tuple[str, ...]
+    sensors: tuple[str, ...]
     warnings: list[Finding]
     description: dict[str, Any]
 
@@ -87,10 +89,17 @@ def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> li
         coordinates = tuple(each.name for each in recording.coordinates)
         warnings, description = [*recording_warnings(recording)], _describe(name, recording, link_ids)
         source = source if isinstance(source, Recording) else source.absolute()
-        named.append(NamedRecording(name, source, patterns, link_ids, coordinates, warnings, description))
+        columns = coordinates, tuple(recording.sensors)
+        named.append(NamedRecording(name, source, patterns, link_ids, *columns, warnings, description))
     if not any(each.description["sweeps"] for each in named):
         raise InputError("No sweep has been measured yet, so there is nothing to analyse.")
     return named
+
+
+def sweep_columns(named: Sequence[NamedRecording]) -> list[str]:
+    """Those of `sweeps.csv`, which has the coordinates and the sensors of every recording."""
+    coordinates = [name for each in named for name in each.coordinates]
+    return [*dict.fromkeys([*TABLES["sweeps"], *coordinates, *(name for e in named for name in e.sensors)])]
 
 
 def picked_ids(named: Sequence[NamedRecording], choices: LinkChoices) -> list[int]:

@@ -23,6 +23,7 @@ from thzsounder.core.recording import (
     planned_sweeps,
     sweep_reader,
 )
+from thzsounder.core.sensors import in_measured_air
 
 _DIGITS = 9  # coordinates that agree to so many decimals are the same
 
@@ -44,6 +45,8 @@ class LinkSweeps:
     further: Mapping[str, np.ndarray]
     """The recording's other coordinates."""
     flags: np.ndarray
+    time_s: np.ndarray
+    sensors: Mapping[str, np.ndarray]
     read: Callable[[], np.ndarray]
     planned: int
     group_coordinates: Mapping[str, float]
@@ -111,6 +114,8 @@ class LinkSweeps:
             angles_deg=self.angles_deg[rows],
             further={name: values[rows] for name, values in self.further.items()},
             flags=self.flags[rows],
+            time_s=self.time_s[rows],
+            sensors={name: values[rows] for name, values in self.sensors.items()},
             drift_db=self.drift_db[rows],
             planned=len(rows) + self.planned - len(self.sweeps),
             visited_phase=visited and (visited[0][rows], visited[1]),
@@ -155,9 +160,10 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
     for link_id, (link, planned, group) in enumerate(link_parts(recording), first_id):
         sweeps = planned[recording.done[planned]]
         drift_db, drift_uncertainty_db = level_drift(recording, link, sweeps)
+        sensors = {sensor: values[sweeps] for sensor, values in recording.sensors.items()}
         yield LinkSweeps(
             link_id=link_id,
-            link=link,
+            link=in_measured_air(link, sensors),
             recording=name,
             grid=recording.grid,
             antennas=antennas,
@@ -167,6 +173,8 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             angles_deg=np.column_stack([recording.column(field)[sweeps] for field in ANGLE_FIELDS]),
             further={field: values[sweeps] for field, values in further.items()},
             flags=recording.flags[sweeps],
+            time_s=recording.time_s[sweeps],
+            sensors=sensors,
             read=sweep_reader(recording, sweeps),
             planned=len(planned) - (skipped := int(recording.skipped[planned].sum())),
             skipped=skipped,

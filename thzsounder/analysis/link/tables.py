@@ -8,7 +8,7 @@ import pandas as pd
 
 from thzsounder.analysis.link import checks
 from thzsounder.analysis.link.checks.recording import FLAGS
-from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sweeps, uncertainty
+from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sensors, sweeps, uncertainty
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.metric import Unavailable, evaluate, require
 from thzsounder.analysis.link.polarization.matrices import matrix_entries, path_xprs
@@ -56,6 +56,7 @@ def tabulate(link_sweeps: LinkSweeps, link: LinkAnalysis) -> LinkResult:
 
     further = {"sub_bands": isotropic.sub_bands(link), "polarizations": _pair_rows(link)}
     further |= {"path_matrices": matrix_entries(link), "uncertainty": uncertainty.budget_rows(link)}
+    further |= {"sensors": sensors.rows(link_sweeps.sensors)}
     tables = {
         name: pd.DataFrame(columns)
         .assign(**names, **{key: value for key, value in group.items() if key not in columns})
@@ -64,7 +65,8 @@ def tabulate(link_sweeps: LinkSweeps, link: LinkAnalysis) -> LinkResult:
         if columns or name == "paths"
     }
     rows = pd.concat(map(_sweep_rows, (link, *link.others))).sort_values("sweep", ignore_index=True)
-    rows = rows.assign(**names).reindex(columns=[*TABLES["sweeps"], *link_sweeps.further])
+    rows = rows.assign(**names, time_s=link_sweeps.time_s, **link_sweeps.sensors)
+    rows = rows.reindex(columns=[*TABLES["sweeps"], *link_sweeps.further, *link_sweeps.sensors])
     own = np.isin(link_sweeps.sweeps, link.sweeps.link.sweeps)
     strongest = int(gains.idxmax()) if (gains := rows["path_gain_db"][own]).notna().any() else None
     power = None if isinstance(link.power, Unavailable) else link.power

@@ -1,5 +1,5 @@
 "use strict";
-let drawn = "";
+let drawn = "", ended = false;
 
 function drawDrift(visits) {
   const last = visits.at(-1), x = visits.map(visit => (visit[0] - visits[0][0]) / 60);
@@ -16,6 +16,28 @@ function drawDrift(visits) {
   });
 }
 
+function drawSensor({ name, x, y }) {
+  const id = `sensor-${name}`, now = y.at(-1);
+  if (!byId(id)) {
+    const section = element("section", "");
+    section.append(element("h2", ""), element("div", "", { id, className: "plot" }));
+    byId("plots").append(section);
+  }
+  byId(id).previousSibling.textContent = `${name}: ${now === null ? "no reading" : Number(now.toPrecision(6))}`;
+  const trace = { x, y, mode: "lines+markers", line: { color: BLUE, width: 1 }, marker: { size: 4 }, hovertemplate: "%{x:.1f} min, %{y}<extra></extra>" };
+  draw(id, [trace], "run", { showlegend: false, xaxis: axis("Minutes since the first sweep", { rangemode: "nonnegative" }), yaxis: axis("Reading") });
+}
+
+function showEnding(ending, name) {
+  ended = true;
+  document.title = `${ending.state}: ${name}`;
+  byId("left").textContent = byId("activity").textContent = "";
+  byId("end-state").textContent = `${ending.state}.`;
+  byId("end-reason").textContent = ending.reason;
+  byId("end-next").textContent = ending.next;
+  Object.assign(byId("ending"), { hidden: false, className: ending.state === "Finished" ? "" : "warning" });
+}
+
 function duration(seconds) {
   const minutes = Math.round(seconds / 60);
   return seconds < 90 ? `${seconds} s` : minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
@@ -26,6 +48,7 @@ function show(state) {
   if (now !== drawn) {
     drawn = now;
     drawDrift(state.drift);
+    state.sensors.forEach(drawSensor);
     if (state.latest) {
       const { link, where, pose, s21, pdp, map } = state.latest;
       byId("pose").textContent = `Link ${link} · ${where}`;
@@ -43,12 +66,32 @@ function show(state) {
   byId("activity").textContent = `· ${state.activity}`;
   byId("calm").hidden = state.warnings.length > 0;
   list("warnings", state.warnings);
+  byId("offline").hidden = true;
+  if (state.ending) showEnding(state.ending, state.name);
 }
 
+function showNoContact() {
+  document.title = `No contact: ${byId("name").textContent}`;
+  byId("left").textContent = byId("activity").textContent = "";
+  byId("offline").hidden = false;
+}
+
+const ask = (what, ms) => fetch(what, { signal: AbortSignal.timeout(ms) }).then(reply => reply.ok ? reply.json() : null).catch(() => null);
+
 async function refresh() {
-  const state = await fetch("state", { signal: AbortSignal.timeout(5000) }).then(reply => reply.ok ? reply.json() : null).catch(() => null);
+  const state = await ask("state", 5000);
+  if (ended) return;
   setTimeout(refresh, 1000);
-  byId("offline").hidden = state !== null;
   if (state) show(state);
+  else showNoContact();
+}
+
+// The server holds this question until the run ends, and answers it just before it closes.
+async function awaitEnding() {
+  const state = await ask("end", 60000);
+  if (state?.ending) show(state);
+  else if (state) awaitEnding();
+  else if (!ended) setTimeout(awaitEnding, 1000);
 }
 refresh();
+awaitEnding();

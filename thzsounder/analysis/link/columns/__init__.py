@@ -9,6 +9,7 @@ from thzsounder.analysis.link.columns import (
     paths,
     polarization,
     published,
+    sensors,
     stated,
     sweeps,
     uncertainty,
@@ -25,6 +26,7 @@ _NOTES = Column("notes", "", "Why a value is empty, what was corrected, and the 
 _RECORDING = Column("recording", "", "The name of its recording")
 _CODES = Column("warning_codes", "", "The [codes](warnings.md) of its warnings, separated by `;`")
 _SWEEP = Column("sweep", "", "Its number in the recording")
+_TIME = Column("time_s", "s", "Unix time at its end. Further coordinates follow, and then the sensors")
 _PUBLISHED = *published.PEAK, *published.DELAYS, *published.ANGLES
 
 OF_EVERY_PAIR = *polarization.ROLLS, *_PUBLISHED, *published.DETECTION, *isotropic.VALUES
@@ -35,7 +37,7 @@ _IN_ORDER: dict[str, tuple[Column, ...]] = {
         *(*isotropic.VALUES, *paths.STRUCTURE, *isotropic.ARMS, *polarization.XPR, *isotropic.ADAPTIVE),
         *(*elevation.SPREADS, *elevation.COVERAGE, *uncertainty.OF_LINK),
     ),
-    "sweeps": (*sweeps.POSE, *sweeps.VALUES, _SIMULATED, _ID, _SWEEP, _NOTES),
+    "sweeps": (*sweeps.POSE, *sweeps.VALUES, _SIMULATED, _ID, _SWEEP, _NOTES, _TIME),
     "paths": (
         *paths.OF_EACH,
         _SIMULATED,
@@ -52,6 +54,7 @@ _IN_ORDER: dict[str, tuple[Column, ...]] = {
     ),
     "path_matrices": (_SIMULATED, _ID, *polarization.MATRICES),
     "uncertainty": (_SIMULATED, _ID, *uncertainty.BUDGET),
+    "sensors": (_SIMULATED, _ID, *sensors.COLUMNS),
 }
 TABLES = {name: {each.name: each for each in (*_NAMES, *columns)} for name, columns in _IN_ORDER.items()}
 """By the name of each table, its columns by name. A recording's further coordinates follow them."""

@@ -7,10 +7,9 @@ from thzsounder.analysis.link.steps import LinkAnalysis
 from thzsounder.core.units import to_db
 
 
-def _stated(name: str, unit: str = "", label: str = "") -> Metric:
-    return Metric(
-        name, unit, "As the recording states it", attrgetter(f"sweeps.link.link.{name}"), label=label
-    )
+def _stated(name: str) -> Metric:
+    read = attrgetter(f"sweeps.link.link.{name}")
+    return Metric(name, "", "As the recording states it", read, label=name.title())
 
 
 def _overlap_db(link: LinkAnalysis) -> float:
@@ -21,6 +20,7 @@ def _sweep_count(link: LinkAnalysis) -> int:
     return sum(len(each.sweeps.usable) for each in (link, *link.others))
 
 
+_AIR = "The mean of the sensor of this name, or else as the recording states it"
 DESCRIPTION = (
     Metric(
         "antenna_gains_removed",
@@ -32,7 +32,9 @@ DESCRIPTION = (
     Metric("sweeps", "", "How many were measured", _sweep_count),
     Metric("center_frequency_hz", "Hz", "The band", attrgetter("sweeps.link.grid.center_hz")),
     Metric("bandwidth_hz", "Hz", "The band", attrgetter("sweeps.link.grid.bandwidth_hz")),
-    *(_stated(name, label=name.title()) for name in ("environment", "condition")),
-    _stated("temperature_c", "°C"),
-    _stated("humidity_percent", "%"),
+    *map(_stated, ("environment", "condition")),
+    *(
+        Metric(name, unit, _AIR, attrgetter(f"sweeps.link.link.{name}"))
+        for name, unit in (("temperature_c", "°C"), ("humidity_percent", "%"))
+    ),
 )
