@@ -14,12 +14,13 @@ from thzsounder.core.sensors import check_sensor_name
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 FREQUENCY_HZ = np.linspace(180e9, 186e9, 201)  # on a line of water vapour
+HORNS = dict.fromkeys(("tx_antenna", "rx_antenna"), thzsounder.Antenna(5, 60))
 S21 = np.tile(1e-4 * np.exp(-2j * np.pi * FREQUENCY_HZ * 10e-9), (3, 1))
 
 
 def recording(stated=(np.nan, np.nan), **details):
-    link = Link("link", 3.0, temperature_c=stated[0], humidity_percent=stated[1])
-    return Recording.from_arrays(FREQUENCY_HZ, S21, distance_m=3, links=[link], **details)
+    link = Link("link", 3.0, condition="LoS", temperature_c=stated[0], humidity_percent=stated[1])
+    return Recording.from_arrays(FREQUENCY_HZ, S21, distance_m=3, links=[link], **HORNS, **details)
 
 
 def test_recordings_with_different_columns_share_one_table(tmp_path):

@@ -192,6 +192,7 @@ def write_report(
         methods=methods(results),
         find_code=find_code,
         metrics=_metric_rows(results, labels),
+        sensors=_sensor_rows(results, labels),
         anchors={labels[number]: number for number in detailed.link_id},
         links=(
             row
@@ -242,6 +243,23 @@ def _metric_rows(results: Results, labels: Mapping[int, str]) -> list[cells.Row]
     return [
         {"Link": labels[row["link_id"]], **{title: cells.any_cell(row[n]) for n, title in titles.items()}}
         for row in (results.links.head(_MOST_ROWS).to_dict("records") if titles else ())
+    ]
+
+
+def _sensor_rows(results: Results, labels: Mapping[int, str]) -> list[cells.Row]:
+    """With five digits, since what matters of a temperature or a voltage is a small change."""
+
+    def reading(value: float) -> cells.Number:
+        return cells.Number(cells.EMPTY if pd.isna(value) else cells.typeset(f"{value:.5g}"))
+
+    return [
+        {
+            "Link": labels[row["link_id"]],
+            "Sensor": row["sensor"],
+            **{name.title(): reading(row[name]) for name in ("mean", "lowest", "highest")},
+            "Sweeps with no reading": cells.Number(str(row["missing"])),
+        }
+        for row in results.tables.get("sensors", pd.DataFrame()).head(_MOST_ROWS).to_dict("records")
     ]
 
 

@@ -20,7 +20,7 @@ from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.pose import ANGLE_FIELDS
-from thzsounder.core.recording import Quality, Recording, describe_flags
+from thzsounder.core.recording import Quality, Recording, describe_flags, is_open_ended
 from thzsounder.report.figures.link import peak_levels_db, shown_delays
 from thzsounder.report.look import LinkLook
 from thzsounder.report.pose_map import axis_label, shown
@@ -48,6 +48,10 @@ _SPREADS = {
 }
 
 
+def _is_growing(recording: Recording) -> bool:
+    return recording.partial or is_open_ended(recording)
+
+
 class ViewerApi:
     def __init__(self, recording: Recording, name: str) -> None:
         self._recording, self._name, self._links = recording, name, link_table(recording)
@@ -61,14 +65,14 @@ class ViewerApi:
     def state(self, _: Query) -> dict[str, Any]:
         """The recording as it is now. A run may still be adding to it."""
         with self._loading:
-            if self._recording.partial and self._recording.path:
+            if _is_growing(self._recording) and self._recording.path:
                 self._recording = open_recording(self._recording.path)
                 self._links = link_table(self._recording)
             recording, links = self._recording, self._links
         return {
             "name": self._name,
             "simulated": recording.simulated,
-            "growing": recording.partial and bool(recording.path),
+            "growing": _is_growing(recording) and bool(recording.path),
             "about": f"{recording.done.sum()} of {(~recording.skipped).sum()} sweeps, {recording.grid}",
             "links": links[["link_id", "label", "sweeps", "planned"]].to_dict("records"),
             "warnings": _findings(list(recording_warnings(recording))),
