@@ -16,9 +16,10 @@ from thzsounder.acquisition.safety import check_plan, check_setup
 from thzsounder.acquisition.strategies import Strategy
 from thzsounder.config.campaign import AntennaSettings, Config, parse_config
 from thzsounder.config.writing import ConfigSource, toml_lines
-from thzsounder.core.antenna import Antenna, with_pattern
+from thzsounder.core.antenna import Antenna, band_warnings, with_pattern
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError, SafetyError, suggest
+from thzsounder.core.findings import warn
 from thzsounder.core.pose import Link
 from thzsounder.core.sensors import check_sensor_name
 from thzsounder.core.text import read_text
@@ -106,6 +107,8 @@ def load_setup(config: ConfigSource, *, presets: bool = False) -> Setup:
             _antenna(each, path, settings.sweep.grid.center_hz)
             for each in (settings.antennas.tx, settings.antennas.rx)
         )
+        for finding in band_warnings((tx, rx), settings.sweep.grid):
+            warn(finding)
         check_bench(settings)
         _check_names(settings)
         _check_calibration(settings, tx, rx)

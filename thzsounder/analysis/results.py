@@ -13,6 +13,7 @@ import pandas as pd
 from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.scanned import scanned_elevations
+from thzsounder.core.antenna import OTHER_BAND, band_warnings
 from thzsounder.core.coverage import ONE_ELEVATION
 from thzsounder.core.dsp.window import window_spread
 from thzsounder.core.findings import Code, Finding, reworded
@@ -113,7 +114,9 @@ def calibration_labels(recordings: Iterable[Mapping[str, Any]]) -> dict[int, str
 
 def recording_warnings(recording: Recording) -> Iterator[Finding]:
     """What puts every link of a recording in doubt."""
-    yield from recording.warnings
+    # The antennas may have been replaced since the import.
+    yield from (each for each in recording.warnings if each.code != OTHER_BAND.name)
+    yield from band_warnings((recording.tx_antenna, recording.rx_antenna), recording.grid)
     if recording.partial:
         yield PARTIAL(
             f"The recording is partial: {recording.done.sum()} of {len(recording)} sweeps were measured."

@@ -1,7 +1,7 @@
 """What is known of an antenna: gain, beamwidth, pattern."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,15 +10,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thzsounder.core.errors import InputError
-from thzsounder.core.units import from_db, wrap_degrees
+from thzsounder.core.findings import Code, Finding
+from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.units import format_frequency, from_db, wrap_degrees
 
 HALF_POWER_DB = 10 * math.log10(2)
 PLANES = ("azimuth", "elevation")
+OTHER_BAND = Code(
+    "antenna-other-band",
+    cause="An antenna's file does not reach the frequencies of the sweeps. It may be that of another horn.",
+    cure="Give a file that covers the band, or state the gain and the beamwidth in its place.",
+)
+_BEYOND_THE_CURVE = 1.05  # A horn's gain changes by under 0.4 dB over this ratio of frequencies.
+_BEYOND_THE_CUTS = 1.2  # Its beamwidth is then off by as much as a data sheet's may be.
 
 
 @dataclass(frozen=True)
 class Cut:
-    """The pattern in one plane: rising angles off boresight, and levels in dB."""
+    """The pattern in one plane: rising angles off boresight, and levels in dB.
+
+    An angle is the direction of a wave as the antenna sees it, anticlockwise from above or upwards. So an
+    antenna that is turned to +10° meets a wave from straight ahead at −10°.
+    """
 
     plane: str
     angle_deg: tuple[float, ...]
@@ -84,6 +97,8 @@ class Antenna:
     """How far the antenna lies ahead of the axis that it turns about."""
     cross_polar_db: float | None = None
     """The level (negative) at which it takes in the other polarisation."""
+    gain_uncertainty_db: float | None = None
+    """The standard uncertainty of a measured gain. It enters the budget of every path gain."""
 
     def __post_init__(self) -> None:
         if self.gain_dbi is not None and not math.isfinite(self.gain_dbi):
@@ -100,6 +115,8 @@ class Antenna:
             raise InputError(
                 f"The cross-polar level is relative to the peak: {self.cross_polar_db:g} dB is not below 0."
             )
+        if self.gain_uncertainty_db is not None and not 0 <= self.gain_uncertainty_db < math.inf:
+            raise InputError(f"A gain's uncertainty must be 0 dB or more, not {self.gain_uncertainty_db:g}.")
         curve = np.reshape(self.gain_curve, (-1, 2))
         if not (np.isfinite(curve).all() and np.all(np.diff(curve[:, 0], prepend=0) > 0)):
             raise InputError("A gain curve needs rising frequencies above 0, each with a single finite gain.")
@@ -195,7 +212,8 @@ class Antenna:
     def gain_at(self, frequency_hz: ArrayLike) -> np.ndarray:
         """The boresight gain in dBi; 0 if it is not known.
 
-        The curve is straight between its points on a logarithmic frequency axis, and past its ends.
+        The curve is straight between its points on a logarithmic frequency axis. Past its ends it goes on
+        with its mean slope.
 
         Args:
             frequency_hz: One frequency, or an array of them.
@@ -209,9 +227,9 @@ class Antenna:
             return np.full(np.shape(frequency_hz), level)
         known_hz, gain_dbi = np.transpose(self.gain_curve)
         at = np.log(np.clip(frequency_hz, known_hz[0] / 2, known_hz[-1] * 2))
-        piece = np.clip(np.searchsorted(np.log(known_hz), at) - 1, 0, len(known_hz) - 2)
-        slopes = np.diff(gain_dbi) / np.diff(np.log(known_hz))
-        return gain_dbi[piece] + slopes[piece] * (at - np.log(known_hz[piece]))
+        known = np.log(known_hz)
+        slope = (gain_dbi[-1] - gain_dbi[0]) / (known[-1] - known[0])
+        return np.interp(at, known, gain_dbi) + slope * (at - np.clip(at, known[0], known[-1]))
 
     @cached_property
     def _planes(self) -> tuple[Cut, ...]:
@@ -268,9 +286,28 @@ def with_pattern(stated: Antenna, pattern: Antenna, center_hz: float) -> Antenna
     if pattern.has_pattern:
         shape = {name: getattr(pattern, name) for name in ("pattern_deg", "pattern_db", "cuts")}
         antenna = replace(antenna, omni=pattern.omni, **shape)
+    if stated.gain_dbi is None and (pattern.gain_dbi is not None or pattern.gain_curve):
+        antenna = replace(antenna, gain_uncertainty_db=pattern.gain_uncertainty_db)
     gain_dbi = pattern.gain_dbi if stated.gain_dbi is None else stated.gain_dbi
     curve = pattern.gain_curve or stated.gain_curve
     return replace(antenna, gain_dbi=gain_dbi, gain_curve=curve).in_band(center_hz)
+
+
+def band_warnings(antennas: tuple[Antenna, Antenna], grid: FrequencyGrid) -> Iterator[Finding]:
+    """For Tx and for Rx, whether the band lies beyond the frequencies of its gains or its cuts."""
+    for end, antenna in zip(("Tx", "Rx"), antennas, strict=True):
+        of_gains = [at_hz for at_hz, _ in antenna.gain_curve]
+        known = of_gains or sorted(cut.frequency_hz for cut in antenna.cuts if cut.frequency_hz)
+        low, high = (grid.start_hz, grid.stop_hz) if len(of_gains) > 1 else (grid.center_hz,) * 2
+        margin = _BEYOND_THE_CURVE if of_gains else _BEYOND_THE_CUTS
+        if known and (high > margin * known[-1] or low < known[0] / margin):
+            edge = f"ends at {format_frequency(known[-1])}"
+            edge = edge if high > margin * known[-1] else f"starts at {format_frequency(known[0])}"
+            guess = f"Its gain at mid-band is taken as {antenna.gain_at(grid.center_hz):.1f} dBi"
+            yield OTHER_BAND(
+                f"The {end} antenna's table {edge}, and the sweeps are of {grid}. "
+                f"{guess if of_gains else 'The nearest cuts are taken'}."
+            )
 
 
 def measured_cuts(antenna: Antenna) -> tuple[Cut, ...]:

@@ -86,12 +86,15 @@ def _bench(recording: Description) -> dict[str, str]:
 
 def _antenna(antenna: Mapping[str, Any]) -> str:
     gain, width = _value(antenna["gain_dbi"], " dBi", ".3g"), _value(antenna["beamwidth_deg"], "°", ".3g")
+    of_gain = _value(antenna.get("gain_uncertainty_db"), " dB", ".2g")
     traits = [
-        gain and f"a gain of {gain}",
+        gain
+        and f"a gain of {gain}" + f" (measured, with a standard uncertainty of {of_gain})" * bool(of_gain),
         "an omnidirectional pattern" if antenna["omni"] else width and f"a beamwidth of {width}",
         "a tabulated pattern" * antenna["has_cuts"],
     ]
-    return " and ".join(_listed(traits).rsplit(", ", 1))
+    *first, last = [*filter(None, traits)] or [""]
+    return " and ".join(filter(None, [", ".join(first), last]))
 
 
 def _axis(axis: Mapping[str, Any]) -> str:
@@ -167,9 +170,12 @@ def _analysis(summary: Mapping[str, Any]) -> dict[str, str]:
         _value(settings["dynamic_range_db"], " dB or more under a link's peak"),
         "" if gate_s is None else f"later than {gate_s * 1e9:g} ns",
     ]
+    setups = [each["setup"] for each in summary["recordings"]]
+    measured = any(each[f"{end}_antenna"].get("gain_uncertainty_db") for each in setups for end in ENDS)
     stated = {
         "Calibration": _value(settings["calibration_uncertainty_db"], " dB"),
-        "Antenna gain": _value(settings["gain_uncertainty_db"], " dB for each antenna"),
+        "Antenna gain": _value(settings["gain_uncertainty_db"], " dB for each antenna")
+        or "as measured, where the antenna's row gives one" * measured,
     }
     distance = (
         _value(settings["distance_uncertainty_m"], " m") or "from the direct paths' delays, where they show"
@@ -199,6 +205,7 @@ def _analysed(results: Results, stated: Mapping[str, str]) -> Iterator[str]:
     parts = {
         "calibration": "the calibration",
         "antenna gains": "the antenna gains",
+        "the other antenna's gain": "one antenna's gain",
         "distance": "the distances",
     }
     unstated = set()

@@ -111,7 +111,7 @@ class StatedBeam:
     def field(
         self, frequency_hz: np.ndarray, pointing_deg: np.ndarray, rays_deg: np.ndarray, roll_deg: float = 0.0
     ) -> np.ndarray:
-        off_deg = (pointing_deg - rays_deg + 180) % 360 - 180
+        off_deg = (rays_deg - pointing_deg + 180) % 360 - 180
         off_deg = _rolled(off_deg[:, 0], off_deg[:, 1], roll_deg).T
         level_db = np.zeros((len(rays_deg), 1))
         for plane, angle_deg in zip(self._planes, off_deg.T, strict=False):

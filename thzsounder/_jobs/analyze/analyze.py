@@ -101,7 +101,8 @@ def analyze(
         keep_overloaded: Use the sweeps in which the receiver was overloaded. By default they are left out.
         calibration_uncertainty_db: The standard uncertainty of the calibration's level, as from the flanges'
             repeatability. It goes into every interval of a gain. Without it, the budget says "not stated".
-        gain_uncertainty_db: The same for each antenna's stated gain. The two are taken to err alike.
+        gain_uncertainty_db: The same for each antenna's stated gain. The two are taken to err alike. A
+            gain from `thzsounder.antenna` brings its own.
         distance_uncertainty_m: The standard uncertainty that all distances share, as from not knowing where
             the horns' phase centres lie. It goes into the intervals of the path-loss fits. By default it
             follows from how much longer the direct paths are than the stated distances.

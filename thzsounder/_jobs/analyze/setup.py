@@ -66,6 +66,7 @@ def _added_up_db(recording: Recording) -> float:
 def _antenna(antenna: Antenna) -> dict[str, Any]:
     return {
         "gain_dbi": _number(antenna.gain_dbi),
+        "gain_uncertainty_db": _number(antenna.gain_uncertainty_db),
         "beamwidth_deg": _number(antenna.half_power_width_deg),
         "omni": bool(antenna.omni),
         "has_cuts": bool(measured_cuts(antenna)),

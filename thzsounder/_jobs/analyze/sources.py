@@ -70,7 +70,7 @@ def _open(source: Path | Recording, patterns: Mapping[str, Antenna]) -> Recordin
 
 
 def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> list[NamedRecording]:
-    """The recordings, with these patterns in place of their own. A stated gain still sets the level."""
+    """The recordings, with these patterns in place of their own. Only a measured gain outranks theirs."""
     listed = [sources] if isinstance(sources, str | os.PathLike | Recording) else list(sources)
     if not listed:
         raise InputError("There is no recording to analyse.")
@@ -138,6 +138,8 @@ def _with_pattern(recording: Recording, field: str, pattern: Antenna) -> Recordi
     stated = getattr(recording, field)
     if is_calibrated_over_the_air(recording):
         pattern = replace(pattern, gain_dbi=None, gain_curve=())
+    elif pattern.gain_uncertainty_db is not None:  # A measured gain outranks that of a data sheet.
+        stated = replace(stated, gain_dbi=None, gain_curve=())
     elif pattern.gain_curve:
         stated = replace(stated, gain_curve=())
     if pattern.has_pattern:

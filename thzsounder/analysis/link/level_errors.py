@@ -32,9 +32,14 @@ def level_errors(
     sweeps: UsableSweeps, settings: LinkSettings, responses: ImpulseResponses | None
 ) -> list[BudgetPart]:
     """They hold for the omni, max-dir and isotropic gains alike."""
-    link, each_db = sweeps.link, settings.gain_uncertainty_db
+    link = sweeps.link
+    own_db = [each.gain_uncertainty_db for each in link.antennas]
+    known_db = [
+        e for own in own_db if (e := settings.gain_uncertainty_db if own is None else own) is not None
+    ]
     # Both ends often have the same horn, so their errors add. A calibration over the air cancels them.
-    gains_db = 0.0 if link.over_the_air else math.nan if each_db is None else 2 * each_db
+    gains_db = 0.0 if link.over_the_air else sum(known_db) if known_db else math.nan
+    one_unstated = len(known_db) == 1 and not link.over_the_air
     calibration_db = (
         math.nan if settings.calibration_uncertainty_db is None else settings.calibration_uncertainty_db
     )
@@ -42,6 +47,7 @@ def level_errors(
     return [
         BudgetPart("calibration", calibration_db, shared=True),
         BudgetPart("antenna gains", gains_db, shared=True),
+        *[BudgetPart("the other antenna's gain", math.nan, shared=True)] * one_unstated,
         BudgetPart("drift", link.drift_uncertainty_db, -float(drift_db), shared=True),
         BudgetPart("repeatability", DB_PER_SHARE * repeat_scatter(sweeps, responses)),
         BudgetPart("overloaded sweeps", bias_db=float(to_db(1 + sweeps.overloaded_share))),

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from thzsounder.core.antenna import Antenna, with_pattern
+from thzsounder.core.antenna import Antenna, band_warnings, with_pattern
 from thzsounder.core.coordinates import ENDS, KNOWN
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
+from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.limits import MAX_IMPORT_VALUES, check_size
 from thzsounder.core.pose import Link, link_key
 from thzsounder.core.recording import Recording
@@ -100,6 +101,7 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
     ]
     magnitude_only = _lack_phase(parts, notes)
     tx, rx = (_antenna(parts, end, given, notes) for end, given in zip(ENDS, request.antennas, strict=True))
+    notes += band_warnings((tx, rx), FrequencyGrid.from_array(parts[0].frequency_hz))
     s21 = parts[0].s21 if len(parts) == 1 else np.concatenate([part.s21 for part in parts])
     read = [*parts, *correct(s21, parts[0], options, request.corrections, (tx, rx), magnitude_only, notes)]
     held = {name for part in parts for name in part.others}

@@ -12,9 +12,11 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding, warn
 from thzsounder.core.units import wrap_degrees
+from thzsounder.storage.arrays.opening import read_variables
 from thzsounder.storage.files import first_few
 from thzsounder.storage.source import Source
-from thzsounder.storage.text.antenna_rows import is_antenna_name, pattern_rows
+from thzsounder.storage.text.antenna_rows import gain_uncertainty_db, is_antenna_name, pattern_rows
+from thzsounder.storage.text.far_field_files import far_field_rows, hfss_rows
 from thzsounder.storage.text.opening import read_sheets
 
 ASSUMED_PLANE = Code(
@@ -45,12 +47,16 @@ def read_antenna(path: str | os.PathLike[str]) -> Antenna:
 
 def antenna_and_notes(path: Path) -> tuple[Antenna, list[Finding]]:
     notes: list[Finding] = []
-    sheets = read_sheets(Source(path), is_antenna_name, several=True)
-    tables = [table for sheet in sheets for table in pattern_rows(sheet, notes)]
+    source = Source(path)
+    is_text = not (source.is_archive or read_variables(source))
+    tables = far_field_rows(source.text, path, notes) if is_text else []
+    sheets = [] if tables else read_sheets(source, is_antenna_name, several=True)
+    tables += [table for sheet in sheets for table in hfss_rows(sheet, notes) or pattern_rows(sheet, notes)]
     if not tables:
+        held = first_few(dict.fromkeys(name for sheet in sheets for name in sheet.names if name))
         raise InputError(
-            f"{path} needs the column gain_dbi with any of angle_deg, plane and frequency_hz, or just an "
-            "angle and a level with no header."
+            f"{path} needs the column gain_dbi (or gain_db, for the shape alone) with any of angle_deg, "
+            f"angle_rad, plane and frequency_hz.{f' Rename its columns, which are {held}.' * bool(held)}"
         )
     rows = pd.concat(tables, ignore_index=True).dropna(subset="level_db")
     said = " ".join(" ".join(cells) for sheet in sheets for cells in sheet.above)
@@ -64,6 +70,9 @@ def antenna_and_notes(path: Path) -> tuple[Antenna, list[Finding]]:
     antenna = replace(shape, gain_dbi=absolute.gain_dbi, gain_curve=absolute.gain_curve)
     if antenna == Antenna():
         raise InputError(f"{path} has no co-polar cut, and no gain above 0 dBi.")
+    stated = [each for each in map(gain_uncertainty_db, sheets) if each is not None]
+    if stated and absolute != Antenna():
+        antenna = replace(antenna, gain_uncertainty_db=max(stated))
     return antenna, list(dict.fromkeys(notes))
 
 
@@ -99,6 +108,9 @@ def _in_our_planes(planes: pd.Series, said: str, path: Path, notes: list[Finding
 
 def _off_boresight(cut: pd.DataFrame, path: Path, notes: list[Finding]) -> pd.DataFrame:
     """The cut with its boresight at 0°, and with one level for each angle."""
+    first, last = cut.angle_deg.min(), cut.angle_deg.max()
+    if first < -180 or last > 360 or (first < 0 and last > 180):
+        cut = cut.assign(angle_deg=wrap_degrees(cut.angle_deg).round(9))
     levels = cut.groupby("angle_deg").level_db
     if len(clashes := levels.max().index[levels.max() - levels.min() > 1]):
         raise InputError(

@@ -16,6 +16,7 @@ from thzsounder.storage.text.names import factor_to, is_frequency, kind_of, spli
 from thzsounder.storage.text.numerals import is_number, is_value, split_unit, tidy
 from thzsounder.storage.text.roles import Column, ColumnRole, columns_of
 from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.sphere import sphere_cuts
 
 PATTERN_LEFT_OUT = Code(
     "pattern-left-out",
@@ -23,6 +24,8 @@ PATTERN_LEFT_OUT = Code(
     cure="Nothing, unless one of them is needed. A cross-polar level and a beamwidth have their own options.",
 )
 _CROSS = "cross"
+_FULL_TURN_RAD = 6.3
+UNCERTAINTY = "gain_uncertainty_db"
 _ANGLE = re.compile(
     r"(?:off(?:axis|boresight)?|scan|[eh](?:plane)?)?(?:angles?|theta|phi|azimuth|elevation|deg(?:rees)?|winkel)"
 )
@@ -78,6 +81,7 @@ def pattern_rows(sheet: Sheet, notes: list[Finding]) -> Iterator[pd.DataFrame]:
         return
     notes += sheet.notes
     left_out = [each.name for each in others if each not in levels and each.holds is not ColumnRole.COUNTER]
+    left_out = [name for name in left_out if name != UNCERTAINTY]
     left_out += [
         f"the row '{' '.join(cells).strip()}', whose first cell is empty"
         for cells in sheet.above
@@ -132,7 +136,9 @@ def _table(
     table["plane"] = named[0] if named else about.pop() if len(about) == 1 else ""
     table["angle_deg"] = _numbers(sheet, angle, "angle_deg") if angle else _in_name(column, "angle", sheet)
     if angle and (pair := _pair(angle, angles)):
-        table["plane"], table["angle_deg"] = _main_cuts(sheet, pair, table.plane)
+        table["plane"], table["angle_deg"] = _main_cuts(sheet, pair, table)
+    if angle:
+        _refuse_radians(sheet, angle)
     if axis and not setting(column.name, "frequency"):
         table["frequency_hz"] = _frequencies(sheet, axis)
     else:
@@ -154,6 +160,26 @@ def _table(
         if axis
         else table.dropna(subset="angle_deg")
     )
+
+
+def _refuse_radians(sheet: Sheet, angle: Column) -> None:
+    """Angles with no unit are degrees, unless they are fractions that stay within 2π."""
+    values = angle.values[np.isfinite(angle.values)]
+    stated = angle.unit or "deg" in angle.name.casefold()
+    if not stated and len(values) and abs(values).max() < _FULL_TURN_RAD and (values % 0.5).any():
+        raise InputError(
+            f"{sheet.where}: the angles state no unit and run only from {values.min():.3g} to "
+            f"{values.max():.3g}, so they may be radians. Name their column 'angle_rad' or 'angle_deg', "
+            "as in the header 'angle_rad,gain_db'."
+        )
+
+
+def gain_uncertainty_db(sheet: Sheet) -> float | None:
+    """The median of a column `gain_uncertainty_db`, which `thzsounder antenna` writes."""
+    if UNCERTAINTY not in sheet.names:
+        return None
+    values = sheet.numbers(sheet.names.index(UNCERTAINTY), lambda _: 1.0, blanks=True)
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else None
 
 
 def _fill_merged(table: pd.DataFrame) -> None:
@@ -220,13 +246,11 @@ def _pair(angle: Column, angles: list[Column]) -> dict[str, Column]:
     return stems if set(stems) in ({"theta", "phi"}, {"azimuth", "elevation"}) else {}
 
 
-def _main_cuts(sheet: Sheet, pair: dict[str, Column], planes: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _main_cuts(sheet: Sheet, pair: dict[str, Column], table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each row's plane and its angle in it. The boresight is in "both"."""
     values = {name: _numbers(sheet, each, "angle_deg") for name, each in pair.items()}
     if "theta" in values:
-        phi = values["phi"] % 360
-        plane = np.select([phi % 180 == 0, phi % 180 == 90], ["phi 0", "phi 90"], "oblique")
-        angle = np.where(phi < 180, values["theta"], -values["theta"]) + 0.0
+        plane, angle = sphere_cuts(values["theta"], values["phi"], table.level_db.to_numpy())
     else:
         azimuth, elevation = values["azimuth"], values["elevation"]
         plane = np.select(
@@ -235,7 +259,7 @@ def _main_cuts(sheet: Sheet, pair: dict[str, Column], planes: pd.Series) -> tupl
             "oblique",
         )
         angle = azimuth + elevation
-    return np.where(planes == _CROSS, _CROSS, plane), angle
+    return np.where(table.plane == _CROSS, _CROSS, plane), angle
 
 
 def _from_cells(sheet: Sheet, column: Column, table: pd.DataFrame, *, keep: bool) -> None:
