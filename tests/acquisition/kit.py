@@ -122,6 +122,12 @@ def served(config, bench, changes):
     return config(changes | ports | {"analyzer.address": bench.addresses["analyzer"]}, "served.toml")
 
 
+HOMING = [
+    name for name in CONTROLLERS.built_in if not getattr(CONTROLLERS.driver(name), "keeps_reference", False)
+]
+TURNTABLES = [name for name in CONTROLLERS.built_in if name not in HOMING]
+
+
 def both(**values):
     """Changes to both axes. If a driver takes only one motor, the table gets a port of its own."""
     driver = values.get("driver")

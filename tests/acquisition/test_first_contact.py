@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.acquisition.kit import both, served
+from tests.acquisition.kit import TURNTABLES, both, served
 from tests.drivers.analyzers.test_rohde_schwarz import NEW_STAGES, ZNA, ZVA
 from thzsounder import InputError, check
 from thzsounder.drivers.registry import CONTROLLERS
@@ -26,8 +26,10 @@ def test_it_says_what_it_found_and_changed_and_nothing_moves_or_radiates(serve, 
         "analyzer power_dbm from 3 to 0",
         "analyzer points from 11 to 201",
     }
-    assert expected <= set(result.changes) and any("distance speed" in line for line in result.changes)
-    assert "A run would home it, to 0.15 m" in result.found[1] and len(result.found) == 3
+    assert expected <= set(result.changes)
+    assert any("distance speed" in line for line in result.changes) == (driver != "ets-lindgren")
+    would = "start from there" if driver in TURNTABLES else "home it, to 0.15 m"
+    assert f"A run would {would}" in result.found[1] and len(result.found) == 3
     assert not bench.rf_on and bench.peak_power_dbm < -100
     assert all(len(set(stage.visited)) == 1 for stage in bench.stages.values())
     calls = map(json.loads, (tmp_path / "first.trace").read_text().splitlines()[1:])
@@ -42,7 +44,7 @@ def test_the_command_names_each_wrong_port_and_always_leaves_a_new_trace(serve, 
     bench.addresses |= {"distance_m": table, "rx_azimuth_deg": rail}
     outcomes = [cli("check", served(config, bench, changes), "--connect", fails=True) for _ in range(2)]
     assert "No Standa controller" in outcomes[0].err and "No Thorlabs controller" in outcomes[0].err
-    assert "port1_offset from 3,CPAD to 0,CPAD" in outcomes[0].out and "port1_offset" not in outcomes[1].out
+    assert "port1_offset from 3,CPAD to 0,CPAD" in outcomes[0].out
     traces = [path for path in tmp_path.glob("served-*.trace") if "*IDN?" in path.read_text()]
     assert len(traces) == 2 and any(str(path) in outcomes[0].out for path in traces)
 

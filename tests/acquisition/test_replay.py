@@ -3,7 +3,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from tests.acquisition.kit import both, dataset, write_config
+from tests.acquisition.kit import TURNTABLES, both, dataset, write_config
 from tests.drivers.analyzers.test_rohde_schwarz import ZNA, ZVA
 from thzsounder import InputError, Recording, SounderError, recalibrate, run
 from thzsounder.drivers.registry import CONTROLLERS
@@ -108,6 +108,8 @@ def test_a_trace_plays_to_a_driver_with_other_precautions(old, config, out, mock
 @pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 def test_a_trace_of_faults_that_precautions_found_plays(config, out, tmp_path, driver):
     faults = {"rate": 0.3, "kinds": ["panel-change", "emergency-stop", "unplugged-port"], "seed": 3}
+    if driver in TURNTABLES:  # For them that stop is final.
+        faults["kinds"][1] = "serial-noise"
     analyzer = {"thorlabs": ZNA, "standa": ZVA | {"sweep.averages": 2}}.get(driver, {})
     path = config(analyzer | both(driver=driver) | {"axes.rx_azimuth.offset": -45, "scene.faults": faults})
     live = run(path, tmp_path / "live.h5", simulate=True, trace=tmp_path / "wire.trace")

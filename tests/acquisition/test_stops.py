@@ -3,7 +3,7 @@
 import pytest
 
 import thzsounder
-from tests.acquisition.kit import both, errors, served, true_s21
+from tests.acquisition.kit import HOMING, TURNTABLES, both, errors, served, true_s21
 from tests.codes import warns
 from thzsounder import InputError, InstrumentError
 from thzsounder.acquisition.guarded import GuardedBench
@@ -36,6 +36,9 @@ def nobody(mocker):
     return mocker.patch("builtins.input", side_effect=EOFError)
 
 
+homing = pytest.mark.parametrize("lab", HOMING, indirect=True)
+
+
 def while_sweeping(mocker, number, act):
     trigger, count = GuardedBench._trigger, iter(range(100))
 
@@ -62,6 +65,7 @@ def test_a_stop_in_mid_move_ends_the_run_whatever_the_config_allows(
     assert errors(carry_on(path, out).s21, true_s21(path)).max() < 0.01
 
 
+@homing
 def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(measure, lab, out, mocker):
     bench, path = lab()
 
@@ -78,6 +82,7 @@ def test_after_a_reset_at_rest_the_operator_is_asked_with_the_rf_off(measure, la
 
 
 @pytest.mark.parametrize("fault", ["emergency-stop", "controller-reset"])
+@homing
 def test_with_nobody_to_ask_a_reset_ends_the_run(measure, lab, out, nobody, fault):
     bench, path = lab()
     bench.inject(fault, after=3)
@@ -86,10 +91,35 @@ def test_with_nobody_to_ask_a_reset_ends_the_run(measure, lab, out, nobody, faul
     assert not (bench.restarts_after_stop or bench.rf_on or bench.moving)
 
 
+@homing
 def test_the_config_may_allow_homing_after_a_reset(measure, lab, out, nobody):
     bench, path = lab({"recovery.home_after_reset": True})
-    bench.inject("emergency-stop", after=3)
+    bench.inject("controller-reset", after=3)
     assert errors(measure(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
+
+
+@pytest.mark.parametrize("lab", TURNTABLES, indirect=True)
+@pytest.mark.parametrize("fault", ["emergency-stop", "controller-reset"])
+def test_a_turntable_that_lost_its_power_ends_the_run_whatever_the_config_allows(
+    measure, carry_on, lab, out, nobody, fault
+):
+    bench, path = lab({"recovery.home_after_reset": True})
+    bench.inject(fault, after=3)
+    with pytest.raises(InstrumentError, match=r"stopped|power"):
+        measure(path, out)
+    assert not (bench.restarts_after_stop or bench.rf_on or bench.moving or nobody.called)
+    bench.release()
+    assert errors(carry_on(path, out).s21, true_s21(path)).max() < 0.01
+
+
+@pytest.mark.parametrize("lab", ["grbl"], indirect=True)
+def test_grbl_moves_nothing_while_its_emergency_stop_is_held(measure, carry_on, lab, out, nobody):
+    bench, path = lab({"recovery.home_after_reset": True})
+    bench.inject("emergency-stop", after=3)
+    for attempt in (measure, carry_on):
+        with pytest.raises(InstrumentError, match=r"emergency stop.*still held"):
+            attempt(path, out)
+    assert not (bench.restarts_after_stop or bench.rf_on)
 
 
 @pytest.mark.parametrize("fault", ["serial-noise", "unplugged-port"])
@@ -99,6 +129,7 @@ def test_a_fault_of_the_line_needs_nobody(measure, lab, out, nobody, fault):
     assert errors(measure(path, out).s21, true_s21(path)).max() < 0.01 and not nobody.called
 
 
+@homing
 def test_a_reset_of_an_idle_controller_keeps_the_other_one_still(measure, lab, out, nobody, mocker):
     bench, path = lab({"axes.rx_azimuth.port": "another"})
     while_sweeping(mocker, 0, lambda: bench.inject_now("emergency-stop", RAIL))

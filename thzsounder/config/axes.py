@@ -45,7 +45,7 @@ class AxisSettings(Settings):
     driver: Driver
     """The name of the controller's driver, or "manual" for an axis that a person sets."""
     port: str = ""
-    """Such as "COM3" or "/dev/ttyUSB0", or a pyserial URL. Axes may share one."""
+    """Such as "COM3" or "/dev/ttyUSB0", a pyserial URL, or for a turntable a VISA resource."""
     baud: Count | None = None
     """The port's rate, if it is not the controller's usual one."""
     channel: Count = 1

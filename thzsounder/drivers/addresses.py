@@ -26,8 +26,14 @@ def visa_instrument(address: str) -> str:
     return f"{host}:{device}" if device.startswith("gpib") else host
 
 
+def is_visa(port: str) -> bool:
+    return "::" in port and "://" not in port
+
+
 def serial_port(port: str) -> str:
     """A port under /dev/serial/by-id is the device that it leads to, and Windows ignores letter case."""
+    if is_visa(port):
+        return visa_instrument(port)
     if url := re.match(r"\w+://([^:/]+):(\d+)", port.casefold()):
         return f"{'localhost' if _LOOPBACK.fullmatch(url[1]) else url[1]}:{url[2]}"
     if sys.platform == "win32":

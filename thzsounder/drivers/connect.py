@@ -13,11 +13,12 @@ from thzsounder.config.analyzer import (
 from thzsounder.config.axes import AxesSettings, AxisSettings
 from thzsounder.config.campaign import Config
 from thzsounder.core.errors import InputError
-from thzsounder.drivers.addresses import serial_port, visa_instrument
+from thzsounder.drivers.addresses import is_visa, serial_port, visa_instrument
 from thzsounder.drivers.clock import Clock
 from thzsounder.drivers.given import own_object
 from thzsounder.drivers.motion.port import Port, time_on_port_s
 from thzsounder.drivers.motion.positioner import Positioner
+from thzsounder.drivers.motion.turntables.turntable import Turntable
 from thzsounder.drivers.protocols import Analyzer, Axes, ConfirmHoming, SetByHand
 from thzsounder.drivers.registry import ANALYZERS, CONTROLLERS
 from thzsounder.drivers.scpi.analyzer import ScpiAnalyzer
@@ -134,6 +135,8 @@ def check_bench(config: Config) -> None:
             try:
                 kind = CONTROLLERS.driver(axis.driver, besides=("manual",))
                 kind.check_axis(axis)
+                if is_visa(port) and not issubclass(kind, Turntable):
+                    raise InputError(f"'{port}' is a VISA resource, but this driver needs a serial port.")
             except InputError as error:
                 raise InputError(f"axes.{config.axes.key(name)}: {error}") from None
         if len({(kind.chained and axis.device, axis.channel) for axis in axes.values()}) < len(axes):
@@ -155,8 +158,10 @@ def _clock(speed: float, wire: Wire | None) -> Clock:
 def _port(axes: Mapping[str, AxisSettings], clock: Clock, wire: Wire | None) -> Port:
     first = next(iter(axes.values()))
     kind, timeout_s = CONTROLLERS.driver(first.driver), max(axis.timeout_s for axis in axes.values())
-    transport: Transport = SerialTransport(
-        first.port, first.baud or kind.baud, kind.rtscts, kind.stop_bits, timeout_s
+    transport: Transport = (
+        VisaTransport(first.port, "", timeout_s, "controller")
+        if is_visa(first.port)
+        else SerialTransport(first.port, first.baud or kind.baud, kind.rtscts, kind.stop_bits, timeout_s)
     )
     # Named by its axes, a channel stays the same on a computer whose ports have other names.
     line = wire.wrap("+".join(axes), transport) if wire else transport

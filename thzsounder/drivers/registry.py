@@ -86,6 +86,8 @@ ANALYZERS: Registry[Analyzer] = Registry(
             "analyzers.rohde_schwarz.driver:RohdeSchwarz",
             "analyzers.rohde_schwarz.commands:simulate",
         ),
+        "copper-mountain": ("analyzers.copper_mountain:CopperMountain", "analyzers.copper_mountain:simulate"),
+        "anritsu": ("analyzers.anritsu:Anritsu", "analyzers.anritsu:simulate"),
     },
     stand_in="pna",
 )
@@ -99,6 +101,9 @@ CONTROLLERS: Registry[Controller] = Registry(
         "grbl": ("motion.grbl:Grbl", "motion.grbl:Grbl"),
         "thorlabs": ("motion.thorlabs.driver:Thorlabs", "motion.thorlabs:Thorlabs"),
         "standa": ("motion.standa.driver:Standa", "motion.standa:Standa"),
+        "innco": ("motion.turntables.registers:Innco", "motion.turntables:Innco"),
+        "maturo": ("motion.turntables.registers:Maturo", "motion.turntables:Maturo"),
+        "ets-lindgren": ("motion.turntables.ets_lindgren:EtsLindgren", "motion.turntables:EtsLindgren"),
     },
     stand_in="newport",
 )

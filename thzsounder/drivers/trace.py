@@ -12,7 +12,7 @@ import os
 import re
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
@@ -23,6 +23,7 @@ from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.text import read_text
 from thzsounder.core.version import VERSION
+from thzsounder.drivers.anonymous import without_address, without_serial
 from thzsounder.drivers.faults import PassingFault
 from thzsounder.drivers.transport import Transport, Unrecorded
 
@@ -49,11 +50,15 @@ class Wire(Protocol):
 
 
 class TraceRecorder:
-    """Writes a new trace. Each line is flushed, so a run that dies leaves its trace behind."""
+    """Writes a new trace. Each line is flushed, so a run that dies leaves its trace behind.
+
+    With `anonymous`, it holds no serial number and no address, and its header has those further entries.
+    """
 
     live = True
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], anonymous: Mapping[str, Any] | None = None) -> None:
+        self._anonymous, self._sent = anonymous is not None, dict[str, bytes]()
         self._path, self._start = Path(path), time.monotonic()
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -62,12 +67,17 @@ class TraceRecorder:
             raise InputError(
                 f"Cannot write the trace {path}: {error.strerror}. Choose another name."
             ) from error
-        self._put({"format": FORMAT, "version": FORMAT_VERSION, "thzsounder": VERSION})
+        self._put({"format": FORMAT, "version": FORMAT_VERSION, "thzsounder": VERSION, **(anonymous or {})})
 
     def wrap(self, channel: str, transport: Transport) -> Transport:
         return _Recorded(self, channel, transport)
 
     def note(self, channel: str, call: str, data: bytes, fault: str = "", *, precaution: bool) -> None:
+        if self._anonymous and call == "write":
+            self._sent[channel] = data
+        elif self._anonymous:
+            data = without_serial(self._sent.get(channel, b""), data)
+        fault = without_address(call, fault) if fault and self._anonymous else fault
         event = {"t": round(time.monotonic() - self._start, 4), "channel": channel, "call": call}
         if data.isascii() and data:
             event["text"] = data.decode("ascii")
@@ -145,7 +155,7 @@ class _Event:
 
 
 class TracePlayer:
-    """ViewerApi the drivers from a trace, and opens nothing. Order is strict within each connection."""
+    """Answers the drivers from a trace, and opens nothing. Order is strict within each connection."""
 
     live = False
 
@@ -168,6 +178,10 @@ class TracePlayer:
     def _mismatch(self, text: str) -> TraceMismatch:
         self._mismatches.append(f"{self._path}: {text}")
         return TraceMismatch(self._mismatches[0])
+
+    def has_more(self, besides: str) -> bool:
+        """Whether any call is left on another channel than this."""
+        return any(events for channel, events in self._events.items() if channel != besides)
 
     def finish(self) -> None:
         """Raise `TraceMismatch` unless the drivers did everything in the trace, and nothing else."""
@@ -243,6 +257,15 @@ class _Played(Transport):
         if event and event.call == "read_waiting" and event.precaution == (self.precautions > 0):
             return self._next("read_waiting", lambda _: True)
         return b""
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The first line of a trace. It is empty for any other file, and for one that cannot be read."""
+    with suppress(InputError, OSError, ValueError, AttributeError, RecursionError):
+        header = json.loads(read_text(path).lstrip().partition("\n")[0])
+        if header.get("format") == FORMAT:
+            return header
+    return {}
 
 
 def _load(path: Path) -> dict[str, deque[_Event]]:

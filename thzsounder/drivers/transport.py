@@ -64,7 +64,8 @@ def precaution(line: Transport) -> Iterator[None]:
 
 
 class VisaTransport(Transport):
-    def __init__(self, address: str, library: str, timeout_s: float) -> None:
+    def __init__(self, address: str, library: str, timeout_s: float, what: str = "analyzer") -> None:
+        self._what, self._key = what, "analyzer.address" if what == "analyzer" else "The port"
         self._address, self._library, self._timeout_s = address, library, timeout_s
         self._resource: Any = None
 
@@ -75,7 +76,7 @@ class VisaTransport(Transport):
             self._resource = manager.open_resource(self._address, open_timeout=milliseconds)
         except ValueError as error:
             raise InputError(
-                f"analyzer.address '{self._address}' cannot be used here: {error} "
+                f"{self._key} '{self._address}' cannot be used here: {error} "
                 "Install a vendor VISA or the package named, or connect by LAN."
             ) from error
         except Exception as error:
@@ -96,7 +97,7 @@ class VisaTransport(Transport):
                 pyvisa.rname.parse_resource_name(self._address)
             except ValueError:
                 raise InputError(
-                    f"analyzer.address '{self._address}' is not a VISA resource. Write it like "
+                    f"{self._key} '{self._address}' is not a VISA resource. Write it like "
                     "TCPIP0::host::5025::SOCKET, TCPIP0::host::inst0::INSTR, "
                     "TCPIP0::host::hislip0::INSTR or GPIB0::16::INSTR."
                 ) from None
@@ -128,9 +129,11 @@ class VisaTransport(Transport):
 
     def read_until(self, end: bytes) -> bytes:
         with self._guard() as resource:
+            if resource.read_termination != (last := end[-1:].decode("ascii")):
+                resource.read_termination = last
             line = resource.read_bytes(MAX_LINE_BYTES, break_on_termchar=True)
         if not line.endswith(end):
-            raise PassingFault(f"The reply of the analyzer at {self._address} has no end: {line[:40]!r}.")
+            raise PassingFault(f"The reply of the {self._what} at {self._address} has no end: {line[:40]!r}.")
         return line
 
     def read_waiting(self) -> bytes:
@@ -153,7 +156,7 @@ class VisaTransport(Transport):
     @contextmanager
     def _guard(self) -> Iterator[Any]:
         if self._resource is None:
-            raise PassingFault(f"The analyzer at {self._address} is not connected.")
+            raise PassingFault(f"The {self._what} at {self._address} is not connected.")
         try:
             yield self._resource
         except Exception as error:  # The VISA back ends raise many types, even plain Exception.
@@ -162,11 +165,11 @@ class VisaTransport(Transport):
     def _fault(self, error: Exception) -> PassingFault:
         if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
             return PassingFault(
-                f"The analyzer at {self._address} did not answer within {self._timeout_s:g} s."
+                f"The {self._what} at {self._address} did not answer within {self._timeout_s:g} s."
             )
         return PassingFault(
-            f"No connection to the analyzer at {self._address} ({error or type(error).__name__}). Check "
-            "the address and the cable, and that sockets or SICL are enabled on the analyzer."
+            f"No connection to the {self._what} at {self._address} ({error or type(error).__name__}). Check "
+            f"the address and the cable, and that remote control is enabled on the {self._what}."
         )
 
 

@@ -35,6 +35,8 @@ class AnalyzerContract:
     """The command that does what a person does who sets 18 dBm at the front panel."""
     turn_rf_off = "OUTP OFF"
     """The same for turning the RF off."""
+    flags_its_source = True
+    """Whether it can tell that its source was unleveled or unlocked. If not, `configure` must say so."""
 
     @pytest.fixture(autouse=True)
     def _resources(self) -> Iterator[None]:
@@ -105,9 +107,13 @@ class AnalyzerContract:
     )
     def test_a_faulty_source_flags_that_sweep_alone(self, fault: Any, flag: Quality) -> None:
         self._connect()
-        self._configure()
+        state = self._configure()
         self._bench.inject(fault, after=1)
-        assert [self._analyzer.trigger() for _ in range(3)] == [Quality(0), flag, Quality(0)]
+        flags = [self._analyzer.trigger() for _ in range(3)]
+        if self.flags_its_source:
+            assert flags == [Quality(0), flag, Quality(0)]
+        else:
+            assert any(fault in note for note in state.notes)
 
     @pytest.mark.parametrize(
         "fault", ["dropped-connection", "late-reply", "truncated-block", "analyzer-restart"]

@@ -44,6 +44,8 @@ class ControllerContract:
     """Whether it takes `homing = "by-hand"`. If not, it must refuse that."""
     notices_noise = True
     """Whether a garbled byte always shows. With no checksum, one in a field that nobody reads may not."""
+    keeps_reference = False
+    """Whether it knows its position without homing. A reset in mid-move is then final, as a stop is."""
 
     @pytest.fixture(autouse=True)
     def _resources(self) -> Iterator[None]:
@@ -141,6 +143,7 @@ class ControllerContract:
         with pytest.raises(FatalFault, match=word):
             self._go(0.5, 0)
         assert not self._bench.moving
+        self._bench.release()
         self._axes.home()
         self._go(0.5, 0)
 
@@ -150,6 +153,10 @@ class ControllerContract:
         self._home(_IMPATIENT, _IMPATIENT, may_home_after_reset=fault == "controller-reset")
         self._go(0.2, 5)
         self._bench.inject(fault)
+        if fault == "controller-reset" and self.keeps_reference:
+            with pytest.raises(FatalFault):
+                self._go(0.5, 10)
+            return
         harmless = fault == "serial-noise" and not self.notices_noise
         with nullcontext() if harmless else pytest.raises(PassingFault):
             self._go(0.5, 10)
@@ -204,6 +211,8 @@ class ControllerContract:
 
     @pytest.mark.parametrize("fault", ["stop-button", "emergency-stop"])
     def test_a_stop_while_homing_is_not_undone(self, fault: Any, monkeypatch: pytest.MonkeyPatch) -> None:
+        if self.keeps_reference:
+            pytest.skip("it does not home")
         self._home(_IMPATIENT, _IMPATIENT)
         self._go(0.5, 0)
         bench, wait_until = self._bench, Controller.wait_until

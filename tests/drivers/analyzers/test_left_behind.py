@@ -61,6 +61,14 @@ def test_a_channel_that_is_started_in_mid_run_is_noticed(lab):
         bench.sweep()
 
 
+def test_a_step_attenuator_that_is_changed_in_mid_run_is_noticed(lab):
+    bench = lab(STORED).connect()
+    bench.configure()
+    bench.bench.press("SOUR:POW1:ATT 10")
+    with pytest.raises(PassingFault, match="port1_source_attenuator_db"):
+        bench.sweep()
+
+
 def limits(bench):
     return [(limit.level_dbm, limit.on) for limit in bench.bench.analyzer.instrument.limits.values()]
 
@@ -180,3 +188,14 @@ def test_a_left_over_setting_that_will_not_go_is_named(lab, mocker):
     mocker.patch.object(type(state), "fixturing", property(lambda _: True, lambda *_: None))
     with pytest.raises(FatalFault, match=r"fixturing.*front panel"):
         bench.connect().configure()
+
+
+def test_the_labs_settings_come_back_with_no_more_power_than_they_had(lab):
+    bench = lab(STORED | CEILING)
+    bench.press("SOUR:POW1 -20;:SOUR:POW1:CORR:OFFS 15;:CALC:FSIM:STAT ON")
+    queries = ("SOUR:POW1?", "SOUR:POW1:CORR:OFFS?", "CALC:FSIM:STAT?", "CALC:PAR:CAT?")
+    before = list(map(bench.panel.query, queries))
+    bench.connect().configure()
+    bench.sweep()
+    bench.analyzer.close()
+    assert list(map(bench.panel.query, queries)) == before and not bench.bench.rf_on

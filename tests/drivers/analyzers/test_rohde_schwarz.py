@@ -61,7 +61,7 @@ def test_the_same_scene_gives_the_same_sweeps_as_on_a_pna_bench(config, tmp_path
     [
         (ZNA, "SOUR:POW1:OFFS 4,CPAD", "port1_offset"),
         (ZVA, "SOUR:POW2:OFFS 12,ONLY", "port2_offset"),
-        (ZNA, "SOUR:POW3:SLOP 0.7", "port3_slope"),
+        (ZNA, "SOUR:POW1:SLOP 0.7", "port1_slope"),
         (ZVA, "SOUR:POW1:CORR:STAT ON", "port1_calibration"),
         (ZNA, "SOUR:POW1:STAT OFF", "port1_on"),
         (ZNB, "SOUR:POW2:PERM ON", "port2_permanent"),
@@ -219,3 +219,41 @@ def test_a_sweep_that_never_started_is_not_handed_out(lab):
     bench.press("INIT")
     with pytest.raises(PassingFault, match="Init ignored"):
         bench.sweep()
+
+
+def test_an_lo_port_keeps_its_slope_and_calibration_and_the_slope_counts(lab):
+    bench = lab(ZVA)
+    bench.bench.press("SOUR:POW3:SLOP 0.05;:SOUR:POW4:CORR:STAT ON")
+    state, ports = bench.connect().configure(), bench.bench.analyzer.instrument.state.ports
+    assert (ports[3].slope_db_per_ghz, ports[4].calibrated) == (0.05, True)
+    assert [note.code for note in state.notes] == ["lo-power-calibrated"]
+    bench.bench.press("SOUR:POW3:SLOP 0.7")
+    with pytest.raises(SafetyError, match="port 3, with its slope"):
+        bench.configure()
+
+
+@pytest.mark.parametrize(("model", "receiver"), [(ZNA, "2"), (ZVA, "BREC")])
+def test_step_attenuators_are_stored_and_watched(lab, model, receiver):
+    bench = lab(model)
+    bench.bench.press("SOUR:POW1:ATT 10")
+    assert bench.connect().configure().settings["port1_source_attenuator_db"] == "10"
+    bench.bench.press(f"SENS:POW:ATT {receiver},20")
+    with pytest.raises(PassingFault, match="port2_receiver_attenuator_db went from 0 to 20"):
+        bench.sweep()
+
+
+def test_the_labs_traces_and_settings_are_as_they_were_afterwards(lab):
+    bench = lab(ZVA)
+    bench.bench.press("CALC:PAR:SDEF 'Back','S12';:SOUR:POW -20;:SOUR:POW1:OFFS 15,CPAD;SLOP 0.1")
+    channel = bench.bench.analyzer.instrument.state
+    state = bench.connect().configure()
+    assert list(channel.traces) == ["Trc1", "thzsounder_a"] and state.sweep_time_s < 0.3
+    bench.configure(points=101)
+    bench.analyzer.close()
+    assert {name: each.parameter for name, each in channel.traces.items()} == {"Trc1": "S21", "Back": "S12"}
+    assert (channel.power_dbm, channel.ports[1].offset_db, channel.ports[1].slope_db_per_ghz) == (
+        -20,
+        15,
+        0.1,
+    )
+    assert not bench.bench.rf_on

@@ -14,6 +14,7 @@ class TestOurs(ControllerContract):
         self.driver = request.param
         self.homes_by_hand = self.driver not in ("thorlabs", "zaber")
         self.notices_noise = self.driver != "thorlabs"
+        self.keeps_reference = self.driver in ("innco", "maturo", "ets-lindgren")
 
     def test_it_says_who_it_is(self):
         self._home()

@@ -64,6 +64,10 @@ class Controller(ABC):
         ...     def stop(self):
         ...         self.ask("STOP")
         ...         self.wait_until(lambda: not self.moving(), 5)
+        ...     def allowed_error(self, name):
+        ...         return max(super().allowed_error(name), 0.0005)  # It reads whole millimetres.
+        ...     def hand_back(self):
+        ...         self.ask("LOCAL")
         >>> rail = AxisSettings(driver="acme", port="COM3", speed="1 cm/s", limits=["0m", "1m"], offset="0m")
         >>> Acme.check_axis(rail)  # raises InputError for a third channel
     """
@@ -95,6 +99,10 @@ class Controller(ABC):
     def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], pace: Clock) -> None:
         self.line, self.axes, self._clock = line, axes, pace
         self._timeout_s = max(axis.timeout_s for axis in axes.values())
+        self._rounding: dict[str, float] = {}
+        """How far from its target the controller may leave an axis by its own account, where it has said."""
+        self._put_back: dict[str, Callable[[], object]] = {}
+        """What restores each changed setting. The first entry stays, since it has the lab's value."""
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
@@ -172,6 +180,20 @@ class Controller(ABC):
         If it finds that something else had already cut the move short, it then raises `FatalFault`.
         """
 
+    def allowed_error(self, name: str) -> float:
+        """How far from its target a move may end: the axis's tolerance, or more if the controller rounds.
+
+        Args:
+            name: The axis, as a key of `self.axes`.
+        """
+        axis = self.axes[name]
+        return max(axis.allowed_error, self._rounding.get(name, (axis.step or 0.0) / 2) * (1 + 1e-6))
+
+    def hand_back(self) -> None:
+        """Restore the settings that `connect` changed. It is called at rest, just before the port closes."""
+        for restore in reversed(self._put_back.values()):
+            restore()
+
     def wait_until(self, done: Callable[[], bool], limit_s: float) -> bool:
         """Poll until something is done. Returns whether it was in time.
 
@@ -202,6 +224,11 @@ class Controller(ABC):
 
 class ReportingController(Controller):
     """A controller that can tell more of itself than the public interface asks. Only our drivers are such."""
+
+    keeps_reference: ClassVar[bool] = False
+    """It knows where its axes stand when it is switched on, so `home` moves nothing."""
+    sets_speed: ClassVar[bool] = True
+    """If not, an axis's `speed` only says how fast the controller is known to run."""
 
     def __init__(self, line: Transport, axes: Mapping[str, AxisSettings], clock: Clock) -> None:
         super().__init__(line, axes, clock)

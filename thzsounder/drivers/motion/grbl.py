@@ -42,7 +42,7 @@ class Status:
     in_work_coordinates: bool
     work_offset: tuple[float, ...] | None
     pins: str
-    """The inputs that are active: X, Y and Z for limit switches, D for the door, H for feed hold."""
+    """The inputs that are active: X, Y and Z for limit switches, D the door, H feed hold, R reset."""
 
 
 def parse_line(line: bytes) -> Status | str:
@@ -145,7 +145,9 @@ class Grbl(Controller):
         raise PassingFault(f"{self._label()} sends no status report.")
 
     def _refuse_if_stopped(self, status: Status) -> None:
-        if status.state.startswith("Door") or "D" in status.pins:
+        if "R" in status.pins:  # GRBL resets as the pin closes, and then obeys again while it stays closed.
+            cause, fix = "the emergency stop on its reset pin, which is still held", "Release it"
+        elif status.state.startswith("Door") or "D" in status.pins:
             cause, fix = "its safety door", "Close the door"
         elif (status.state.startswith("Hold") and not self._holding) or "H" in status.pins:
             cause, fix = "a feed hold", "Find out why"
@@ -161,7 +163,7 @@ class Grbl(Controller):
         for name, axis in self.axes.items():
             if "XYZ"[axis.channel - 1] in status.pins:
                 raise FatalFault(
-                    f"{self._label(name)} has closed a limit switch. Move it clear, and check its "
+                    f"{self._label(name)} has closed a limit switch. Move it clear by hand, and check its "
                     "'limits' and 'offset'. If the switch is open, check $5."
                 )
 
@@ -230,6 +232,9 @@ class Grbl(Controller):
                     f"{self._label(name)} is limited to {top:g} {'deg' if axis.rotary else 'mm'}/min by "
                     f"${109 + axis.channel}. Lower its 'speed'."
                 )
+            # A target is rounded to a whole step, and a position to the last digit of the report.
+            steps, digit = self._settings.get(99 + axis.channel), 25.4e-4 if self._settings.get(13) else 1e-3
+            self._rounding[name] = ((0.5 / steps if steps else 0.0) + digit) / self._scale(name)
         on_switch = any(axis.homing == "switch" for axis in self.axes.values())
         if on_switch and not self._settings.get(22):
             raise InputError(f'{self._label()} has homing off. Set $22=1, or use homing = "by-hand".')
@@ -251,6 +256,9 @@ class Grbl(Controller):
             )
 
     def home(self, axes: Mapping[str, Span | None]) -> dict[str, float]:
+        # The switches at both ends share a pin. From the far one, $H would pull off into the end stop.
+        with precaution(self.line):
+            self._check(self._status())
         self._deaf = True
         self._send("$H")
         travel = sum(self._settings.get(key, 200.0) for key in (130, 131, 132))
@@ -344,10 +352,7 @@ class Grbl(Controller):
         if status and status.state == "Idle" and not faults:
             for name, to in heading.items():
                 here = self._travel_in(status, name)
-                if (
-                    min(abs(here - to), abs(here - self._here.get(name, here)))
-                    > self.axes[name].allowed_error
-                ):
+                if min(abs(here - to), abs(here - self._here.get(name, here))) > self.allowed_error(name):
                     faults.append(self._cut_short(name))
         self._holding = True
         return faults

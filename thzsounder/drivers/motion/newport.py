@@ -131,6 +131,10 @@ class Newport(Controller):
         self._unit = {name: self._read_unit(name) for name in self.axes}
         for name, axis in self.axes.items():
             n, speed, ramp = axis.channel, self._value(name, axis.speed), self._value(name, axis.acceleration)
+            with precaution(self.line):
+                self._rounding[name] = parse_number(self._ask(f"{n}SU?")) * self._unit[name] / 2
+                labs = [f"{n}{word}{parse_number(self._ask(f'{n}{word}?'))}" for word in ("VA", "AC", "AG")]
+                self._put_back.setdefault(name, partial(self._send, *labs))
             self._send(f"{n}MO", f"{n}VA{speed}", f"{n}AC{ramp}", f"{n}AG{ramp}")
         return f"Newport {version.decode('ascii').strip()}"
 
@@ -186,7 +190,7 @@ class Newport(Controller):
         first, second = (parse_number(self._ask(f"{self.axes[name].channel}TP?")) for _ in range(2))
         misses = [abs(first * self._unit[name] - end) for end in self._under_way[name]]
         # After a reset it stands at 0.
-        return first == second != 0 and min(misses) > self.axes[name].allowed_error
+        return first == second != 0 and min(misses) > self.allowed_error(name)
 
     def stop(self) -> None:
         short = []

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from thzsounder.config.axes import AxisSettings
 from thzsounder.config.fields import config_key
+from thzsounder.core.errors import InstrumentError
 from thzsounder.drivers.faults import CountLost, FatalFault, PassingFault, PositionLost
 from thzsounder.drivers.motion.controller import Controller, ReportingController, Span, describe_count
 from thzsounder.drivers.protocols import SetByHand
@@ -111,12 +112,15 @@ class Port:
 
     def survey(self) -> tuple[list[str], list[str]]:
         """Where each axis stands and how it would home, and the settings that `connect` changed."""
-        found = []
+        found, homes = [], not getattr(self._controller, "keeps_reference", False)
         with self._talking() as controller:
+            with precaution(controller.line):
+                controller.check_stops()
             changes = dict(controller.changes) if isinstance(controller, ReportingController) else {}
             for name, axis in self.axes.items():
                 key = config_key(name)
-                changes.setdefault(f"{key} speed", f"to {axis.show(axis.speed)}/s")
+                if getattr(controller, "sets_speed", True):
+                    changes.setdefault(f"{key} speed", f"to {axis.show(axis.speed)}/s")
                 try:
                     place = _describe_position(controller, name)
                 except PositionLost:
@@ -124,10 +128,10 @@ class Port:
                 if axis.homing == "by-hand":
                     homing = f"ask you to put it at {axis.show(axis.offset)}"
                 elif controller.can_home(name, None):
-                    homing = f"home it, to {axis.show(axis.offset)}"
+                    homing = f"home it, to {axis.show(axis.offset)}" if homes else "start from there"
                 else:
                     near = axis.to_position(_near_home(controller, name))
-                    homing = f"ask you to turn it to about {axis.show(near)}, and then home it"
+                    homing = f"ask you to turn it to about {axis.show(near)}{', and then home it' * homes}"
                 found.append(f"{key} {place}. A run would {homing}")
         return found, [f"{name} {change}" for name, change in changes.items()]
 
@@ -162,7 +166,7 @@ class Port:
             name: self.axes[name].to_position(-travel) - self.axes[name].offset
             for name, travel in counted.items()
             if trusted
-            and abs(travel) > max(self.axes[name].allowed_error, _SWITCH_REPEATABILITY[self.axes[name].unit])
+            and abs(travel) > max(controller.allowed_error(name), _SWITCH_REPEATABILITY[self.axes[name].unit])
         }
 
     def _take_as_found(self) -> None:
@@ -249,9 +253,8 @@ class Port:
         raise fault
 
     def _missed(self) -> list[str]:
-        return [
-            n for n, a in self.axes.items() if abs(self.positions[n] - self._targets[n]) > a.allowed_error
-        ]
+        allowed = self._controller.allowed_error
+        return [n for n in self.axes if abs(self.positions[n] - self._targets[n]) > allowed(n)]
 
     def _read_positions(self) -> None:
         with self._talking() as controller:
@@ -294,5 +297,10 @@ class Port:
             self.may_be_moving = False
 
     def close(self) -> None:
-        self.in_step = self.may_be_moving = False
-        self._controller.line.close()
+        try:
+            if self.in_step and not self.may_be_moving:
+                with suppress(InstrumentError), precaution(self._controller.line):
+                    self._controller.hand_back()
+        finally:
+            self.in_step = self.may_be_moving = False
+            self._controller.line.close()

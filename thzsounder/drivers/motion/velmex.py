@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Mapping
+from functools import partial
 
 from thzsounder.config.axes import ROUNDING, AxisSettings
 from thzsounder.core.errors import InputError, SafetyError
@@ -98,7 +99,7 @@ class Velmex(Controller):
             self._wait_until_quiet()
             if motors == b"2":
                 raise FatalFault(f"{self._label()} has 2 motors. Channels 3 and 4 need a second, linked VXM.")
-        for name in [name for name, axis in self.axes.items() if not axis.rotary]:
+        for name in self.axes:
             self._check_switches(name)
         return f"Velmex VXM {version.decode('ascii')}"
 
@@ -111,7 +112,10 @@ class Velmex(Controller):
             reply = (self.line.read_until(b"\r") if reply == b"\r" else reply).strip()
             if not re.fullmatch(rb"[+-]?\d{1,7}", reply):
                 raise garbled(reply, "a limit-switch mode")
-            if int(reply) < 0:
+            if self.axes[name].rotary:
+                command = f"setL{motor}M{int(reply)},".encode("ascii")
+                self._put_back.setdefault(name, partial(self.line.write, command))
+            elif int(reply) < 0:
                 raise SafetyError(
                     f"{self._label(name)} has its limit switches turned off (setL{motor}M{int(reply)}), "
                     "as for a rotary table. Check its 'channel'. If that is right, set the rail's own mode "

@@ -124,6 +124,11 @@ class Zaber(ReportingController):
         self.stop()
         for name, axis in self.axes.items():
             self._exchange(name, "warnings clear")
+            with precaution(self.line):
+                # A Zaber keeps these even when it is switched off.
+                for setting in ("maxspeed", "accel"):
+                    words = f"set {setting} {self._ask(name, f'get {setting}').number}"
+                    self._put_back.setdefault(f"{name} {setting}", partial(self._exchange, name, words))
             self._ask(name, f"set maxspeed {max(round(self._steps(name, axis.speed) * _SPEED_UNIT), 1)}")
             self._ask(
                 name, f"set accel {max(round(self._steps(name, axis.acceleration) * _SPEED_UNIT / 1e4), 1)}"

@@ -3,7 +3,8 @@
 import math
 import re
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
@@ -43,6 +44,11 @@ class ScpiAnalyzer(Analyzer):
     two_port = True
     hardware_errors: ClassVar[Mapping[int, Quality]] = {}
     """The codes in the error queue that flag a sweep, and are no refusal of a command."""
+    sweeps_with_rf_off: ClassVar[bool] = True
+    """If not, a trigger radiates whatever the RF's switch says."""
+    rf_switch: ClassVar[str] = "OUTP"
+    """The header of the setting that turns the RF on and off."""
+    parse_error: ClassVar[Callable[[str], tuple[int, str]]] = wire.parse_error
     retired_command: ClassVar[tuple[re.Pattern[bytes], int] | None] = None
     """A safe setting that wire traces of earlier releases hold unmarked, and how many calls it took."""
 
@@ -53,7 +59,13 @@ class ScpiAnalyzer(Analyzer):
         self.surveying = False
         """It is to note in `changes` what each setting was, although that takes longer."""
         self.changes: dict[str, str] = {}
-        self._session = Session(line, self.hardware_errors, self.changes)
+        self._session = Session(
+            line,
+            self.hardware_errors,
+            self.changes,
+            rf_switch=self.rf_switch,
+            parse_error=type(self).parse_error,
+        )
         self._panel: Panel | None = None
         """What is watched for change. None from a fault until the analyzer is set up again."""
         self._identity: wire.Identity | None = None
@@ -96,7 +108,7 @@ class ScpiAnalyzer(Analyzer):
         except SounderError:
             self._session.close()
             raise
-        if self.surveying and self._session.number("OUTP?"):
+        if self.surveying and self._session.number(f"{self.rf_switch}?"):
             self._session.note_change("rf", "on", "off")
         self._turn_rf_off()
 
@@ -104,14 +116,16 @@ class ScpiAnalyzer(Analyzer):
         """Returns whether that worked. It looks first, or it would hide a stop."""
         if self._rf_on:
             with self._session.precaution():
-                events, rf_on = map(wire.parse_integer, self._session.ask_all("*ESR?", "OUTP?"))
+                events, rf_on = map(wire.parse_integer, self._session.ask_all("*ESR?", f"{self.rf_switch}?"))
                 if events & _POWER_ON:
                     self._panel = None
                 else:
                     self._see_rf(bool(rf_on))
         was_on, self._rf_on = self._rf_on, False
         try:
-            return not wire.parse_integer(self._session.ask_all("OUTP OFF", "OUTP?")[0])
+            return not wire.parse_integer(
+                self._session.ask_all(f"{self.rf_switch} OFF", f"{self.rf_switch}?")[0]
+            )
         except Unrecorded:
             self._rf_on = was_on  # The trace that is being played left it on.
             raise
@@ -191,17 +205,39 @@ class ScpiAnalyzer(Analyzer):
         self._check_unchanged()
         self._refuse_if_stopped()
         if not self._rf_on:
-            self._session.command("OUTP ON")
+            self._session.command(f"{self.rf_switch} ON")
             self._rf_on = True
+        self._sweep(sweep, state, _longest_s(sweep, state))
+        quality, rf_on = self._judge_sweep()
+        self._see_rf(rf_on)
+        self._refuse_if_stopped()
+        self._fresh = True
+        return quality
+
+    def rehearse(self) -> Iterator[str]:
+        """Make every exchange of a sweep, with the RF off. Gives a line for each that works."""
+        sweep, state = self._state()
+        self._check_unchanged()
+        if self.sweeps_with_rf_off:
+            self._sweep(sweep, state, _longest_s(sweep, state))
+            yield f"ends a sweep that should take {state.sweep_time_s:.3g} s"
+        if self._judge_sweep()[1]:
+            raise FatalFault("The analyzer's RF came on by itself. Check that nobody else is driving it.")
+        yield "reports its status and its errors"
+        if self.sweeps_with_rf_off:
+            self._fresh = True
+            yield f"sends its trace of {len(self.fetch())} points"
+        else:
+            yield "was not asked to sweep, since that would radiate"
+        if self._session.lacks:
+            yield f"does not know these optional queries: {', '.join(sorted(self._session.lacks))}"
+
+    def _sweep(self, sweep: SweepSettings, state: AnalyzerState, limit_s: float) -> None:
+        """Start the sweeps of one pose, and return when they have ended."""
         start = ["*CLS", *self._starting(sweep), "*OPC"]
-        limit_s = _SWEEP_TIME_FACTOR * state.sweep_time_s + _RETRACE_S * sweep.averages
         for _ in self._clock.polls(state.sweep_time_s, limit_s, self.settings.timeout_s):
             if self._events(self._session.ask_all(*start, "*ESR?")[0]) & _COMPLETE:
-                quality, rf_on = self._judge_sweep()
-                self._see_rf(rf_on)
-                self._refuse_if_stopped()
-                self._fresh = True
-                return quality
+                return
             start = []
         raise PassingFault(
             f"The analyzer did not finish a sweep that should take {state.sweep_time_s:.3g} s."
@@ -249,7 +285,7 @@ class ScpiAnalyzer(Analyzer):
             self._events(events)
             self._see_rf(bool(wire.parse_integer(rf_on)))
 
-        if changed := panel.compare("*ESR?", "OUTP?", heed=heed):
+        if changed := panel.compare("*ESR?", f"{self.rf_switch}?", heed=heed):
             self.rf_off()
             raise PassingFault(f"The analyzer's settings were changed from outside: {changed}.")
         self._panel = panel
@@ -273,6 +309,15 @@ class ScpiAnalyzer(Analyzer):
             except PassingFault:
                 if last_try:
                     raise
+
+    def _hand_back(self) -> None:
+        with suppress(SounderError), self._session.precaution():
+            for commands in reversed(self._session.put_back.values()):
+                self._session.attempt(*commands)
+
+
+def _longest_s(sweep: SweepSettings, state: AnalyzerState) -> float:
+    return _SWEEP_TIME_FACTOR * state.sweep_time_s + _RETRACE_S * sweep.averages
 
 
 def check_ceiling(analyzer: AnalyzerSettings, levels_dbm: Mapping[str, float], advice: str = "") -> None:

@@ -15,9 +15,11 @@ LEFT_BEHIND = Code(
     "left-behind",
     cause="The analyzer had a setting that changes its power or its data, such as fixturing or a power "
     "slope. It was put back to neutral before the RF came on.",
-    cure="None is needed. Tell the analyzer's other users, since it is not restored.",
+    cure="None is needed. It is restored when the run ends, though not after a kill.",
     severity=Severity.NOTE,
 )
+_NEUTRAL = 1e-15
+"""How near a setting must be to its neutral value. Some are delays in seconds."""
 Value = str | float | int | bool
 
 
@@ -50,6 +52,7 @@ class Panel:
         self._guards: dict[str, _Setting] = {}
         """The settings that are asked for as a precaution, in a message of their own."""
         self._left_behind: list[str] = []
+        self.findings: list[Finding] = []
         self._verified: dict[str, Value] = {}
 
     def put(
@@ -64,9 +67,27 @@ class Panel:
     ) -> None:
         """Send a setting. An infinite `tolerance` accepts whatever the analyzer makes of it."""
         self.note_before(name, f"{header}?", value)
-        text = _spelt(value)
-        self.session.command(f"{header} {wire.quote(text) if quoted else text}", advice=advice)
+        self.session.command(_command(header, value, quoted), advice=advice)
         self.watch(name, f"{header}?", value, tolerance=tolerance, advice=advice)
+
+    def borrow(self, name: str, header: str, value: Value) -> None:
+        """Send a setting that the next user would not expect, so that it is restored at the end."""
+        if (found := _value(self.session.ask(f"{header}?"), value)) != value:
+            self.session.put_back.setdefault(name, (_command(header, found, False),))
+        self.put(name, header, value)
+
+    def note_level(self, name: str, header: str) -> None:
+        with self.session.precaution():
+            self.session.labs_dbm.setdefault(name, self.session.number(f"{header}?"))
+
+    def put_power(self, name: str, header: str, level_dbm: float) -> None:
+        """Send a level. A lower one of the lab's is restored, since its offsets and slopes come back too."""
+        self.note_level(name, header)
+        if (labs_dbm := self.session.labs_dbm.get(name, level_dbm)) < level_dbm:
+            self.session.put_back.setdefault(name, (f"{header} {labs_dbm}",))
+        self.put(
+            name, header, level_dbm, tolerance=0.05, advice="Choose a power that the analyzer can deliver."
+        )
 
     def note_before(self, name: str, query: str, like: Value) -> None:
         if self._surveying and name not in self._found and (reply := self.session.probe(query)):
@@ -83,13 +104,13 @@ class Panel:
     def neutralise(self, name: str, header: str, neutral: Value, *, quoted: bool = False) -> None:
         """Undo a setting that the last user may have left on, and watch it, if the analyzer has it."""
         advice = "Turn that off at the analyzer's front panel, or preset it."
-        setting = _Setting(f"{header}?", neutral, 1e-6, advice)
+        setting = _Setting(f"{header}?", neutral, _NEUTRAL, advice)
         with self.session.precaution():
             if (reply := self.session.probe(setting.query)) is None:
                 return
             if not setting.accepts(found := setting.read(reply)):
-                text = _spelt(neutral)
-                self.session.command(f"{header} {wire.quote(text) if quoted else text}", advice=advice)
+                self.session.put_back.setdefault(name, (_command(header, found, quoted),))
+                self.session.command(_command(header, neutral, quoted), advice=advice)
                 self.session.note_change(name, _shown(found), _shown(neutral))
                 self._left_behind.append(f"{name} = {_spelt(found)}")
             self._guards[name] = setting
@@ -109,7 +130,8 @@ class Panel:
     @property
     def notes(self) -> list[Finding]:
         found = ", ".join(self._left_behind)
-        return [LEFT_BEHIND(f"The analyzer was left with {found}. That was undone.")] if found else []
+        undone = [LEFT_BEHIND(f"The analyzer was left with {found}. That was undone.")] if found else []
+        return [*undone, *self.findings]
 
     def _read(self, *first: str) -> tuple[list[str], dict[str, Value]]:
         """The answers to the queries `first`, and every setting."""
@@ -161,6 +183,10 @@ def _plain(item: str) -> str:
 
 def _spelt(value: Value) -> str:
     return ("ON" if value else "OFF") if isinstance(value, bool) else str(value)
+
+
+def _command(header: str, value: Value, quoted: bool) -> str:
+    return f"{header} {wire.quote(_spelt(value)) if quoted else _spelt(value)}"
 
 
 def _shown(value: Value) -> str:

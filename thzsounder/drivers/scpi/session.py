@@ -1,6 +1,6 @@
 """SCPI exchanges that cannot fall out of step."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 
@@ -29,14 +29,26 @@ class Session:
     """After an exchange fails or is interrupted, its reply may still come. So nothing works until `open`."""
 
     def __init__(
-        self, transport: Transport, not_refusals: Container[int] = (), changes: dict[str, str] | None = None
+        self,
+        transport: Transport,
+        not_refusals: Container[int] = (),
+        changes: dict[str, str] | None = None,
+        *,
+        rf_switch: str = "OUTP",
+        parse_error: Callable[[str], tuple[int, str]] = wire.parse_error,
     ) -> None:
+        self._rf_switch, self._parse_error = rf_switch, parse_error
+        self.put_back: dict[str, tuple[str, ...]] = {}
+        """The commands that restore each of the lab's settings that was changed, in the order of changing."""
+        self.labs_dbm: dict[str, float] = {}
+        """Each source level as it was first found."""
         self._changes = {} if changes is None else changes
         self._transport, self._not_refusals = transport, not_refusals
         self.in_step = False
         self.complaints: set[int] = set()
         """The codes among `not_refusals` that the error queue has held."""
-        self._lacks: set[str] = set()
+        self.lacks: set[str] = set()
+        """The optional queries that this model or firmware refuses."""
         self._ends_blocks: bool | None = None
 
     def precaution(self) -> AbstractContextManager[None]:
@@ -92,18 +104,18 @@ class Session:
         A refused query has no reply, so it follows one that has. Should the analyzer drop both, the wait
         is spent only once.
         """
-        if query in self._lacks:
+        if query in self.lacks:
             return None
         silence = PassingFault(f"The analyzer did not answer {query}")
         try:
-            if answer := self.ask_all("OUTP?", query, optional=1)[1:]:
+            if answer := self.ask_all(f"{self._rf_switch}?", query, optional=1)[1:]:
                 return answer[0]
         except PassingFault as fault:
             silence = fault
             self.open()
         if not self._refusals():
             raise silence
-        self._lacks.add(query)
+        self.lacks.add(query)
         return None
 
     def ask(self, query: str) -> str:
@@ -153,7 +165,7 @@ class Session:
             for _ in range(_MOST_ERROR_LINES):
                 if entry.count(b'"') % 2:
                     entry += self._transport.read_until(b"\n")
-            return wire.parse_error(" ".join(entry.decode("latin-1").split()))
+            return self._parse_error(" ".join(entry.decode("latin-1").split()))
 
     def _refusals(self) -> list[str]:
         return [f"{code:+d}, {text}" for code, text in self.errors() if code not in self._not_refusals]

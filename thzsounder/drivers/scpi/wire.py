@@ -11,7 +11,7 @@ from thzsounder.drivers.faults import PassingFault
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _ERROR = re.compile(r'([+-]?\d{1,9}),\s*"(.*)"', re.ASCII)
 _STRING = re.compile(r"""("[^"]*"|'[^']*')""")
-_FIRMWARE = re.compile(r"(?:[A-Z]\.)?(\d{1,3})\.(\d{1,3})(?:\.\S*)?", re.ASCII)
+_FIRMWARE = re.compile(r"(?:[A-Z]\.?)?(\d{1,4})\.(\d{1,3})(?:[./]\S*)?", re.ASCII)
 # SCPI writes infinity as 9.9e37 and "not a number" as 9.91e37.
 _NOT_A_VALUE = 9e37
 
@@ -72,6 +72,18 @@ def parse_error(field: str) -> tuple[int, str]:
     if not match:
         raise garbled(field, "an entry of its error queue")
     return int(match[1]), match[2].strip()
+
+
+def parse_loose_error(field: str) -> tuple[int, str]:
+    """An entry whose number or quotes may be missing. One with no number counts as -100, a command error.
+
+    >>> parse_loose_error("No Error"), parse_loose_error("-222, Data out of range")
+    ((0, 'No Error'), (-222, 'Data out of range'))
+    """
+    match = re.fullmatch(r'(?:([+-]?\d{1,9}),\s*)?"?([A-Za-z][ -~]*?)"?', field, re.ASCII)
+    if not match:
+        raise garbled(field, "an entry of its error queue")
+    return int(match[1] or (0 if match[2].casefold() == "no error" else -100)), match[2]
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Grbl(Controller):
     def __init__(self, axes: Mapping[str, AxisSettings], clock: Clock, faults: Faults) -> None:
         super().__init__(axes, clock, faults)
         self._motors = [Stage(clock) for _ in "XYZ"]
-        self._door_open = False
+        self._door_open = self._reset_held = False
         self._closes_s: dict[int, float] = {}
         """When a switch in mid-travel closes, by the index of its axis."""
         self.eeprom = {
@@ -73,12 +73,14 @@ class Grbl(Controller):
         self._feed_hold(jog_only=False)
 
     def _emergency_stop(self) -> None:
-        """It is wired to the reset pin."""
+        """It latches, and is wired to the reset pin. The firmware obeys again while that stays closed."""
+        self._reset_held = True
         self._soft_reset()
 
     def release(self) -> None:
         super().release()
-        self._door_open = False
+        self._door_open = self._reset_held = False
+        self._closes_s = {}
 
     def _pass_switch(self, stage: Stage) -> None:
         self._closes_s[self._motors.index(stage)] = (self._clock.now_s + stage.end_s) / 2
@@ -158,7 +160,8 @@ class Grbl(Controller):
         position = ",".join(f"{motor.count / inch:.{digits}f}" for motor in self._motors)
         offset = "|WCO:0.000,0.000,0.000" * (self._reports % 10 == 0)
         closed = "".join(letter for index, letter in enumerate("XYZ") if self._on_switch(index))
-        pins = f"|Pn:{closed}{'D' * self._door_open}" if closed or self._door_open else ""
+        closed += "D" * self._door_open + "R" * self._reset_held
+        pins = f"|Pn:{closed}" if closed else ""
         self._reports += 1
         self._say(f"<{state}|{'M' if int(self.eeprom[10]) & 1 else 'W'}Pos:{position}|FS:0,0{pins}{offset}>")
 
@@ -184,7 +187,6 @@ class Grbl(Controller):
         """Whether homing or a dwell still holds up the next line. Each is acknowledged when it ends."""
         if self._homing and not self._moving:
             self._homing = self._locked = False
-            self._closes_s = {}
             for index, motor in enumerate(self._motors):
                 reversed_ = int(self.eeprom[23]) >> index & 1
                 motor.count = _PULL_OFF - self.eeprom[130 + index] if reversed_ else -_PULL_OFF
@@ -202,7 +204,9 @@ class Grbl(Controller):
                 self._start(self._blocks[0])
                 continue
             block, self._started = self._blocks.popleft(), False
-            if self.eeprom[21] and any(self._motors[index].ending == "limit" for index in block.targets):
+            hit = [index for index in block.targets if self._motors[index].ending == "limit"]
+            if self.eeprom[21] and hit:
+                self._closes_s |= dict.fromkeys(hit, 0.0)  # until a person moves it clear
                 self._alarm(1)
 
     def _start(self, block: Block) -> None:
@@ -218,6 +222,15 @@ class Grbl(Controller):
             for index, share in shares.items():
                 self._motors[index].guarded = bool(self.eeprom[21])
                 self._move(self._motors[index], block.targets[index], speed * share, ramp * share)
+
+    def _pull_off_blindly(self, closed: list[int]) -> None:
+        """It takes any closed switch for the one at home, and so backs from the far one into the end stop."""
+        for index in closed:
+            away = 1 if int(self.eeprom[23]) >> index & 1 else -1
+            self._motors[index].guarded = False
+            self._motors[index].go(away * _PULL_OFF, self.eeprom[25] / 60, self.eeprom[120 + index])
+        self._locked = True
+        self._say("ALARM:8")
 
     def _alarm(self, code: int) -> None:
         self._blocks.clear()
@@ -280,6 +293,9 @@ class Grbl(Controller):
         elif order == "H":
             if not self.eeprom[22]:
                 raise Refused(5)
+            if closed := [index for index in range(3) if self._on_switch(index)]:
+                self._pull_off_blindly(closed)
+                return
             self._homing = True
             for index, motor in enumerate(self._motors):
                 motor.go(-motor.travel, self.eeprom[25] / 60, self.eeprom[120 + index])

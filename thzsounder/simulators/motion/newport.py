@@ -68,6 +68,7 @@ class Newport(Controller):
     def __init__(self, axes: Mapping[str, AxisSettings], clock: Clock, faults: Faults) -> None:
         super().__init__(axes, clock, faults)
         self._settings = axes
+        self._door_open = False
         self._power_up()
 
     def _fit(self, axis: AxisSettings) -> Stage:
@@ -89,9 +90,14 @@ class Newport(Controller):
     def _stop_by_hand(self, stage: Stage, *, door: bool) -> None:
         """The interlock cuts the motors' power. The button may leave it on."""
         self._queue_error(8 if door else 4)
+        self._door_open |= door
         for axis in self._axes.values():
             axis.stage.stop(ramp=False)
             axis.motor_on &= not door
+
+    def release(self) -> None:
+        super().release()
+        self._door_open = False
 
     def _hear(self, data: bytes) -> None:
         *lines, rest = (self._typed + data).split(b"\r")
@@ -175,6 +181,8 @@ class Newport(Controller):
 
     def _act(self, axis: _Axis, word: str, value: float | None) -> None:
         stage = axis.stage
+        if word == "MO" and self._door_open:
+            raise _Refused(8)
         if word in ("MO", "MF"):
             axis.motor_on = word == "MO"
             if word == "MF":
@@ -211,6 +219,6 @@ class Newport(Controller):
         elif not axis.values["SL"] <= target <= axis.values["SR"]:
             raise axis.refuse(6 if target > axis.values["SR"] else 7)
         else:
-            axis.target = target
+            axis.target = target = round(target / axis.values["SU"]) * axis.values["SU"]
             self._move(stage, target, *profile)
         axis.doing = word

@@ -71,6 +71,8 @@ class Stage:
         self.ending: Ending = "arrived"
         self.guarded = True
         """The controller heeds the limit switches."""
+        self.absolute = False
+        """Its count follows it when it is moved by hand."""
         self.halted = False
         """A person has stopped it, and has not yet said that it may go on."""
         self.restarts_after_stop = 0
@@ -124,10 +126,11 @@ class Stage:
         self._begin(-1 if distance < 0 else 1, pieces, length / 2 if cut else length, cut or "arrived")
 
     def put(self, travel: float) -> None:
-        """Push the stage somewhere by hand. The count stays as it is."""
+        """Push the stage somewhere by hand. The count stays as it is, unless that is absolute."""
         count = self.count
         self._visited, self._motion = self.visited, _Motion(self._clock.now_s, travel)
-        self.count = count
+        if not self.absolute:
+            self.count = count
 
     def stop(self, *, ramp: bool = True) -> None:
         if self.moving:

@@ -15,6 +15,7 @@ _LAST_COMMAND = {b"move": 1, b"movr": 2, b"stop": 5, b"home": 6, b"sstp": 8}
 _ERRORS = {b"errc": 0x1, b"errd": 0x2, b"errv": 0x4}
 _HOMED, _ALARM, _SLIPPED, _EXTERNAL_ALARM = 0x20, 0x40, 0x80, 0x100_0000
 _COUNTS_PER_TURN = 4000
+_AT_TOP_SPEED = 0x4
 
 
 def _checksum(data: bytes) -> bytes:
@@ -130,7 +131,11 @@ class Standa(Controller):
     def _drive(self, command: bytes, body: bytes) -> None:
         motor = self._motor
         speed, fraction, ramp = struct.unpack_from("<IBH", self.settings[b"mov"])
-        unit = _COUNTS_PER_TURN / 60 if self.closed_loop else 1
+        older, newer = struct.unpack_from("<H2xI", self.settings[b"fbs"])
+        top, engine = struct.unpack_from("<4xIxH", self.settings[b"eng"])
+        if engine & _AT_TOP_SPEED:
+            speed, fraction = top, 0
+        unit = (older or newer) / 60 if self.closed_loop else 1
         profile = max(speed + fraction / self._microsteps, 1e-3) * unit, ramp * unit
         self._last, self._running, self._failed = _LAST_COMMAND[command], True, False
         if command in (b"stop", b"sstp"):

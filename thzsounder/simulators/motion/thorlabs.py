@@ -18,7 +18,7 @@ _COUNTS = {
     **dict.fromkeys(("Z8", "MTS25-Z8", "MTS50-Z8"), ("KDC101", 34554.96)),
     "DDR100": ("KBD101", 3276800 / 360),
     **dict.fromkeys(("DDS220", "DDS300"), ("BBD201", 20000)),
-    "K10CR1": ("K10CR1", 409600 / 3),
+    **{name: (name, 409600 / 3) for name in ("K10CR1", "K10CR2")},
     **dict.fromkeys(("HDR50", "NR360"), ("BSC201", 75093.333)),
     **dict.fromkeys(("LTS", "NRT"), ("BSC201", 409600)),
 }
@@ -58,7 +58,10 @@ class Thorlabs(Controller):
         benchtop = f"{'BBD' if 'BD' in usual else 'BSC'}20{bays}"
         self.model = str(options.get("model", usual if bays == 1 else benchtop)).upper()
         self.serial = int(options.get("serial", 27_000_001))
-        self._rack = self.model.startswith(("BSC", "BBD"))
+        self.calls_itself = "SCC201" if self.model == "BSC201" else self.model
+        self._rack = self.model.startswith(("BSC", "BBD")) and self.model != "BSC201"
+        self.stops_short = 0
+        """By how many counts each move ends before its target."""
         tick_s = _BRUSHLESS_TICK_S if "BD" in self.model else _SERVO_TICK_S if "DC" in self.model else 0
         stepper_units = (1.0, 1.0) if self.model.startswith(_OLD_STEPPERS) else (53.68, 0.011)
         self._units = (tick_s * 2**16, tick_s**2 * 2**16) if tick_s else stepper_units
@@ -95,6 +98,8 @@ class Thorlabs(Controller):
             _PID: struct.pack("<4iH", 850, 150, 2720, 50, 15),
             _LEDS: struct.pack("<H", 11),
         }
+        if self.model == "K10CR1":  # It keeps neither when it is switched off.
+            stored |= {_HOMING: bytes(12), _SWITCHES: bytes(14)}
         return _Channel(stage, axis, 0x20 + axis.channel if self._rack else 0x50, stored)
 
     def _power_up(self) -> None:
@@ -132,7 +137,7 @@ class Thorlabs(Controller):
 
     def _take(self, number: int, to: int, body: bytes) -> None:
         if number == 0x0005 and to == (0x11 if self._rack else 0x50):
-            name, count = self.model.encode("ascii", "replace"), len(self.channels)
+            name, count = self.calls_itself.encode("ascii", "replace"), len(self.channels)
             info = struct.pack("<i8sH4B60s3H", self.serial, name, 16, 7, 2, 3, 0, b"SIMULATED", 1, 0, count)
             self._say(0x0006, to, info)
         elif number == 0x0492:
@@ -197,10 +202,13 @@ class Thorlabs(Controller):
         stage, channel.doing = channel.stage, kind
         ramp, speed = struct.unpack("<4x2i", channel.parameters[_SPEED])
         profile = max(speed, 1) / self._units[0], max(ramp, 1) / self._units[1]
+        to -= round(math.copysign(self.stops_short, to - stage.count))
         if kind == "move":
             self._move(stage, to, *profile)
         elif kind == "return":
             stage.go(to - stage.count, *profile)
+        elif not any(channel.parameters[_HOMING][4:8]):
+            stage.go(1e-3, 1e-9, 1.0)  # With no speed, the search never ends.
         else:
             # It searches one way, so a table that is past its sensor goes on round.
             side = -1 if channel.parameters[_HOMING][0] == 1 else 1
@@ -227,7 +235,12 @@ class Thorlabs(Controller):
 
     def _status(self, channel: _Channel) -> bytes:
         stage = channel.stage
-        bits = 0x100 | channel.trouble | 0x400 * channel.homed | 0x1_0000 * self.interlocked
+        bits = (
+            0x100
+            | channel.trouble
+            | 0x400 * channel.homed
+            | 0x1_0000 * (self.interlocked != ("BD" in self.model))
+        )
         bits |= 0x8000_0000 * (channel.enabled_s is not None)
         if stage.moving:
             bits |= 0x200 if channel.doing == "home" else 0x10 if stage.direction > 0 else 0x20

@@ -68,6 +68,7 @@ class Pna(ScpiAnalyzer):
         return Limits(self._session, self.settings)
 
     def _hand_back(self) -> None:
+        super()._hand_back()
         self._limits.hand_back()
 
     def _starting(self, sweep: SweepSettings) -> list[str]:

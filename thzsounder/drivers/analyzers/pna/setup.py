@@ -133,6 +133,9 @@ class Setup:
         for left in (old, *OTHER_TRACES.values()):
             if left in existing:
                 session.command(f"CALC1:PAR:DEL '{left}'")
+        ours = [name, *(OTHER_TRACES[other] for other in self.sweep.other_parameters)]
+        if set(existing[::2]) - {*_NAMES, *OTHER_TRACES.values(), "NO CATALOG"}:
+            session.put_back["traces"] = tuple(f"CALC1:PAR:DEL '{each}'" for each in ours)
         session.command("DISP:WIND1:STAT ON")
         self._show(name)
         for other in self.sweep.other_parameters:
@@ -199,14 +202,20 @@ class Setup:
         panel.put("sweeps_per_trigger", "SENS1:SWE:GRO:COUN", sweep.averages)
 
     def _set_power(self) -> None:
-        panel, advice = self.panel, "Choose a power that the analyzer can deliver."
+        panel = self.panel
         lo_dbm = self.extenders.lo_power_dbm if self.extenders else None
-        panel.put("ports_coupled", "SOUR1:POW:COUP", lo_dbm is None)
         levels = {"power_dbm": self.sweep.power_dbm, "port2_power_dbm": self.sweep.power_dbm}
         if lo_dbm is not None:
             levels |= {"port3_power_dbm": lo_dbm, "port4_power_dbm": lo_dbm}
+        # Coupled ports take each other's level, so all are read first.
+        for port, name in enumerate(levels, 1):
+            panel.note_level(name, f"SOUR1:POW{port}")
+        panel.put("ports_coupled", "SOUR1:POW:COUP", lo_dbm is None)
         for port, (name, level) in enumerate(levels.items(), 1):
-            panel.put(name, f"SOUR1:POW{port}", level, tolerance=0.05, advice=advice)
+            panel.put_power(name, f"SOUR1:POW{port}", level)
+        for port, receiver in ((1, "AREC"), (2, "BREC")):
+            panel.guard_if_there(f"port{port}_source_attenuator_db", f"SOUR1:POW{port}:ATT?")
+            panel.guard_if_there(f"port{port}_receiver_attenuator_db", f"SENS1:POW:ATT? {receiver}")
 
     def _set_correction(self, recalled: bool) -> None:
         panel, cal_set = self.panel, self.analyzer.cal_set

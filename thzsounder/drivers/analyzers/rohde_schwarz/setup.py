@@ -7,6 +7,7 @@ from functools import cached_property
 
 from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings, check_drive
 from thzsounder.core.errors import InputError, SafetyError
+from thzsounder.core.findings import Code, Severity
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.drivers.analyzers.rohde_schwarz.models import Model
 from thzsounder.drivers.faults import PassingFault
@@ -27,6 +28,22 @@ _NO_CONVERTERS = (
     "with analyzer.state_file."
 )
 _CORRECTION = "The calibration does not fit this sweep. Calibrate on exactly this grid, bandwidth and power."
+
+
+LO_CALIBRATED = Code(
+    "lo-power-calibrated",
+    cause="A port that may carry the LO has a source power calibration. What that adds to its level cannot "
+    "be read, so it is not checked against analyzer.max_power.",
+    cure="Make sure that the calibration was made for these converters and cables.",
+    severity=Severity.NOTE,
+)
+_LO_SETTINGS = {
+    "offset": "OFFS",
+    "permanent": "PERM",
+    "on": "STAT",
+    "slope": "SLOP",
+    "calibration": "CORR:STAT",
+}
 
 
 class Limits(PortLimits):
@@ -167,7 +184,8 @@ class Setup:
         if "/" in parameter:
             parameter = "/".join(f"{wave}D{self._source}" for wave in parameter[:-2].upper().split("/"))
         self.panel.note_before("trace", "CALC1:PAR:SEL?", "")
-        existing = wire.parse_list(session.ask("CALC1:PAR:CAT?"))[::2]
+        catalogue = wire.parse_list(session.ask("CALC1:PAR:CAT?"))
+        existing = dict(zip(catalogue[::2], catalogue[1::2], strict=False))
         name, old = _NAMES[::-1] if _NAMES[0] in existing else _NAMES
         if name in existing:
             session.command(f"CALC1:PAR:DEL '{name}'")
@@ -179,10 +197,30 @@ class Setup:
         for other in self.sweep.other_parameters:
             session.command(f"CALC1:PAR:SDEF '{OTHER_TRACES[other]}','{other}'")
             self._watch_parameter(f"{other.lower()}_trace_parameter", OTHER_TRACES[other], other)
+        self._set_labs_traces_aside(existing, name)
         session.attempt("DISP:WIND1:STAT ON", f"DISP:WIND1:TRAC:EFE '{name}'")
         session.command(f"CALC1:PAR:SEL '{name}'")
         self.panel.watch("trace", "CALC1:PAR:SEL?", name)
         self._watch_parameter("trace_parameter", name, parameter)
+
+    def _set_labs_traces_aside(self, existing: dict[str, str], ours: str) -> None:
+        """One that drives another port doubles the sweep time, and may send power into a receiver."""
+        session = self.panel.session
+        labs = {name: has for name, has in existing.items() if name not in (*_NAMES, *OTHER_TRACES.values())}
+        if labs or "traces" in session.put_back:
+            names = [ours, *(OTHER_TRACES[other] for other in self.sweep.other_parameters)]
+            session.put_back["traces"] = tuple(f"CALC1:PAR:DEL '{name}'" for name in names)
+        for name, has in labs.items():
+            source = re.fullmatch(r".*(\d)\D*", has)
+            if not source or int(source[1]) not in self._driven_dbm:
+                with session.precaution():
+                    session.command(f"CALC1:PAR:DEL {_quote(name)}")
+                    again = (
+                        f"CALC1:PAR:SDEF {_quote(name)},{_quote(has)}",
+                        f"DISP:WIND1:TRAC:EFE {_quote(name)}",
+                    )
+                    session.put_back[f"trace {name}"] = again
+                    session.note_change(f"trace {name}", has, "deleted, until the end")
 
     def _watch_parameter(self, key: str, name: str, parameter: str) -> None:
         # The reply may add a detector, or leading zeros.
@@ -260,23 +298,36 @@ class Setup:
 
     def _set_power(self) -> None:
         panel, undo = self.panel, self.panel.neutralise
-        advice = "Choose a power that the analyzer can deliver."
-        panel.put("power_dbm", "SOUR1:POW", self.sweep.power_dbm, tolerance=0.05, advice=advice)
+        panel.put_power("power_dbm", "SOUR1:POW", self.sweep.power_dbm)
         # A converter drifts when its drive comes and goes.
         undo("power_reduced_between_sweeps", "SOUR1:POW:RED", False)
         for port in self._driven_dbm:
             undo(f"port{port}_on", f"SOUR1:POW{port}:STAT", True)
         for port in self._ports:
             root = f"SOUR1:POW{port}"
-            undo(f"port{port}_slope", f"{root}:SLOP", 0.0)
-            undo(f"port{port}_calibration", f"{root}:CORR:STAT", False)
+            panel.guard_if_there(f"port{port}_source_attenuator_db", f"{root}:ATT?")
+            receiver = f"{'ABCD'[(port - 1) % 4]}REC" if self.model.family == "ZVA" else port
+            panel.guard_if_there(f"port{port}_receiver_attenuator_db", f"SENS1:POW:ATT? {receiver}")
             if self.extenders and port not in self._measured_ports:
-                # It may carry the LO, which has a level of its own and must stay on.
-                for name, header in (("offset", "OFFS"), ("permanent", "PERM"), ("on", "STAT")):
-                    panel.guard_if_there(f"port{port}_{name}", f"{root}:{header}?")
+                self._keep_lo_port(port, self.sweep.stop_hz / self.extenders.lo_multiplier)
             else:
+                undo(f"port{port}_slope", f"{root}:SLOP", 0.0)
+                undo(f"port{port}_calibration", f"{root}:CORR:STAT", False)
                 undo(f"port{port}_offset", f"{root}:OFFS", "0,CPAD")
                 undo(f"port{port}_permanent", f"{root}:PERM", False)
+
+    def _keep_lo_port(self, port: int, top_hz: float) -> None:
+        """It may carry the LO, which has its own level and must stay on. Its slope adds to that level."""
+        found = {
+            name: self.panel.guard_if_there(f"port{port}_{name}", f"SOUR1:POW{port}:{header}?")
+            for name, header in _LO_SETTINGS.items()
+        }
+        if (slope_db := wire.parse_number(found["slope"] or "0") * top_hz / 1e9) > 0:
+            with self.panel.session.precaution():
+                level_dbm = self._levels_dbm(1)[f"channel 1, port {port}"] + slope_db
+                check_ceiling(self.analyzer, {f"port {port}, with its slope": level_dbm}, " Lower either.")
+        if found["calibration"] not in (None, "0"):
+            self.panel.findings.append(LO_CALIBRATED(f"Port {port} keeps its source power calibration."))
 
     def _neutralise_data(self) -> None:
         """All that changes the complex data, besides the correction."""

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from thzsounder.config.axes import AxisSettings
@@ -20,13 +21,20 @@ _HOMED, _ALARM = 0x20, 0x40
 _TROUBLES = {
     0x80: "its encoder and step count disagree",
     0x300: "it is too hot",
+    0x400: "its supply voltage is too high",
+    0x800: "it draws too much current",
+    0x7000: "the voltage or current of its USB supply is out of range",
     0x8000: "it is stuck at the wrong limit switch",
     0x1_0000: "its supply is low",
+    0x2_0000: "its motor driver has a fault",
+    0x10_0000: "its motor's windings differ in resistance",
+    0x20_0000: "its encoder has a fault",
+    0x80_0000: "its motor does not respond as it should, as when it is blocked",
     0x100_0000: "its external input, such as an interlock, was triggered",
 }
 _AT_A_LIMIT = 0x3
 _STEPPER, _ENCODER, _GEARED_ENCODER = 3, 1, 6
-_BACKLASH_ON, _RAMPS_ON = 0x8, 0x10
+_AT_TOP_SPEED, _BACKLASH_ON, _RAMPS_ON = 0x4, 0x8, 0x10
 _BY_POSITION, _STOPS_AT_BOTH = 0x1, 0x6
 _SEARCHES_RIGHT = 0x1
 _MOTION = "<IBHH5sB9x"
@@ -110,8 +118,16 @@ class Standa(OneWayHoming):
     def _set_motion(self) -> None:
         axis, label = self._axis, self._label(self._name)
         (motor,) = self._ask(b"gent", "<B7x")
-        feedback, counts_per_turn = self._ask(b"gfbs", "<2xBxI4x")
+        older_count, feedback, counts_per_turn = self._ask(b"gfbs", "<HBxI4x")
+        counts_per_turn = (
+            older_count or counts_per_turn
+        )  # The 16-bit field is the one in use, unless it is 0.
         top, flags, backlash, mode, steps_per_turn = self._ask(b"geng", "<4xIxHhBH12x")
+        if flags & _AT_TOP_SPEED:
+            raise SafetyError(
+                f"{label} is set to run at its top speed, whatever its 'speed'. Turn that flag of the "
+                "engine's settings off with XILab."
+            )
         self._backlash = abs(backlash) * self._step * bool(flags & _BACKLASH_ON)
         counts = motor != _STEPPER or feedback == _ENCODER
         if feedback == _GEARED_ENCODER or (counts and not counts_per_turn):
@@ -137,7 +153,8 @@ class Standa(OneWayHoming):
             )
         if acceleration > _HARDEST and flags & _RAMPS_ON:
             raise InputError(f"{label} cannot speed up so quickly. Lengthen its 'ramp'.")
-        old, old_fraction, _, _, backlash_speed, _ = self._ask(b"gmov", _MOTION)
+        old, old_fraction, _, _, backlash_speed, _ = labs = self._ask(b"gmov", _MOTION)
+        self._put_back.setdefault("motion", partial(self._ask, b"smov", data=struct.pack(_MOTION, *labs)))
         self._will_change(
             self._name, "speed", (old + old_fraction / self._microsteps) * unit_speed, axis.speed, "/s"
         )

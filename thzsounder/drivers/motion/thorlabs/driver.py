@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from thzsounder.config.axes import AxisSettings
+from thzsounder.config.fields import config_key
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.findings import Code, warn
 from thzsounder.drivers.clock import Clock
@@ -36,8 +37,9 @@ SCALE_NOT_CHECKED = Code(
 # Programs disagree on which bit of a pair is forward, so the pairs are tested together.
 _MOVING, _LIMITS, _HOMED, _ENABLED = 0x2F0, 0xF, 0x400, 0x8000_0000
 _STALLED = 0x4000 | 0x4000_0000
-_STOPS = {0x1_0000: "was stopped by its interlock", 0x2_0000: "is too hot"}
-_HEEDED = _MOVING | _LIMITS | _HOMED | _ENABLED | _STALLED | sum(_STOPS)
+_INTERLOCK, _TOO_HOT = 0x1_0000, 0x2_0000
+"""A working brushless channel has the first bit set, and others have it clear. So only a change is a stop."""
+_HEEDED = _MOVING | _LIMITS | _HOMED | _ENABLED | _STALLED | _INTERLOCK | _TOO_HOT
 _ON, _RAMPED, _REVERSE = 1, 2, 2
 _UNHEEDED_SWITCH = (1, 4, 5)
 """Ignored, or used for homing only."""
@@ -45,6 +47,12 @@ _MOST_OTHER_FRAMES = 200
 _LARGEST = 2**31 - 1
 _AFTER_ENABLING_S = {"TDC001": 1.0}
 """It locks up if it is homed at once. Other models get a tenth of a second."""
+_K10CR_SHORT_DEG = 0.06
+"""A K10CR1 has been seen to end a move 0.05° short (issue 24 of thorlabs_apt)."""
+_K10CR_HOMING_DEG_S, _K10CR_ZERO_DEG = 10.0, 4.0
+"""The speed of its search, and the way from its sensor to its zero, as msl-equipment sets them."""
+_OLDER_LTS_HOMING = 1_000_000
+"""A lower homing speed is under 0.05 mm/s on today's LTS, and up to 39 mm/s on the older one."""
 _PAUSES_S = {"waiting": (0.02, 0.05, 0.1, 0.3, 0.5, 1.0), "short": (0.02, 0.05, 0.1, 0.3)}
 """The waits between looks at a stage that has not set off, or rests between the legs of a backlash
 correction. They are counted and not timed, so that a wire trace plays."""
@@ -89,6 +97,9 @@ class Thorlabs(OneWayHoming):
         self._bays: dict[str, _Bay] = {}
         self._stepper = self._in_step = self._blind = False
         self._model = self._complaint = ""
+        self._interlock: dict[str, int] = {}
+        """Each channel's interlock bit while nothing is wrong."""
+        self._has_moved: set[str] = set()
 
     @classmethod
     def check_axis(cls, axis: AxisSettings) -> None:
@@ -140,31 +151,39 @@ class Thorlabs(OneWayHoming):
         if not (match := re.match(rb"[0-9A-Z]+", text)):
             raise garbled(text, "the name of a model")
         self._check_serial(serial)
-        model = match[0].decode("ascii")
+        model = scales.name_on_label(match[0].decode("ascii"))
         identity = f"Thorlabs {model}, serial {serial}, firmware {major}.{interim}.{minor}"
         return model, identity, frame.source == RACK or _bay_count(model) > 1
 
     def connect(self) -> str:
         model, identity, has_bays = self._identify()
+        if not scales.family_of(model) or model.startswith("LTS"):
+            stated = (axis.options["model"] for axis in self.axes.values() if "model" in axis.options)
+            model = scales.name_on_label(str(next(stated, model)))
         if not (family := scales.family_of(model)):
             raise InputError(
-                f"{self._label()} is a {model}, whose units of speed this driver does not know. Check 'port'."
+                f"{self._label()} is a {model}, whose units of speed this driver does not know. Check "
+                "'port'. If it has the units of a known model, name that one in options.model."
             )
+        self._interlock = {name: self._interlock[name] for name in self._has_moved}
         first_time, self._model, self._stepper = not self._bays, model, family.stepper
-        self._bays = {name: self._fit(name, model, family, has_bays, first_time) for name in self.axes}
+        self._bays = {
+            name: self._fit(name, model, family, has_bays or _bay_count(model) > 1, first_time)
+            for name in self.axes
+        }
         self._start_up()
         self._halt()
         self._complaint = ""
         for name in self.axes:
             self._status(name)
-            self._check_stage(name)
+            self._check_stage(name, family)
             self._set_motion(name, family)
         return identity
 
     def _fit(self, name: str, model: str, family: scales.Family, has_bays: bool, first_time: bool) -> _Bay:
         axis = self.axes[name]
         try:
-            if (stated := str(axis.options.get("model", model)).upper()) != model:
+            if (stated := scales.name_on_label(str(axis.options.get("model", model)))) != model:
                 raise InputError(f"options.model is {stated}, but this is a {model}. Correct it, or 'port'.")
             if axis.channel > _bay_count(model):
                 raise InputError(f"a {model} has no channel {axis.channel}. Correct 'channel' or 'port'.")
@@ -175,6 +194,9 @@ class Thorlabs(OneWayHoming):
             raise InputError(f"{self._label(name)} cannot count as far as its 'limits'. Correct 'step'.")
         if first_time and not vouched:
             warn(SCALE_NOT_CHECKED(f"{self._label(name)} has a 'step' that fits no known Thorlabs stage."))
+        self._rounding[name] = (
+            _K10CR_SHORT_DEG if model.startswith("K10CR") and not axis.tolerance else step / 2
+        )
         return _Bay(FIRST_BAY + axis.channel - 1 if has_bays else SINGLE_UNIT, step)
 
     def _start_up(self) -> None:
@@ -183,16 +205,44 @@ class Thorlabs(OneWayHoming):
             b"".join(short(each, bay.address) for bay in self._bays.values() for each in messages)
         )
 
-    def _check_stage(self, name: str) -> None:
+    def _read_homing(self, name: str, family: scales.Family) -> tuple[int, int]:
+        """The direction of the search and the offset of its zero. Some units lose both when switched off."""
+        direction, speed, offset = self._read(name, Id.ASK_HOMING, "<2xH2x2i")
+        bay = self._bays[name]
+        if speed <= 0 and self._model.startswith("K10CR"):
+            speed = round(min(self.axes[name].speed, _K10CR_HOMING_DEG_S) / bay.step * family.speed_unit)
+            settings = _REVERSE, 1, speed, round(_K10CR_ZERO_DEG / bay.step)
+            self.line.write(
+                long(Id.SET_SWITCHES, bay.address, 4, 1, 0, 0, 1, layout="2H2iH")  # a switch for homing only
+                + long(Id.SET_HOMING, bay.address, *settings, layout="2H2i")
+            )
+            self.changes.setdefault(
+                f"{config_key(name)} homing settings", "from none to the stage's usual ones"
+            )
+            direction, speed, offset = self._read(name, Id.ASK_HOMING, "<2xH2x2i")
+        if speed <= 0:
+            raise InputError(
+                f"{self._label(name)} has a homing speed of 0. Load the stage's settings with Kinesis, and "
+                "persist them in the controller."
+            )
+        if self._model.startswith("LTS") and speed < _OLDER_LTS_HOMING:
+            raise InputError(
+                f"{self._label(name)} has the homing speed of an older {self._model}, whose counts are "
+                '16 times as long. If it is one, set options.model = "BSC101". If not, load its settings '
+                "with Kinesis."
+            )
+        return direction, offset
+
+    def _check_stage(self, name: str, family: scales.Family) -> None:
         axis, bay = self.axes[name], self._bays[name]
-        direction, offset = self._read(name, Id.ASK_HOMING, "<2xH6xi")
+        direction, offset = self._read_homing(name, family)
         bay.side = 1 if direction == _REVERSE else -1
         self._check_side(name, abs(offset) * bay.step)
         (backlash,) = self._read(name, Id.ASK_BACKLASH, "<2xi")
         if axis.backlash:
             # The approach from below takes the place of the controller's own, and stays within the limits.
             self._will_change(name, "own backlash correction", backlash * bay.step, 0.0)
-            self.line.write(long(Id.SET_BACKLASH, bay.address, 0))
+            self._change(long(Id.SET_BACKLASH, bay.address, 0), long(Id.SET_BACKLASH, bay.address, backlash))
         else:
             bay.overshoot = max(abs(backlash) - abs(offset), 0) * bay.step
         if self._stepper and not axis.rotary:
@@ -203,14 +253,20 @@ class Thorlabs(OneWayHoming):
                     "Kinesis, and persist them in the controller."
                 )
 
+    def _change(self, ours: bytes, labs: bytes) -> None:
+        self._put_back.setdefault(ours[:6].hex(), partial(self.line.write, labs))  # by message and address
+        self.line.write(ours)
+
     def _set_motion(self, name: str, family: scales.Family) -> None:
         axis, bay = self.axes[name], self._bays[name]
         acceleration = max(round(axis.acceleration / bay.step * family.acceleration_unit), 1)
         wanted = acceleration, max(round(axis.speed / bay.step * family.speed_unit), 1)
-        before = self._read(name, Id.ASK_SPEED, "<6x2i")
-        self._will_change(name, "speed", before[1] * bay.step / family.speed_unit, axis.speed, "/s")
+        before = self._read(name, Id.ASK_SPEED, "<2x3i")
+        self._will_change(name, "speed", before[2] * bay.step / family.speed_unit, axis.speed, "/s")
         if max(wanted) <= _LARGEST:
-            self.line.write(long(Id.SET_SPEED, bay.address, 0, *wanted))
+            self._change(
+                long(Id.SET_SPEED, bay.address, 0, *wanted), long(Id.SET_SPEED, bay.address, *before)
+            )
         bay.speeds = self._read(name, Id.ASK_SPEED, "<6x2i")
         if any(abs(took - asked) > 0.01 * asked + 1 for took, asked in zip(bay.speeds, wanted, strict=True)):
             raise InputError(
@@ -226,15 +282,21 @@ class Thorlabs(OneWayHoming):
         for _ in range(3):
             count, bits = self._ask(name, request, "<2xi4xI")
             now = _Status(count, bits & _HEEDED)
-            under_way = bits & _MOVING and not bits & sum(_STOPS)
+            under_way = bits & _MOVING and not self._stop_in(name, bits)
             if under_way or (before.bits == now.bits and self._near(name, before.position, count)):
                 bay.last = now
                 return now
             before = now
         raise PassingFault(f"{self._label(name)} gives another status each time. Check its cable.")
 
+    def _stop_in(self, name: str, bits: int) -> str:
+        if bits & _TOO_HOT:
+            return "is too hot"
+        changed = bits & _INTERLOCK != self._interlock.get(name, bits & _INTERLOCK)
+        return "was stopped by its interlock" * changed
+
     def _near(self, name: str, count: int, other: int) -> bool:
-        return abs(count - other) * self._bays[name].step <= self.axes[name].allowed_error
+        return abs(count - other) * self._bays[name].step <= self.allowed_error(name)
 
     def _status(self, name: str) -> _Status:
         """Raises on any sign of a stop or a reset."""
@@ -242,9 +304,9 @@ class Thorlabs(OneWayHoming):
         if complaint := self._complaint:
             self._complaint = ""
             raise FatalFault(f"{self._label()} reports a fault ({complaint}). Find out why before you go on.")
-        for bit, meaning in _STOPS.items():
-            if status.bits & bit:
-                raise FatalFault(f"{self._label(name)} {meaning}. Clear that before you go on.")
+        if stop := self._stop_in(name, status.bits):
+            raise FatalFault(f"{self._label(name)} {stop}. Clear that before you go on.")
+        self._interlock[name] = status.bits & _INTERLOCK
         if bay.shows & ~status.bits and not status.bits & _MOVING:
             self._check_not_reset(name)
             raise self._why_short(name, status)
@@ -293,6 +355,7 @@ class Thorlabs(OneWayHoming):
         self.line.write(short(Id.HOME, bay.address, 1))
         self._await_homing(partial(self._ended, name), name)
         bay.shows |= _HOMED
+        self._has_moved.add(name)
 
     def start(self, travel: Mapping[str, float]) -> None:
         messages = b""
@@ -330,8 +393,8 @@ class Thorlabs(OneWayHoming):
             if progress == "short":
                 raise self._why_short(name, bay.last)
             raise FatalFault(
-                f"{self._label(name)} did not set off. It may have been stopped or disabled, or stand at a "
-                "limit switch. Check that it moves in Kinesis."
+                f"{self._label(name)} did not set off. It may have been stopped or disabled, have its "
+                "interlock open, or stand at a limit switch. Check that it moves in Kinesis."
             )
         if progress == "arrived":
             bay.move = None

@@ -25,9 +25,11 @@ class Id(IntEnum):
     ASK_ENABLED = 0x0211
     SET_SPEED = 0x0413
     ASK_SPEED = 0x0414
+    SET_SWITCHES = 0x0423
     ASK_SWITCHES = 0x0424
     SET_BACKLASH = 0x043A
     ASK_BACKLASH = 0x043B
+    SET_HOMING = 0x0440
     ASK_HOMING = 0x0441
     HOME = 0x0443
     HOMED = 0x0444
@@ -59,13 +61,13 @@ def short(message: Id, to: int, first: int = 0, second: int = 0) -> bytes:
     return struct.pack("<H4B", message, first, second, to, HOST)
 
 
-def long(message: Id, to: int, *values: int) -> bytes:
-    """A message for channel 1, with 32-bit values.
+def long(message: Id, to: int, *values: int, layout: str = "") -> bytes:
+    """A message for channel 1, with 32-bit values unless `layout` says otherwise.
 
     >>> long(Id.MOVE_TO, SINGLE_UNIT, 19196).hex(" ")
     '53 04 06 00 d0 01 01 00 fc 4a 00 00'
     """
-    data = struct.pack(f"<H{len(values)}i", 1, *values)
+    data = struct.pack("<H" + (layout or f"{len(values)}i"), 1, *values)
     return struct.pack("<2H2B", message, len(data), to | _HAS_DATA, HOST) + data
 
 

@@ -51,12 +51,15 @@ FAMILIES = (
     ),
     Family(
         "stepper",
-        "KST101|BSC20[1-3]|K10CR1",
+        "KST[12]01|BSC20[1-3]|K10CR[12]|LTS(150|300|450)C?",
         True,
         53.68,
         0.0110,
         dict.fromkeys(("LTS", "NRT"), 409_600),
-        {"K10CR1": 409_600 / 3, **dict.fromkeys(("HDR50", "NR360"), 409_600 * 66 / 360)},
+        {
+            **dict.fromkeys(("K10CR1", "K10CR2"), 409_600 / 3),
+            **dict.fromkeys(("HDR50", "NR360"), 409_600 * 66 / 360),
+        },
     ),
     Family(
         "older stepper",
@@ -68,6 +71,14 @@ FAMILIES = (
         {"NR360": 25_600 * 66 / 360},
     ),
 )
+
+
+def name_on_label(model: str) -> str:
+    """
+    >>> name_on_label("SCC201")
+    'BSC201'
+    """
+    return re.sub("^S[CS]C(?=20)", "BSC", model.upper())
 
 
 def family_of(model: str) -> Family | None:

@@ -49,6 +49,7 @@ setting(
     "SOURce#:POWer#:MODE", "mode", lambda call: call.choice("AUTO", "ON", "OFF"), of=_source, stimulus=False
 )
 setting("SOURce#:POWer#:CORRection:OFFSet", "offset_db", lambda call: call.number(-200, 200), of=_source)
+setting("SOURce#:POWer#:ATTenuation", "attenuator_db", lambda call: call.number(0, 60), of=_source)
 setting("SOURce#:POWer#:CORRection[:STATe]", "calibrated", Call.flag, of=_source)
 setting(
     "SYSTem:PREFerences:ITEM:PRESet:POWer[:STATe]",

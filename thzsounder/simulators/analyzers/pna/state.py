@@ -30,6 +30,7 @@ class Source:
     mode: str = "AUTO"
     offset_db: float = 0.0
     calibrated: bool = False
+    attenuator_db: float = 0.0
 
 
 RANGE_NAMES = ("Primary", "Source", "Receivers", "Source2")

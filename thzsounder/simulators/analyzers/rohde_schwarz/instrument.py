@@ -93,6 +93,8 @@ class Vna(Instrument):
     def _output_dbm(self, channel: Channel, number: int) -> float:
         port, limit = channel.ports[number], self.limits[number]
         span_ghz = (channel.stop_hz - channel.start_hz) / 1e9
+        if self._heads and self.converters and number > 2:
+            span_ghz = channel.stop_hz / self._heads.lo_multiplier / 1e9
         level_dbm = port.offset_db + channel.power_dbm * (port.offset_kind == "CPAD")
         level_dbm = min(level_dbm, limit.level_dbm if limit.on else math.inf)
         added_db = max(port.slope_db_per_ghz, 0) * span_ghz + port.calibrated * _SOURCE_CALIBRATION_DB
@@ -224,6 +226,7 @@ class Vna(Instrument):
         switches = [trace.gated, trace.transformed, trace.math, trace.smoothed, len(state.networks)]
         switches += [port.deembedded + port.embedded + port.receiver_calibrated for port in ports]
         gain = _NETWORK ** sum(switches) * 10 ** (sum(port.loss_db + port.dc_loss_db for port in ports) / 20)
+        gain *= 10 ** (-(ports[0].source_attenuator_db + ports[1].receiver_attenuator_db) / 20)
         delay_s = sum(port.length_m for port in ports) / SPEED_OF_LIGHT_M_S
         factor = gain * np.exp(2j * np.pi * frequency_hz * delay_s)
         corrected = self.correction_label in ("CAL", "CAI")

@@ -46,6 +46,8 @@ class Port:
     offset_kind: str = "CPAD"
     slope_db_per_ghz: float = 0.0
     calibrated: bool = False
+    source_attenuator_db: float = 0.0
+    receiver_attenuator_db: float = 0.0
     conversion: str = "1,1,0,SWE"
     length_m: float = 0.0
     loss_db: float = 0.0

@@ -15,7 +15,7 @@ from thzsounder.simulators.analyzers.rohde_schwarz.tree import (
     show,
 )
 from thzsounder.simulators.scpi.instrument import Limit
-from thzsounder.simulators.scpi.syntax import ScpiError, read_choice
+from thzsounder.simulators.scpi.syntax import ScpiError, read_choice, read_number
 
 _POWER_RANGE_DBM = (-40.0, 20.0)
 
@@ -150,6 +150,22 @@ flags(
 )
 setting(f"{_LEVEL}:LLIMit:VALue", "level_dbm", lambda call: call.number(-300, 100), of=_limit, stimulus=False)
 setting(f"{_LEVEL}:SLOPe", "slope_db_per_ghz", lambda call: call.number(-40, 40), of=Call.port)
+setting("SOURce#:POWer#:ATTenuation", "source_attenuator_db", lambda call: call.number(0, 70), of=Call.port)
+
+
+@command("[SENSe#:]POWer:ATTenuation!")
+def _receiver_attenuator(call: Call) -> Reply:
+    """A ZVA names the receiver, and the others its port."""
+    if call.vna.model.family == "ZVA":
+        number = 1 + "ABCD".index(call.choice(*(f"{letter}RECeiver" for letter in "ABCD"))[0])
+    else:
+        number = call.integer(1, 4)
+    if not (port := call.vna.state.ports.get(number)):
+        raise ScpiError(-222)
+    if call.query:
+        return port.receiver_attenuator_db
+    port.receiver_attenuator_db = read_number(call.word(1), 0, 35)
+    return None
 
 
 @command(f"{_LEVEL}[:AMPLitude]!", any_channel=True)

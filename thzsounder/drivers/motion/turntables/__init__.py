@@ -1,0 +1,1 @@
+"""The turntables and masts of EMC and antenna chambers."""
