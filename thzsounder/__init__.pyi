@@ -7,6 +7,8 @@ from ._jobs.bench.check import Check as Check
 from ._jobs.bench.check import check as check
 from ._jobs.bench.connect import Bench as Bench
 from ._jobs.bench.connect import connect as connect
+from ._jobs.bench.doctor import Diagnosis as Diagnosis
+from ._jobs.bench.doctor import doctor as doctor
 from ._jobs.bench.init import init as init
 from ._jobs.bench.move import move as move
 from ._jobs.bench.recalibrate import recalibrate as recalibrate

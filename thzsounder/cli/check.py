@@ -1,16 +1,13 @@
 """thzsounder check"""
 
 import json
-import os
-import time
 from collections.abc import Mapping
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from thzsounder.cli._bench import ConfigFile, Simulate
+from thzsounder.cli._bench import ConfigFile, Simulate, new_trace
 
 
 def command(
@@ -33,7 +30,7 @@ def command(
     from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 
     if connect and not (simulate or trace):
-        trace = _new_trace(config)
+        trace = new_trace(config)
     result = check(config, connect=connect, simulate=simulate, trace=trace)
     visits = f", and {result.drift_visits} drift visits" * bool(result.drift_visits)
     range_s, resolution_s = result.grid.delay_range_s, result.grid.delay_resolution_s
@@ -78,9 +75,3 @@ def _array_rows(end: str, array: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("  Grating lobes", free if free_deg else "for a path in any direction"),
         ("  Far field", f"beyond {array['far_field_m']:.3g} m"),
     ]
-
-
-def _new_trace(config: Path) -> Path:
-    stem = f"{config.stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-    paths = (config.parent / f"{stem}{f'-{number}' * (number > 1)}.trace" for number in count(1))
-    return next(path for path in paths if not os.path.lexists(path))

@@ -41,6 +41,7 @@ _MODULES = (
     "demo",
     "init",
     "check",
+    "doctor",
     "run",
     "simulate",
     "calibrate",

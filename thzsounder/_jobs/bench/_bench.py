@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -130,6 +130,8 @@ class Connection:
     trace: Path | None = None
     play_trace: Path | None = None
     terminal: Terminal = field(default_factory=Terminal)
+    anonymous: Mapping[str, Any] | None = None
+    """If given, the trace has no serial numbers or addresses, and has these entries in its header."""
 
     def __post_init__(self) -> None:
         if self.speed is not None and not self.simulate:
@@ -184,7 +186,7 @@ class Session:
                 # Before anything is opened: even connecting turns another program's RF off.
                 stack.enter_context(reserved(instrument_names(self._config)))
             if connection.trace:
-                self._wire = stack.enter_context(TraceRecorder(connection.trace))
+                self._wire = stack.enter_context(TraceRecorder(connection.trace, connection.anonymous))
             self._stack = stack.pop_all()
 
     def now_s(self) -> float:
@@ -229,6 +231,20 @@ class Session:
     def survey_port(self, names: list[str]) -> tuple[str, list[str], list[str]]:
         axes = {name: self._axes_settings.by_name[name] for name in names}
         return survey_port(axes, speed=self.speed, wire=self._wire)
+
+    def has_more(self) -> bool:
+        """False once a trace that is being played holds nothing more of the axes."""
+        return not isinstance(self._wire, TracePlayer) or self._wire.has_more(besides="analyzer")
+
+    @contextmanager
+    def briefly(self) -> Iterator[None]:
+        """The instruments that are opened in this block are closed at its end."""
+        outer, self._stack = self._stack, ExitStack()
+        try:
+            yield
+        finally:
+            self.close()
+            self._stack = outer
 
     def close(self) -> None:
         with self.interrupts.ignored():

@@ -101,6 +101,14 @@ class Terminal:
             except InputError as error:
                 say(str(error))
 
+    def measure(self, request: str, unit: str) -> float:
+        while True:
+            typed = self._ask(request)
+            try:
+                return read_value(typed, unit)
+            except InputError as error:
+                say(str(error))
+
     def _ask(self, request: str) -> str:
         bar = self._bar if self._bar and self._bar.is_started else None
         if bar:
