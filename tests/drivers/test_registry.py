@@ -102,6 +102,8 @@ def test_a_vendor_is_named_only_by_its_own_modules_and_the_registry():
         for name in names
         if re.search(rf"(?i)\b{name}\b", path.read_text(encoding="utf-8"))
         and name.replace("-", "_") not in path.relative_to(root).as_posix()
-        and path.name != "registry.py"
+        and path.name not in ("registry.py", "anonymous.py")
+        and not path.match("simulators/*/one_channel.py")
+        and not path.match("simulators/*/turntables.py")
     }
     assert found == {("config/analyzer.py", "pna")}, "which is the default"

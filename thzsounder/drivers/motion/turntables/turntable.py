@@ -18,6 +18,8 @@ _LONGEST_LEG_DEG = 170.0
 _PAUSES_S = (0.05, 0.05, 0.05, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)
 """The waits between looks at a table that is off its target and says that it is at rest. It may say so for
 up to 3 s after a command. They are counted and not timed, so that a wire trace plays."""
+_STILL_S = 0.3
+"""A reading that stays the same for this long is that of a table at rest."""
 _LAST_DIGIT, _CLEAR_WAY = 0.1, 1.0
 """In degrees or centimetres: that of a reading, and a way from which the direction of a move is plain."""
 
@@ -27,6 +29,7 @@ class _Move:
     origin: float
     leg: float
     target: float
+    was_busy: bool = False
     goes_right: bool = False
 
 
@@ -138,19 +141,24 @@ class Turntable(ReportingController):
 
     def _leg_has_ended(self, name: str, *, from_origin: bool = True) -> bool:
         """Raises if it ended short. Unless `from_origin`, a leg that never began counts as ended."""
-        move = self._moves[name]
-        for pause_s in (*_PAUSES_S, None):
+        move, still_s = self._moves[name], 0.0
+        for pause_s in (*_PAUSES_S, 0.0):
             if self._busy(name):
+                move.was_busy = True
                 if not move.goes_right:
                     self._check_direction(name, move)
                 return False
-            self.travel(name)
-            if self._at(name, move.leg):
+            before = self._seen[name]
+            still_s *= self.travel(name) == before
+            # A table that was never seen busy may be within its tolerance, and yet still be moving.
+            at_rest = move.was_busy or not pause_s or (still_s >= _STILL_S and before != move.origin)
+            if at_rest and self._at(name, move.leg):
                 return True
             self.check_stops()
             if not from_origin and self._at(name, move.origin):
                 return True
-            self._clock.sleep(pause_s or 0.0)
+            self._clock.sleep(pause_s)
+            still_s += pause_s
         axis, began = self.axes[name], not self._at(name, move.origin)
         raise FatalFault(
             f"{self._label(name)} {'ended its move' if began else 'did not set off, and stands'} at "
