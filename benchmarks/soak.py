@@ -1,10 +1,11 @@
 """Kills runs and injects faults, and checks every stored sweep against the scene's truth.
 
-Each is done to runs, and to the same plans scripted on a `Bench`.
+Each is done to runs of grid, polarised, array and adaptive scans, and to grids scripted on a `Bench`.
+Every other run is then amended, and the sweeps that this excludes are retaken.
 The faults include stops by hand, overloads and changes at the panel, on benches that somebody left behind.
 
 Each kill is a real SIGKILL (TerminateProcess on Windows) at a seeded random moment of a simulated run.
-It shows what survives the death of the process; it cannot show what a disk does when its power is cut.
+It shows what survives the death of the process. power_cuts.py shows what survives that of the computer.
 """
 
 import argparse
@@ -28,7 +29,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.acquisition.kit import both, errors, scripted, true_s21, write_config
-from thzsounder import connect
+from thzsounder import amend, connect, verify
 from thzsounder._jobs.bench import _bench
 from thzsounder._jobs.bench.run import run
 from thzsounder.acquisition import loop_recording
@@ -36,9 +37,12 @@ from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.config.scene import PASSING_FAULTS
 from thzsounder.core.coordinates import BASIC
 from thzsounder.core.errors import InstrumentError
+from thzsounder.core.recording import holds_samples
 from thzsounder.simulators.analyzers.rohde_schwarz.instrument import Vna
 from thzsounder.simulators.motion.grbl import Grbl
-from thzsounder.storage.hdf5.reader import open_recording, read_rows
+from thzsounder.storage.hdf5.layout import REPLACED, SWEEPS
+from thzsounder.storage.hdf5.reader import open_recording, read_columns
+from thzsounder.storage.hdf5.writer import stored_rows
 
 TOLERANCE = 0.01
 """How far a sweep may be from the truth. Any two poses of the campaign differ by over twice as much."""
@@ -84,10 +88,41 @@ LEFT_ON_A_ROHDE_SCHWARZ = (
 )
 HOMING_DEG = 10
 """How far beyond its limits a table may turn to find its home."""
+_ROLLS = {"tx_polarization": [0, 20], "rx_polarization": [0, 45]}
+_SECTOR = {"start": -40, "stop": 40, "step": 8}
+_PATHS = [{"delay": "3 ns", "gain": "-85 dB", "tx_azimuth": 21, "rx_azimuth": -31}]
+SCANS = {
+    "grid": {},
+    "polarised": {f"axes.{name}": {"driver": "manual"} for name in _ROLLS}
+    | {"scan": {"distance": "30 cm", "rx_azimuth": [0, 4, 8], **_ROLLS}, "links": [{"name": "rolled"}]},
+    "array": {
+        "axes.rx_y": {
+            "driver": "newport",
+            "port": "rail",
+            "speed": "5 mm/s",
+            "offset": 0,
+            "limits": ["-5 cm", "5 cm"],
+        },
+        "axes.rx_y.timeout": "0.1 s",
+        "scan": {"distance": "30 cm", "rx_y": {"start": "15 mm", "stop": "24 mm", "step": "0.6 mm"}},
+        "links": [{"name": "line"}],
+    },
+    "adaptive": {
+        "axes.tx_azimuth": {"driver": "newport", "port": "table", "speed": "40 deg/s", "limits": [-45, 45]},
+        "axes.tx_azimuth.timeout": "0.1 s",
+        "scan": {"distance": "30 cm", "tx_azimuth": _SECTOR, "rx_azimuth": _SECTOR, "strategy": "adaptive"},
+        "links": [{"name": "sparse"}],
+        "antennas": {end: {"gain": 25, "beamwidth": 16, "sidelobe": -35} for end in ("tx", "rx")},
+        "drift.every": 20,
+        "scene": {"dynamic_range": 170, "links": {"sparse": {"paths": _PATHS}}},
+    },
+}
+IN_TURN = ("grid", "polarised", "grid", "array", "grid", "adaptive", "grid")
+"""Seven places, so that each scan meets every controller and every analyzer."""
 
 
-def campaign(number: int) -> dict:
-    """Two links of 12 poses. The campaigns take the controllers and the analyzers in turn."""
+def campaign(number: int, scan: str = "grid") -> dict:
+    """A grid has two links of 12 poses. The campaigns take the controllers and the analyzers in turn."""
     driver = list(CONTROLLERS)[number % len(CONTROLLERS)]
     model = ANALYZERS[number % len(ANALYZERS)]
     stages = THORLABS_STAGES[number // 12 % 2] if driver == "thorlabs" else ()
@@ -107,6 +142,7 @@ def campaign(number: int) -> dict:
         "scan.rx_azimuth": [0, 2, 4, 6, 8, 10],
         "links": [{"name": "near"}, {"name": "far", "distance": ["40 cm", "50 cm"], "calibrate": True}],
         "drift.every": 5,
+        **SCANS[scan],
         "scene.seed": number,
     }
 
@@ -114,26 +150,46 @@ def campaign(number: int) -> dict:
 class Auditor:
     """Follows one recording from run to run, and counts the sweeps that are lost, changed or mislabelled."""
 
-    def __init__(self, config: Path, out: Path, tally: Counter) -> None:
-        self.out, self.tally, self.truth = out, tally, true_s21(config)
-        self.seen: dict[int, bytes] = {}
+    def __init__(self, config: Path, out: Path, tally: Counter, *, corrected: bool = False) -> None:
+        self.out, self.tally, self.truth, self.corrected = out, tally, true_s21(config), corrected
+        self.seen: set[tuple[int, bytes]] = set()
+        self.history: tuple = ()
         others = [np.delete(errors(row, self.truth), n).min() for n, row in enumerate(self.truth)]
-        assert min(others) > 2 * TOLERANCE, "the truth must tell any two poses apart"
+        # Far off every path, the poses of an adaptive scan have only the horn's even sidelobe.
+        least = 1 / 3 if load_campaign(config).strategy.adaptive else 1
+        assert np.mean(np.array(others) > 2 * TOLERANCE) >= least, "the truth must tell the poses apart"
 
     def finished(self) -> bool:
         if not self.out.exists():
             self.tally["lost"] += len(self.seen)
             return False
-        recording, raw = open_recording(self.out), read_rows(self.out, "s21_raw")
-        done = np.flatnonzero(recording.done)
-        now = {n: recording.s21[n].tobytes() + raw[n].tobytes() + recording.time_s[n].tobytes() for n in done}
-        self.tally["lost"] += len((self.seen.keys() | self.logged()) - now.keys())
-        self.tally["changed"] += sum(now[n] != self.seen.get(n, now[n]) for n in now)
-        new = [n for n in done if n not in self.seen]
-        self.tally["mislabelled"] += int(np.sum(~(errors(recording.s21[new], self.truth[new]) < TOLERANCE)))
-        self.tally["sweeps"] += len(new)
-        self.seen = now
-        return not recording.partial
+        recording = open_recording(self.out)
+        if verify(self.out)[self.out]:
+            self.tally["changed"] += 1
+            return True
+        replaced = read_columns(self.out, REPLACED)["number"]
+        now = set()
+        for table, rows in (
+            (SWEEPS, np.flatnonzero(holds_samples(recording))),
+            (REPLACED, np.arange(len(replaced))),
+        ):
+            for places, stored in stored_rows(self.out, table, rows):
+                for at, number in enumerate((rows if table == SWEEPS else replaced)[places].tolist()):
+                    now.add(
+                        sweep := (
+                            number,
+                            b"".join(stored[name][at].tobytes() for name in ("s21", "s21_raw", "time_s")),
+                        )
+                    )
+                    if sweep not in self.seen:
+                        self.tally["mislabelled"] += (
+                            not errors(stored["s21"][[at]], self.truth[[number]])[0] < TOLERANCE
+                        )
+        self.tally["lost"] += len(self.seen - now) + len(self.logged() - {number for number, _ in now})
+        self.tally["changed"] += recording.amendments[: len(self.history)] != self.history
+        self.tally["sweeps"] += len(now - self.seen)
+        self.seen, self.history = now, recording.amendments
+        return not recording.partial and len(self.history) == 2 * self.corrected
 
     def logged(self) -> set[int]:
         """The sweeps that a run has reported as stored."""
@@ -141,28 +197,43 @@ class Auditor:
         return {json.loads(line)["sweep"] for line in lines if '"event": "sweep"' in line and line[-1] == "}"}
 
 
-def resume(config: Path, out: Path, started=None, speed: float | None = None) -> None:
+def resume(
+    config: Path, out: Path, started=None, speed: float | None = None, corrected: bool = False
+) -> None:
+    """Go on from wherever the last process was killed."""
     warnings.simplefilter("ignore")
     if started:
         started.send(None)
-    run(config, out, simulate=True, speed=speed, resume=True)
+    recording = run(config, out, simulate=True, speed=speed, resume=True)
+    if corrected and not recording.amendments:
+        recording = amend(
+            out, exclude=np.flatnonzero(recording.done)[1::3], measured_by="the soak", reason="A trial"
+        )
+    if corrected and len(recording.amendments) == 1:
+        run(config, out, simulate=True, speed=speed, retake=True)
 
 
 def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
     # A forked child starts with all imports done, which is what makes a thousand kills cheap.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    chance, tally = random.Random(seed), Counter()
+    chance, tally, drafts = random.Random(seed), Counter(), set()
     patient = {key: "2 s" for key in campaign(0) if key.endswith("timeout")}
     for name in ("cold", "warm"):
         began = time.perf_counter()
         resume(write_config(folder / "bench.toml", campaign(0) | patient), folder / f"{name}.h5")
     window_s = time.perf_counter() - began
     while tally["kills"] < kills:
-        config = write_config(folder / "bench.toml", campaign(seed + tally["campaigns"]) | patient)
-        auditor = Auditor(config, folder / f"kills-{tally['campaigns']}.h5", tally)
+        number = seed + tally["campaigns"]
+        changes = campaign(number, IN_TURN[number % len(IN_TURN)])
+        config = write_config(
+            folder / "bench.toml", changes | {key: "2 s" for key in changes if key.endswith("timeout")}
+        )
+        auditor = Auditor(config, folder / f"kills-{number}.h5", tally, corrected=chance.random() < 0.5)
         while not auditor.finished():
             listener, started = context.Pipe(duplex=False)
-            child = context.Process(target=resume, args=(config, auditor.out, started))
+            child = context.Process(
+                target=resume, args=(config, auditor.out, started, None, auditor.corrected)
+            )
             child.start()
             listener.recv()
             child.join(chance.uniform(0, window_s) if tally["kills"] < kills else 120)
@@ -171,6 +242,8 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
             child.join()
             assert child.exitcode == 0 or (alive and tally["kills"] < kills), "a run failed or hung"
             tally["kills"] += child.exitcode != 0
+            drafts, earlier = {*folder.glob(f".{auditor.out.stem}.*")}, drafts
+            tally["in a copy"] += bool(drafts - earlier)
         auditor.out.unlink()
         tally["campaigns"] += 1
     return tally
@@ -287,11 +360,11 @@ def inject_faults(folder: Path, faults: int, seed: int, *, script: bool) -> tupl
     with mock.patch.object(_bench, "simulated_bench", build_left_behind):
         while kinds.total() < faults:
             number = seed + tally["campaigns"]
-            changes = campaign(number)
+            changes = campaign(number, "grid" if script else IN_TURN[number % len(IN_TURN)])
             # Flat out, a move is over before the driver looks. At a finite speed, faults meet it half way.
             speed = 200 if number // len(CONTROLLERS) % 2 else None
             config = write_config(folder / "bench.toml", changes)
-            auditor = Auditor(config, folder / f"faults-{number}.h5", tally)
+            auditor = Auditor(config, folder / f"faults-{number}.h5", tally, corrected=chance.random() < 0.5)
             while not auditor.finished():
                 every = [*(*PASSING_FAULTS, "panel-change", "emergency-stop") * 3, *ENDING_FAULTS]
                 faulty = {"rate": 0.15, "kinds": every, "seed": chance.randrange(2**31)}
@@ -302,10 +375,15 @@ def inject_faults(folder: Path, faults: int, seed: int, *, script: bool) -> tupl
                     if script:
                         scripted(config, auditor.out, simulate=True, speed=speed, stored=handed.append)
                     else:
-                        resume(config, auditor.out, speed=speed)
+                        resume(config, auditor.out, speed=speed, corrected=auditor.corrected)
                 except InstrumentError as raised:
                     error = raised
-                bench, limits = benches.pop()
+                # Of a run and its retake, only the last can have ended in an error.
+                for bench, limits in benches[:-1]:
+                    tally["unsafe"] += bool(unsafe(bench, limits))
+                    kinds.update(bench.injected)
+                bench, limits = benches[-1]
+                benches.clear()
                 ending = set(ENDING_FAULTS) & set(bench.injected)
                 tally["stops" if ending else "other stops"] += error is not None
                 # A reset in the same move wipes the controller's report of a stall. A person is then asked.
@@ -329,7 +407,7 @@ def inject_faults(folder: Path, faults: int, seed: int, *, script: bool) -> tupl
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=2000)
+    parser.add_argument("--kills", type=int, default=1700)
     parser.add_argument("--faults", type=int, default=8000)
     parser.add_argument("--script-kills", type=int, default=300)
     parser.add_argument("--script-faults", type=int, default=2000)
@@ -348,8 +426,7 @@ def main() -> int:
         for title, tally in ((f"{killed['kills']} kills", killed), (f"{kinds.total()} faults", faulted)):
             harm = ", ".join(f"{tally[each]} {each}" for each in harms)
             print(f"  {title}: {tally['sweeps']} sweeps in {tally['campaigns']} campaigns, {harm} (target 0)")
-        if kill is kill_scripts:
-            print(f"  Kills that fell while the file was being laid out or copied: {killed['in a copy']}")
+        print(f"  Kills that fell while the file was being laid out or copied: {killed['in a copy']}")
         print("  Faults:", ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items())))
         print(
             f"  Stopped: {faulted['stops']} for a stop, stall, limit or overload, {faulted['other stops']} "

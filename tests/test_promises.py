@@ -130,6 +130,29 @@ def test_a_recording_of_format_2_opens_whole():
     assert [each.code for each in recording.warnings] == ["partial"]
 
 
+def test_an_amended_run_of_format_3_opens_whole_resumes_and_is_undone(stored):
+    config, path = stored / "bench.toml", shutil.copy(DATA / "format-3" / "partial.h5", stored / "three.h5")
+    recording, truth = thzsounder.open(path), true_s21(config)
+    assert thzsounder.verify(DATA / "format-3") == {each: [] for each in (DATA / "format-3").iterdir()}
+    assert recording.done.tolist() == [False, True, True, True, False, True] and recording.excluded[0]
+    assert recording.links[0].tx_site_m == (0, 0, 1.5) and recording.sensors["head_c"][1] == 35.5
+    assert recording.rx_azimuth_deg[0] == 0.5 and recording.amendments[0].reason == "The zero was off"
+    assert errors(recording.s21[:4], truth[:4]).max() < 0.01
+    resumed = thzsounder.run(config, path, simulate=True, resume=True)
+    assert errors(resumed.s21, truth).max() < 0.01
+    assert (thzsounder.amend(path, undo=2).time_s < resumed.time_s).tolist() == [0, 0, 0, 1, 1, 0]
+    assert thzsounder.amend(path, undo=1).rx_azimuth_deg[0] == 0
+
+
+def test_a_killed_script_of_format_3_opens_whole():
+    recording = thzsounder.open(DATA / "format-3" / "script.h5")
+    assert recording.done.tolist() == [True] * 3 and recording.holder_deg.tolist() == [0, 30, 60]
+    assert recording.kind == "material" and recording.metadata["material"] == {"thickness_m": 0.003}
+    assert recording.parameters == ("S11", "S12", "S21") and recording.links[0].rx_site_m == (0.2, 0, 1)
+    assert np.allclose(recording.read_parameter("S12"), recording.s21, rtol=0.05)
+    assert "script-unfinished" in [each.code for each in recording.warnings]
+
+
 def test_a_run_of_format_2_opens_whole_and_resumes(stored):
     config, path = stored / "bench.toml", shutil.copy(DATA / "format-2" / "partial.h5", stored / "two.h5")
     recording, truth = thzsounder.open(path), true_s21(config)

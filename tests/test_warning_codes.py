@@ -6,7 +6,6 @@ import re
 import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +15,8 @@ from scripts import reference
 from tests.acquisition.kit import errors, served, true_s21
 from tests.codes import assert_found, warns
 from tests.storage.formats.samples import DB, DEG, FREQUENCY_HZ, S21, read, rows, s2p, save, workbook
+from thzsounder.storage.hdf5.layout import SWEEPS
+from thzsounder.storage.hdf5.row_writer import RecordingWriter
 
 GHZ = FREQUENCY_HZ / 1e9
 TABLE = "Freq (GHz),S21 (dB),S21 (deg)\n" + rows(GHZ, DB, DEG)
@@ -60,8 +61,8 @@ def test_a_run_with_no_calibration_says_so(config, out):
 
 def test_sweeps_with_no_drift_visits_are_not_corrected(config, out, tmp_path):
     thzsounder.run(config({"drift.every": 2}), out, simulate=True)
-    with h5py.File(out, "r+") as file:
-        file["drift_series"][:2] = -1
+    with RecordingWriter(out) as writer:
+        writer.write(SWEEPS, slice(2), drift_series=-1)
     corrected = thzsounder.recalibrate(out, tmp_path / "new.h5", correct_drift=True)
     assert_found(corrected.warnings, "drift-not-corrected", "^2 sweeps")
 

@@ -15,6 +15,9 @@ from ._jobs.bench.recalibrate import recalibrate as recalibrate
 from ._jobs.bench.run import run as run
 from ._jobs.bench.simulate import Simulation as Simulation
 from ._jobs.bench.simulate import simulate as simulate
+from ._jobs.correct.amend import amend as amend
+from ._jobs.correct.merge import merge as merge
+from ._jobs.correct.verify import verify as verify
 from ._jobs.demo import demo as demo
 from ._jobs.export import export as export
 from ._jobs.fit_fading import fit_fading as fit_fading
@@ -27,6 +30,7 @@ from ._jobs.multiuser import multiuser as multiuser
 from ._jobs.open_ import open as open
 from ._jobs.open_results import open_results as open_results
 from ._jobs.plot import plot as plot
+from ._jobs.publish.publish import publish as publish
 from ._jobs.view import Viewer as Viewer
 from ._jobs.view import view as view
 from ._objects.analyzed_link import AnalyzedLink as AnalyzedLink
@@ -44,6 +48,7 @@ from .analysis.fading.samples import draw_fading as draw_fading
 from .analysis.fading.samples import sweep_snr as sweep_snr
 from .analysis.link.metric import Metric as Metric
 from .analysis.link.metric import Unavailable as Unavailable
+from .core.amendment import Amendment as Amendment
 from .core.antenna import Antenna as Antenna
 from .core.coordinates import Coordinate as Coordinate
 from .core.errors import InputError as InputError

@@ -4,12 +4,17 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
+import numpy as np
 
+import thzsounder
 from tests.acquisition.kit import errors, scripted, true_s21
 from thzsounder import calibrate, run
+from thzsounder.storage.hdf5.layout import SWEEPS
+from thzsounder.storage.hdf5.writer import RecordingWriter, rewrite_recording
 
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
@@ -42,19 +47,22 @@ def test_the_soak_would_notice_harm(config, out):
     tally = Counter()
     auditor = Auditor(config(), out, tally)
     assert auditor.finished() and +tally == {"sweeps": 6}
+    with RecordingWriter(out) as writer:
+        writer.write(SWEEPS, 1, s21=thzsounder.open(out).s21[2])
+    assert auditor.finished() and (tally["lost"], tally["mislabelled"]) == (1, 1)
     with h5py.File(out, "r+") as file:
-        file["done"][0], file["s21"][1] = 0, file["s21"][2]
-    assert not auditor.finished() and (tally["lost"], tally["changed"]) == (1, 1)
-    Auditor(config(), out, tally).finished()
-    assert tally["mislabelled"] == 1
+        file["s21"][3] = file["s21"][2]
+    assert auditor.finished() and tally["changed"] == 1
 
 
 def test_the_soak_would_notice_harm_to_a_scripts_sweeps(config, out):
     from benchmarks.soak import LoopAuditor
 
     handed, tally = [row.tobytes() for row in scripted(config(), out, simulate=True).s21], Counter()
-    with h5py.File(out, "r+") as file:
-        file["s21"][1], file["rx_azimuth_deg"][3] = file["s21"][2], 5
+    with RecordingWriter(out) as writer:
+        writer.write(SWEEPS, 1, s21=thzsounder.open(out).s21[2])
+    recording = thzsounder.open(out)
+    rewrite_recording(out, replace(recording, rx_azimuth_deg=recording.rx_azimuth_deg + (np.arange(6) == 3)))
     LoopAuditor(config(), tally).check(out, [*handed, b"one more"])
     assert tally == {"sweeps": 6, "lost": 1, "changed": 1, "mislabelled": 2}
 

@@ -9,7 +9,7 @@ import pytest
 
 from thzsounder import InputError
 from thzsounder.storage import atomic
-from thzsounder.storage.hdf5.padp import padp_file
+from thzsounder.storage.hdf5.creating import shielded
 
 HELD = PermissionError(errno.EACCES, "The file is being used by another process")
 
@@ -55,6 +55,6 @@ def test_a_path_that_is_too_long_is_named(tmp_path, mocker, windows):
         write(tmp_path / ("a" * 130) / ("b" * 130) / "links.csv", "new")
 
 
-def test_workers_do_not_inherit_the_open_padp_file(tmp_path):
-    with padp_file(tmp_path / "padp.h5", {}) as file:
-        assert not os.get_inheritable(file.id.get_vfd_handle())
+def test_workers_do_not_inherit_an_hdf5_file_that_is_being_written(tmp_path):
+    with shielded(tmp_path / "padp.h5") as stream:
+        assert not os.get_inheritable(stream.fileno())

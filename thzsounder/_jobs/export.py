@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import warn
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, without_excluded
 from thzsounder.storage.formats.common.about import partial_source
 from thzsounder.storage.formats.registry import FORMATS
 from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.hdf5.verifying import refuse_damaged
 
 if TYPE_CHECKING:
     from thzsounder.analysis.generator.channels import Channels
@@ -63,6 +64,9 @@ def export(
     kind = _format(out, format)
     if not isinstance(recording, Recording):
         recording = open_recording(recording)
+    if recording.path:
+        refuse_damaged(recording.path)
+    recording = without_excluded(recording)
     if not recording.done.any():
         raise InputError("The recording has no measured sweeps, so there is nothing to export.")
     _WRITERS[kind](out, recording)

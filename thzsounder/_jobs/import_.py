@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from thzsounder._jobs.antennas import stated_values
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording
 from thzsounder.core.antenna import Antenna
@@ -223,13 +224,7 @@ def _antenna(
     arm: str | float | None,
     cross_polar: str | float | None,
 ) -> AntennaOptions:
-    stated: dict[str, Any] = {} if gain is None else {"gain_dbi": parse_quantity(gain, "gain")}
-    if beamwidth is not None:
-        omni = str(beamwidth).casefold() == "omni"
-        width = None if omni else parse_quantity(beamwidth, "angle")
-        stated |= {"omni": omni, "beamwidth_deg": width, "pattern_deg": (), "pattern_db": (), "cuts": ()}
-    if arm is not None:
-        stated["arm_m"] = _quantity(arm, "length", "m")
+    stated = stated_values(gain, beamwidth, arm)
     if cross_polar is not None:  # Data sheets give it as an isolation, above 0.
         stated["cross_polar_db"] = -abs(parse_quantity(cross_polar, "ratio"))
     replace(Antenna(), **stated)  # Checks the values before any file is read.

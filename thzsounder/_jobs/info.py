@@ -10,7 +10,7 @@ from thzsounder.config.fields import config_key
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC
 from thzsounder.core.pose import Link
-from thzsounder.core.recording import Quality, Recording, describe_flags
+from thzsounder.core.recording import Quality, Recording, describe_flags, link_numbers
 from thzsounder.storage.hdf5.calibration_file import calibrations_of
 from thzsounder.storage.hdf5.reader import open_recording
 
@@ -33,6 +33,7 @@ def info(recording: Recording | str | os.PathLike[str]) -> str:
     opened = recording if isinstance(recording, Recording) else open_recording(recording)
     grid, done = opened.grid, int(opened.done.sum())
     skipped = f", and {opened.skipped.sum()} skipped by an adaptive scan" * bool(opened.skipped.any())
+    skipped += f", and {opened.excluded.sum()} excluded" * bool(opened.excluded.any())
     rows = [
         ("Sweeps", f"{done} of {len(opened)}{skipped}" + ". The recording is partial." * opened.partial),
         *[("Kind", opened.kind)] * (opened.kind != "channel"),
@@ -47,6 +48,7 @@ def info(recording: Recording | str | os.PathLike[str]) -> str:
         *_history(opened),
         *(("Sensor", _sensor(name, values[opened.done])) for name, values in opened.sensors.items()),
         *_quality(opened),
+        *(("History" * (each.number == 1), str(each)) for each in opened.amendments),
         ("Links", str(len(opened.links))),
         *(("", _link(opened, link)) for link in opened.links[:_MOST_LINKS]),
         *[("", f"and {len(opened.links) - _MOST_LINKS} more")] * (len(opened.links) > _MOST_LINKS),
@@ -91,6 +93,8 @@ def _history(recording: Recording) -> list[tuple[str, str]]:
     times = recording.time_s[recording.done & np.isfinite(recording.time_s)]
     if times.size:
         rows.append(("Time", f"{_date(times.min())}, for {format_duration(np.ptp(times))}"))
+    if "measured_by" in metadata:
+        rows.append(("Measured by", str(metadata["measured_by"])))
     if "source" in metadata:
         rows.append(("Source", str(metadata["source"])))
     if "inputs" in metadata:
@@ -135,6 +139,9 @@ def _link(recording: Recording, link: Link) -> str:
     details = [f"{value:g}{unit}" for value, unit in numbers if np.isfinite(value)]
     count = len(recording.sweeps_of(link))
     details += [link.condition, link.environment, f"{count} sweep{'s' * (count != 1)}"]
+    own = link_numbers(recording) == recording.links.index(link)
+    details += [f"{excluded} excluded"] if (excluded := (own & recording.excluded).sum()) else []
+    details += [f"note: {link.note}"] * bool(link.note)
     for end, position in (("Tx", link.tx_site_m), ("Rx", link.rx_site_m)):
         details += ["{} at ({:g}, {:g}, {:g}) m".format(end, *position)] if position else []
     return f"{link.name}: {', '.join(filter(None, details))}"

@@ -9,7 +9,11 @@ from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording as PublicRecording
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
+from thzsounder.storage.files import matches
 from thzsounder.storage.hdf5.reader import is_recording, open_recording
+
+Stored = Recording | str | os.PathLike[str]
+"""A recording's file, or a `Recording` that has one."""
 
 
 def open(path: str | os.PathLike[str]) -> PublicRecording:
@@ -43,6 +47,16 @@ def open_any(
     from thzsounder._jobs.import_ import import_sweeps
 
     return import_sweeps(files, **(reading or {}))
+
+
+def stored_paths(recordings: Stored | Sequence[Stored]) -> list[Path]:
+    """The same for one or several, with wildcards."""
+    given = [recordings] if isinstance(recordings, Recording | str | os.PathLike) else recordings
+    return [
+        path
+        for each in given
+        for path in ([stored_path(each)] if isinstance(each, Recording) else matches(os.fspath(each)))
+    ]
 
 
 def stored_path(recording: Recording | str | os.PathLike[str]) -> Path:

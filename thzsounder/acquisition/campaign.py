@@ -16,7 +16,7 @@ from thzsounder.acquisition.safety import check_plan, check_setup
 from thzsounder.acquisition.strategies import Strategy
 from thzsounder.config.campaign import AntennaSettings, Config, parse_config
 from thzsounder.config.writing import ConfigSource, toml_lines
-from thzsounder.core.antenna import Antenna, band_warnings, with_pattern
+from thzsounder.core.antenna import Antenna, band_warnings, gain_overruled, with_pattern
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError, SafetyError, suggest
 from thzsounder.core.findings import warn
@@ -103,10 +103,7 @@ def load_setup(config: ConfigSource, *, presets: bool = False) -> Setup:
     with _naming(path):
         settings = with_phase_visits(parse_config(_parse_toml(text)))
         settings = with_drivers(settings, tables) if tables else settings
-        tx, rx = (
-            _antenna(each, path, settings.sweep.grid.center_hz)
-            for each in (settings.antennas.tx, settings.antennas.rx)
-        )
+        tx, rx = (_antenna(settings, end, path) for end in ENDS)
         for finding in band_warnings((tx, rx), settings.sweep.grid):
             warn(finding)
         check_bench(settings)
@@ -174,10 +171,15 @@ def _beside(config: Path, name: str) -> Path:
     return config.parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
 
 
-def _antenna(settings: AntennaSettings, config: Path, center_hz: float) -> Antenna:
+def _antenna(config: Config, end: str, path: Path) -> Antenna:
+    settings: AntennaSettings = getattr(config.antennas, end)
     stated = Antenna(**settings.model_dump(exclude={"pattern"}))
     if not settings.pattern:
         return stated
     from thzsounder.storage.text.antenna_file import read_antenna
 
-    return with_pattern(stated, read_antenna(_beside(config, settings.pattern)), center_hz)
+    pattern, center_hz = read_antenna(_beside(path, settings.pattern)), config.sweep.grid.center_hz
+    if config.calibration.method != "over-the-air":  # That takes the true gains out, whatever is stated.
+        for finding in gain_overruled(end, stated, pattern, center_hz):
+            warn(finding)
+    return with_pattern(stated, pattern, center_hz)

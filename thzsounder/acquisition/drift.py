@@ -15,8 +15,12 @@ from thzsounder.storage.hdf5.writer import RecordingWriter
 class DriftTable:
     """The recording's table of visits. There is a series of them for each drift segment of the plan."""
 
-    def __init__(self, path: Path, writer: RecordingWriter, segments: int, segment: int) -> None:
-        """Carry on from what the file holds of `segment`, where the run starts."""
+    def __init__(self, path: Path, writer: RecordingWriter, segments: int, segment: int, first: int) -> None:
+        """Carry on from what the file holds of `segment`, where the run starts.
+
+        `first` is the number that the file gives to the series of segment 0.
+        """
+        self._first_series = first
         self._writer = writer
         self._drift_segments = segments
         columns = read_columns(path, DRIFT)
@@ -28,11 +32,14 @@ class DriftTable:
         ]
         self._series = segment
         self._first: np.ndarray | None = None
-        self.last: np.ndarray | None = None
-        """The latest visit of the current series."""
-        rows = np.flatnonzero(done & (columns["series"] == segment))
+        self._last: np.ndarray | None = None
+        rows = np.flatnonzero(done & (columns["series"] == first + segment))
         if rows.size:
-            self._first, self.last = read_rows(path, "drift/s21", rows[[0, -1]])
+            self._first, self._last = read_rows(path, "drift/s21", rows[[0, -1]])
+
+    def last_of(self, series: int) -> np.ndarray | None:
+        """The latest visit, if it is of this series and shows anything."""
+        return self._last if series == self._series and not self.too_weak(series) else None
 
     def too_weak(self, series: int) -> bool:
         """Whether the first visit of this series showed that more would tell nothing."""
@@ -43,11 +50,11 @@ class DriftTable:
         """Store a visit. Returns its amplitude in dB and its phase in degrees against the first one."""
         if series != self._series or self._first is None:
             self._series, self._first = series, s21
-        self.last = s21
+        self._last = s21
         amplitude_db, phase_deg = measure_drift(self._first, s21)
         self.history.append((time_s, amplitude_db, phase_deg))
         # Many resumes can use up the spare rows. Each later series must still have one for its first visit.
         if len(self._free) >= self._drift_segments - series:
             values = {"time_s": time_s, "amplitude_db": amplitude_db, "phase_deg": phase_deg, **columns}
-            self._writer.write(DRIFT, self._free.pop(), series=series, s21=s21, **values)
+            self._writer.write(DRIFT, self._free.pop(), series=self._first_series + series, s21=s21, **values)
         return amplitude_db, phase_deg

@@ -7,21 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from thzsounder.core.calibration import drift_factor, measure_drift
+from thzsounder.core.damage import listed
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code
-from thzsounder.core.recording import Recording, other_parameters
-from thzsounder.storage.atomic import new_file
+from thzsounder.core.recording import Recording
 from thzsounder.storage.hdf5.calibration_file import Calibration
-from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, SWEEPS
+from thzsounder.storage.hdf5.layout import CALIBRATIONS, DRIFT, LOST_CALIBRATION, REPLACED, SWEEPS
 from thzsounder.storage.hdf5.reader import has_raw, read_columns, read_rows
-from thzsounder.storage.hdf5.writer import RecordingWriter, write_recording
+from thzsounder.storage.hdf5.writer import new_recording, stored_rows
 
 DRIFT_NOT_CORRECTED = Code(
     "drift-not-corrected",
     cause="Drift was to be corrected, but some sweeps have no drift visit with enough signal.",
     cure="Give each link a drift_pose that points along a strong path.",
 )
-_BLOCK_VALUES = 2**20
 Columns = dict[str, np.ndarray]
 
 
@@ -36,9 +35,10 @@ def write_recalibrated(
     """Write `recording` with `calibrations` in place of its own, by row. Row -1 is for sweeps with none."""
     raw_name = "s21_raw" if has_raw(source) else "s21"
     kept = list(dict.fromkeys(calibrations.values()))
-    sweeps, visits = (
-        _renumbered(read_columns(source, table), calibrations, kept) for table in (SWEEPS, DRIFT)
+    sweeps, replaced, visits = (
+        _renumbered(read_columns(source, table), calibrations, kept) for table in (SWEEPS, REPLACED, DRIFT)
     )
+    _check_raw(source, sweeps, calibrations)
     visit_rows = np.flatnonzero(visits.pop("done") == 1)
     visits = {name: values[visit_rows] for name, values in visits.items()}
     if visit_rows.size:
@@ -49,50 +49,65 @@ def write_recalibrated(
             measure_drift(visits["s21"][first], s21) for first, s21 in zip(firsts, visits["s21"], strict=True)
         ]
         visits["amplitude_db"], visits["phase_deg"] = np.transpose(changes)
-    rows = np.flatnonzero(recording.done)
-    del sweeps["done"]
-    factor = _drift_of(sweeps, visits) if correct_drift else np.ones(len(recording))
-    uncovered = int(np.isnan(factor[rows]).sum())
-    if correct_drift and uncovered == len(rows):
+    tables = {SWEEPS: sweeps, REPLACED: replaced}
+    factors = {
+        table: _drift_of(columns, visits) if correct_drift else np.ones(len(columns["done"]))
+        for table, columns in tables.items()
+    }
+    uncovered = int(np.isnan(factors[SWEEPS][recording.done]).sum())
+    if correct_drift and uncovered == recording.done.sum():
         raise InputError(
             f"{source} has no usable drift visits. They are made if the config sets drift.every."
         )
     text = f"{uncovered} sweeps have no usable drift visits, and are not corrected for drift."
     notes = [DRIFT_NOT_CORRECTED(text)] if uncovered else []
-    skeleton = replace(recording, done=np.zeros(len(recording), bool), warnings=(*recording.warnings, *notes))
-    with new_file(out) as draft:
-        write_recording(draft, skeleton, raw=True, calibrations=len(kept), drift_visits=len(visit_rows))
-        with RecordingWriter(draft) as writer:
-            for row, calibration in enumerate(kept):
-                writer.write(CALIBRATIONS, row, **calibration.row())
-            if visit_rows.size:
-                writer.write(DRIFT, np.arange(len(visit_rows)), **visits)
-            step = max(1, _BLOCK_VALUES // len(recording.frequency_hz))
-            for block in (rows[start : start + step] for start in range(0, len(rows), step)):
-                raw = read_rows(source, raw_name, block)
-                s21 = _calibrated(raw, sweeps["calibration_index"][block], kept)
-                s21 = s21 / np.nan_to_num(factor[block, None], nan=1.0)
-                columns = {name: values[block] for name, values in sweeps.items()}
-                columns |= _others(source, recording, block, sweeps["calibration_index"][block], kept)
-                writer.write(SWEEPS, block, s21=s21, s21_raw=raw, **columns)
+    recording = replace(recording, warnings=(*recording.warnings, *notes))
+    lengths = {CALIBRATIONS: len(kept), DRIFT: len(visit_rows), REPLACED: len(replaced["done"])}
+    with new_recording(out, recording, raw=True, rows=lengths) as writer:
+        for row, calibration in enumerate(kept):
+            writer.write(CALIBRATIONS, row, **calibration.row())
+        if visit_rows.size:
+            writer.write(DRIFT, np.arange(len(visit_rows)), **visits)
+        for table, columns in tables.items():
+            rows = np.flatnonzero(columns["done"])
+            for places, stored in stored_rows(source, table, rows):
+                index, raw = columns["calibration_index"][rows[places]], stored[raw_name]
+                s21 = _calibrated(raw, index, kept) / np.nan_to_num(
+                    factors[table][rows[places], None], nan=1.0
+                )
+                changed = {"s21": s21, "s21_raw": raw, "calibration_index": index}
+                writer.write(table, rows[places], **stored | changed | _reverse(stored, index, kept))
 
 
-def _others(
-    source: Path, recording: Recording, rows: np.ndarray, index: np.ndarray, calibrations: list[Calibration]
-) -> Columns:
-    """The rest of a two-port. S12 has a path of its own through the sounder, so S21's drift is not its."""
-    others = {name: read_rows(source, name, rows) for name in other_parameters(recording)}
-    if "s12" in others:
-        others["s12_raw"] = read_rows(source, "s12_raw", rows) if has_raw(source) else others["s12"]
-        reverse = [each.reverse for each in calibrations if each.reverse]
-        others["s12"] = _calibrated(others["s12_raw"], index, reverse)
-    return others
+def _check_raw(source: Path, sweeps: Columns, calibrations: Mapping[int, Calibration]) -> None:
+    """A salvaged or merged recording may have sweeps whose raw sweep or calibration is not in it."""
+    lost = np.flatnonzero(
+        (read_columns(source, SWEEPS)["calibration_index"] == LOST_CALIBRATION) & (sweeps["done"] == 1)
+    )
+    if LOST_CALIBRATION in calibrations:
+        lost = lost[np.isnan(read_rows(source, "s21_raw", lost)[:, 0])] if lost.size else lost
+    if lost.size:
+        raise InputError(
+            f"{source} lacks the raw sweep or the calibration of {listed(lost, 'sweep')}, so it cannot be "
+            "calibrated again. Recalibrate the files that it was made from, or measure those sweeps again."
+        )
+
+
+def _reverse(stored: Columns, index: np.ndarray, calibrations: list[Calibration]) -> Columns:
+    """S12, if there is one. It has a path of its own through the sounder, so S21's drift is not its."""
+    if "s12" not in stored:
+        return {}
+    raw = stored.get("s12_raw", stored["s12"])
+    return {
+        "s12_raw": raw,
+        "s12": _calibrated(raw, index, [each.reverse for each in calibrations if each.reverse]),
+    }
 
 
 def _renumbered(
     columns: Columns, calibrations: Mapping[int, Calibration], kept: list[Calibration]
 ) -> Columns:
-    new = np.full_like(columns["calibration_index"], -1)
+    new = np.minimum(columns["calibration_index"], -1)
     for row, calibration in calibrations.items():
         new[columns["calibration_index"] == row] = kept.index(calibration)
     return columns | {"calibration_index": new}

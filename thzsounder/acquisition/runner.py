@@ -17,6 +17,7 @@ from thzsounder.acquisition.hooks import Callbacks
 from thzsounder.acquisition.keeping import FAULTY, Sweep, SweepKeeper
 from thzsounder.acquisition.log import EventLog
 from thzsounder.acquisition.plan import VISIT, DriftSegment, Route, make_route, step_times_s
+from thzsounder.acquisition.resuming import Placement, TableStart
 from thzsounder.acquisition.sensing import Sensors
 from thzsounder.acquisition.skeleton import planned_calibrations
 from thzsounder.acquisition.status import LatestSweep, Status
@@ -48,6 +49,8 @@ DRIFTING = Code(
 class StartOptions:
     """How a run begins."""
 
+    placement: Placement
+    """The runner counts sweeps and links as the plan does, and the file may have them in another order."""
     resumed: bool = False
     stored_calibration: Calibration | None = None
     """Used in place of measuring the first one."""
@@ -73,14 +76,20 @@ class Runner:
     ) -> None:
         self._campaign, self._config, self._plan = campaign, campaign.config, campaign.plan
         self._recording, self._writer, self._log = recording, writer, log
-        self._read_stored = partial(read_rows, path.absolute(), "s21")
+        self._path, self._rows, self._tables = path.absolute(), start.placement.rows, TableStart.of(recording)
+        self._done = recording.done[self._rows]
         self._status, self._start = status, start
         self._bench, self._sensors, self._hooks = bench, sensors, hooks
         self._keeper = SweepKeeper(campaign, log.write)
-        self._missing = ~(recording.done | recording.skipped)
+        self._missing = ~(recording.done | recording.skipped | recording.excluded)[self._rows]
         self._route = make_route(self._plan, self._missing, 0)
-        self._drift = DriftTable(path, writer, len(self._plan.segments), int(self._route.segment[0]))
-        self._calibrations = calibrations_of(recording)
+        segments, segment = len(self._plan.segments), int(self._route.segment[0])
+        self._drift = DriftTable(path, writer, segments, segment, self._tables.first_series)
+        self._calibrations = {
+            row: each
+            for row, each in calibrations_of(recording).items()
+            if row >= self._tables.first_calibration
+        }
         self._calibration_rows = len(read_columns(path, CALIBRATIONS)["done"])
         self._active = max(self._calibrations, key=lambda row: self._calibrations[row].time_s, default=-1)
         self._place: tuple[int, int] | None = None
@@ -100,8 +109,11 @@ class Runner:
         self._close_link()
         self._check_steps()
 
+    def _read_stored(self, sweeps: np.ndarray) -> np.ndarray:
+        return read_rows(self._path, "s21", self._rows[sweeps])
+
     def _skip(self, sweeps: np.ndarray) -> None:
-        self._writer.skip(sweeps)
+        self._writer.skip(self._rows[sweeps])
         self._log.write("skipped", sweeps=len(sweeps))
         self._status.skipped = np.append(self._status.skipped, sweeps)
 
@@ -127,8 +139,8 @@ class Runner:
                 self._open_link = int(measured_links[step])
                 if hooks.before_link:
                     hooks.before_link(self._plan.links[self._open_link])
-            if before is None and self._start.resumed and not self._start.inherited:
-                self._check_unchanged(int(route.segment[0]), link)
+            if new_entry and self._start.resumed and not self._start.inherited:
+                self._check_unchanged(int(route.segment[step]), link)
             began = time.monotonic()
             goes_on = step + 1 < len(route) and entries[step + 1] == entries[step]
             if goes_on and (hooks.before_link or hooks.after_link):
@@ -174,7 +186,8 @@ class Runner:
         config = self._config
         ask = config.pauses_before(config.links[number])
         row = self._calibration_due(number, first)
-        stored = self._start.stored_calibration if first and row in (0, *self._spare_rows()) else None
+        own_choice = first and (not self._calibrations or row in self._spare_rows())
+        stored = self._start.stored_calibration if own_choice else None
         by_hand = config.calibration.method == "thru" or config.axes.distance_m is None
         if not first and (ask or row is not None):
             self._check_steps()
@@ -193,13 +206,16 @@ class Runner:
             self._bench.home()
 
     def _spare_rows(self) -> range:
-        return range(planned_calibrations(self._campaign)[-1] + 1, self._calibration_rows)
+        return range(self._planned_row(-1) + 1, self._calibration_rows)
+
+    def _planned_row(self, entry: int) -> int:
+        return self._tables.first_calibration + planned_calibrations(self._campaign)[entry]
 
     def _calibration_due(self, entry: int, first: bool) -> int | None:
         """The row for a calibration that must be added now."""
         if self._start.inherited or not self._calibration_rows:
             return None
-        planned = planned_calibrations(self._campaign)[entry]
+        planned = self._planned_row(entry)
         if planned not in self._calibrations:
             return planned
         if not (first and self._start.new_calibration):
@@ -220,10 +236,11 @@ class Runner:
         return reading.raw if row < 0 else self._calibrations[row].apply(reading.raw)
 
     def _keep_sweep(self, step: int, reading: Reading) -> None:
-        number, link = int(self._route.sweep[step]), self._plan.links[self._route.link_index[step]]
+        number, series = int(self._route.sweep[step]), self._tables.first_series + self._route.segment[step]
+        link = self._recording.links[self._start.placement.links[self._route.link_index[step]]]
         columns = {
             "calibration_index": self._active,
-            "drift_series": self._route.segment[step] if self._config.drift.every else -1,
+            "drift_series": series if self._config.drift.every else -1,
             **{name: values[number] for name, values in self._start.inherited.items()},
         }
         if number in self._route.probes:
@@ -234,7 +251,12 @@ class Runner:
         calibration = self._calibrations.get(int(columns["calibration_index"]))
         pose = dict(zip(self._plan.coordinates, self._route.poses[step].tolist(), strict=True))
         sweep = self._keeper.judge(
-            reading, calibration, link, pose, frequency_hz=self._recording.frequency_hz, number=number
+            reading,
+            calibration,
+            link,
+            pose,
+            frequency_hz=self._recording.frequency_hz,
+            number=int(self._rows[number]),
         )
         self._keeper.store(self._writer, sweep, reading, columns)
         self._latest, status = sweep, self._status
@@ -249,7 +271,11 @@ class Runner:
         if reading.flags & FAULTY:
             self._log.write("fault", message=f"A drift visit was {describe_flags(reading.flags & FAULTY)}.")
             return
-        columns = {"s21_raw": reading.raw, "link_index": number, "calibration_index": self._active}
+        columns = {
+            "s21_raw": reading.raw,
+            "link_index": self._start.placement.links[number],
+            "calibration_index": self._active,
+        }
         s21 = self._calibrated(reading, self._active)
         amplitude_db, phase_deg = self._drift.add(series, s21, reading.time_s, **columns)
         name = self._plan.links[number].name
@@ -271,17 +297,17 @@ class Runner:
     def _check_unchanged(self, number: int, link: Link) -> None:
         """Measure again what the last run measured: its drift reference, or else its strongest sweep."""
         segment, status = self._plan.segments[number], self._status
-        done = segment.sweeps.start + np.flatnonzero(self._recording.done[segment.sweeps])
+        done = segment.sweeps.start + np.flatnonzero(self._done[segment.sweeps])
         if not (done.size and segment.visited):
             done = np.union1d(done, self._at_other_rolls(segment))
         for block in np.array_split(done, len(done) // 256 + 1) if done.size else []:
-            status.peak_db[block] = [peak_power_db(s21) for s21 in self._recording.read_s21(block)]
-        sound = done[self._recording.flags[done] & FAULTY == 0]
-        if self._drift.last is not None and not self._drift.too_weak(number):
-            sweep, pose, before = segment.sweeps.start, segment.reference, self._drift.last
+            status.peak_db[block] = [peak_power_db(s21) for s21 in self._read_stored(block)]
+        sound = done[self._recording.flags[self._rows[done]] & FAULTY == 0]
+        if (visit := self._drift.last_of(number)) is not None:
+            sweep, pose, before = segment.sweeps.start, segment.reference, visit
         elif sound.size:
             sweep = int(sound[np.argmax(status.peak_db[sound])])
-            pose, before = self._plan.poses[sweep], self._recording.read_s21(sweep)[0]
+            pose, before = self._plan.poses[sweep], self._read_stored(np.array([sweep]))[0]
         else:
             return
         status.activity = "Checking the bench"
@@ -313,7 +339,7 @@ class Runner:
             for column, each in enumerate(plan.coordinates)
             if each.name in axes and axes[each.name].manual and each.name not in ROLLS
         ]
-        same = (plan.poses[:, held] == segment.reference[held]).all(axis=1) & self._recording.done
+        same = (plan.poses[:, held] == segment.reference[held]).all(axis=1) & self._done
         rows = np.concatenate([each.sweeps for each in plan.segments if each.entry == segment.entry])
         return rows[same[rows]]
 

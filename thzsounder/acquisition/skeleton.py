@@ -1,9 +1,7 @@
-"""The empty recording that a run starts from, and whether a later run may carry on in it."""
+"""The empty recording that a run starts from, and the plan that it keeps for later runs."""
 
-import glob
 import json
 import shutil
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypedDict
@@ -17,6 +15,7 @@ from thzsounder.config.fields import Settings
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Recording
+from thzsounder.storage.atomic import remove_drafts
 from thzsounder.storage.hdf5.writer import file_bytes
 
 _SPARE_CALIBRATIONS, _SPARE_VISITS = 8, 32
@@ -56,11 +55,7 @@ def disk_bytes(campaign: Campaign, reservation: Reservation) -> int:
 
 def check_disk(path: Path, needed: int) -> None:
     """Refuse a disk that is too small, after clearing away what a run killed at its start left there."""
-    for draft in path.parent.glob(
-        f".{glob.escape(path.stem[:80])}.{'[0-9a-f]' * 8}.tmp{glob.escape(path.suffix)}"
-    ):
-        with suppress(OSError):
-            draft.unlink()
+    remove_drafts(path)
     free = shutil.disk_usage(path.resolve().parent).free
     if free < needed:
         raise InputError(
@@ -121,39 +116,6 @@ def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
     return _flatten(json.loads(json.dumps(tables)))
 
 
-def check_resumable(recording: Recording, campaign: Campaign, source: str) -> None:
-    """Refuse to add to a recording that has another plan, or data from another kind of bench."""
-    stored = recording.metadata
-    if "plan" not in stored or "recalibrated_from" in stored:
-        raise InputError(f"{recording.path} was not written by a run, so it cannot be resumed.")
-    if stored["source"] != source:
-        raise InputError(
-            f"{recording.path} holds sweeps from {stored['source']}, and this run would add sweeps from "
-            f"{source}. The two are never mixed: resume with the options of the first run."
-        )
-    now = plan_values(campaign, simulate="scene.seed" in stored["plan"])
-    stored = {**stored, "plan": {"scan.strategy": "full", "sweep.parameters": ["S21"]} | stored["plan"]}
-    # Keys that a later release adds are not in the stored plan, and do not count.
-    changes = [
-        f"{key} was {_show(old)} and is now {_show(now.get(key, None if old is not None else 'set'))}."
-        for key, old in stored["plan"].items()
-        if key not in now or now[key] != old
-    ]
-    if not changes and recording.coordinates != campaign.plan.coordinates:
-        changes = [
-            f"The recording has other coordinates: {', '.join(each.key for each in recording.coordinates)}."
-        ]
-    poses = np.column_stack([recording.column(each.name) for each in recording.coordinates])
-    if not changes and not np.array_equal(poses, campaign.plan.poses):
-        changes = ["The poses come in another order, as happens when an axis becomes manual or motorised."]
-    if changes:
-        lines = "\n  ".join(changes[:12] + [f"And {len(changes) - 12} more."] * (len(changes) > 12))
-        raise InputError(
-            f"The plan has changed since {recording.path} was started:\n  {lines}\nUndo that, or measure "
-            "into a new file. 'thzsounder info --config' prints the config that it was started with."
-        )
-
-
 def _antenna_values(stated: AntennaSettings, antenna: Antenna) -> dict[str, Any]:
     """What the config states, and what its pattern file holds. The file's name does not count."""
     of_file = {
@@ -175,9 +137,3 @@ def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
         )
     return flat
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, list) and len(value) > 8:
-        return f"{len(value)} values ({value[0]}, {value[1]}, ... {value[-1]})"
-    return "not set" if value is None else json.dumps(value, ensure_ascii=False).strip('"')[:200]

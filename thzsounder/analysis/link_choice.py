@@ -25,7 +25,7 @@ def link_table(recording: Recording) -> pd.DataFrame:
     table = pd.DataFrame([{"link": link.name, "distance_m": link.distance_m, **at} for link, _, at in parts])
     return with_labels(table.assign(link_id=range(1, len(table) + 1), recording="")).assign(
         sweeps=[int(recording.done[planned].sum()) for _, planned, _ in parts],
-        planned=[int((~recording.skipped[planned]).sum()) for _, planned, _ in parts],
+        planned=[int((~(recording.skipped | recording.excluded)[planned]).sum()) for _, planned, _ in parts],
     )
 
 

@@ -41,6 +41,8 @@ def command(
     ] = None,
     tx_pattern: Annotated[Path | None, _option("The Tx antenna's cuts and gains.", "FILE")] = None,
     rx_pattern: Annotated[Path | None, _option("The same for Rx.", "FILE")] = None,
+    tx_gain: Annotated[str | None, _option("Try this gain for the Tx antenna.", "DBI")] = None,
+    rx_gain: Annotated[str | None, _option("The same for Rx.", "DBI")] = None,
     try_adaptive: Annotated[
         str | None, _option("Say what an adaptive scan with this dynamic range would have found.", "DB")
     ] = None,
@@ -87,6 +89,8 @@ def command(
         else None,
         tx_pattern=tx_pattern,
         rx_pattern=rx_pattern,
+        tx_gain=tx_gain,
+        rx_gain=rx_gain,
         try_adaptive_db=None if try_adaptive is None else parse_quantity(try_adaptive, "ratio"),
         reference_distance_m=parse_quantity(reference_distance, "length"),
         even_weights=even_weights,

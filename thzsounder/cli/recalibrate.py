@@ -10,7 +10,13 @@ def command(
     recording: Annotated[Path, typer.Argument(help="The recording to start from. It is not changed.")],
     out: Annotated[Path, typer.Option(help="The recording to write.")],
     calibration: Annotated[
-        Path | None, typer.Option(help="A file from 'calibrate'. By default, the recording's own.")
+        Path | None,
+        typer.Option(
+            "--calibration",
+            "--thru",
+            help="A file from 'calibrate', another recording, or a thru as Touchstone. By default, the "
+            "recording's own.",
+        ),
     ] = None,
     window: Annotated[str | None, typer.Option(help="A new over-the-air delay window, such as 2ns.")] = None,
     correct_drift: Annotated[

@@ -23,6 +23,13 @@ OTHER_BAND = Code(
 )
 _BEYOND_THE_CURVE = 1.05  # A horn's gain changes by under 0.4 dB over this ratio of frequencies.
 _BEYOND_THE_CUTS = 1.2  # Its beamwidth is then off by as much as a data sheet's may be.
+GAIN_OVERRULED = Code(
+    "gain-overruled",
+    cause="An antenna has a stated gain, and a pattern file with another. The stated one is used.",
+    cure="Leave the stated gain out to use the file's. For a recording, `amend --rx-pattern` stores the "
+    "file's gain, and `analyze --rx-gain` tries one.",
+)
+_SAME_GAIN_DB = 0.1  # Data sheets round a gain to this.
 
 
 @dataclass(frozen=True)
@@ -308,6 +315,19 @@ def band_warnings(antennas: tuple[Antenna, Antenna], grid: FrequencyGrid) -> Ite
                 f"The {end} antenna's table {edge}, and the sweeps are of {grid}. "
                 f"{guess if of_gains else 'The nearest cuts are taken'}."
             )
+
+
+def gain_overruled(end: str, stated: Antenna, pattern: Antenna, center_hz: float) -> list[Finding]:
+    """The warning for a stated gain that `with_pattern` puts in the place of the pattern file's."""
+    of_file = pattern.in_band(center_hz).gain_dbi
+    if stated.gain_dbi is None or of_file is None or abs(stated.gain_dbi - of_file) <= _SAME_GAIN_DB:
+        return []
+    text = (
+        f"The {end.title()} antenna's stated gain of {stated.gain_dbi:.4g} dBi is used, and not the "
+        f"{of_file:.4g} dBi of its pattern file. With that, path gains would change by "
+        f"{stated.gain_dbi - of_file:+.1f} dB."
+    )
+    return [GAIN_OVERRULED(text)]
 
 
 def measured_cuts(antenna: Antenna) -> tuple[Cut, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from thzsounder.core.coordinates import ENDS, file_unit
 from thzsounder.core.errors import InputError
-from thzsounder.core.recording import Recording, matrix_place, sensor_columns, sweep_columns
+from thzsounder.core.recording import Recording, matrix_place, sensor_columns, sweep_columns, with_states
 from thzsounder.core.version import VERSION
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ def to_xarray(recording: Recording) -> "xarray.Dataset":
         antenna = getattr(recording, f"{end}_antenna")
         known = {name: getattr(antenna, name) for name in ("gain_dbi", "beamwidth_deg")}
         attributes |= {f"{end}_{name}": value for name, value in known.items() if value is not None}
+    # An excluded sweep must stay out of a mean over the dataset.
+    recording = with_states(recording, recording.done, recording.excluded)
     return import_xarray().Dataset(
         {
             name.lower(): (("sweep", "frequency_hz"), recording.read_parameter(name), {"units": "1"})

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from thzsounder.core.amendment import EXCLUDED, Amendment
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, Role, coordinate, coordinate_table
+from thzsounder.core.damage import DAMAGED, cure, is_marked, listed
 from thzsounder.core.errors import InputError, suggest
-from thzsounder.core.findings import Finding, as_finding
+from thzsounder.core.findings import Finding, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
 from thzsounder.core.sensors import check_sensor_name
@@ -94,7 +96,7 @@ class Recording:
     rx_elevation_deg: np.ndarray
     """How far over the horizon Rx pointed."""
     done: np.ndarray
-    """Whether each sweep was measured."""
+    """Whether each sweep was measured and is in use: not `excluded`, and with no damage to its pose."""
     time_s: np.ndarray
     """Unix time at the end of each sweep; NaN if not known."""
     flags: np.ndarray
@@ -126,8 +128,14 @@ class Recording:
     in `metadata`, under the same word."""
     sensors: Mapping[str, np.ndarray] = field(default_factory=dict)
     """By each sensor's name, what it read with each sweep; NaN where it failed."""
+    amendments: tuple[Amendment, ...] = ()
+    """Its history since it was measured. Every other field holds the amended values."""
     # Whoever builds a recording gives these. Only this module reads them.
     _skipped: np.ndarray | None = None
+    _excluded: np.ndarray | None = None
+    _set_aside: np.ndarray | None = None  # those of the excluded that were measured
+    _damaged: np.ndarray | None = None
+    _origins: tuple[str, ...] = ()
     _further: Mapping[str, np.ndarray] = field(default_factory=dict)
     _read: RowReader
     _read_others: Mapping[str, RowReader] = field(default_factory=dict)
@@ -238,13 +246,18 @@ class Recording:
 
     @property
     def partial(self) -> bool:
-        """Whether some planned sweeps are missing: neither measured nor skipped."""
-        return not (self.done | self.skipped).all()
+        """Whether some planned sweeps are missing: not measured, skipped or excluded."""
+        return not (self.done | self.skipped | self.excluded | damaged_sweeps(self)).all()
 
     @property
     def skipped(self) -> np.ndarray:
         """For each sweep, whether an adaptive scan left it out on purpose."""
         return np.zeros(len(self), bool) if self._skipped is None else self._skipped
+
+    @property
+    def excluded(self) -> np.ndarray:
+        """For each sweep, whether an amendment leaves it out. Its S21 can still be read."""
+        return np.zeros(len(self), bool) if self._excluded is None else self._excluded
 
     @cached_property
     def s21(self) -> np.ndarray:
@@ -267,6 +280,8 @@ class Recording:
     def read_parameter(self, parameter: str, sweeps: ArrayLike | None = None) -> np.ndarray:
         """Any of the `parameters`, with one row a sweep. Sweeps not measured are NaN.
 
+        So is a sweep that is damaged in its file, with a warning.
+
         Args:
             parameter: Such as "S11".
             sweeps: As for `read_s21`. By default, all.
@@ -282,7 +297,10 @@ class Recording:
         rows = np.atleast_1d(np.arange(len(self))[slice(None) if sweeps is None else np.asarray(sweeps)])
         values = read(rows)
         # A run that died may have left part of a sweep behind.
-        values[~self.done[rows]] = complex(math.nan, math.nan)
+        values[~holds_samples(self)[rows]] = complex(math.nan, math.nan)
+        if (damaged := rows[is_marked(values)]).size:
+            where = f"{parameter.upper()} of {listed(damaged, 'sweep')}"
+            warn(DAMAGED(f"{where} is damaged in {self.path}, and is read as NaN. {cure(self.path)}"))
         return values
 
     def pose(self, sweep: int) -> Pose:
@@ -345,6 +363,71 @@ def planned_sweeps(recording: Recording) -> Iterator[tuple[Link, np.ndarray]]:
     for link in recording.links:
         number = recording._link_numbers[link_key(link.name, link.distance_m)]
         yield link, np.flatnonzero(recording._link_index == number)
+
+
+def link_numbers(recording: Recording) -> np.ndarray:
+    """For each sweep, the place of its link in `links`, or -1 if it is not among them."""
+    return recording._link_index
+
+
+def holds_samples(recording: Recording) -> np.ndarray:
+    """For each sweep, whether it was measured, be it excluded or not."""
+    return recording.done if recording._set_aside is None else recording.done | recording._set_aside
+
+
+def with_states(recording: Recording, measured: np.ndarray, excluded: np.ndarray) -> Recording:
+    return replace(recording, done=measured & ~excluded, _excluded=excluded, _set_aside=measured & excluded)
+
+
+def without_excluded(recording: Recording) -> Recording:
+    """For other programs' formats, which cannot mark a sweep as excluded. The later sweeps move up."""
+    if not recording.excluded.any():
+        return recording
+    rows = np.flatnonzero(~recording.excluded)
+    columns: dict[str, Any] = {
+        name: getattr(recording, name)[rows] for name in ("link", "done", "time_s", "flags", *POSE_FIELDS)
+    }
+    used = set(recording._link_index[rows].tolist())
+    text = f"{len(recording) - len(rows)} sweep(s) had been excluded from the source, and are not in it."
+    return replace(
+        recording,
+        links=tuple(link for number, link in enumerate(recording.links) if number in used),
+        warnings=(
+            *recording.warnings,
+            *[EXCLUDED(text)] * bool(used & {*recording._link_index[recording.excluded]}),
+        ),
+        sensors={name: readings[rows] for name, readings in recording.sensors.items()},
+        path=None,
+        _skipped=recording.skipped[rows],
+        _excluded=None,
+        _set_aside=None,
+        _damaged=damaged_sweeps(recording)[rows],
+        _further={name: values[rows] for name, values in recording._further.items()},
+        _read=partial(_read_among, recording._read, rows),
+        _read_others={
+            name: partial(_read_among, read, rows) for name, read in recording._read_others.items()
+        },
+        **columns,
+    )
+
+
+def _read_among(read: RowReader, kept: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return read(kept[rows])
+
+
+def damaged_sweeps(recording: Recording) -> np.ndarray:
+    """For each sweep, whether its pose, time or flags are damaged. A trace's damage shows when it is read."""
+    return np.zeros(len(recording), bool) if recording._damaged is None else recording._damaged
+
+
+def origins_of(recording: Recording) -> tuple[str, ...]:
+    """Its identity: a name for each measurement or import that its sweeps come from. Copies share it."""
+    return recording._origins
+
+
+def stored_traces(recording: Recording, sweeps: np.ndarray) -> dict[str, np.ndarray]:
+    """Every parameter of these measured sweeps, by its dataset's name. Damaged rows hold `damage.MARK`."""
+    return {name: read(sweeps) for name, read in {"s21": recording._read, **recording._read_others}.items()}
 
 
 def sweep_reader(recording: Recording, sweeps: np.ndarray) -> Callable[[], np.ndarray]:

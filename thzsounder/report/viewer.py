@@ -73,8 +73,10 @@ class ViewerApi:
             "name": self._name,
             "simulated": recording.simulated,
             "growing": _is_growing(recording) and bool(recording.path),
-            "about": f"{recording.done.sum()} of {(~recording.skipped).sum()} sweeps, {recording.grid}",
+            "about": f"{recording.done.sum()} of {(~(recording.skipped | recording.excluded)).sum()} sweeps, "
+            "{recording.grid}",
             "links": links[["link_id", "label", "sweeps", "planned"]].to_dict("records"),
+            "history": [str(each) for each in recording.amendments],
             "warnings": _findings(list(recording_warnings(recording))),
         }
 

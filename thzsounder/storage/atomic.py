@@ -1,7 +1,9 @@
 """Files that appear whole or not at all."""
 
+import glob
 import os
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +19,7 @@ _PAUSES_S = (0.01, 0.05, 0.2, 0.5, 1.0, 1.0, 2.0)
 """A virus scanner or an indexer holds a new file for a moment, and Windows refuses it to others meanwhile."""
 _LONGEST_PATH = 259
 """On Windows, unless long paths are enabled."""
+_DRAFT_MARK = f"{'[0-9a-f]' * 8}.tmp"
 _Result = TypeVar("_Result")
 
 
@@ -54,7 +57,7 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
     """Give a temporary name beside `path`. Once the block has written it, it is synced and renamed."""
     if not replace:
         refuse_existing(path)
-    draft = path.with_name(f".{path.stem[:80]}.{secrets.token_hex(4)}.tmp{path.suffix}")
+    draft = _draft_of(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
@@ -70,6 +73,40 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             retry_if_locked(draft.unlink)
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """As `new_file`, for a folder. An empty one that is already there gives way."""
+    path = Path(os.path.abspath(path))  # noqa: PTH100 (unlike Path's own, it gives "." and ".." a name)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        refuse_existing(path)
+    remove_drafts(path)
+    draft = _draft_of(path)
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        if path.exists():
+            path.rmdir()
+        retry_if_locked(partial(draft.rename, path))
+        _sync_folder(path.parent)
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    except InputError as error:
+        raise InputError(str(error).replace(str(draft), str(path))) from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.stem[:80]}.{secrets.token_hex(4)}.tmp{path.suffix}")
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear away what a program left when it was killed while it wrote `path`. No other may be writing it."""
+    for draft in path.parent.glob(f".{glob.escape(path.stem[:80])}.{_DRAFT_MARK}{glob.escape(path.suffix)}"):
+        with suppress(OSError):
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
 
 
 def _publish(draft: Path, path: Path) -> None:

@@ -10,6 +10,9 @@ from pathlib import Path
 
 from thzsounder.core.errors import InputError
 
+CHECKSUM_LIST = "SHA256SUMS"
+"""The file that lists the checksums of a published folder."""
+
 
 def matches(argument: str) -> list[Path]:
     path = Path(os.path.expanduser(argument))  # noqa: PTH111 (Path's own fails on a name such as "~old.csv")

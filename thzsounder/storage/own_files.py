@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from thzsounder.core.errors import InputError
-from thzsounder.storage.atomic import new_file
+from thzsounder.storage.atomic import new_file, remove_drafts
 from thzsounder.storage.files import checksum, first_few
 
 _ENTRY = re.compile(r"^([0-9a-f]{64})  ((?:\w[\w.-]*/)*\w[^/\\:\n]*)$", re.MULTILINE)
@@ -36,7 +36,7 @@ class OwnFiles:
     ) -> None:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. --out takes a folder.")
-        self.folder, self._command = folder, command
+        self.folder, self._command, names = folder, command, list(names)
         self._list = folder / f".thzsounder-{command}.sha256"
         self._written: dict[str, str] = {}
         self._known: dict[str, set[str]] = defaultdict(set)
@@ -44,6 +44,8 @@ class OwnFiles:
         saved = self._list.read_text("utf-8", "replace") if self._list.exists() else ""
         for digest, name in _ENTRY.findall(saved + "".join(self._unsaved)):
             self._known[name].add(digest)
+        for name in names:
+            remove_drafts(folder / name)
         self._refuse_others([*(found for name in names for found in self._present(name)), *self._known])
 
     @property

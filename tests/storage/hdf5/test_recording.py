@@ -191,12 +191,12 @@ def test_a_rewrite_keeps_every_value_of_a_released_file(tmp_path, version):
     path = Path(shutil.copy(DATA / f"format-{version}" / "partial.h5", tmp_path))
     before, opened = datasets(path), thzsounder.open(path)
     assert opened.kind == "channel" and opened.links[0].tx_site_m is None
-    rewrite_recording(path, replace(opened, sensors={"head_c": np.arange(6.0)}))
+    rewrite_recording(path, replace(opened, sensors={"head_c": np.r_[0:4, np.nan, np.nan]}))
     after = datasets(path)
     for name in before.keys() - {"about/antennas"}:  # Later releases know more of an antenna.
         np.testing.assert_array_equal(after[name], before[name], name)
     assert thzsounder.open(path).rx_antenna == opened.rx_antenna
-    assert after["sensors/head_c"].tolist() == [0, 1, 2, 3, 4, 5]
+    assert after["sensors/head_c"][:4].tolist() == [0, 1, 2, 3]
 
 
 def test_a_column_can_be_added_to_the_format(tmp_path, monkeypatch):
@@ -215,5 +215,5 @@ def test_no_dataset_needs_a_filter_or_a_new_library(tmp_path):
     """So MATLAB's h5read, which has HDF5 1.8 in many releases, takes them all."""
     write_recording(tmp_path / "a.h5", two_port(), raw=True, calibrations=1, room=Room(8, 4, 16))
     with h5py.File(tmp_path / "a.h5") as file:
-        assert file.id.get_create_plist().get_version()[0] == 0
+        assert file.id.get_create_plist().get_version()[0] == 2  # the superblock of HDF5 1.8
         assert {file[name].chunks for name in datasets(tmp_path / "a.h5")} == {None}

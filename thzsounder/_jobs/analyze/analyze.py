@@ -16,6 +16,7 @@ from thzsounder._jobs.analyze import sources, user_metrics
 from thzsounder._jobs.analyze.collected_links import CollectedLinks
 from thzsounder._jobs.analyze.link_work import LinkOutput, LinkTask, in_processes, on_dask
 from thzsounder._jobs.analyze.result_folder import ResultFolder
+from thzsounder._jobs.antennas import Pattern
 from thzsounder._objects.link_archive import LinkArchive, link_of
 from thzsounder._objects.results import Results
 from thzsounder.analysis.campaign.fits import CampaignFits, fit_campaign
@@ -56,8 +57,10 @@ def analyze(
     calibration_uncertainty_db: float | None = None,
     gain_uncertainty_db: float | None = None,
     distance_uncertainty_m: float | None = None,
-    tx_pattern: sources.Pattern = None,
-    rx_pattern: sources.Pattern = None,
+    tx_pattern: Pattern = None,
+    rx_pattern: Pattern = None,
+    tx_gain: str | float | None = None,
+    rx_gain: str | float | None = None,
     try_adaptive_db: float | None = None,
     reference_distance_m: float = 1.0,
     even_weights: bool = False,
@@ -109,6 +112,8 @@ def analyze(
         tx_pattern: A pattern file or an `Antenna`, in place of the recording's pattern of the Tx antenna. A
             gain that the recording states still sets the level.
         rx_pattern: The same for Rx.
+        tx_gain: A gain in dBi to try for the Tx antenna, in place of any other. `amend` stores one for good.
+        rx_gain: The same for Rx.
         try_adaptive_db: Say what an adaptive scan with this dynamic range would have taken and found, in the
             table `adaptive_trial`.
         reference_distance_m: The distance d0 of the close-in and CIF models.
@@ -169,15 +174,21 @@ def analyze(
             f"An adaptive scan keeps a dynamic range of {least_db} to {most_db} dB, not {try_adaptive_db:g}."
         )
     formats = _formats(figure_formats)
-    named = sources.name_all(recordings, tx_pattern, rx_pattern)
+    antennas = {
+        "tx": sources.OtherAntenna.of(tx_pattern, tx_gain),
+        "rx": sources.OtherAntenna.of(rx_pattern, rx_gain),
+    }
+    named = sources.name_all(recordings, antennas)
     link_ids = sources.picked_ids(named, links)
     named = [each for each in named if not {*link_ids}.isdisjoint(each.link_ids)]
+    sources.refuse_copies(named, {*link_ids})
     own_metrics = user_metrics.as_metrics(metrics, {name for each in named for name in each.coordinates})
     folder = None if out is None else ResultFolder(Path(out), formats, latex)
     settings = asdict(per_link) | asdict(over_links) | {"fading": asdict(of_fading) if fading else None}
     for name, pattern in (("tx_pattern", tx_pattern), ("rx_pattern", rx_pattern)):
         if pattern is not None:
             settings[name] = sources.describe_pattern(pattern)
+    settings |= {f"{end}_gain_dbi": each.stated["gain_dbi"] for end, each in antennas.items() if each.stated}
     if links is not None:
         settings["links"] = link_ids
 

@@ -52,6 +52,7 @@ class ResultFolder:
 
             def add(output: LinkOutput) -> None:
                 padp.add_link(file, output.result.row, output.arrays)
+                file.check()
                 self._add_figures(output.files)
                 tables = {"sweeps.csv": output.result.sweeps}
                 if CAPACITY_SWEEPS in output.fading_tables:
@@ -62,6 +63,9 @@ class ResultFolder:
                     stream_csv(streams[name], rows, header=first)
 
             yield add
+            # If its last writes fail, no table may take the place of an earlier one.
+            file.close()
+            file.check()
 
     @contextmanager
     def _new_table(self, name: str) -> Iterator[TextIO]:

@@ -3,30 +3,45 @@
 import os
 import platform
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from thzsounder._jobs.analyze.setup import describe_setup
+from thzsounder._jobs.antennas import Pattern, read_pattern, restated, stated_values
 from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.columns import TABLES
 from thzsounder.analysis.link.link_sweeps import link_parts
 from thzsounder.analysis.link_choice import LinkChoices, link_table, pick_links, with_labels
 from thzsounder.analysis.results import recording_warnings
-from thzsounder.core.antenna import Antenna, with_pattern
+from thzsounder.core.antenna import Antenna, gain_overruled
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.recording import Recording, is_calibrated_over_the_air
 from thzsounder.core.version import VERSION
 from thzsounder.storage.files import checksum, matches
 from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.identity import first_shared
 
 Source = str | os.PathLike[str] | Recording
-Pattern = str | os.PathLike[str] | Antenna | None
+
+
+@dataclass(frozen=True)
+class OtherAntenna:
+    """What is tried in place of what the recordings say of one end's antenna."""
+
+    pattern: Antenna | None
+    stated: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, pattern: Pattern, gain: str | float | None) -> "OtherAntenna":
+        return cls(None if pattern is None else read_pattern(pattern), stated_values(gain))
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,7 @@ class NamedRecording:
 
     name: str
     source: Path | Recording
-    patterns: Mapping[str, Antenna]
+    antennas: Mapping[str, OtherAntenna]
     link_ids: range
     """The links of all recordings are numbered in one run, from 1."""
     coordinates: tuple[str, ...]
@@ -44,7 +59,7 @@ class NamedRecording:
     description: dict[str, Any]
 
     def open(self) -> Recording:
-        return _open(self.source, self.patterns)
+        return _open(self.source, self.antennas)
 
     @property
     def shared_warnings(self) -> list[Finding]:
@@ -62,15 +77,31 @@ class NamedRecording:
             return path.resolve().as_posix()
 
 
-def _open(source: Path | Recording, patterns: Mapping[str, Antenna]) -> Recording:
+def _open(source: Path | Recording, antennas: Mapping[str, OtherAntenna]) -> Recording:
     recording = source if isinstance(source, Recording) else open_recording(source)
-    for field, pattern in patterns.items():
-        recording = _with_pattern(recording, field, pattern)
-    return recording
+    changed: dict[str, Any] = {
+        f"{end}_antenna": restated(
+            recording, f"{end}_antenna", each.stated, each.pattern, gain_of_pattern=False
+        )
+        for end, each in antennas.items()
+        if each.pattern or each.stated
+    }
+    return replace(recording, **changed) if changed else recording
 
 
-def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> list[NamedRecording]:
-    """The recordings, with these patterns in place of their own. Only a measured gain outranks theirs."""
+def _overruled(recording: Recording, antennas: Mapping[str, OtherAntenna]) -> Iterator[Finding]:
+    """For each pattern file whose gain gives way to the one that the recording states."""
+    for end, each in antennas.items():
+        if each.pattern and not each.stated and not is_calibrated_over_the_air(recording):
+            yield from gain_overruled(
+                end, getattr(recording, f"{end}_antenna"), each.pattern, recording.grid.center_hz
+            )
+
+
+def name_all(
+    sources: Source | Sequence[Source], antennas: Mapping[str, OtherAntenna]
+) -> list[NamedRecording]:
+    """The recordings, with these antennas in place of their own, by end."""
     listed = [sources] if isinstance(sources, str | os.PathLike | Recording) else list(sources)
     if not listed:
         raise InputError("There is no recording to analyse.")
@@ -81,18 +112,22 @@ def name_all(sources: Source | Sequence[Source], tx: Pattern, rx: Pattern) -> li
     for path, count in Counter(each.resolve() for each in paths if each).items():
         if count > 1:
             raise InputError(f"{path} is given twice. Its links would count double in the fits.")
-    patterns = {f"{end}_antenna": _read(each) for end, each in (("tx", tx), ("rx", rx)) if each is not None}
     named, first_id = [], 1
     for name, source in zip(_names(paths), found, strict=True):
-        recording = _open(source, patterns)
+        recording = _open(source, antennas)
         link_ids = range(first_id, first_id := first_id + sum(1 for _ in link_parts(recording)))
         coordinates = tuple(each.name for each in recording.coordinates)
-        warnings, description = [*recording_warnings(recording)], _describe(name, recording, link_ids)
+        warnings, description = (
+            [*recording_warnings(recording), *_overruled(recording, antennas)],
+            _describe(name, recording, link_ids),
+        )
         source = source if isinstance(source, Recording) else source.absolute()
         columns = coordinates, tuple(recording.sensors)
-        named.append(NamedRecording(name, source, patterns, link_ids, *columns, warnings, description))
+        named.append(NamedRecording(name, source, antennas, link_ids, *columns, warnings, description))
     if not any(each.description["sweeps"] for each in named):
-        raise InputError("No sweep has been measured yet, so there is nothing to analyse.")
+        raise InputError(
+            "No sweep has been measured yet, or all are excluded, so there is nothing to analyse."
+        )
     return named
 
 
@@ -117,6 +152,20 @@ def picked_ids(named: Sequence[NamedRecording], choices: LinkChoices) -> list[in
     return sorted(picked)
 
 
+def refuse_copies(named: Sequence[NamedRecording], link_ids: Collection[int]) -> None:
+    """Refuse recordings that share a sweep of these links."""
+
+    def counted(each: NamedRecording) -> tuple[Recording, np.ndarray]:
+        recording = each.open()
+        picked = np.zeros(len(recording), bool)
+        for link_id, (_, planned, _) in zip(each.link_ids, link_parts(recording), strict=False):
+            picked[planned] = link_id in link_ids
+        return recording, np.flatnonzero(picked & recording.done)
+
+    if shared := first_shared([partial(counted, each) for each in named]):
+        raise InputError(shared.message([each.name for each in named]))
+
+
 def _names(paths: Sequence[Path | None]) -> list[str]:
     """Each file's own, with its folder where two files share one."""
     for depth in (1, 2):
@@ -124,31 +173,6 @@ def _names(paths: Sequence[Path | None]) -> list[str]:
         if len(set(names)) == len(names):
             return names
     return [f"{name} ({number})" for number, name in enumerate(names, 1)]
-
-
-def _read(given: str | os.PathLike[str] | Antenna) -> Antenna:
-    if isinstance(given, Antenna):
-        return given
-    from thzsounder.storage.text.antenna_file import read_antenna
-
-    return read_antenna(given)
-
-
-def _with_pattern(recording: Recording, field: str, pattern: Antenna) -> Recording:
-    stated = getattr(recording, field)
-    if is_calibrated_over_the_air(recording):
-        pattern = replace(pattern, gain_dbi=None, gain_curve=())
-    elif pattern.gain_uncertainty_db is not None:  # A measured gain outranks that of a data sheet.
-        stated = replace(stated, gain_dbi=None, gain_curve=())
-    elif pattern.gain_curve:
-        stated = replace(stated, gain_curve=())
-    if pattern.has_pattern:
-        shape = {name: getattr(pattern, name) for name in ("beamwidth_deg", "sidelobe_db")}
-        stated = replace(stated, **shape)
-    antenna = with_pattern(stated, pattern, recording.grid.center_hz)
-    arm_m = stated.arm_m if pattern.arm_m is None else pattern.arm_m
-    changed: dict[str, Any] = {field: replace(antenna, arm_m=arm_m)}
-    return replace(recording, **changed)
 
 
 def describe_pattern(given: Pattern) -> dict[str, str] | None:
@@ -166,6 +190,8 @@ def _describe(name: str, recording: Recording, link_ids: range) -> dict[str, Any
         "sweep": str(recording.grid),
         "sweeps": int(recording.done.sum()),
         "imported_from": recording.metadata.get("inputs", []),
+        "measured_by": recording.metadata.get("measured_by"),
+        "history": [str(each) for each in recording.amendments],
         "setup": describe_setup(recording, link_ids),
     }
 

@@ -1,7 +1,7 @@
 """The `run` job: from a config to a recording."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from thzsounder._jobs.bench._bench import Connection, ReplayedInstruments, Session
 from thzsounder._jobs.bench._console import say
+from thzsounder._jobs.correct.choosing import links_named
 from thzsounder._jobs.open_ import stored_path
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording as PublicRecording
@@ -29,6 +30,8 @@ from thzsounder.acquisition.interrupts import Interrupts
 from thzsounder.acquisition.keeping import Sweep
 from thzsounder.acquisition.log import EventLog, log_path
 from thzsounder.acquisition.replaying import ReplaySource, for_replay, open_source
+from thzsounder.acquisition.resuming import Placement, TableStart, place_plan
+from thzsounder.acquisition.retaking import Retake, plan_retake
 from thzsounder.acquisition.runner import Runner, StartOptions
 from thzsounder.acquisition.sensing import SensorFunctions, Sensors
 from thzsounder.acquisition.status import Status
@@ -36,19 +39,27 @@ from thzsounder.config.writing import ConfigSource
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding, Severity, as_finding, warn
 from thzsounder.core.pose import Link, Pose
-from thzsounder.core.recording import Recording
+from thzsounder.core.recording import Recording, link_numbers
 from thzsounder.core.version import VERSION
 from thzsounder.drivers.replay import Replay
 from thzsounder.report.live import live_page, parse_address
 from thzsounder.storage.hdf5.calibration_file import Calibration, calibrations_of, read_calibration
 from thzsounder.storage.hdf5.layout import DRIFT
 from thzsounder.storage.hdf5.reader import open_recording, read_columns
-from thzsounder.storage.hdf5.writer import RecordingWriter, rewrite_recording, write_recording
+from thzsounder.storage.hdf5.row_writer import RecordingWriter, can_be_filled_in
+from thzsounder.storage.hdf5.verifying import refuse_damaged
+from thzsounder.storage.hdf5.writer import rewrite_recording, write_recording
 
 NOTHING_TO_RESUME = Code(
     "nothing-to-resume",
     cause="--resume names a recording that does not exist, so the run starts from the beginning.",
     cure="If there should be one, stop the run and check the name.",
+    severity=Severity.NOTE,
+)
+NOTHING_TO_RETAKE = Code(
+    "nothing-to-retake",
+    cause="--retake found no excluded or flagged sweep, and the config has gained nothing.",
+    cure="Exclude sweeps with `thzsounder amend`, or name a link with `--link`.",
     severity=Severity.NOTE,
 )
 
@@ -60,6 +71,7 @@ def run(
     simulate: bool = False,
     speed: float | None = None,
     resume: bool = False,
+    retake: bool | str | Link = False,
     replay: Recording | str | os.PathLike[str] | None = None,
     monitor: bool | str = False,
     calibration: str | os.PathLike[str] | None = None,
@@ -82,11 +94,15 @@ def run(
     Args:
         config: A config file, or its tables as a dictionary. With `simulate`, `replay` or `play_trace`, it
             may be a preset's name.
-        out: The recording's file, which must be new unless `resume` is set. A log of events goes beside it.
+        out: The recording's file, which must be new unless `resume` or `retake` is set. A log of events
+            goes beside it.
         simulate: Use a simulated bench in place of the instruments.
         speed: How many times faster than life the simulated bench runs. By default it is as fast as it can
             be.
         resume: Measure only what `out` lacks, once a sweep has shown that the bench is unchanged.
+        retake: Calibrate again, and measure into `out` its excluded and flagged sweeps, and any links or
+            poses that the config has gained. A link, its name or `NAME@2m` retakes that link in place of
+            those sweeps. The old sweeps stay in the file.
         replay: An earlier recording, whose sweeps stand in for the bench.
         monitor: Serve the live page: `True` for a free port on 127.0.0.1, or "PORT" or "HOST:PORT".
         calibration: A file from `calibrate`, used in place of the first reference sweep.
@@ -118,21 +134,34 @@ def run(
     connection = Connection(
         simulate, speed, Path(trace) if trace else None, Path(play_trace) if play_trace else None
     )
-    if replay and (simulate or trace or play_trace or calibration or new_calibration or sensors):
+    if replay and (retake or simulate or trace or play_trace or calibration or new_calibration or sensors):
         raise InputError("--replay stands in for the bench, so it goes only with --resume and --monitor.")
-    if new_calibration and not resume:
+    if new_calibration and not (resume or retake):
         raise InputError("--new-calibration goes with --resume. A new run calibrates anyway.")
     address = "" if monitor is True else str(monitor) if monitor else None
     parse_address(address or "")
     campaign = load_campaign(config, presets=simulate or bool(replay or play_trace))
     path = Path(out)
+    if retake and not path.exists():
+        raise InputError(f"{path} does not exist, so it has nothing to retake.")
+    resume = resume or bool(retake)
     _check_output(path, campaign, connection, resume)
     source = open_source(stored_path(replay), campaign) if replay else None
     hooks = Callbacks(before_link, after_link, before_sweep, after_sweep, on_end, on_fault)
     file = Path(calibration) if calibration else None
-    job = _Job(campaign, path, connection, source, file, new_calibration, sensors or {}, hooks)
+    job = _Job(
+        campaign,
+        path,
+        connection,
+        source,
+        file,
+        new_calibration,
+        sensors or {},
+        hooks,
+        Placement.in_order(campaign),
+    )
     try:
-        _complete(job, resume, address, progress)
+        _complete(job, resume, retake, address, progress)
     except BaseException as error:
         job.tell(error)
         hooks.tell("on_fault", error)
@@ -143,14 +172,23 @@ def run(
     return recording
 
 
-def _complete(job: "_Job", resume: bool, address: str | None, progress: bool) -> None:
+def _complete(
+    job: "_Job", resume: bool, retake: bool | str | Link, address: str | None, progress: bool
+) -> None:
     campaign, path = job.campaign, job.path
     with EventLog(path) as log:
         earlier = job.earlier_recording() if resume else None
         if earlier:
+            placement = place_plan(earlier, campaign, job.origin, may_grow=bool(retake))
             # A later release may read more from a pattern file. One recording has one pair of antennas.
             campaign = replace(campaign, tx_antenna=earlier.tx_antenna, rx_antenna=earlier.rx_antenna)
-            job = replace(job, campaign=campaign)
+            job = replace(job, campaign=campaign, placement=placement)
+        if earlier and retake:
+            chosen = None if retake is True else np.isin(link_numbers(earlier), links_named(earlier, retake))
+            if planned := plan_retake(path, earlier, campaign, job.placement, chosen):
+                job, earlier = replace(job, retake=planned), planned.recording
+            else:
+                warn(NOTHING_TO_RETAKE(f"{path} has no excluded or flagged sweep, and lacks none."))
         if earlier is None or earlier.partial:
             job.measure(earlier, log, address, progress)
 
@@ -177,6 +215,8 @@ class _Job:
     new_calibration: bool
     sensors: SensorFunctions
     hooks: Callbacks
+    placement: Placement
+    retake: Retake | None = None
 
     @property
     def origin(self) -> str:
@@ -197,9 +237,8 @@ class _Job:
         if not self.path.exists():
             warn(NOTHING_TO_RESUME(f"{self.path} does not exist yet, so the run starts from the beginning."))
             return None
-        recording = open_recording(self.path)
-        skeleton.check_resumable(recording, self.campaign, self.origin)
-        return recording
+        refuse_damaged(self.path)
+        return open_recording(self.path)
 
     def measure(self, earlier: Recording | None, log: EventLog, address: str | None, progress: bool) -> None:
         file, stored = self._stored_calibration(earlier)
@@ -236,11 +275,11 @@ class _Job:
                     empty = replace(self._empty_recording(bench, notes, calibrated), sensors=unread)
                     write_recording(self.path, empty, **reservation)
                     writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
-                elif unread.keys() - earlier.sensors.keys():
+                elif self.retake or unread.keys() - earlier.sensors.keys() or not can_be_filled_in(self.path):
                     writer.close()
-                    rewrite_recording(self.path, replace(earlier, sensors=unread | dict(earlier.sensors)))
+                    self._restructure(earlier, names, notes)
                     writer = stack.enter_context(RecordingWriter(self.path, hasty=hasty))
-                start = StartOptions(earlier is not None, stored, self.new_calibration)
+                start = StartOptions(self.placement, earlier is not None, stored, self.new_calibration)
                 campaign = self.campaign
                 if self.source:
                     self.source.copy_tables(writer)
@@ -249,6 +288,17 @@ class _Job:
                 Runner(
                     campaign, bench, recording, self.path, writer, log, status, start, sensors, self.hooks
                 ).run()
+
+    def _restructure(self, earlier: Recording, sensors: Iterable[str], notes: list[Finding]) -> None:
+        """Only now that the bench has answered, so that a retake which cannot start changes nothing."""
+        unread = {name: np.full(len(earlier), np.nan) for name in sensors}
+        recording = replace(earlier, sensors=unread | dict(earlier.sensors))
+        recording = replace(recording, warnings=tuple(dict.fromkeys([*earlier.warnings, *notes])))
+        skeleton.check_disk(self.path, self.path.stat().st_size)
+        if self.retake:
+            replace(self.retake, recording=recording).make_room()
+        else:
+            rewrite_recording(self.path, recording)
 
     def _stored_calibration(self, earlier: Recording | None) -> tuple[Path | None, Calibration | None]:
         """The calibration file that this run is to use, if any."""
@@ -261,7 +311,10 @@ class _Job:
             raise InputError(
                 f"{self.path} was started with no calibration. Finish it, then use 'thzsounder recalibrate'."
             )
-        if self.source or (earlier and calibrations_of(earlier) and not self.new_calibration):
+        has_one = (
+            earlier and max(calibrations_of(earlier), default=-1) >= TableStart.of(earlier).first_calibration
+        )
+        if self.source or (has_one and not self.new_calibration):
             return None, None
         named = self.campaign.beside(settings.file) if settings.file and not self.new_calibration else None
         file = self.calibration_path or named
@@ -278,7 +331,10 @@ class _Job:
     def _status(self, earlier: Recording | None) -> Status:
         plan, frequency_hz = self.campaign.plan, self.campaign.config.sweep.grid.frequency_hz
         peak_db, done = np.full(len(plan), np.nan), int(earlier.done.sum()) if earlier else 0
-        skipped = np.flatnonzero(earlier.skipped if earlier else self.source.skipped if self.source else [])
+        left_out = (earlier.skipped | earlier.excluded)[self.placement.rows] if earlier else None
+        skipped = np.flatnonzero(
+            left_out if left_out is not None else self.source.skipped if self.source else []
+        )
         return Status(
             self.path.name, self.connection.simulate, frequency_hz, plan, peak_db, done, skipped=skipped
         )
@@ -301,7 +357,9 @@ class _Job:
                 yield GuardedBench(self.campaign.config, session, log=tell), sensors
         else:
             played = self.source.recording
-            sweeps = self.source.sweeps[~(self.source.skipped | (earlier.done if earlier else False))]
+            sweeps = self.source.sweeps[
+                ~(self.source.skipped | (earlier.done | earlier.excluded if earlier else False))
+            ]
             with Interrupts() as interrupts:
                 device = Replay(played, sweeps.tolist(), self.source.read)
                 instruments = ReplayedInstruments(device, played.simulated, interrupts)

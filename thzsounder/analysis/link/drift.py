@@ -29,7 +29,7 @@ def level_drift(recording: Recording, link: Link, sweeps: np.ndarray) -> tuple[n
     if np.isnan(time_s).any():
         return left_db, float(np.sqrt(np.mean(drift.amplitude_db[own] ** 2))) * (not corrected)
     step_db, earlier_db, carried_db = 0.0, 0.0, 0.0
-    for number in np.unique(series[known]):
+    for number in dict.fromkeys(series[known][np.argsort(drift.time_s[known], kind="stable")]):
         visits = np.flatnonzero(known & (series == number))
         visits = visits[np.argsort(drift.time_s[visits])]
         visit_s, seen_db = drift.time_s[visits], drift.amplitude_db[visits]

@@ -18,6 +18,7 @@ from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.core.pose import ANGLE_FIELDS, Link
 from thzsounder.core.recording import (
     Recording,
+    damaged_sweeps,
     is_adaptive,
     is_calibrated_over_the_air,
     planned_sweeps,
@@ -57,6 +58,10 @@ class LinkSweeps:
     over_the_air: bool = False
     skipped: int = 0
     """The sweeps that an adaptive scan left out. They are not among the `planned`."""
+    excluded: int = 0
+    """The sweeps that an amendment left out. Nor are they."""
+    excluded_poses: int = 0
+    """The poses that have lost every sweep in that way."""
     adaptive: bool = False
     """Whether every pose of the grid that has no sweep was left out on purpose."""
     visited_phase: tuple[np.ndarray, np.ndarray] | None = None
@@ -158,7 +163,8 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
     antennas = recording.tx_antenna.in_band(center_hz), recording.rx_antenna.in_band(center_hz)
     further = {each.name: recording.column(each.name) for each in recording.coordinates[len(BASIC) :]}
     for link_id, (link, planned, group) in enumerate(link_parts(recording), first_id):
-        sweeps = planned[recording.done[planned]]
+        sweeps, excluded = planned[recording.done[planned]], planned[recording.excluded[planned]]
+        planned = planned[~(recording.excluded | damaged_sweeps(recording))[planned]]
         drift_db, drift_uncertainty_db = level_drift(recording, link, sweeps)
         sensors = {sensor: values[sweeps] for sensor, values in recording.sensors.items()}
         yield LinkSweeps(
@@ -178,6 +184,10 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             read=sweep_reader(recording, sweeps),
             planned=len(planned) - (skipped := int(recording.skipped[planned].sum())),
             skipped=skipped,
+            excluded=len(excluded),
+            excluded_poses=len(_poses(recording, excluded) - _poses(recording, sweeps))
+            if len(excluded)
+            else 0,
             adaptive=is_adaptive(recording) and len(sweeps) + skipped == len(planned),
             group_coordinates=group,
             drift_db=drift_db,
@@ -185,6 +195,13 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             over_the_air=is_calibrated_over_the_air(recording),
             visited_phase=visited_phase(recording, link, sweeps),
         )
+
+
+def _poses(recording: Recording, sweeps: np.ndarray) -> set[tuple[float, ...]]:
+    columns = [
+        recording.column(each.name)[sweeps].round(_DIGITS).tolist() for each in recording.coordinates[1:]
+    ]
+    return set(zip(*columns, strict=True))
 
 
 def _circles_m(antennas: Sequence[Antenna]) -> list[float]:
@@ -232,7 +249,15 @@ def _group_coordinates(recording: Recording, sweeps: np.ndarray) -> list[Coordin
 
 
 def link_parts(recording: Recording) -> Iterator[tuple[Link, np.ndarray, dict[str, float]]]:
-    """Each link with its planned sweeps, once for each setting of the coordinates that are kept apart."""
+    """Each link with its planned sweeps, once for each setting of the coordinates that are kept apart.
+
+    One whose sweeps are all excluded is not among them, unless that would leave none.
+    """
+    excluded = recording.excluded & ~recording.excluded.all()
+    return (part for part in _all_parts(recording) if not (len(part[1]) and excluded[part[1]].all()))
+
+
+def _all_parts(recording: Recording) -> Iterator[tuple[Link, np.ndarray, dict[str, float]]]:
     for link, planned in planned_sweeps(recording):
         others = _group_coordinates(recording, planned)
         if not others or not len(planned):

@@ -6,7 +6,7 @@ import numpy as np
 
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.scan import Scan
-from thzsounder.core.damage import looks_damaged
+from thzsounder.core.damage import is_marked, looks_damaged
 from thzsounder.core.recording import Quality
 from thzsounder.core.units import to_db
 
@@ -55,8 +55,8 @@ def usable_sweeps(link: LinkSweeps, s21: np.ndarray, keep_overloaded: bool = Fal
     """`s21` is (sweeps, points), with a row for each sweep of `link`."""
     power = _mean_power(s21)
     overloaded = (link.flags & Quality.OVERLOAD > 0) & (not keep_overloaded)
-    faults = ~np.isfinite(power), looks_damaged(s21, power), overloaded
-    why = np.select(faults, (NOT_NUMBERS, DAMAGED, OVERLOADED), "")
+    faults = is_marked(s21), ~np.isfinite(power), looks_damaged(s21, power), overloaded
+    why = np.select(faults, (DAMAGED, NOT_NUMBERS, DAMAGED, OVERLOADED), "")
     usable = why == ""
     share = float(power[why == OVERLOADED].sum() / power[usable].sum()) if power[usable].any() else 0.0
     unit = float(power[usable].max(initial=0)) or 1.0

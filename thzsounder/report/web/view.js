@@ -90,6 +90,8 @@ function showAnalysis() {
   byId("command").textContent = command;
   list("warnings", [...now.state.warnings, ...warnings]);
   list("notes", notes);
+  byId("amended").hidden = !now.state.history.length;
+  byId("history").replaceChildren(...now.state.history.map(entry => element("p", entry)));
   if (!profiles) return notice("omni", "No delay profile. The notes say why.");
   draw("omni", [curve(profiles.omni, "Omni", "ns"), curve(profiles.maxdir, "Max-dir", "ns", ORANGE), pathMarks("delay_ns", "path_gain_db", "#000")],
     link(), { xaxis: axis("Delay (ns)", { range: profiles.shown_ns }), yaxis: axis(label), shapes: gateShape() });

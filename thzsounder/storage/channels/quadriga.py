@@ -8,13 +8,14 @@ import numpy as np
 
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.storage.channels.rays import Rays
+from thzsounder.storage.hdf5.creating import new_hdf5
 
 _VERSION = 2
 _NAME_BYTES = 256
 
 
 def write(path: Path, links: Sequence[Rays]) -> None:
-    with h5py.File(path, "w") as file:
+    with new_hdf5(path) as file:
         file["Version"] = np.uint32(_VERSION)
         file["ChannelDims"] = np.array([len(links), 1, 1, 1], np.uint32)
         file["Order"] = np.arange(1, len(links) + 1, dtype=np.uint32)

@@ -10,6 +10,7 @@ from thzsounder.storage.atomic import new_file
 from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.formats.common.sweeps import Format
 from thzsounder.storage.formats.table import read_arrays
+from thzsounder.storage.hdf5.creating import shielded
 
 
 def _write(path: Path, recording: Recording) -> None:
@@ -19,9 +20,9 @@ def _write(path: Path, recording: Recording) -> None:
         parts = {f"{name}_real": dataset[name].real, f"{name}_imag": dataset[name].imag}
         dataset = dataset.drop_vars(name).assign(parts)
     dataset.attrs["about"] = ExportMetadata.of(recording).to_json()
-    with new_file(path) as draft:
+    with new_file(path) as draft, shielded(draft) as stream:
         try:
-            dataset.to_netcdf(draft, engine="h5netcdf")
+            dataset.to_netcdf(stream, engine="h5netcdf")
         except ImportError as error:
             raise InputError("netCDF needs h5netcdf. Install it with: pip install xarray h5netcdf") from error
 

@@ -1,13 +1,14 @@
 """Our own recordings, which `import` can join, place anew or calibrate."""
 
 from thzsounder.core.limits import check_bytes
-from thzsounder.core.recording import other_parameters, sweep_columns
+from thzsounder.core.recording import other_parameters, sweep_columns, without_excluded
 from thzsounder.storage.arrays.hdf5 import is_hdf5
 from thzsounder.storage.formats.common.about import ExportMetadata
 from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
 from thzsounder.storage.hdf5 import layout
 from thzsounder.storage.hdf5.opening import open_hdf5
 from thzsounder.storage.hdf5.reader import open_recording
+from thzsounder.storage.hdf5.verifying import refuse_damaged
 from thzsounder.storage.source import Source
 
 
@@ -19,7 +20,8 @@ def _claims(source: Source) -> bool:
 
 
 def _read(source: Source, options: ReadOptions) -> FileSweeps:
-    recording = open_recording(source.path)
+    refuse_damaged(source.path)
+    recording = without_excluded(open_recording(source.path))
     check_bytes(8 * len(recording) * len(recording.frequency_hz), str(source.path))
     trace = options.trace if options.trace in recording.parameters else "S21"
     return FileSweeps(

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from thzsounder.core.limits import check_size
 from thzsounder.core.recording import Recording
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file
+from thzsounder.storage.hdf5.creating import new_hdf5
 from thzsounder.storage.hdf5.layout import CALIBRATIONS, S12_CALIBRATION
 from thzsounder.storage.hdf5.opening import open_hdf5
 from thzsounder.storage.hdf5.reader import read_columns, read_rows
@@ -23,6 +25,11 @@ from thzsounder.storage.hdf5.writer import add_array, add_scale
 
 FORMAT = "thzsounder calibration"
 FORMAT_VERSION = 1
+
+
+def divided(raw: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """Both are rounded as a recording stores them, so that the file alone gives the same bits again."""
+    return (raw.astype(np.complex64) / response.astype(np.complex64).astype(complex)).astype(np.complex64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +55,7 @@ class Calibration:
 
     def apply(self, raw: np.ndarray) -> np.ndarray:
         """Calibrated S21 of one or more raw sweeps."""
-        # Both are rounded as a recording stores them, so that the file alone gives the same bits again.
-        stored = self.response.astype(np.complex64).astype(complex)
-        return (raw.astype(np.complex64) / stored).astype(np.complex64)
+        return divided(raw, self.response)
 
     def apply_to_others(self, raw: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The rest of a two-port. No reflection standard is measured, so `s11` and `s22` stay as they are."""
@@ -76,9 +81,15 @@ class Calibration:
         return {**self.traces(), "distance_m": self.distance_m, "time_s": self.time_s}
 
 
+def _checksum(calibration: Calibration) -> int:
+    numbers = [calibration.distance_m, calibration.time_s, calibration.simulated, *calibration.frequency_hz]
+    traces = np.array([*calibration.traces().values()], "<c8")
+    return zlib.crc32(np.array(numbers, "<f8").tobytes() + traces.tobytes())
+
+
 def write_calibration(path: Path, calibration: Calibration) -> None:
     """Write a new calibration file."""
-    with new_file(path) as draft, h5py.File(draft, "x") as file:
+    with new_file(path) as draft, new_hdf5(draft) as file:
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -86,11 +97,19 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
             simulated=np.uint8(calibration.simulated),
             distance_m=calibration.distance_m,
             time_s=calibration.time_s,
+            crc32=np.uint32(_checksum(calibration)),
         )
         file["metadata"] = json.dumps(calibration.metadata)
         axis = add_scale(file, "frequency_hz", calibration.frequency_hz, "Hz")
         for name, trace in calibration.traces().items():
             add_array(file, name, trace.astype(np.complex64), [axis], "1")
+
+
+def is_calibration(path: Path) -> bool:
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        return False
+    with open_hdf5(path) as file:
+        return str(file.attrs.get("format")) == FORMAT
 
 
 def read_calibration(path: Path) -> Calibration:
@@ -123,7 +142,10 @@ def read_calibration(path: Path) -> Calibration:
             simulated=bool(file.attrs["simulated"]),
             metadata=json.loads(file["metadata"].asstr()[()]),
         )
-    return calibration.with_reverse(*reverse) if reverse else calibration
+        calibration = calibration.with_reverse(*reverse) if reverse else calibration
+        if file.attrs.get("crc32", checksum := _checksum(calibration)) != checksum:
+            raise InputError(f"{path} is damaged: it fails its checksum. Take it from a backup.")
+    return calibration
 
 
 def calibrations_of(recording: Recording) -> dict[int, Calibration]:

@@ -3,7 +3,7 @@
 The format grows by addition. A column that is added to `TABLES` is laid out in new files, carried over by
 `rewrite_recording`, read as its fill from a file that lacks it, and not written to such a file. Users name
 their own coordinates, which lie in the root, so a new column of every sweep goes into the group `sweeps/`:
-no coordinate can have that name.
+no coordinate can have that name. Its numbers enter the rows' checksums, so it needs a new `FORMAT_VERSION`.
 """
 
 import math
@@ -18,13 +18,22 @@ FORMAT = "thzsounder recording"
 FORMAT_VERSION = 3
 
 SWEEPS, CALIBRATIONS, DRIFT, LINKS = "/", "/calibrations", "/drift", "/links"
+REPLACED = "/sweeps/replaced"
+"""The sweeps that a retake has replaced."""
 SENSORS = "sensors"
 """The group that has a column of every sweep for each sensor."""
+RAW = ("s21_raw", "s12_raw")
 S12_CALIBRATION = ("s12_response", "s12_reference_raw")
 OPEN_ENDED = "open_ended"
 """The attribute of a file whose rows beyond the last finished sweep are spare, and not planned."""
 SKIPPED = "skipped"
 """The column of sweeps that marks those an adaptive scan left out. Format 1 lacks it."""
+EXCLUDED = "sweeps/excluded"
+"""The column of sweeps that marks those an amendment left out. Formats 1 and 2 lack it."""
+NO_CHECKSUM = 2**32 - 1
+"""The fill of a checksum. It is not 0, so that a stretch of zeros shows."""
+LOST_CALIBRATION = -2
+"""The `calibration_index` of a sweep that cannot be worked out again from a raw one and a calibration."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Column:
 
 
 TRACE = Column("complex64", complex(math.nan, math.nan), "1", trace=True)
+CHECKSUM = Column("uint32", NO_CHECKSUM)
 _DONE = Column("uint8", 0)
 _TIME = Column("float64", math.nan, "s")
 _INDEX = Column("int32", -1)
@@ -74,6 +84,26 @@ TABLES: dict[str, dict[str, Column]] = {
         "done": _DONE,
     },
 }
+TABLES[REPLACED] = {"number": _INDEX, "amendment": _INDEX, **TABLES[SWEEPS]}  # which sweep, replaced when
+
+
+def has_checksums(format_version: int) -> bool:
+    return format_version >= 3
+
+
+def checksum_of(table: str, name: str) -> str:
+    """The name, within its table, of the checksums of a trace, or of "row", "done" or "pose"."""
+    return f"{'sweeps/' * (table == SWEEPS)}{name}_crc32"
+
+
+def table_of(dataset: str) -> tuple[str, str]:
+    """A dataset's table, and its name there.
+
+    >>> table_of("drift/s21"), table_of("s21")
+    (('/drift', 's21'), ('/', 's21'))
+    """
+    group, _, name = dataset.rpartition("/")
+    return (f"/{group}", name) if f"/{group}" in TABLES else (SWEEPS, dataset)
 
 
 def columns_of(
@@ -81,7 +111,7 @@ def columns_of(
 ) -> dict[str, Column]:
     """The columns of a table, in a recording with these coordinates, other S-parameters and sensors."""
     further: dict[str, Column] = {}
-    if table == SWEEPS:
+    if table in (SWEEPS, REPLACED):
         for each in coordinates:
             further[f"readback_{each.name}"] = Column("float64", math.nan, file_unit(each))
         further |= dict.fromkeys([*others, *["s12_raw"] * ("s12" in others)], TRACE)

@@ -17,7 +17,8 @@ from thzsounder.core.coordinates import ENDS
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.version import VERSION
-from thzsounder.storage.hdf5.opening import keep_from_children, open_hdf5
+from thzsounder.storage.hdf5.creating import NewFile, new_hdf5
+from thzsounder.storage.hdf5.opening import open_hdf5
 from thzsounder.storage.hdf5.writer import add_array, add_scale
 
 FORMAT = "thzsounder padp"
@@ -58,10 +59,9 @@ def s21_checksum(s21: np.ndarray) -> int:
 
 
 @contextmanager
-def padp_file(path: Path, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
+def padp_file(path: Path, settings: Mapping[str, Any]) -> Iterator[NewFile]:
     """A new file for `add_link`."""
-    with h5py.File(path, "x") as file:
-        keep_from_children(file)
+    with new_hdf5(path) as file:
         # HDF5 would keep the headers of hundreds of links in memory, though none is read again.
         cache = file.id.get_mdc_config()
         cache.set_initial_size = True

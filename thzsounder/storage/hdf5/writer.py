@@ -1,49 +1,60 @@
-"""Writing recordings so that a crash at any moment leaves every finished sweep intact.
+"""Writing whole recordings.
 
-HDF5 can damage earlier data if it dies while it changes a file's structure. So the whole skeleton is
-built under a temporary name, and a run then changes raw data only.
+HDF5 can damage earlier data if it dies while it changes a file's structure. So the whole skeleton is built
+under a temporary name, `RecordingWriter` fills in its rows, and only then does it get its name.
 """
 
-import json
 import math
-import os
+import shutil
+import uuid
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 import numpy as np
 
 from thzsounder.core.coordinates import file_unit
+from thzsounder.core.damage import cure, is_marked, listed
 from thzsounder.core.errors import InputError
 from thzsounder.core.limits import check_size
 from thzsounder.core.pose import Link
-from thzsounder.core.recording import Recording, other_parameters
+from thzsounder.core.recording import Recording, holds_samples, other_parameters, stored_traces
 from thzsounder.core.version import VERSION
-from thzsounder.storage.atomic import new_file, retry_if_locked
+from thzsounder.storage.atomic import new_file, remove_drafts
+from thzsounder.storage.hdf5 import checksums, description
+from thzsounder.storage.hdf5.creating import new_hdf5
 from thzsounder.storage.hdf5.layout import (
     CALIBRATIONS,
+    CHECKSUM,
     DRIFT,
+    EXCLUDED,
     FORMAT,
     FORMAT_VERSION,
     LINKS,
     OPEN_ENDED,
-    S12_CALIBRATION,
+    RAW,
+    REPLACED,
     SENSORS,
     SKIPPED,
     SWEEPS,
     TABLES,
     Column,
+    checksum_of,
     columns_of,
     link_row,
 )
-from thzsounder.storage.hdf5.opening import keep_from_children, open_hdf5
-from thzsounder.storage.hdf5.reader import has_raw, read_columns
+from thzsounder.storage.hdf5.opening import open_hdf5
+from thzsounder.storage.hdf5.reader import has_raw, pose_checksums, read_columns, read_rows
+from thzsounder.storage.hdf5.row_writer import RecordingWriter, blocks
+from thzsounder.storage.hdf5.tables import column_names
 
-_BLOCK_VALUES = 2**22
-_RAW = ("s21_raw", "s12_raw")
+# HDF5 1.8's structures carry checksums of their own. Later ones mark a file as open, which outlasts a crash.
+_HDF5_VERSIONS = ("v108", "v108")
+SIDE_TABLES = (CALIBRATIONS, DRIFT, REPLACED)
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,37 @@ class Room:
     sweeps: int
     links: int
     text_bytes: int
+
+
+@contextmanager
+def new_recording(
+    path: Path,
+    recording: Recording,
+    *,
+    raw: bool,
+    rows: Mapping[str, int],
+    room: Room | None = None,
+    in_place: bool = False,
+) -> Iterator[RecordingWriter]:
+    """Lay out a file with the recording's description and poses. The block then writes its finished rows.
+
+    `raw` adds `/s21_raw`, and `rows` gives the lengths of the `SIDE_TABLES`. With `in_place`, the file takes
+    the place of the recording at `path`, and keeps whatever a user has added to that one.
+    """
+    path = path.resolve() if in_place and path.is_symlink() else path
+    remove_drafts(path)
+    with new_file(path, replace=in_place) as draft:
+        with new_hdf5(draft, libver=_HDF5_VERSIONS) as file:
+            _lay_out(file, recording, raw, rows, room)
+            if in_place:
+                _keep_additions(path, file)
+        with RecordingWriter(draft, hasty=True, name=path) as writer:
+            writer.skip(np.flatnonzero(recording.skipped))
+            yield writer
+            writer.blank_the_rest()
+        if in_place:
+            with suppress(OSError):
+                shutil.copymode(path, draft)
 
 
 def write_recording(
@@ -71,74 +113,122 @@ def write_recording(
 
     `raw` adds `/s21_raw`. `calibrations` and `drift_visits` are the rows to reserve in those tables.
     """
-    with new_file(path) as draft, h5py.File(draft, "x") as file:
-        _lay_out(file, recording, raw, {CALIBRATIONS: calibrations, DRIFT: drift_visits}, room)
+    rows = {CALIBRATIONS: calibrations, DRIFT: drift_visits}
+    with new_recording(path, recording, raw=raw, rows=rows, room=room) as writer:
+        for block in blocks(np.flatnonzero(holds_samples(recording)), len(recording.frequency_hz)):
+            traces = stored_traces(recording, block)
+            for name, values in traces.items():
+                if (damaged := block[is_marked(values)]).size:
+                    where = f"{listed(damaged, 'row')} of '{name}'"
+                    raise InputError(f"{recording.path} is damaged in {where}. {cure(recording.path)}")
+            writer.write(SWEEPS, block, **traces, **_own_columns(recording, block))
 
 
 def rewrite_recording(
-    path: Path, recording: Recording, *, calibrations: int | None = None, room: Room | None = None
+    path: Path,
+    recording: Recording,
+    *,
+    calibrations: int | None = None,
+    room: Room | None = None,
+    out: Path | None = None,
 ) -> None:
     """Change a file's structure, in a copy that then takes its place. A crash leaves the one or the other.
 
-    `recording` is the one in the file, with any changes to its description, links, poses or sensors. What a
-    `Recording` does not hold is carried over row for row: raw sweeps, read-back positions, calibrations and
-    drift visits. `calibrations` is the new number of rows of that table.
+    `recording` is the one in the file, with any changes to its description, links, poses or sensors. The
+    traces and all that a `Recording` does not hold are carried over row for row. `calibrations` is the new
+    number of rows of that table. With `out`, the copy gets that name, and `path` stays.
     """
-    rows = {table: len(read_columns(path, table)["done"]) for table in (CALIBRATIONS, DRIFT)}
+    done = {table: read_columns(path, table)["done"] for table in SIDE_TABLES}
+    rows = {table: len(each) for table, each in done.items()}
     rows |= {} if calibrations is None else {CALIBRATIONS: calibrations}
-    with new_file(path, replace=True) as draft, h5py.File(draft, "x") as file:
-        filled = _lay_out(file, recording, has_raw(path), rows, room)
-        with open_hdf5(path) as old:
-            for table, count in (rows | {SWEEPS: len(recording)}).items():
-                names = _columns(table, recording).keys() - (filled if table == SWEEPS else ())
-                for name in names if table in old and table in file else ():
-                    for block in _blocks(old[table][name], count) if name in old[table] else ():
-                        file[table][name][block] = old[table][name][block]
+    options: dict[str, Any] = {"raw": has_raw(path), "rows": rows, "room": room, "in_place": out is None}
+    with new_recording(out or path, recording, **options) as writer:
+        sweeps = np.flatnonzero(holds_samples(recording))
+        copy_rows(writer, path, SWEEPS, sweeps, **_own_columns(recording, sweeps))
+        for table, each in done.items():
+            copy_rows(writer, path, table, np.flatnonzero(each[: rows[table]]))
+
+
+def _own_columns(recording: Recording, rows: np.ndarray) -> dict[str, np.ndarray]:
+    sensors = {f"{SENSORS}/{name}": readings[rows] for name, readings in recording.sensors.items()}
+    return {"time_s": recording.time_s[rows], "flags": recording.flags[rows], **sensors}
+
+
+def stored_rows(
+    path: Path, table: str, rows: np.ndarray
+) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """These rows of a table, a few at a time: their places in `rows`, and every column but `done`."""
+    if not len(rows):
+        return
+    numbers = read_columns(path, table)
+    del numbers["done"]
+    with open_hdf5(path) as file:
+        traces, points = column_names(file, table, traces=True), len(file["frequency_hz"])
+    for places in blocks(np.arange(len(rows)), points):
+        found = {name: read_rows(path, f"{table}/{name}".lstrip("/"), rows[places]) for name in traces}
+        yield places, found | {name: values[rows[places]] for name, values in numbers.items()}
+
+
+def copy_rows(
+    writer: RecordingWriter,
+    path: Path,
+    table: str,
+    rows: np.ndarray,
+    to: tuple[str, np.ndarray] | None = None,
+    /,
+    **changed: np.ndarray,
+) -> None:
+    """Carry rows of another file over, to the same places or `to` these rows of a table.
+
+    `changed` holds the columns that get new values, with one for each of `rows`.
+    """
+    target, target_rows = to or (table, rows)
+    for places, columns in stored_rows(path, table, rows):
+        kept = {
+            name: each
+            for name, each in columns.items()
+            if name in TABLES[target] or name not in TABLES[table]
+        }
+        writer.write(
+            target, target_rows[places], **kept | {name: each[places] for name, each in changed.items()}
+        )
 
 
 def file_bytes(
     sweeps: int, points: int, *, raw: bool, calibrations: int, drift_visits: int, others: Collection[str] = ()
 ) -> int:
     """The size of the file that `write_recording` makes, a little on the high side."""
-    traces = (sweeps + drift_visits) * (2 if raw else 1) + 2 * calibrations + 1
+    traces = (sweeps + drift_visits) * (2 if raw else 1) + 2 * calibrations + 2
     traces += sweeps * len(others) + (sweeps * raw + 2 * calibrations) * ("s12" in others)
-    return 8 * points * traces + 200 * (sweeps + drift_visits) + 100_000
+    return 8 * points * traces + 240 * (sweeps + drift_visits) + 100_000
 
 
 def _columns(table: str, recording: Recording) -> dict[str, Column]:
     return columns_of(table, recording.coordinates, other_parameters(recording), recording.sensors)
 
 
-def _blocks(dataset: h5py.Dataset, rows: int) -> Iterator[slice]:
-    """The first rows, as many at a time as are light on memory."""
-    step, rows = max(1, _BLOCK_VALUES // math.prod(dataset.shape[1:])), min(rows, len(dataset))
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
-
-
 def _lay_out(
     file: h5py.File, recording: Recording, raw: bool, rows: Mapping[str, int], room: Room | None
-) -> list[str]:
-    """Make every dataset. Returns the columns of the sweeps that were filled in from the recording."""
+) -> None:
+    """Make every dataset, with no row finished."""
     sweeps = room.sweeps if room else len(recording)
     check_size(sweeps, len(recording.frequency_hz), "The recording")
     _check_names(recording)
-    _write_header(file, recording)
+    _write_header(file, recording, open_ended=room is not None)
     _write_plan(file, recording, room)
     for table, count in {SWEEPS: sweeps, **rows}.items():
         if count:
-            columns = _columns(table, recording)
-            _allocate(file, table, count, {n: each for n, each in columns.items() if raw or n not in _RAW})
-    _allocate(file, SWEEPS, sweeps, {SKIPPED: TABLES[SWEEPS]["done"]})
-    traces = ["s21", *other_parameters(recording)]
-    for name in traces:
-        for block in _blocks(file[name], len(recording)):
-            if recording.done[block].any():
-                file[name][block] = recording.read_parameter(name, np.arange(block.start, block.stop))
-    values = {name: getattr(recording, name) for name in ("time_s", "flags", "done", SKIPPED)}
-    values |= {f"{SENSORS}/{name}": readings for name, readings in recording.sensors.items()}
-    for name, column in values.items():
-        file[name][: len(recording)] = column.astype(file[name].dtype)
-    return [*traces, *values]
+            columns = {n: each for n, each in _columns(table, recording).items() if raw or n not in RAW}
+            checked = ["row", *(name for name, each in columns.items() if each.trace), "done"]
+            marks = dict.fromkeys([SKIPPED, EXCLUDED], TABLES[SWEEPS]["done"]) if table == SWEEPS else {}
+            sums = {checksum_of(table, name): CHECKSUM for name in checked + ["pose"] * (table == SWEEPS)}
+            _allocate(file, table, count, marks | columns | sums)
+    poses = {"link": recording.link} | {
+        each.name: recording.column(each.name) for each in recording.coordinates
+    }
+    file[EXCLUDED][: len(recording)] = poses[EXCLUDED] = recording.excluded.astype(np.uint8)
+    of_poses = pose_checksums(poses, np.arange(len(recording)), checksums.of_links(recording.links))
+    file[checksum_of(SWEEPS, "pose")][: len(recording)] = of_poses
 
 
 def _check_names(recording: Recording) -> None:
@@ -148,11 +238,13 @@ def _check_names(recording: Recording) -> None:
         raise InputError(f"This recording needs the name '{name}' itself. Give that coordinate another name.")
 
 
-def _write_header(file: h5py.File, recording: Recording) -> None:
+def _write_header(file: h5py.File, recording: Recording, *, open_ended: bool) -> None:
+    about = description.describe(recording, str(uuid.uuid4()), open_ended=open_ended)
     file.attrs.update(
         format=FORMAT,
         format_version=FORMAT_VERSION,
         kind=recording.kind,
+        identity=about["identity"],
         software_version=VERSION,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=np.uint8(recording.simulated),
@@ -161,18 +253,20 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
         signal="s21",
         axes=["sweep", "frequency_hz"],
     )
-    about = file.create_group("about")
-    about["config"] = recording.config_text
-    about["antennas"] = json.dumps({"tx": asdict(recording.tx_antenna), "rx": asdict(recording.rx_antenna)})
-    about["metadata"] = json.dumps(dict(recording.metadata))
-    about["warnings"] = json.dumps(recording.warnings)
-    about["warning_codes"] = json.dumps([each.code for each in recording.warnings])
-    about["coordinates"] = json.dumps(
-        [
-            asdict(each) | {"default": None if math.isnan(each.default) else each.default}
-            for each in recording.coordinates
-        ]
-    )
+    if open_ended:
+        file.attrs[OPEN_ENDED] = np.uint8(1)
+    for name in description.TEXTS:
+        file[f"about/{name}"] = about[f"about/{name}"]
+    file[description.COPY] = description.packed(about)
+
+
+def _keep_additions(path: Path, file: h5py.File) -> None:
+    """Datasets, groups and attributes of the root that are not ours, and the time at which it was created."""
+    with open_hdf5(path) as old:
+        for name in old.attrs.keys() - file.attrs.keys() - {OPEN_ENDED} | {"created"} & old.attrs.keys():
+            file.attrs[name] = old.attrs[name]
+        for name in old.keys() - file.keys() - {table.lstrip("/") for table in SIDE_TABLES}:
+            old.copy(name, file)
 
 
 def _write_plan(file: h5py.File, recording: Recording, room: Room | None) -> None:
@@ -183,8 +277,6 @@ def _write_plan(file: h5py.File, recording: Recording, room: Room | None) -> Non
             values = _with_spare_rows(values, len(row), room.text_bytes)
         add_array(group, name, values, [row], units)
 
-    if room:
-        file.attrs[OPEN_ENDED] = np.uint8(1)
     add_scale(file, "frequency_hz", recording.frequency_hz, "Hz")
     sweep = add_scale(file, "sweep", np.arange(room.sweeps if room else len(recording)))
     add_column(file, "link", recording.link, sweep)
@@ -245,103 +337,6 @@ def _allocate(file: h5py.File, table: str, rows: int, columns: Mapping[str, Colu
         early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         dataset = group.create_dataset(name, tuple(len(axis) for axis in axes), column.dtype, dcpl=early)
-        # Writing the fill claims the disk blocks now, so the disk cannot run out in the night.
-        for block in _blocks(dataset, rows):
-            dataset[block] = np.full(
-                (block.stop - block.start, *dataset.shape[1:]), column.fill, column.dtype
-            )
+        if not column.trace:
+            dataset[:] = np.full(rows, column.fill, column.dtype)
         _label(dataset, axes, column.units)
-
-
-class _Rows:
-    """Writes the rows of a dataset. For one row, h5py's indexing takes several times as long as the write."""
-
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self._dataset, self._row = dataset, np.empty((1, *dataset.shape[1:]), dataset.dtype)
-        self._count, self._type = len(dataset), h5py.h5t.py_create(dataset.dtype)
-        self._in_memory, self._in_file = h5py.h5s.create_simple(self._row.shape), dataset.id.get_space()
-
-    def __setitem__(self, row: int | slice | np.ndarray, value: Any) -> None:
-        if isinstance(value, str):
-            value = value.encode()
-        if not isinstance(row, int | np.integer) or not 0 <= row < self._count:
-            self._dataset[row] = np.asarray(value, dtype=self._row.dtype)
-            return
-        self._row[0] = value
-        self._in_file.select_hyperslab((row, 0)[: self._row.ndim], self._row.shape)
-        self._dataset.id.write(self._in_memory, self._in_file, self._row, self._type)
-
-
-class RecordingWriter:
-    """Fills in the rows of an existing recording. It holds the file's lock until it is closed.
-
-    A `hasty` one hands each row to the operating system, and waits for the disk only on closing. Its rows
-    outlast a crash of the program, but not a power cut.
-    """
-
-    def __init__(self, path: Path, *, hasty: bool = False) -> None:
-        self._hasty = hasty
-        try:
-            self._file = retry_if_locked(lambda: h5py.File(path, "r+"))
-        except OSError as error:
-            raise InputError(
-                f"Cannot open {path} for writing. The likely cause is another run, or a viewer (HDFView, "
-                f"MATLAB, a notebook) that holds it open: close that and try again. HDF5 said: {error}"
-            ) from error
-        keep_from_children(self._file)
-        # h5py's flush() never reaches the disk by itself; any handle on the file can ask for that.
-        self._handle = os.open(path, os.O_RDWR)
-        self._columns: dict[tuple[str, str], _Rows | None] = {}
-
-    def _column(self, table: str, name: str) -> _Rows | None:
-        """`None` for a column that a file may lack: a raw sweep, S12's calibration, or a later one."""
-        if (table, name) not in self._columns:
-            absent = (
-                name in (*_RAW, *S12_CALIBRATION, *TABLES.get(table, ())) and name not in self._file[table]
-            )
-            self._columns[table, name] = None if absent else _Rows(self._file[table][name])
-        return self._columns[table, name]
-
-    def _put(self, table: str, row: int | slice | np.ndarray, values: Mapping[str, Any]) -> None:
-        for name, value in values.items():
-            if column := self._column(table, name):
-                column[row] = value
-        self._sync()
-
-    def write(self, table: str, row: int | slice | np.ndarray, /, **values: Any) -> None:
-        """Store the columns of a row, and mark it done only once they are on the disk.
-
-        A slice or an array of rising rows stores many at the cost of one, as a burst of sweeps needs.
-        """
-        self._put(table, row, values)
-        self._put(table, row, {"done": 1})
-
-    def write_link(self, row: int, link: Link) -> None:
-        """Fill in a spare row of an open-ended file's links. It counts once a finished sweep is on it."""
-        self._put(LINKS, row, link_row(link))
-
-    def skip(self, sweeps: np.ndarray) -> None:
-        """Mark these rising sweeps as left out on purpose."""
-        if len(sweeps):
-            self._put(SWEEPS, sweeps, {SKIPPED: 1})
-
-    def _sync(self) -> None:
-        self._file.flush()
-        if not self._hasty:
-            os.fsync(self._handle)
-
-    def close(self) -> None:
-        if not self._file:
-            return
-        try:
-            self._file.close()
-            if self._hasty:
-                os.fsync(self._handle)
-        finally:
-            os.close(self._handle)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

@@ -146,6 +146,7 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
         metadata=_metadata(parts, names, options, request, adopted),
         kind=_kind(parts),
         sensors=_sensors(parts),
+        _origins=tuple(dict.fromkeys(each for part in parts for each in part.about.identity)),
         **others,
     )
     found = (

@@ -7,6 +7,7 @@ from thzsounder.analysis.link import sweeps
 from thzsounder.analysis.link.level_errors import DB_PER_SHARE, repeat_scatter
 from thzsounder.analysis.link.metric import require
 from thzsounder.analysis.link.steps import LinkAnalysis
+from thzsounder.core.amendment import EXCLUDED
 from thzsounder.core.damage import DAMAGED
 from thzsounder.core.findings import Code, Finding, note
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
@@ -68,6 +69,10 @@ def check(link: LinkAnalysis) -> Iterator[Finding]:
         yield note("an antenna gain is not known, so the path gains still include it")
     if len(stated.sweeps) < stated.planned:
         yield PARTIAL("partial: some of the planned sweeps were not measured")
+    if stated.excluded_poses:
+        yield EXCLUDED("an amendment has excluded every sweep of some poses, which count as having no power")
+    elif stated.excluded:
+        yield note("an amendment has excluded some repeats")
     if sweeps.NOT_NUMBERS in link.sweeps.why_left_out:
         yield NOT_NUMBERS("sweeps that hold values that are not numbers are left out")
     if sweeps.DAMAGED in link.sweeps.why_left_out:
@@ -87,7 +92,7 @@ def check(link: LinkAnalysis) -> Iterator[Finding]:
         > _UNSTEADY_DB
     ):
         yield UNSTEADY("repeats of one pose disagree by more than noise explains")
-    if scan.orientations < scan.full_grid and usable.all() and not stated.adaptive:
+    if scan.orientations < scan.full_grid and usable.all() and not (stated.adaptive or stated.excluded_poses):
         yield MISSING_POSES(
             "some combinations of the scanned angles are missing, and count as having no power"
         )

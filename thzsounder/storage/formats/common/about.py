@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from thzsounder.core.coordinates import BASIC, Coordinate
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import UNCODED, Code, Finding, Severity
 from thzsounder.core.pose import Link
-from thzsounder.core.recording import Recording, is_adaptive, is_calibrated_over_the_air
+from thzsounder.core.recording import Recording, is_adaptive, is_calibrated_over_the_air, origins_of
 
 PARTIAL_SOURCE = Code(
     "partial-source",
@@ -49,6 +50,8 @@ class ExportMetadata:
     sensors: tuple[str, ...] = ()
     placed_links: tuple[Link, ...] = ()
     """Those whose ends have a position on the site."""
+    identity: tuple[str, ...] = ()
+    """That of the recording, by which `analyze` knows an export for a copy."""
 
     @classmethod
     def of(cls, recording: Recording) -> "ExportMetadata":
@@ -65,7 +68,7 @@ class ExportMetadata:
             float(power) if isinstance(power, int | float) else None,
             "over-the-air"
             if is_calibrated_over_the_air(recording)
-            else str(recording.metadata.get("calibration_method", "")),
+            else _calibration_method(recording.metadata),
             recording.coordinates[len(BASIC) :],
             ours=True,
             adaptive=(is_adaptive(recording) and not recording.partial) or None,
@@ -75,6 +78,7 @@ class ExportMetadata:
             placed_links=tuple(
                 each for each in recording.links if each.name and (each.tx_site_m or each.rx_site_m)
             ),
+            identity=origins_of(recording),
         )
 
     @property
@@ -95,6 +99,11 @@ class ExportMetadata:
 
 
 _ADAPTER = TypeAdapter(ExportMetadata)
+
+
+def _calibration_method(metadata: Mapping[str, Any]) -> str:
+    method = str(metadata.get("calibration_method") or metadata.get("calibration") or "")
+    return method * (method != "none")
 
 
 def partial_source(recording: Recording) -> list[Finding]:

@@ -1,0 +1,1 @@
+"""The jobs that work on finished recordings: `amend`, `merge` and `verify`."""

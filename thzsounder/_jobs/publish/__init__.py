@@ -1,0 +1,1 @@
+"""The `publish` job: a folder for a data repository."""
