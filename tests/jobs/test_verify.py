@@ -92,6 +92,14 @@ def test_a_damaged_description_is_refused_and_restored(measured, night, tmp_path
     assert saved.done.all() and saved.grid == measured[1].grid and saved.links[0].distance_m == 0.2
 
 
+@pytest.mark.parametrize("part", [b"OHDR", b"FRHP", b"FSHD", b"BTLF"])
+def test_damage_to_each_part_of_hdf5s_structure_is_found(night, part):
+    content = bytearray(night.read_bytes())
+    content[content.rindex(part) + 4] ^= 32
+    night.write_bytes(content)
+    assert "is damaged" in verify(night)[night][0]
+
+
 def test_a_damaged_gain_is_refused(night):
     night.write_bytes(night.read_bytes().replace(b'"gain_dbi": 25', b'"gain_dbi": 27', 1))
     assert "about/antennas" in verify(night)[night][0]

@@ -6,6 +6,7 @@ agree: the samples, the time, the pose, and an identity of their recordings.
 """
 
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -42,25 +43,26 @@ def first_shared(recordings: Sequence[Callable[[], tuple[Recording, np.ndarray]]
     """Each call opens a recording, and gives the numbers of those of its sweeps that count."""
     if len(recordings) < 2:
         return None
-    keys, rows, by_samples, owners = [], [], [], []
+    by_pair: dict[str, list[tuple[int, np.ndarray, np.ndarray]]] = defaultdict(list)
     for owner, opened in enumerate(recordings):
-        for marks, sweeps, of_samples in _keys(*opened()):
-            distinct, first = np.unique(marks, return_index=True)
-            keys.append(distinct)
-            rows.append(sweeps[first].astype(np.int32))
-            owners.append(owner)
-            by_samples.append(of_samples)
-    if not keys:
-        return None
-    ends, every_key, every_row = np.cumsum([*map(len, keys)]), np.concatenate(keys), np.concatenate(rows)
-    order = np.argsort(every_key, kind="stable")
-    for place in np.flatnonzero(np.diff(every_key[order]) == 0):
-        pair = order[place : place + 2]
-        one, other = np.searchsorted(ends, pair, side="right")
-        shared = SharedSweep((owners[one], owners[other]), tuple(every_row[pair].tolist()))
-        # Among millions of sweeps, some have the same CRC-32 by chance.
-        if owners[one] != owners[other] and (not by_samples[one] or _same_samples(recordings, shared)):
-            return shared
+        for pair, keys, sweeps in _keys(*opened()):
+            distinct, first = np.unique(keys, return_index=True)
+            by_pair[pair].append((owner, distinct, sweeps[first].astype(np.int32)))
+    for pair, parts in by_pair.items():
+        owners = np.repeat(
+            np.array([owner for owner, _, _ in parts], np.int32), [len(k) for _, k, _ in parts]
+        )
+        keys, sweeps = (
+            np.concatenate([each[1] for each in parts]),
+            np.concatenate([each[2] for each in parts]),
+        )
+        order = np.argsort(keys, kind="stable")
+        for place in np.flatnonzero(np.diff(keys[order]) == 0):
+            both = order[place : place + 2]
+            shared = SharedSweep(tuple(owners[both].tolist()), tuple(sweeps[both].tolist()))
+            # Among millions of sweeps, some have the same CRC-32 by chance.
+            if np.ptp(owners[both]) and ("samples" not in pair or _same_samples(recordings, shared)):
+                return shared
     return None
 
 
@@ -74,8 +76,8 @@ def _same_samples(
     return np.array_equal(one, other) and bool(one.any())
 
 
-def _keys(recording: Recording, sweeps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
-    """A number for each pair of marks: with the sweeps that have it, and whether it rests on the samples.
+def _keys(recording: Recording, sweeps: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """For each pair of marks: its name, a number for each sweep that has both, and those sweeps.
 
     Sweeps that a program has only computed, and never stored, may well be alike. They have no marks.
     """
@@ -87,15 +89,15 @@ def _keys(recording: Recording, sweeps: np.ndarray) -> Iterator[tuple[np.ndarray
     for each in recording.coordinates:
         values = np.nan_to_num(recording.column(each.name)[sweeps]).round(_DECIMALS) + 0.0
         pose += _mixed(_of_text(each.name), values) * (values != 0)  # A merge may add coordinates that are 0.
-    yield _mixed(1, samples, pose), sweeps, True
-    yield _mixed(2, samples, time_s)[timed], sweeps[timed], True
-    yield _mixed(3, time_s, pose, grid)[timed], sweeps[timed], False
+    yield "samples, pose", _mixed(samples, pose), sweeps
+    yield "samples, time", _mixed(samples, time_s)[timed], sweeps[timed]
+    yield "time, pose", _mixed(time_s, pose, grid)[timed], sweeps[timed]
     names = {name: _of_text(name) for name in set(recording.link[sweeps])}
     link = np.array([names[name] for name in recording.link[sweeps]], np.uint64)
     for origin in map(_of_text, origins_of(recording)):
-        yield _mixed(4, origin, samples), sweeps, True
-        yield _mixed(5, origin, time_s)[timed], sweeps[timed], False
-        yield _mixed(6, origin, pose, link), sweeps, False
+        yield "identity, samples", _mixed(origin, samples), sweeps
+        yield "identity, time", _mixed(origin, time_s)[timed], sweeps[timed]
+        yield "identity, pose", _mixed(origin, pose, link), sweeps
 
 
 def _sample_checksums(recording: Recording, sweeps: np.ndarray) -> np.ndarray:

@@ -32,6 +32,7 @@ def find_damage(path: Path) -> list[str]:
     """
     recording = open_recording(path)
     with open_hdf5(path) as file:
+        _read_structure(file)
         if not has_checksums(file.attrs["format_version"]):
             return []
         found = [f"the pose, time or flags of {text}" for text in _texts(damaged_sweeps(recording), SWEEPS)]
@@ -41,6 +42,14 @@ def find_damage(path: Path) -> list[str]:
             for name, damaged in _damaged_traces(file, table, states.done):
                 found += [f"{name} of {text}" for text in _texts(damaged, table)]
     return found
+
+
+def _read_structure(file: h5py.File) -> None:
+    """HDF5 checks each part of its structure only when it reads that part."""
+    names = ["/"]
+    file.visit(names.append)
+    for name in names:
+        h5py.h5o.get_info(file[name].id)
 
 
 def _texts(damaged: np.ndarray, table: str) -> list[str]:
