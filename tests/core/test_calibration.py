@@ -5,11 +5,11 @@ from scipy.signal.windows import dpss
 from tests.codes import warns
 from thzsounder import InputError
 from thzsounder.core.calibration import (
-    _slepian,
     drift_factor,
     has_signal,
     measure_drift,
     over_the_air_response,
+    slepian,
     thru_response,
 )
 
@@ -95,4 +95,4 @@ def test_drift_is_interpolated_the_short_way_round():
 @pytest.mark.parametrize(("points", "half_width", "count"), [(401, 0.01, 14), (64, 0.2, 63)])
 def test_the_slepian_sequences_are_those_of_scipy(points, half_width, count):
     theirs = dpss(points, half_width * points, count, norm=2)
-    assert abs(theirs @ _slepian(points, half_width, count)) == pytest.approx(np.eye(count), abs=1e-9)
+    assert abs(theirs @ slepian(points, half_width, count)) == pytest.approx(np.eye(count), abs=1e-9)

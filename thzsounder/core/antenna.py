@@ -1,7 +1,7 @@
 """What is known of an antenna: gain, beamwidth, pattern."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -300,9 +300,11 @@ def with_pattern(stated: Antenna, pattern: Antenna, center_hz: float) -> Antenna
     return replace(antenna, gain_dbi=gain_dbi, gain_curve=curve).in_band(center_hz)
 
 
-def band_warnings(antennas: tuple[Antenna, Antenna], grid: FrequencyGrid) -> Iterator[Finding]:
-    """For Tx and for Rx, whether the band lies beyond the frequencies of its gains or its cuts."""
-    for end, antenna in zip(("Tx", "Rx"), antennas, strict=True):
+def band_warnings(
+    antennas: Sequence[Antenna], grid: FrequencyGrid, names: Sequence[str] = ("Tx", "Rx")
+) -> Iterator[Finding]:
+    """For each antenna, whether the band lies beyond the frequencies of its gains or its cuts."""
+    for end, antenna in zip(names, antennas, strict=True):
         of_gains = [at_hz for at_hz, _ in antenna.gain_curve]
         known = of_gains or sorted(cut.frequency_hz for cut in antenna.cuts if cut.frequency_hz)
         low, high = (grid.start_hz, grid.stop_hz) if len(of_gains) > 1 else (grid.center_hz,) * 2

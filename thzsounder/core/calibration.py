@@ -179,7 +179,7 @@ def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:
     # The sequences past the first 2·N·W are what makes the fit hold at the band edges. Their eigenvalues fall
     # off over a number that grows as ln(N·W).
     count = round(2 * half_width * points + 4 + 2 * math.log(max(1, half_width * points)))
-    basis = _slepian(points, half_width, min(count, points - 1))
+    basis = slepian(points, half_width, min(count, points - 1))
     direct = basis @ (basis.T @ centred)
     residual, delays = centred - direct, np.empty(0)
     # The sequences span anything nearer than this so well that it cannot be told from the arrival.
@@ -197,7 +197,7 @@ def _line_of_sight(reference: np.ndarray, half_width: float) -> np.ndarray:
     return direct * carrier
 
 
-def _slepian(points: int, half_width: float, count: int) -> np.ndarray:
+def slepian(points: int, half_width: float, count: int) -> np.ndarray:
     """The first Slepian sequences, (points, count): eigenvectors of Slepian's tridiagonal matrix.
 
     scipy.signal has them, but takes a second to import.

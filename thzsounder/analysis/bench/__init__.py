@@ -1,0 +1,1 @@
+"""What the measurements of antennas and of materials share: their sweeps, the gate and the budget."""
