@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from thzsounder.acquisition.arrays import with_phase_visits
+from thzsounder.acquisition.measurements import check_measurement
 from thzsounder.acquisition.plan import Plan, link_of, make_plan
 from thzsounder.acquisition.safety import check_plan, check_setup
 from thzsounder.acquisition.strategies import Strategy
@@ -36,6 +37,8 @@ PRESETS = (
     "polarization-145ghz",
     "planar-array-145ghz",
 )
+"""Those that measure a channel."""
+ALL_PRESETS = (*PRESETS, "antenna-300ghz", "material-140ghz", "reflection-140ghz")
 _MAX_CONFIG_BYTES = 8 * 2**20
 _SYNTAX_HINTS = (
     ("[“”‘’„]", "Replace the curly quotes with straight ones."),
@@ -87,14 +90,14 @@ def shipped_config(name: str) -> Path:
     package = Path(__file__).parents[1]
     folder = package / "_presets" if (package / "_presets").is_dir() else package.parent / "configs"
     if name not in (path.stem for path in folder.glob("*.toml")):
-        raise InputError(f"There is no preset '{name}'. {suggest(name, PRESETS)}")
+        raise InputError(f"There is no preset '{name}'. {suggest(name, ALL_PRESETS)}")
     return folder / f"{name}.toml"
 
 
 def load_setup(config: ConfigSource, *, presets: bool = False) -> Setup:
     """Read and check a config, but for its plan. With `presets`, the name of a preset will do."""
     path = Path("config") if isinstance(config, Mapping) else Path(config)
-    if not path.exists() and str(config) in PRESETS:
+    if not path.exists() and str(config) in ALL_PRESETS:
         if not presets:
             raise InputError(f"A preset describes no real bench. Edit a copy: thzsounder init {config}")
         path = shipped_config(str(config))
@@ -117,6 +120,7 @@ def load_campaign(config: ConfigSource, *, presets: bool = False) -> Campaign:
     """The same with its plan, which is checked as a whole."""
     setup = load_setup(config, presets=presets)
     with _naming(setup.path):
+        check_measurement(setup.config)
         plan = make_plan(setup.config)
         check_plan(setup.config, plan)
         Strategy(setup.config, plan, (setup.tx_antenna, setup.rx_antenna))

@@ -111,6 +111,7 @@ def plan_values(campaign: Campaign, *, simulate: bool) -> dict[str, Any]:
             f"links[{n}]": _dump(link, without={"pause"}) | {"drift_pose": _dump(link.drift_pose, *names)}
             for n, link in enumerate(config.links, 1)
         },
+        "measurement": _dump(config.measurement, "kind"),
         "scene": _dump(config.scene, without={"faults"}) if simulate else None,
     }
     return _flatten(json.loads(json.dumps(tables)))

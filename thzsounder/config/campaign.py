@@ -11,6 +11,7 @@ from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, Sweep
 from thzsounder.config.axes import AxesSettings, AxisSettings, PlainAxisSettings, RotaryAxisSettings
 from thzsounder.config.coordinates import CoordinateSettings, read_value
 from thzsounder.config.fields import Angle, Count, Flag, Gain, Length, Number, Power, Ratio, Settings, Time
+from thzsounder.config.measurement import MeasurementSettings
 from thzsounder.config.scan import scan_values
 from thzsounder.config.scene import SceneSettings
 from thzsounder.config.sensors import SensorSettings
@@ -169,6 +170,7 @@ class Config(Settings):
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)
     sensors: dict[str, SensorSettings] = Field(default_factory=dict)
     hooks: HookSettings = Field(default_factory=HookSettings)
+    measurement: MeasurementSettings = Field(default_factory=MeasurementSettings)
     scene: SceneSettings = Field(default_factory=SceneSettings)
 
     @property

@@ -107,6 +107,39 @@ class LinkScene(Settings):
     """How far above the horizon the Tx sees the Rx, which sees the Tx as far below it."""
     paths: tuple[PathSettings, ...] | None = None
     """These take the place of the random reflections."""
+    tx_horn: HornSettings | None = None
+    rx_horn: HornSettings | None = None
+    """On a range, the horns that are mounted for this link."""
+
+
+class EchoSettings(Settings):
+    """An echo of a range, from a wall or a mount."""
+
+    extra_path_m: Length = Field(gt=0)
+    level_db: Ratio = Field(le=0)
+    """Against the direct path, for an Rx horn that faces the echo."""
+    azimuth_deg: Angle = 0.0
+    elevation_deg: Angle = 0.0
+
+
+class SampleSettings(Settings):
+    """The slab and the metal plate that the links named "sample", "reflection" and "plate" hold."""
+
+    thickness_m: Length = Field(gt=0, le=1)
+    permittivity: Number = Field(ge=1, le=1000)
+    loss_tangent: Number = Field(default=0.0, ge=0, le=10)
+    roughness_m: Length = Field(default=0.0, ge=0, le=0.01)
+    plate_offset_m: Length = Field(default=0.0, ge=-0.01, le=0.01)
+    """How far the plate lies behind the place of the slab's face."""
+
+
+class RangeSettings(Settings):
+    """Two horns that face each other. It takes the place of the links' own paths."""
+
+    bounce_db: Ratio | None = Field(default=None, lt=0)
+    """The wave that has gone back and forth between the horns once, against the direct one."""
+    echoes: tuple[EchoSettings, ...] = ()
+    sample: SampleSettings | None = None
 
 
 class FaultSettings(Settings):
@@ -124,6 +157,7 @@ class SceneSettings(Settings):
     los: LineOfSight = Field(default_factory=LineOfSight)
     nlos: NoLineOfSight = Field(default_factory=NoLineOfSight)
     links: dict[str, LinkScene] = Field(default_factory=dict)
+    range: RangeSettings | None = None
     gas: Flag = False
     temperature_c: Number = Field(default=20.0, ge=-40, le=50)
     humidity_percent: Number = Field(default=40.0, ge=0, le=100)
@@ -177,4 +211,6 @@ class SceneSettings(Settings):
         for end, horn, cut in (("tx", self.tx_horn, self.tx_pattern), ("rx", self.rx_horn, self.rx_pattern)):
             if horn and cut:
                 raise ValueError(f"'{end}_horn' has a pattern of its own. Remove it or '{end}_pattern'.")
+        if not self.range and any(link.tx_horn or link.rx_horn for link in self.links.values()):
+            raise ValueError("A link has horns of its own only on a range. Add the table [scene.range].")
         return self

@@ -15,6 +15,7 @@ from thzsounder.core.physics import SPEED_OF_LIGHT_M_S, free_space_response
 from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
 from thzsounder.simulators import polarization
 from thzsounder.simulators.beams import Beam, Horn, StatedBeam, in_horn_frame
+from thzsounder.simulators.ranges import Stand, range_s21
 from thzsounder.simulators.rays import Band
 
 _LATEST = 4
@@ -173,6 +174,8 @@ class Channel:
 
         In an analog sweep, a path that is `lag_s` late reaches the IF filter 3 dB down its slope.
         """
+        if self._scene.range and link is not None:
+            return self._on_range(frequency_hz, pose, link)
         key = (link, pose.distance_m, frequency_hz.tobytes())
         if self._latest is None or self._latest[0] != key:
             distance_m = max(pose.distance_m, 1e-3)
@@ -190,6 +193,26 @@ class Channel:
                 position_m[:2] += mount.arm_m * np.array([math.cos(turn), math.sin(turn)])
         rolls_deg = [getattr(pose, f"{end}_polarization_deg") for end in ENDS]
         return self._latest[1].s21(pointing_deg, rolls_deg, xyz_m, lag_s)
+
+    def _on_range(self, frequency_hz: np.ndarray, pose: Pose, link: Link) -> np.ndarray:
+        assert self._scene.range
+        own = self._scene.links.get(link.name, LinkScene())
+        pointing_deg = np.array([getattr(pose, name) for name in ANGLE_FIELDS]) - self._boresight_deg
+        tx, rx = (
+            Stand(
+                Horn(horn) if horn else mount.beam,
+                mount.arm_m,
+                mount.cross_polar_db,
+                turn_deg,
+                getattr(pose, f"{end}_polarization_deg"),
+            )
+            for end, horn, mount, turn_deg in zip(
+                ENDS, (own.tx_horn, own.rx_horn), self._ends, pointing_deg.reshape(2, 2), strict=True
+            )
+        )
+        gas_db_per_km = air_db_per_km(frequency_hz, *self.air(link)) if self._scene.gas else 0.0
+        s21 = range_s21(self._scene.range, frequency_hz, tx, rx, pose, link.name)
+        return s21 * 10 ** (-gas_db_per_km * pose.distance_m / 20e3)
 
     def rays(self, frequency_hz: np.ndarray, distance_m: float, link: Link) -> Rays:
         paths, diffuse = self._paths(frequency_hz, distance_m, link)

@@ -13,6 +13,7 @@ from thzsounder._jobs.bench._bench import Connection, Session
 from thzsounder.acquisition.arrays import apertures, array_warnings
 from thzsounder.acquisition.calibrating import check_fit
 from thzsounder.acquisition.campaign import Campaign, load_campaign
+from thzsounder.acquisition.measurements import range_warnings
 from thzsounder.acquisition.plan import make_route, step_times_s
 from thzsounder.acquisition.skeleton import disk_bytes, reservation_for
 from thzsounder.config.fields import config_key
@@ -123,7 +124,11 @@ def check(
                 )
             )
     _warn_of_aliasing(campaign)
-    _warn_of_one_elevation(campaign)
+    if settings.measurement.kind == "channel":
+        _warn_of_one_elevation(campaign)
+    else:
+        for finding in range_warnings(settings, plan, (campaign.tx_antenna, campaign.rx_antenna)):
+            warn(finding)
     for finding in array_warnings(settings):
         warn(finding)
     test = _ConnectionTest(campaign, settings.sweep.estimated_time_s)

@@ -399,9 +399,10 @@ class _Job:
             "power_dbm": config.radiated_power_dbm,
             "drift_corrected": False,
             "plan": skeleton.plan_values(self.campaign, simulate=self.connection.simulate),
+            **config.measurement.as_metadata(),
         }
         details: dict[str, Any] = {"simulated": bench.simulated, "warnings": tuple(notes)}
-        frequency_hz = bench.state.grid.frequency_hz
+        details["kind"], frequency_hz = config.measurement.kind, bench.state.grid.frequency_hz
         if self.source:
             played = self.source.recording
             metadata |= {
