@@ -15,6 +15,12 @@ DOCS = Path(__file__).parents[1] / "docs"
 # A package's warnings are listed under the first heading that names it.
 _AREAS = {
     "Analysing a link": ("analysis.link", "analysis.results", "_jobs.analyze"),
+    "Antennas and materials": (
+        "analysis.antenna",
+        "analysis.material",
+        "analysis.bench",
+        "core.antenna_range",
+    ),
     "Fits and models": ("analysis", "_jobs.fit", "_jobs.generate", "_jobs.multiuser"),
     "Measuring": ("acquisition", "drivers", "config", "_jobs.bench"),
     "Files": ("",),

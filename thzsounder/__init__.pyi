@@ -26,6 +26,8 @@ from ._jobs.fit_pathloss import fit_pathloss as fit_pathloss
 from ._jobs.generate import generate as generate
 from ._jobs.import_ import import_sweeps as import_sweeps
 from ._jobs.info import info as info
+from ._jobs.measurements.antenna import antenna as antenna
+from ._jobs.measurements.material import material as material
 from ._jobs.multiuser import multiuser as multiuser
 from ._jobs.open_ import open as open
 from ._jobs.open_results import open_results as open_results
@@ -42,12 +44,14 @@ from ._objects.recording import Recording as Recording
 from ._objects.results import Results as Results
 from .acquisition.alignment import Alignment as Alignment
 from .acquisition.keeping import Sweep as Sweep
+from .analysis.antenna.measure import AntennaMeasurement as AntennaMeasurement
 from .analysis.fading.capacity import Capacity as Capacity
 from .analysis.fading.capacity import ergodic_capacity as ergodic_capacity
 from .analysis.fading.samples import draw_fading as draw_fading
 from .analysis.fading.samples import sweep_snr as sweep_snr
 from .analysis.link.metric import Metric as Metric
 from .analysis.link.metric import Unavailable as Unavailable
+from .analysis.material.measure import MaterialMeasurement as MaterialMeasurement
 from .core.amendment import Amendment as Amendment
 from .core.antenna import Antenna as Antenna
 from .core.coordinates import Coordinate as Coordinate

@@ -56,6 +56,8 @@ _MODULES = (
     "plot",
     "view",
     "analyze",
+    "antenna",
+    "material",
     "export",
     "publish",
     "multiuser",

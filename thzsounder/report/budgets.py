@@ -1,7 +1,7 @@
 """The uncertainty budgets of links and of fits, as tables with the largest part first."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
@@ -37,6 +37,10 @@ def _table(caption: str, rows: list[Row]) -> Table:
     return Table(caption, rows)
 
 
+def parts_table(caption: str, parts: Iterable[Contribution]) -> Table:
+    return _table(caption, [*map(_row, parts)])
+
+
 def link_budget(rows: pd.DataFrame, isotropic: bool) -> Table:
     """From a link's rows of the table `uncertainty`, which are in order."""
     parts = map(Contribution, rows["part"], rows["standard_uncertainty_db"], rows["bias_db"])
@@ -56,7 +60,7 @@ def fit_budgets(groups: Sequence[GroupFits]) -> dict[str, list[Table]]:
     for fits in groups:
         for topic, words, fit, name in _headlines(fits):
             if fit and (parts := fit.budget.get(name, ())):
-                table = _table(f"{fits.group.label}: {words}", [*map(_row, parts)])
+                table = parts_table(f"{fits.group.label}: {words}", parts)
                 found.setdefault(topic, []).append(table)
     return found
 

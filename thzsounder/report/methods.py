@@ -51,6 +51,19 @@ def methods(results: Results) -> Methods:
     return Methods(measurement, rows, paragraphs, len(alike) - len(shown))
 
 
+def setup_rows(recordings: Sequence[Description]) -> list[Row]:
+    """The table of the set-up alone, for an antenna or a material. Their recorded drift is taken out."""
+    corrected = [
+        each | {"setup": each["setup"] | {"drift_corrected": True}} for each in map(dict, recordings)
+    ]
+    columns = {each["name"]: _bench(each) | _history([each]) for each in corrected[:_MOST_SETUPS]}
+    return [
+        {"": item, **{title: column[item] or NOT_RECORDED for title, column in columns.items()}}
+        for item in next(iter(columns.values()))
+        if not item.endswith("antenna") and any(column[item] for column in columns.values())
+    ]
+
+
 def _title(recordings: Sequence[Description]) -> str:
     names = [each["name"] for each in recordings]
     return ", ".join(names) if len(names) <= FEW_RECORDINGS else f"{names[0]} and {len(names) - 1} more"

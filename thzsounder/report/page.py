@@ -1,14 +1,11 @@
 """The HTML report: one file that needs no network and no script."""
 
-import base64
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
 from thzsounder.analysis.campaign.digest import drift_advice
@@ -17,9 +14,10 @@ from thzsounder.analysis.link.settings import COHERENCE_PERCENT, Q_LEVELS_DB
 from thzsounder.analysis.results import Results, link_labels, power_in_paths, without_metrics
 from thzsounder.analysis.scanned import scanned_part
 from thzsounder.core.coverage import ONE_ELEVATION
-from thzsounder.core.findings import Finding, find_code
+from thzsounder.core.findings import Finding
 from thzsounder.report import budgets, cells, paper_tables, tables
 from thzsounder.report.figure_files import Picture
+from thzsounder.report.frame import page_template
 from thzsounder.report.methods import methods
 
 # These keep the page quick to open. The CSV files always have everything.
@@ -142,14 +140,10 @@ def write_report(
 ) -> None:
     """Write the report. The pictures' files must be in `figures/` beside it; they are copied into it."""
 
-    def image(picture: Picture) -> str:
-        return base64.b64encode((path.parent / "figures" / f"{picture.stem}.png").read_bytes()).decode()
+    def image(picture: Picture) -> bytes:
+        return (path.parent / "figures" / f"{picture.stem}.png").read_bytes()
 
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"image": image, "by_code": _by_code}
-    template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
+    template = page_template("page.html", image)
     ours = without_metrics(results.links, results.summary)
     links, labels = ours.head(_MOST_LINKS), link_labels(ours)
     rows = [
@@ -168,6 +162,7 @@ def write_report(
         return budgets.link_budget(own, isotropic=pd.notna(link["path_gain_isotropic_db"]))
 
     stream = template.stream(
+        title="Channel report",
         summary=results.summary,
         all_simulated=results.links["simulated"].all(),
         counts={
@@ -190,7 +185,6 @@ def write_report(
         overview=cells.without_empty(rows),
         scanned=scanned_part(ours),
         methods=methods(results),
-        find_code=find_code,
         metrics=_metric_rows(results, labels),
         sensors=_sensor_rows(results, labels),
         anchors={labels[number]: number for number in detailed.link_id},
@@ -211,13 +205,6 @@ def write_report(
         settings={name: json.dumps(value) for name, value in results.summary["settings"].items()},
     )
     stream.dump(str(path), encoding="utf-8", errors="replace")
-
-
-def _by_code(warnings: Sequence[Finding]) -> dict[str, list[Finding]]:
-    found: dict[str, list[Finding]] = {}
-    for each in warnings:
-        found.setdefault(each.code, []).append(each)
-    return found
 
 
 def _about(link: Mapping[str, Any]) -> str:

@@ -16,6 +16,7 @@ from thzsounder._jobs.analyze import sources, user_metrics
 from thzsounder._jobs.analyze.collected_links import CollectedLinks
 from thzsounder._jobs.analyze.link_work import LinkOutput, LinkTask, in_processes, on_dask
 from thzsounder._jobs.analyze.result_folder import ResultFolder
+from thzsounder._jobs.analyze.setup import versions
 from thzsounder._jobs.antennas import Pattern
 from thzsounder._objects.link_archive import LinkArchive, link_of
 from thzsounder._objects.results import Results
@@ -300,7 +301,7 @@ def _results(
         "metrics": user_metrics.describe_metrics(metrics, own_columns),
         "settings": settings,
         "recordings": [each.description for each in named],
-        "versions": sources.versions(),
+        "versions": versions(),
     }
     if "adaptive_trial" in further:
         from thzsounder._jobs.analyze.adaptive_trial import trial_findings

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from thzsounder._jobs.analyze.sources import versions
+from thzsounder._jobs.analyze.setup import versions
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 
 _NAMES_ONLY = ("link_id", "recording", "read")

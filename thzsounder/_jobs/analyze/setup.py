@@ -1,7 +1,9 @@
 """How a recording was measured, as plain JSON values for the summary and the report."""
 
 import math
+import platform
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from thzsounder.analysis.link.link_sweeps import link_parts
 from thzsounder.core.antenna import Antenna, measured_cuts
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.recording import Recording, visit_series
+from thzsounder.core.version import VERSION
+from thzsounder.storage.files import checksum
 from thzsounder.storage.hdf5.calibration_file import calibrations_of
 
 _LAST_TIME_S = 3e10  # the year 2920: a later time stamp is damage, and no date library takes it
@@ -95,3 +99,25 @@ def _calibrations(recording: Recording, link_ids: range) -> list[dict[str, Any]]
         end_s = np.nanmax(recording.time_s[sweeps], initial=-math.inf)
         found[max(sum(time_s <= end_s for time_s, _ in stored) - 1, 0)]["link_ids"].append(link_id)
     return found
+
+
+def describe_recording(name: str, recording: Recording, link_ids: range) -> dict[str, Any]:
+    return {
+        "name": name,
+        "sha256": checksum(recording.path) if recording.path else None,
+        "simulated": recording.simulated,
+        "partial": recording.partial,
+        "sweep": str(recording.grid),
+        "sweeps": int(recording.done.sum()),
+        "imported_from": recording.metadata.get("inputs", []),
+        "measured_by": recording.metadata.get("measured_by"),
+        "history": [str(each) for each in recording.amendments],
+        "setup": describe_setup(recording, link_ids),
+    }
+
+
+def versions() -> dict[str, str]:
+    libraries = {
+        name: import_module(name).__version__ for name in ("numpy", "scipy", "pandas", "h5py", "matplotlib")
+    }
+    return {"thzsounder": VERSION, "python": platform.python_version(), **libraries}

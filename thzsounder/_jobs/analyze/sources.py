@@ -1,19 +1,17 @@
 """The recordings given to `analyze`: opened, named, and described so that the analysis can be repeated."""
 
 import os
-import platform
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thzsounder._jobs.analyze.setup import describe_setup
+from thzsounder._jobs.analyze.setup import describe_recording
 from thzsounder._jobs.antennas import Pattern, read_pattern, restated, stated_values
 from thzsounder.analysis.link.checks.recording import PARTIAL
 from thzsounder.analysis.link.columns import TABLES
@@ -22,13 +20,17 @@ from thzsounder.analysis.link_choice import LinkChoices, link_table, pick_links,
 from thzsounder.analysis.results import recording_warnings
 from thzsounder.core.antenna import Antenna, gain_overruled
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import Finding
+from thzsounder.core.findings import Code, Finding
 from thzsounder.core.recording import Recording, is_calibrated_over_the_air
-from thzsounder.core.version import VERSION
 from thzsounder.storage.files import checksum, matches
 from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.identity import first_shared
 
+OTHER_KIND = Code(
+    "not-a-channel",
+    cause="`analyze` was given the recording of an antenna or a material.",
+    cure="Use `thzsounder antenna` or `thzsounder material`.",
+)
 Source = str | os.PathLike[str] | Recording
 
 
@@ -119,8 +121,11 @@ def name_all(
         coordinates = tuple(each.name for each in recording.coordinates)
         warnings, description = (
             [*recording_warnings(recording), *_overruled(recording, antennas)],
-            _describe(name, recording, link_ids),
+            describe_recording(name, recording, link_ids),
         )
+        if recording.kind in ("antenna", "material"):
+            text = f"It was measured for 'thzsounder {recording.kind}', and is analysed here as a channel."
+            warnings.append(OTHER_KIND(text))
         source = source if isinstance(source, Recording) else source.absolute()
         columns = coordinates, tuple(recording.sensors)
         named.append(NamedRecording(name, source, antennas, link_ids, *columns, warnings, description))
@@ -179,25 +184,3 @@ def describe_pattern(given: Pattern) -> dict[str, str] | None:
     if given is None or isinstance(given, Antenna):
         return None if given is None else {"name": "an Antenna given in Python"}
     return {"name": Path(given).name, "sha256": checksum(Path(given))}
-
-
-def _describe(name: str, recording: Recording, link_ids: range) -> dict[str, Any]:
-    return {
-        "name": name,
-        "sha256": checksum(recording.path) if recording.path else None,
-        "simulated": recording.simulated,
-        "partial": recording.partial,
-        "sweep": str(recording.grid),
-        "sweeps": int(recording.done.sum()),
-        "imported_from": recording.metadata.get("inputs", []),
-        "measured_by": recording.metadata.get("measured_by"),
-        "history": [str(each) for each in recording.amendments],
-        "setup": describe_setup(recording, link_ids),
-    }
-
-
-def versions() -> dict[str, str]:
-    libraries = {
-        name: import_module(name).__version__ for name in ("numpy", "scipy", "pandas", "h5py", "matplotlib")
-    }
-    return {"thzsounder": VERSION, "python": platform.python_version(), **libraries}

@@ -84,7 +84,9 @@ def sweep_set(recording: Recording, label: str, links: Sequence[str] | None = No
     """The sweeps of these links, or of all, that can be used. `label` names the recording."""
     for name in set(links or ()) - {*link_names(recording)}:
         raise InputError(f"{label} has no link '{name}'. {suggest(name, link_names(recording))}")
-    planned = np.isin(recording.link, links or link_names(recording)) & ~recording.skipped
+    planned = np.isin(recording.link, links or link_names(recording)) & ~(
+        recording.skipped | recording.excluded
+    )
     label = f"{label} ({', '.join(links)})" if links and len(link_names(recording)) > 1 else label
     rows = np.flatnonzero(planned & recording.done & (recording.flags & _FAULTY == 0))
     found = SweepSet(label, recording, rows, np.zeros(len(rows)))

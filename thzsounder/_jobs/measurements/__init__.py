@@ -1,0 +1,1 @@
+"""The jobs that analyse an antenna or a material."""
