@@ -184,6 +184,11 @@ def test_nor_do_those_of_a_file_with_no_identity(tmp_path):
             analysed(old, other)
 
 
+def test_two_simulated_runs_of_one_config_are_two_measurements(measured, tmp_path):
+    again = run(measured[0], tmp_path / "again.h5", simulate=True)
+    assert np.array_equal(again.s21, measured[1].s21) and len(analysed(again, measured[1]).links) == 4
+
+
 def test_copies_that_share_no_sweep_in_use_are_analysed(out, tmp_path):
     other = shutil.copy(imported(out), tmp_path / "other.h5")
     amend(out, link="yard", exclude="all", reason="other horns")

@@ -11,6 +11,8 @@ import thzsounder
 from tests.acquisition.kit import SMALL, write_config
 from tests.scenes import realistic
 from tests.scenes.horns import analysed
+from thzsounder.storage.hdf5.layout import SWEEPS
+from thzsounder.storage.hdf5.row_writer import RecordingWriter
 
 CENTRE_HZ, BANDWIDTH_HZ = 241e9, 2e9
 BENCH = {
@@ -99,11 +101,12 @@ def measure(seed, fault=None, *, wrong_sheet=False):
         warnings.simplefilter("ignore", thzsounder.SounderWarning)
         out = Path(folder, "link.h5")
         thzsounder.run(write_config(Path(folder, "bench.toml"), config), out, simulate=True)
-        with h5py.File(out, "r+") as file:
-            # The simulated analyzers end a run at an overload, so this one is put in as a driver marks it.
-            if fault == "overload":
-                file["flags"][18] = thzsounder.Quality.OVERLOAD
-            if fault == "zeros in the file":
+        # The simulated analyzers end a run at an overload, so this one is put in as a driver marks it.
+        if fault == "overload":
+            with RecordingWriter(out) as writer:
+                writer.write(SWEEPS, 18, flags=thzsounder.Quality.OVERLOAD)
+        if fault == "zeros in the file":
+            with h5py.File(out, "r+") as file:
                 file["s21"][int(rng.integers(36)), 100:] = 0
         result = analysed(out)
     power = 10 ** (gain_db / 10)

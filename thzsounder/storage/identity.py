@@ -2,7 +2,8 @@
 
 A copy can lose any one mark of a sweep: calibrating again changes its samples, an amendment its pose, and an
 export its time, and a file of format 1 or 2 has no identity. So two sweeps are the same if two of these four
-agree: the samples, the time, the pose, and an identity of their recordings.
+agree: the samples, the time, the pose, and an identity of their recordings. Sweeps that were measured at
+different times are never the same, though two simulated runs may give them the same samples.
 """
 
 import zlib
@@ -35,7 +36,7 @@ class SharedSweep:
         return (
             f"{one} and {other} hold the same sweeps, which would count twice: sweep {self.sweeps[0]} of the "
             f"one is sweep {self.sweeps[1]} of the other. One is a copy, an export or a corrected version of "
-            "the other, or both were simulated with one seed. Give only one of them."
+            "the other. Give only one of them."
         )
 
 
@@ -44,8 +45,11 @@ def first_shared(recordings: Sequence[Callable[[], tuple[Recording, np.ndarray]]
     if len(recordings) < 2:
         return None
     by_pair: dict[str, list[tuple[int, np.ndarray, np.ndarray]]] = defaultdict(list)
+    times = []
     for owner, opened in enumerate(recordings):
-        for pair, keys, sweeps in _keys(*opened()):
+        recording, counted = opened()
+        times.append(np.where(recording.time_s > _EARLIEST_S, recording.time_s, np.nan))
+        for pair, keys, sweeps in _keys(recording, counted):
             distinct, first = np.unique(keys, return_index=True)
             by_pair[pair].append((owner, distinct, sweeps[first].astype(np.int32)))
     for pair, parts in by_pair.items():
@@ -60,8 +64,11 @@ def first_shared(recordings: Sequence[Callable[[], tuple[Recording, np.ndarray]]
         for place in np.flatnonzero(np.diff(keys[order]) == 0):
             both = order[place : place + 2]
             shared = SharedSweep(tuple(owners[both].tolist()), tuple(sweeps[both].tolist()))
+            one_s, other_s = (times[owners[each]][sweeps[each]] for each in both)
+            if not np.ptp(owners[both]) or abs(one_s - other_s) > 0:
+                continue
             # Among millions of sweeps, some have the same CRC-32 by chance.
-            if np.ptp(owners[both]) and ("samples" not in pair or _same_samples(recordings, shared)):
+            if "samples" not in pair or _same_samples(recordings, shared):
                 return shared
     return None
 
