@@ -53,11 +53,14 @@ COMMANDS = {
     "publish": "publish night.h5 --out new --title a --author a --license MIT --settings results --workers 1",
     "multiuser": "multiuser night.h5 --user link@20cm --user link@30cm --trials 10 --out new",
     "generate": "generate d2d-los --links 2 --out new.csv",
+    "antenna": "antenna horn.h5 --out new",
+    "material": "material slab.h5 --out new",
+    "doctor": "doctor bench.toml --simulate --trace new.trace",
     "demo": "demo --out new",
 }
 
 
-def prepare(folder: Path) -> None:
+def prepare(folder: Path, names: list[str]) -> None:
     """The files that the commands start from."""
     folder.mkdir()
     changes = {
@@ -74,6 +77,12 @@ def prepare(folder: Path) -> None:
         thzsounder.run(config, folder / "partial.h5", simulate=True, after_link=lambda _: 1 / 0)
     except ZeroDivisionError:
         thzsounder.export(night, folder / "night.csv")
+    for name, preset, file in (
+        ("antenna", "antenna-300ghz", "horn.h5"),
+        ("material", "material-140ghz", "slab.h5"),
+    ):
+        if name in names:
+            thzsounder.run(preset, folder / file, simulate=True)
     thzsounder.analyze(night, folder / "results", fading=False, drawn_links=1, workers=1)
 
 
@@ -128,7 +137,7 @@ def files_of(folder: Path) -> set[str]:
 
 def try_all(scratch: Path, names: list[str], first: int, later: int) -> int:
     start, folder, found = scratch / "start", scratch / "disk", 0
-    prepare(start)
+    prepare(start, names)
 
     def fresh() -> Path:
         shutil.rmtree(folder, ignore_errors=True)

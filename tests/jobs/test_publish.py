@@ -47,6 +47,7 @@ def published(tmp_path_factory):
     )
     config.write_text(config.read_text(encoding="utf-8") + "# ask secret\n", encoding="utf-8")
     thzsounder.run(config, night, simulate=True, retake=True)
+    horn = imported(folder / "horn.h5", kind="antenna")
     amend(night, exclude=5, reason="A door opened")
     options = {
         "gate_s": 1.5e-8,
@@ -57,7 +58,11 @@ def published(tmp_path_factory):
     }
     thzsounder.analyze(night, folder / "results", **options)
     return publish(
-        night, folder / "upload", **ABOUT, doi="https://doi.org/10.5281/example", settings=folder / "results"
+        [night, horn],
+        folder / "upload",
+        **ABOUT,
+        doi="https://doi.org/10.5281/example",
+        settings=folder / "results",
     )
 
 
@@ -89,6 +94,7 @@ def test_the_folder_is_whole_private_and_readable_without_us(published, tmp_path
         and "E8361A" in readme
         and "<b>" not in readme
     )
+    assert "It is for `thzsounder antenna`" in readme and "horn.h5 --out" not in readme
     assert "| `head_c` |" in readme and not re.search(r"` \|[^|]*\|  \|$", readme, re.MULTILINE)
     script = (
         "import sys, runpy; sys.modules['thzsounder'] = None; runpy.run_path(sys.argv[1], {}, '__main__')"
@@ -135,6 +141,7 @@ def test_a_mistake_leaves_no_folder(out, tmp_path):
         ({"doi": "5281"}, "not a DOI"),
         ({"settings": tmp_path / "tried"}, "amend"),
         ({"out": tmp_path / "tried"}, "already exists"),
+        ({"recordings": imported(tmp_path / "tried" / "horn.h5", kind="antenna")}, "recording of a channel"),
         ({"recordings": [out, out]}, "hold the same sweeps"),
     ):
         with pytest.raises(InputError, match=message):

@@ -5,6 +5,7 @@ import re
 import shutil
 from collections.abc import Sequence
 from importlib import resources
+from itertools import compress
 from pathlib import Path
 
 from thzsounder._jobs.analyze.analyze import analyze
@@ -19,6 +20,8 @@ from thzsounder.storage.files import CHECKSUM_LIST, checksum
 from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.hdf5.verifying import refuse_damaged
 from thzsounder.storage.hdf5.writer import rewrite_recording
+
+_NOT_CHANNELS = ("antenna", "material")
 
 
 def publish(
@@ -42,7 +45,8 @@ def publish(
     paths. The folder appears whole or not at all.
 
     Args:
-        recordings: Files, wildcards or `Recording`s that have a file. They are not changed.
+        recordings: Files, wildcards or `Recording`s that have a file. They are not changed. Those of
+            antennas and materials are copied, but not analysed.
         out: A folder that is new or empty.
         title: That of the data set.
         author: A name as "Family, Given", or a list of those.
@@ -68,19 +72,24 @@ def publish(
     """
     citation = Citation.of(title, author, license, description, doi, publisher)
     options, paths = analysis_options(settings), stored_paths(recordings)
-    if not paths:
-        raise InputError("There is no recording to publish.")
+    of_channels = [open_recording(path).kind not in _NOT_CHANNELS for path in paths]
+    if not any(of_channels):
+        raise InputError(
+            "Give at least one recording of a channel. Those of antennas and materials are published only "
+            "beside one."
+        )
     with new_folder(Path(out)) as folder:
         copies = [folder / "recordings" / name for name in _plain_names(paths)]
         for path, copy in zip(paths, copies, strict=True):
             refuse_damaged(path)
             rewrite_recording(path, without_private_details(open_recording(path)), out=copy)
+        analysed = list(compress(copies, of_channels))
         results = analyze(
-            copies, folder / "results", workers=workers, progress=progress, keep_sweeps=False, **options
+            analysed, folder / "results", workers=workers, progress=progress, keep_sweeps=False, **options
         )
         for hidden in (folder / "results").glob(".thzsounder-*"):
             shutil.rmtree(hidden) if hidden.is_dir() else hidden.unlink()
-        again = command([each.relative_to(folder).as_posix() for each in copies], options)
+        again = command([each.relative_to(folder).as_posix() for each in analysed], options)
         texts = {
             "README.md": readme(citation, results, [*map(open_recording, copies)], folder / "results", again),
             "LICENSE.txt": citation.license_text(),
