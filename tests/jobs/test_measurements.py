@@ -71,6 +71,7 @@ def test_one_measured_gain_leaves_the_other_listed_as_not_stated():
         assert rows.standard_uncertainty_db.tolist() == pytest.approx(expected, nan_ok=True)
 
 
+@pytest.mark.trial
 def test_the_config_names_the_method_and_each_link_has_its_horns(out):
     config = facing(
         {"method": "three-antenna"}, ["AB", "AC", "BC"], {e: {"tx_horn": OTHER_HORN} for e in ("AC", "BC")}
@@ -112,6 +113,7 @@ def test_a_reflection_against_angle_and_its_report(out, page):
     assert page.evaluate("document.documentElement.scrollWidth") == 375 and not page.problems
 
 
+@pytest.mark.trial
 def test_the_operator_is_told_what_to_put_in_the_holder(out, monkeypatch):
     asked = []
     monkeypatch.setattr("thzsounder._jobs.bench._console.Terminal._ask", lambda _, text: asked.append(text))

@@ -131,6 +131,7 @@ def test_several_distances_find_the_phase_centres_and_one_allows_for_them():
     assert 0.15 < gain_error(antenna(quick(HORN, poses=FACING, behind_m=0.03), identical=True), HORN) < 0.3
 
 
+@pytest.mark.trial
 def test_directivity_from_a_sphere():
     wide = replace(SMOOTH, widths_deg=(30.0, 40.0), peak_dbi=15.0)
     poses = [(a, e, 0, 0) for a in range(-180, 180, 12) for e in range(-90, 91, 10)]
@@ -144,6 +145,7 @@ def test_directivity_from_a_sphere():
     assert len(measured.sphere) == len(poses)
 
 
+@pytest.mark.trial
 def test_a_near_echo_narrows_the_gate_and_a_nearer_one_is_said():
     scene = {"frequency_hz": np.linspace(220e9, 325e9, 501), "distance_m": 0.8}
     parted = antenna(quick(echoes=[(0.05, 15, -25)], **scene), identical=True)
@@ -215,6 +217,7 @@ def test_what_cannot_be_used_is_refused(details, options, message):
         antenna(recording, **options)
 
 
+@pytest.mark.trial
 def test_the_command_on_imported_files_writes_a_pattern_that_import_reads(cli, tmp_path):
     scan, out = quick(poses=LOBE[:21]), tmp_path / "horn"
     (tmp_path / "data").mkdir()

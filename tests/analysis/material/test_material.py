@@ -100,6 +100,7 @@ def test_the_table_follows_a_loss_that_is_no_power_law():
     assert table.loss_tangent.to_numpy() == pytest.approx(truths(table, sample)["loss_tangent"], rel=0.03)
 
 
+@pytest.mark.trial
 def test_the_thickness_is_in_the_interval_and_a_wrong_one_is_said():
     opaque = Slab(3.8e-3, 5.2, 0.1)
     measured = through(opaque, thickness=3.85e-3, thickness_uncertainty="0.05 mm")
@@ -133,6 +134,7 @@ def test_a_rough_wall_from_its_reflection_against_angle(magnitudes):
     )
 
 
+@pytest.mark.trial
 def test_transmission_with_the_s11_of_the_same_sweeps_under_a_horns_mismatch():
     bench, mismatch = holder(), 0.15 * np.exp(-2j * np.pi * FEW_HZ * 0.1e-9)
     recording, empty = bench.transmission(ACRYLIC)
@@ -167,6 +169,7 @@ def test_a_narrow_band_never_gives_a_wrong_turn():
     assert table.permittivity.notna().all()
 
 
+@pytest.mark.trial
 def test_angles_and_polarisations_come_from_the_names_of_files(tmp_path):
     for name, recording in zip(("reflection", "plate"), holder().reflection(ACRYLIC, (20, 50)), strict=True):
         for s21, angle, roll in zip(
@@ -200,6 +203,7 @@ def test_a_loss_under_the_drift_is_a_bound():
     assert row.loss_tangent_low <= 2e-4 < row.loss_tangent_high
 
 
+@pytest.mark.trial
 def test_swapped_sweeps_and_layers_are_said():
     bench = holder()
     recording, empty = bench.transmission(Slab(3.8e-3, 5.2, 0.08))
