@@ -148,6 +148,14 @@ def test_transmission_with_the_s11_of_the_same_sweeps_under_a_horns_mismatch():
     check(material(sample, plate=plate, thickness=5e-3), ACRYLIC)
 
 
+@pytest.mark.trial
+def test_a_reflection_that_was_measured_apart_adds_the_roughness():
+    rough, bench = Slab(3e-3, 4.0, 0.02, roughness_m=6e-5), holder(3)
+    recording, plate = bench.reflection(rough)
+    check(measured := through(rough, bench, reflection=recording, plate=plate), rough)
+    assert measured.summary["fit"]["roughness_m"] == pytest.approx(6e-5, rel=0.05)
+
+
 def test_an_ambiguous_turn_is_said_and_never_guessed():
     thick = Slab(30e-3, 2.6, 0.012)
     narrow = {"frequency_hz": np.linspace(179.9e9, 180.1e9, 101), "noise_db": -30}
