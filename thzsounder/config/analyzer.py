@@ -151,10 +151,25 @@ class SweepSettings(Settings):
         return self.grid.delay_range_s if self.dwell_s is None else self.dwell_s
 
     @property
+    def point_time_s(self) -> float:
+        return 1 / self.if_bandwidth_hz + self.point_dwell_s + 50e-6
+
+    @property
     def estimated_time_s(self) -> float:
         """Roughly how long one pose takes to measure, with all of its averages."""
-        point_s = 1 / self.if_bandwidth_hz + self.point_dwell_s + 50e-6
-        return self.averages * (1 + self.reverses) * (self.grid.points * point_s + 0.02)
+        return self.averages * (1 + self.reverses) * (self.grid.points * self.point_time_s + 0.02)
+
+
+class BurstSettings(SweepSettings):
+    """Sweeps that follow each other on one trigger, timed by the analyzer. No config has this table."""
+
+    burst_s: float
+    """About how long they take together. An analyzer may hold fewer."""
+    cw_hz: float | None = None
+    """If given, each "sweep" is one point at this frequency."""
+
+    def count(self, each_s: float, most: int) -> int:
+        return max(min(round(self.burst_s / each_s), most), 2)
 
 
 def check_power(analyzer: AnalyzerSettings, extenders: ExtenderSettings | None, sweep: SweepSettings) -> None:

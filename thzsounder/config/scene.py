@@ -5,6 +5,7 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, field_validator, model_validator
 
 from thzsounder.config.fields import Angle, Flag, Frequency, Length, Number, Ratio, Settings, Time
+from thzsounder.config.moving import BlockerSettings, MoverSettings
 from thzsounder.core.antenna import Antenna
 
 AnalyzerFault = Literal[
@@ -170,6 +171,12 @@ class SceneSettings(Settings):
     drift_phase_deg: Angle = 0.0
     drift_period_s: Time = Field(default=8 * 3600.0, gt=0)
     """Drift is a sine of this period and these peak values, from the moment that the bench starts."""
+    warm_up_amplitude_db: Ratio = 0.0
+    warm_up_phase_deg: Angle = 0.0
+    warm_up_time_s: Time = Field(default=600.0, gt=0)
+    """The extenders start so far from their final response, and that falls by 1/e in this time."""
+    blockers: tuple[BlockerSettings, ...] = ()
+    movers: tuple[MoverSettings, ...] = ()
     reference_echo_db: Ratio | None = Field(default=None, lt=0)
     reference_echo_delay_s: Time = Field(default=12e-9, gt=0)
     tx_boresight_deg: tuple[Angle, Angle] = (0.0, 0.0)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from thzsounder.config.analyzer import (
     AnalyzerSettings,
+    BurstSettings,
     ExtenderSettings,
     SweepSettings,
     check_parameters,
@@ -98,6 +99,11 @@ def check_analyzer(config: Config, sweep: SweepSettings) -> None:
     kind.check_settings(config.analyzer, config.extenders, sweep)
     check_power(config.analyzer, config.extenders, sweep)
     check_parameters(config.analyzer, config.extenders, sweep)
+    if isinstance(sweep, BurstSettings) and not getattr(kind, "takes_bursts", False):
+        raise InputError(
+            f"The driver '{config.analyzer.driver}' takes one sweep at a time. Use measurement.mode = "
+            '"interval".'
+        )
     if sweep.other_parameters and not kind.two_port:
         raise InputError(f"sweep.parameters: The driver '{config.analyzer.driver}' measures only S21.")
 

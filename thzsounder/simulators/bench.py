@@ -180,6 +180,15 @@ class SimulatedBench:
         with self._still():
             self._scene.link, self._scene.thru, self._distance_m = None, False, distance_m
 
+    def block(self, blocked: bool) -> None:
+        with self._still():
+            self._scene.blocked = blocked
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass on a bench that is simulated as fast as it can be."""
+        with self._still():
+            self._clock.skip_to(self._clock.now_s + seconds)
+
     def connect_thru(self) -> None:
         with self._still():
             self._scene.thru = True

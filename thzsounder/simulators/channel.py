@@ -1,5 +1,6 @@
 """The radio channel of a scene: the paths of a link, and their sum through the two antennas."""
 
+import copy
 import math
 import zlib
 from dataclasses import dataclass
@@ -226,6 +227,14 @@ class Channel:
         )
         is_diffuse = np.arange(len(power)) >= len(paths.delay_s)
         return Rays(delay_s, angles_deg, power * abs(matrices[:, 0, 0]) ** 2, is_diffuse)
+
+    def direct_path_alone(self) -> "Channel":
+        """The same scene with no reflections and no diffuse power."""
+        scene, bare, alone = self._scene, {"reflections": 0, "diffuse_level_db": None}, copy.copy(self)
+        laws = {name: getattr(scene, name).model_copy(update=bare) for name in ("los", "nlos")}
+        links = {name: each.model_copy(update={"paths": ()}) for name, each in scene.links.items()}
+        alone._scene, alone._latest = scene.model_copy(update={**laws, "links": links}), None  # noqa: SLF001
+        return alone
 
     def set_paths(self, name: str, paths: tuple[PathSettings, ...]) -> None:
         """Give the links of this name these paths, in place of their reflections."""

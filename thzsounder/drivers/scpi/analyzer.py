@@ -2,14 +2,16 @@
 
 import math
 import re
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings
+from thzsounder.config.analyzer import AnalyzerSettings, BurstSettings, ExtenderSettings, SweepSettings
 from thzsounder.core.errors import InputError, SafetyError, SounderError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.grid import FrequencyGrid
@@ -34,6 +36,7 @@ _APOSTROPHE = "'"
 # The reported sweep time is for one driven port of up to four, and leaves out retrace and band changes.
 _SWEEP_TIME_FACTOR = 6
 _RETRACE_S = 0.5
+BURST_SWEEPS = "burst_sweeps"
 OTHER_TRACES = {name: f"thzsounder_{name.lower()}" for name in ("S11", "S12", "S22")}
 """What the traces of the other S-parameters are called on the analyzer."""
 
@@ -51,6 +54,10 @@ class ScpiAnalyzer(Analyzer):
     parse_error: ClassVar[Callable[[str], tuple[int, str]]] = wire.parse_error
     retired_command: ClassVar[tuple[re.Pattern[bytes], int] | None] = None
     """A safe setting that wire traces of earlier releases hold unmarked, and how many calls it took."""
+
+    takes_bursts: ClassVar[bool] = False
+    _sweeps_of_one_trigger = 1
+    """How many sweeps of the reported time a burst has."""
 
     def __init__(
         self, line: Transport, settings: AnalyzerSettings, extenders: ExtenderSettings | None, clock: Clock
@@ -70,6 +77,9 @@ class ScpiAnalyzer(Analyzer):
         """What is watched for change. None from a fault until the analyzer is set up again."""
         self._identity: wire.Identity | None = None
         self._configured: tuple[SweepSettings, AnalyzerState] | None = None
+        self.now_s: Callable[[], float] = time.time
+        self.swept_s = (math.nan, math.nan)
+        """When the last trigger was sent, and when its sweeps were seen to have ended."""
         self._fresh = False
         self._others: dict[str, np.ndarray] = {}
         self._rf_on = False
@@ -186,8 +196,17 @@ class ScpiAnalyzer(Analyzer):
         assert self._identity
         self._rf_on = False
         state = self._set_up(panel, self._identity, sweep)
+        if isinstance(sweep, BurstSettings):
+            count = self._set_up_burst(panel, sweep, state)
+            time_s = self._session.number("SENS1:SWE:TIME?") * self._sweeps_of_one_trigger
+            settings = {**state.settings, "burst_type": panel.read_back()["sweep_type"], BURST_SWEEPS: count}
+            state = replace(state, sweep_time_s=time_s, settings=settings)
         self._panel = panel
         return state
+
+    def _set_up_burst(self, panel: Panel, sweep: BurstSettings, state: AnalyzerState) -> int:
+        """Go on from the ordinary sweep of `state` to a burst of them. Returns how many it has."""
+        raise NotImplementedError
 
     def recover(self) -> None:
         self.connect()
@@ -207,7 +226,9 @@ class ScpiAnalyzer(Analyzer):
         if not self._rf_on:
             self._session.command(f"{self.rf_switch} ON")
             self._rf_on = True
+        began_s = self.now_s()
         self._sweep(sweep, state, _longest_s(sweep, state))
+        self.swept_s = began_s, self.now_s()
         quality, rf_on = self._judge_sweep()
         self._see_rf(rf_on)
         self._refuse_if_stopped()
@@ -248,7 +269,8 @@ class ScpiAnalyzer(Analyzer):
         if not self._fresh:
             raise PassingFault("There is no new sweep to read. Trigger one first.")
         self._fresh = False
-        trace = self._read_trace(state.grid.points)
+        shape = trace_shape(state)
+        trace = self._read_trace(math.prod(shape)).reshape(shape)
         others = self._read_others(sweep, state.grid.points) if sweep.other_parameters else {}
         self._check_unchanged()
         self._others = others
@@ -316,8 +338,21 @@ class ScpiAnalyzer(Analyzer):
                 self._session.attempt(*commands)
 
 
+def trace_shape(state: AnalyzerState) -> tuple[int, ...]:
+    """That of what `fetch` gives. A burst has a row for each sweep."""
+    if BURST_SWEEPS not in state.settings:
+        return (state.grid.points,)
+    return int(state.settings[BURST_SWEEPS]), 1 if state.settings["burst_type"] == "CW" else state.grid.points
+
+
+def _retraces(state: AnalyzerState) -> float:
+    """In a burst each is short: a tenth of a whole sweep's allowance."""
+    shape = trace_shape(state)
+    return shape[0] / 10 if len(shape) > 1 and shape[1] > 1 else 0
+
+
 def _longest_s(sweep: SweepSettings, state: AnalyzerState) -> float:
-    return _SWEEP_TIME_FACTOR * state.sweep_time_s + _RETRACE_S * sweep.averages
+    return _SWEEP_TIME_FACTOR * state.sweep_time_s + _RETRACE_S * max(sweep.averages, _retraces(state))
 
 
 def check_ceiling(analyzer: AnalyzerSettings, levels_dbm: Mapping[str, float], advice: str = "") -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from thzsounder.core.findings import Code, Finding, Severity
@@ -114,6 +114,11 @@ class Panel:
                 self.session.note_change(name, _shown(found), _shown(neutral))
                 self._left_behind.append(f"{name} = {_spelt(found)}")
             self._guards[name] = setting
+
+    def release(self, *names: str) -> None:
+        """Let these take any value, as in another type of sweep. They must still stay as they then are."""
+        for name in names:
+            self._settings[name] = replace(self._settings[name], tolerance=math.inf)
 
     def guard(self, name: str, query: str, like: Value) -> None:
         """Watch, as a precaution, a value of the type of `like` that need only stay as it is."""

@@ -85,7 +85,7 @@ class Instrument(ABC):
         """What the analyzer reports. It leaves out the retrace."""
 
     @property
-    def passes(self) -> int:
+    def passes(self) -> float:
         """How many sweeps of the reported time make one: on some analyzers, one for each driven port."""
         return 1
 

@@ -6,9 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings, check_sweep
+from thzsounder.config.analyzer import (
+    AnalyzerSettings,
+    BurstSettings,
+    ExtenderSettings,
+    SweepSettings,
+    check_sweep,
+)
 from thzsounder.core.errors import InputError
 from thzsounder.core.recording import Quality
+from thzsounder.drivers.analyzers.pna.bursts import check_segments, set_up_burst
 from thzsounder.drivers.analyzers.pna.extenders import check_preset, own_range_hz
 from thzsounder.drivers.analyzers.pna.power import Limits
 from thzsounder.drivers.analyzers.pna.setup import Setup
@@ -26,6 +33,7 @@ _PARAMETER = re.compile(rf"S[1-4][1-4]|{_RECEIVER}/{_RECEIVER},[1-4]")
 
 
 class Pna(ScpiAnalyzer):
+    takes_bursts = True
     hardware_errors: ClassVar = {
         143: Quality.UNLOCKED,
         144: Quality.OVERLOAD,
@@ -62,6 +70,14 @@ class Pna(ScpiAnalyzer):
 
     def _set_up(self, panel: Panel, identity: wire.Identity, sweep: SweepSettings) -> AnalyzerState:
         return Setup(panel, identity, self.settings, self.extenders, sweep, self._limits).apply()
+
+    def _set_up_burst(self, panel: Panel, sweep: BurstSettings, state: AnalyzerState) -> int:
+        count = set_up_burst(panel, sweep, state.sweep_time_s)
+        # In frequency-offset mode it is not documented which range the x axis follows.
+        if not (sweep.cw_hz or state.settings.get("frequency_offset")):
+            new = self._identity and self._identity.firmware >= (9, 0)
+            check_segments(panel, sweep, count, "CALC1:X?" if new else "SENS1:X?")
+        return count
 
     @cached_property
     def _limits(self) -> Limits:

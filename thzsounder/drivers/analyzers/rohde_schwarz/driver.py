@@ -5,7 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from thzsounder.config.analyzer import AnalyzerSettings, ExtenderSettings, SweepSettings, check_sweep
+from thzsounder.config.analyzer import (
+    AnalyzerSettings,
+    BurstSettings,
+    ExtenderSettings,
+    SweepSettings,
+    check_sweep,
+)
 from thzsounder.core.errors import InputError, SafetyError
 from thzsounder.core.findings import Code, warn
 from thzsounder.core.recording import Quality
@@ -28,9 +34,12 @@ _ERROR_QUEUED = 4
 _PARAMETER = re.compile(r"S[1-4][1-4]|[ab][1-4]/[ab][1-4],[1-4]")
 _WIDEST = Model("ZNA", 110e9)
 _LOWEST_HZ = 9e3
+_MOST_CW_POINTS, _MOST_KEPT_SWEEPS = 60_001, 999  # what every family takes
+_STEP_BACK_S = 0.01  # a guess, which only sets the length of a burst
 
 
 class RohdeSchwarz(ScpiAnalyzer):
+    takes_bursts = True
     _hardware = 0
     """The hardware status of the last sweep."""
     _sweeps_to_read = 1
@@ -84,8 +93,22 @@ class RohdeSchwarz(ScpiAnalyzer):
         model = model_named(identity.model)
         assert model
         model.check(self.extenders, sweep)
+        self._sweeps_of_one_trigger = 1
         self._sweeps_to_read = sweep.averages if model.averages_on_host else 1
         return Setup(panel, identity, model, self.settings, self.extenders, sweep, self._limits).apply()
+
+    def _set_up_burst(self, panel: Panel, sweep: BurstSettings, state: AnalyzerState) -> int:
+        if sweep.cw_hz:
+            count = sweep.count(state.sweep_time_s / state.grid.points, _MOST_CW_POINTS)
+            panel.release("start_hz", "stop_hz")
+            panel.borrow("sweep_type", "SENS1:SWE:TYPE", "CW")
+            panel.put("cw_hz", "SENS1:FREQ:CW", sweep.cw_hz, tolerance=1.0)
+            panel.put("points", "SENS1:SWE:POIN", count)
+            return count
+        # It keeps each sweep of a trigger. The step back between them is not in the time that it reports.
+        self._sweeps_of_one_trigger = sweep.count(state.sweep_time_s + _STEP_BACK_S, _MOST_KEPT_SWEEPS)
+        panel.borrow("sweeps_per_trigger", "SENS1:SWE:COUN", self._sweeps_of_one_trigger)
+        return self._sweeps_of_one_trigger
 
     @cached_property
     def _limits(self) -> Limits:
@@ -121,15 +144,16 @@ class RohdeSchwarz(ScpiAnalyzer):
         return bool(self._hardware & _OVERLOAD)
 
     def _read_trace(self, points: int) -> np.ndarray:
-        session, count = self._session, self._sweeps_to_read
+        session, count = self._session, self._sweeps_to_read * self._sweeps_of_one_trigger
         if count == 1:
             return session.block("CALC1:DATA? SDAT", 2 * points).view(complex)
         if (held := session.number("CALC1:DATA:NSW:COUN?")) != count:
-            raise PassingFault(f"The analyzer holds {held:g} sweeps to average, and not {count}.")
-        total = np.zeros(2 * points)
-        for number in range(1, count + 1):
-            total += session.block(f"CALC1:DATA:NSW:FIRS? SDAT,{number}", 2 * points)
-        return (total / count).view(complex)
+            raise PassingFault(f"The analyzer holds {held:g} sweeps, and not {count}.")
+        values = 2 * points // self._sweeps_of_one_trigger
+        sweeps = (session.block(f"CALC1:DATA:NSW:FIRS? SDAT,{n}", values) for n in range(1, count + 1))
+        if self._sweeps_of_one_trigger > 1:
+            return np.concatenate([*sweeps]).view(complex)
+        return (sum(sweeps, np.zeros(values)) / count).view(complex)
 
     def _hold(self) -> None:
         self._session.ask_all("ABOR", "INIT1:CONT?")

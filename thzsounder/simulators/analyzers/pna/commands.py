@@ -7,6 +7,7 @@ from thzsounder.simulators.analyzers.pna import (  # noqa: F401
     extender_commands,
     measurement_commands,
     power_commands,
+    segment_commands,
     system_commands,
 )
 from thzsounder.simulators.analyzers.pna.instrument import Pna

@@ -1,6 +1,7 @@
 """The analyzer behind its commands: sweeping, averaging, correction and status."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _POINT_OVERHEAD_S = 50e-6
 _TEST_SET_POWER_DBM = 11.0
 _SOURCE_CALIBRATION_DB = 2.0
 _FIXTURE, _EXTENSION_S = 1.4, 0.3e-9
+_BETWEEN_SEGMENTS_S = 0.5e-3
 
 
 class Pna(Instrument):
@@ -107,12 +109,14 @@ class Pna(Instrument):
     def sweep_time_s(self) -> float:
         state = self.state
         point_s = self._point_averages / state.if_bandwidth_hz + _POINT_OVERHEAD_S
-        fastest_s = state.points * (point_s + state.dwell_s * (state.generation == "STEP"))
+        fastest_s = state.all_points * (point_s + state.dwell_s * (state.generation == "STEP"))
         return fastest_s if state.automatic_time else max(fastest_s, state.time_s)
 
     @property
-    def passes(self) -> int:
-        return len({each.parameter[-1] for each in self.state.measurements.values()}) or 1
+    def passes(self) -> float:
+        """The steps back between segments come on top of the time that it reports."""
+        between = 1 + (len(self.state.parts) - 1) * _BETWEEN_SEGMENTS_S / self.sweep_time_s
+        return between * (len({each.parameter[-1] for each in self.state.measurements.values()}) or 1)
 
     @property
     def _point_averages(self) -> int:
@@ -171,15 +175,28 @@ class Pna(Instrument):
         kept, noise_share = average(min(self.averaged, averages), count, averages)
         bandwidth_hz = state.if_bandwidth_hz * noise_share / self._point_averages
         for parameter in dict.fromkeys(each.parameter for each in state.measurements.values()):
-            signal = self.front_end.signal(state, parameter, (first_pose, scene.pose()), self.sweep_time_s)
+            signal = self._signal(parameter, (first_pose, scene.pose()))
             if fault in ("unleveled", "unlocked"):
-                signal[state.points // 2 :] *= 0.5 if fault == "unleveled" else 0.0
+                signal[len(signal) // 2 :] *= 0.5 if fault == "unleveled" else 0.0
             old = self._traces.get(parameter, signal)
             self._traces[parameter] = (
-                kept * old + (1 - kept) * signal + scene.noise(state.points, bandwidth_hz)
+                kept * old + (1 - kept) * signal + scene.noise(len(signal), bandwidth_hz)
             )
         self.stale, self.averaged = False, self.averaged + count
         self._report(fault)
+
+    def _signal(self, parameter: str, poses: tuple[Pose, Pose]) -> np.ndarray:
+        state = self.state
+        if state.sweep_type == "LIN":
+            return self.front_end.signal(state, parameter, poses, self.sweep_time_s)
+        if any(each != state.parts[0] for each in state.parts):
+            raise NotImplementedError("only segments that are all alike are simulated")
+        part, is_cw = state.parts[0], state.sweep_type == "CW"
+        shape = (part.points, 1) if is_cw else (len(state.parts), part.points)
+        one = replace(state, start_hz=part.start_hz, stop_hz=part.stop_hz, points=shape[1])
+        sweep_s, whole_s = self.sweep_time_s / shape[0], self.sweep_time_s * self.passes
+        with self.scene.during(self._clock.now_s - whole_s, whole_s / shape[0], sweep_s, shape):
+            return np.broadcast_to(self.front_end.signal(one, parameter, poses, sweep_s), shape).flatten()
 
     def _report(self, fault: Fault | None) -> None:
         status, heads = self.status, self.front_end.extenders
@@ -197,11 +214,11 @@ class Pna(Instrument):
         """What the analyzer holds now, in 32 bits. It does not wait: points still to be swept are zero."""
         self._catch_up()
         state, running = self.state, self._running
-        values = self._traces.get(parameter, np.zeros(state.points, complex)).copy()
+        values = self._traces.get(parameter, np.zeros(state.all_points, complex)).copy()
         if running:
             swept = (self._clock.now_s - running.start_s) / (running.end_s - running.start_s)
-            values[int(swept * state.points) :] = 0
-        frequency_hz = np.linspace(state.start_hz, state.stop_hz, state.points)
+            values[int(swept * len(values)) :] = 0
+        frequency_hz = np.linspace(state.start_hz, state.stop_hz, len(values))
         if state.correction:
             values /= self.scene.response(frequency_hz, int(parameter[-1]))
         if state.fixturing:

@@ -170,8 +170,9 @@ def _data_format(call: Call) -> str:
 def _axis(call: Call) -> Reply:
     state = call.pna.state
     shown = state.ranges.get(RANGE_NAMES.index(state.x_axis) + 1) if state.frequency_offset else None
-    start, stop = (shown.at(end) if shown else end for end in (state.start_hz, state.stop_hz))
-    return encode(call.pna, np.linspace(start, stop, state.points))
+    at = shown.at if shown else float
+    axes = [np.linspace(at(each.start_hz), at(each.stop_hz), each.points) for each in state.parts]
+    return encode(call.pna, np.concatenate(axes))
 
 
 def _data(call: Call, kind: str) -> Reply:

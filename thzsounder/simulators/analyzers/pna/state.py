@@ -37,6 +37,14 @@ RANGE_NAMES = ("Primary", "Source", "Receivers", "Source2")
 
 
 @dataclass
+class Segment:
+    start_hz: float
+    stop_hz: float
+    points: int = 21
+    on: bool = False
+
+
+@dataclass
 class State:
     start_hz: float
     stop_hz: float
@@ -44,6 +52,12 @@ class State:
     power_dbm: dict[int, float]
     points: int = 201
     sweep_type: str = "LIN"
+    cw_hz: float = 1e9
+    segments: list[Segment] = field(default_factory=list)
+    segments_may_overlap: bool = False
+    power_by_segment: bool = False
+    bandwidth_by_segment: bool = False
+    time_by_segment: bool = False
     generation: str = "ANAL"
     dwell_s: float = 0.0
     automatic_time: bool = True
@@ -71,3 +85,15 @@ class State:
     measurements: dict[str, Measurement] = field(default_factory=lambda: {"CH1_S11_1": Measurement(1, "S11")})
     selected: str = "CH1_S11_1"
     windows: dict[int, dict[int, str]] = field(default_factory=lambda: {1: {1: "CH1_S11_1"}})
+
+    @property
+    def parts(self) -> list[Segment]:
+        """What one trigger sweeps, in order."""
+        if self.sweep_type == "SEGM":
+            return [each for each in self.segments if each.on]
+        ends = (self.cw_hz, self.cw_hz) if self.sweep_type == "CW" else (self.start_hz, self.stop_hz)
+        return [Segment(*ends, self.points)]
+
+    @property
+    def all_points(self) -> int:
+        return sum(each.points for each in self.parts)

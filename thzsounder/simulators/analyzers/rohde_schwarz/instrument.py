@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -163,11 +164,12 @@ class Vna(Instrument):
         # Unless it is told to average complex values, it averages what is shown, and the noise stays.
         complex_mean = self.model.family != "ZVA" and state.averaging_mode == "RED"
         for parameter in dict.fromkeys(each.parameter for each in state.traces.values()):
-            signal = self._signal(parameter, (first_pose, scene.pose()))
+            signals = self._signals(parameter, (first_pose, scene.pose()), max(len(self.history), 1))
             if fault in ("unleveled", "unlocked"):
-                signal[state.points // 2 :] *= 0.5 if fault == "unleveled" else 0.0
-            for each in self.history:
-                each[parameter] = signal + scene.noise(state.points, state.if_bandwidth_hz)
+                signals[:, state.points // 2 :] *= 0.5 if fault == "unleveled" else 0.0
+            signal = signals[-1]
+            for each, own in zip(self.history, signals, strict=False):
+                each[parameter] = own + scene.noise(state.points, state.if_bandwidth_hz)
             if self.history:
                 self._averages[parameter] = self.history[-1][parameter]
             else:
@@ -185,7 +187,18 @@ class Vna(Instrument):
     @property
     def frequency_hz(self) -> np.ndarray:
         """As it is shown. An axis that refers to a port's own frequency shifts what is really swept."""
+        if self.state.sweep_type == "CW":
+            return np.full(self.state.points, self.state.cw_hz)
         return np.linspace(self.state.start_hz, self.state.stop_hz, self.state.points)
+
+    def _signals(self, parameter: str, poses: tuple[Pose, Pose], count: int) -> np.ndarray:
+        """A row for each of the sweeps that have just ended. A lone frequency sweep is of one moment."""
+        shape, period_s = (count, self.state.points), self.sweep_time_s + RETRACE_S
+        timed = self.scene.during(
+            self._clock.now_s - count * period_s + RETRACE_S, period_s, self.sweep_time_s, shape
+        )
+        with timed if count > 1 or self.state.sweep_type == "CW" else nullcontext():
+            return np.broadcast_to(self._signal(parameter, poses), shape).copy()
 
     def _signal(self, parameter: str, poses: tuple[Pose, Pose]) -> np.ndarray:
         """The trace with no noise. It is zero unless the settings suit the converters, or their absence."""

@@ -75,6 +75,7 @@ class Channel:
     points: int = 201
     if_bandwidth_hz: float = 10e3
     sweep_type: str = "LIN"
+    cw_hz: float = 1e9
     generation: str = "STEP"
     dwell_s: float = 0.0
     automatic_time: bool = True
