@@ -22,7 +22,7 @@ docs: .venv/.tools
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
 
 bench: .venv/.tools
-	for name in analysis commands scaling startup fading scan chambers accuracy viewing adaptive quick_survey virtual_array measurements; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in analysis commands scaling startup fading scan chambers series accuracy viewing adaptive quick_survey virtual_array measurements; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -67,3 +67,7 @@ from .core.pose import Pose as Pose
 from .core.recording import Quality as Quality
 
 __version__: str
+from ._jobs.measurements.characterize import characterize as characterize
+from ._jobs.measurements.series import series as series
+from .analysis.series.characterization import Characterization as Characterization
+from .analysis.series.measure import SeriesResults as SeriesResults

@@ -23,6 +23,7 @@ from thzsounder.storage.importing.gathering import AntennaOptions, ImportRequest
 from thzsounder.storage.importing.objects import as_files, listed
 from thzsounder.storage.importing.pattern import Pattern
 from thzsounder.storage.importing.placing import Place
+from thzsounder.storage.importing.series import Timing, gather_series
 
 File = str | os.PathLike[str]
 SweepSource = Any
@@ -68,6 +69,9 @@ def import_sweeps(
     reference: SweepSource | None = None,
     reference_distance: str | float | None = None,
     background: SweepSource | None = None,
+    series: bool = False,
+    time: str | None = None,
+    time_step: str | float | None = None,
 ) -> Recording:
     """Read Touchstone, CITI, MDIF, .mat, .npz, netCDF, workbooks or text tables as one recording.
 
@@ -124,6 +128,10 @@ def import_sweeps(
             gains and `reference_distance`.
         reference_distance: The distance between the horns in that sweep.
         background: What to subtract before calibrating: one sweep, or one for each.
+        series: The sweeps follow each other in time. A file may then also hold plain levels, whose frequency
+            is `center_frequency`.
+        time: The column or variable that holds each sweep's time. By default it is `time_s`, `time` or `t`.
+        time_step: The time from one sweep to the next, for files that state no times.
 
     Raises:
         InputError: A file cannot be read, or leaves something open.
@@ -185,7 +193,13 @@ def import_sweeps(
             ),
             average=average,
         )
-        recording = gather(request, options)
+        if series:
+            step_s = None if time_step is None else _quantity(time_step, "time", "s")
+            recording = gather_series(request, options, Timing(step_s, time))
+        elif time is None and time_step is None:
+            recording = gather(request, options)
+        else:
+            raise InputError("--time and --time-step go with --series.")
     for message in recording.warnings:
         warn(message)
     if out is not None:

@@ -9,6 +9,7 @@ from thzsounder._jobs.bench._console import format_duration
 from thzsounder.config.fields import config_key
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import BASIC
+from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.pose import Link
 from thzsounder.core.recording import Quality, Recording, describe_flags, link_numbers
 from thzsounder.storage.hdf5.calibration_file import calibrations_of
@@ -39,10 +40,7 @@ def info(recording: Recording | str | os.PathLike[str]) -> str:
         *[("Kind", opened.kind)] * (opened.kind != "channel"),
         *[("Parameters", ", ".join(opened.parameters))] * (len(opened.parameters) > 1),
         ("Frequency", f"{grid}{', magnitudes only' * opened.magnitude_only}"),
-        (
-            "Delay",
-            f"range {grid.delay_range_s * 1e9:.4g} ns, resolution {grid.delay_resolution_s * 1e9:.3g} ns",
-        ),
+        *_delay(grid),
         ("Antennas", f"Tx {_antenna(opened.tx_antenna)}; Rx {_antenna(opened.rx_antenna)}"),
         *_scan(opened),
         *_history(opened),
@@ -73,6 +71,17 @@ def _antenna(antenna: Antenna) -> str:
         "" if antenna.cross_polar_db is None else f"cross-polar {antenna.cross_polar_db:g} dB",
     ]
     return ", ".join(filter(None, details))
+
+
+def _delay(grid: FrequencyGrid) -> list[tuple[str, str]]:
+    if grid.points < 2:
+        return []
+    return [
+        (
+            "Delay",
+            f"range {grid.delay_range_s * 1e9:.4g} ns, resolution {grid.delay_resolution_s * 1e9:.3g} ns",
+        )
+    ]
 
 
 def _scan(recording: Recording) -> list[tuple[str, str]]:

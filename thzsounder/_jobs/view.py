@@ -71,6 +71,8 @@ def view(
     if not 0 <= port < 2**16:
         raise InputError(f"There is no port {port}. Choose one up to 65535, or leave it out.")
     opened = open_any(recording, reading)
+    if opened.grid.points < 2:
+        raise InputError("A series at one frequency has no sweeps to view. Use: thzsounder series")
     answers = ViewerApi(opened, opened.path.name if opened.path else "Sweeps in memory")
     try:
         return Viewer(Server("view", answers.by_path, port=port))

@@ -38,7 +38,14 @@ PRESETS = (
     "planar-array-145ghz",
 )
 """Those that measure a channel."""
-ALL_PRESETS = (*PRESETS, "antenna-300ghz", "material-140ghz", "reflection-140ghz")
+ALL_PRESETS = (
+    *PRESETS,
+    "antenna-300ghz",
+    "material-140ghz",
+    "reflection-140ghz",
+    "blockage-145ghz",
+    "doppler-145ghz",
+)
 _MAX_CONFIG_BYTES = 8 * 2**20
 _SYNTAX_HINTS = (
     ("[“”‘’„]", "Replace the curly quotes with straight ones."),

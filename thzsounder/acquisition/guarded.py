@@ -35,7 +35,7 @@ from thzsounder.drivers.connect import check_analyzer
 from thzsounder.drivers.faults import FatalFault, PassingFault
 from thzsounder.drivers.protocols import RF_STILL_ON, Analyzer, AnalyzerState, Axes, ConfirmHoming, SetByHand
 from thzsounder.drivers.registry import CONTROLLERS
-from thzsounder.drivers.scpi.analyzer import check_ceiling
+from thzsounder.drivers.scpi.analyzer import ScpiAnalyzer, check_ceiling, trace_shape
 from thzsounder.drivers.transport import precaution
 
 CONTROLLER_RESET = Code(
@@ -138,6 +138,8 @@ class GuardedBench:
         self._analyzer: Analyzer | None = None
         if sweeping:
             self._analyzer = instruments.analyzer()
+            if isinstance(self._analyzer, ScpiAnalyzer):
+                self._analyzer.now_s = self.now_s
             self._take(config.sweep, self._analyzer.configure(config.sweep))
         names = list(config.axes.by_name) if only is None else only
         self._separation = Separation(config, names)
@@ -191,6 +193,12 @@ class GuardedBench:
         assert self._analyzer, "only a bench that sweeps has one"
         self._in_use = self._analyzer
         return self._analyzer
+
+    @property
+    def swept_s(self) -> tuple[float, float]:
+        """When the last burst was triggered, and when it was seen to be over."""
+        assert isinstance(self._analyzer, ScpiAnalyzer)
+        return self._analyzer.swept_s
 
     def rf_on(self) -> None:
         """Take a sweep and drop it. Every driver can do that, and it passes all of a sweep's checks."""
@@ -438,8 +446,8 @@ class GuardedBench:
 
     def _checked_trace(self, trace: np.ndarray) -> np.ndarray:
         raw = np.asarray(trace).astype(np.complex64)
-        if raw.shape != (self.state.grid.points,):
-            raise PassingFault(f"The analyzer sent {raw.size} points in place of {self.state.grid.points}.")
+        if raw.shape != (shape := trace_shape(self.state)):
+            raise PassingFault(f"The analyzer sent {raw.size} points in place of {np.prod(shape)}.")
         if not np.isfinite(raw).all():
             raise PassingFault("The analyzer sent values that are not numbers.")
         return raw

@@ -128,9 +128,15 @@ class SweepKeeper:
                 return False
         return True
 
-    def store(self, writer: Writer, sweep: Sweep, reading: Reading, columns: Mapping[str, Any]) -> None:
-        """Write the sweep into the row of its number, with these further columns."""
+    def store(
+        self, writer: Writer, sweep: Sweep, reading: Reading, columns: Mapping[str, Any], count: int = 1
+    ) -> None:
+        """Write the sweep into the row of its number, with these further columns.
+
+        For a burst of `count`, it is the last one, and `columns` has the traces and times of all.
+        """
         assert sweep.number is not None
+        rows = np.arange(sweep.number + 1 - count, sweep.number + 1)
         values = {
             "s21": sweep.s21,
             "s21_raw": reading.raw,
@@ -141,8 +147,8 @@ class SweepKeeper:
             **{f"readback_{name}": position for name, position in reading.positions.items()},
             **{f"{SENSORS}/{name}": value for name, value in reading.sensors.items()},
         }
-        writer.write(SWEEPS, sweep.number, **{**values, **columns})
-        self._since_homing[sweep.number] = int(sweep.flags)
+        writer.write(SWEEPS, rows if count > 1 else sweep.number, **{**values, **columns})
+        self._since_homing |= dict.fromkeys(rows.tolist(), int(sweep.flags))
         self._log("sweep", sweep=sweep.number, flags=int(sweep.flags))
 
     def warn_of_flags(self, sweep: Sweep) -> None:

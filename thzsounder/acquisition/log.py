@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -11,8 +10,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from thzsounder.acquisition.locking import lock
-from thzsounder.core.errors import InputError, SounderWarning
-from thzsounder.core.findings import Code, Finding, warn
+from thzsounder.core.errors import InputError
+from thzsounder.core.findings import Code, Finding, also_told, warn
 from thzsounder.storage.atomic import cannot_write
 
 NO_LOG = Code(
@@ -76,19 +75,13 @@ class EventLog:
     @contextmanager
     def taking_warnings(self, also: Callable[[Finding], object] = lambda _: None) -> Iterator[None]:
         """Log each of our warnings that is shown in this block, and pass it to `also`."""
-        show = warnings.showwarning
 
-        def showwarning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-            if isinstance(message, SounderWarning):
-                also(Finding(str(message), message.code))
-                self.write("warning", code=message.code, message=str(message))
-            show(message, category, *where, **more)
+        def log(finding: Finding) -> None:
+            also(finding)
+            self.write("warning", code=finding.code, message=str(finding))
 
-        warnings.showwarning = showwarning
-        try:
+        with also_told(log):
             yield
-        finally:
-            warnings.showwarning = show
 
     def write_end(self, error: BaseException | None, done: int) -> None:
         if error is None:

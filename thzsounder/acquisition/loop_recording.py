@@ -70,8 +70,9 @@ class LoopRecording:
         link: Link,
         coordinates: Iterable[Coordinate],
         calibration: Calibration | None,
+        ahead: int = 1,
     ) -> int:
-        """Make sure that a sweep can be stored. Returns the row of its calibration, or -1.
+        """Make sure that so many sweeps can be stored. Returns the row of its calibration, or -1.
 
         `like` describes the sweeps: their grid, parameters, sensors, antennas, metadata and warnings. It has
         one planned sweep. All but the last two must stay as they are once a sweep has been stored.
@@ -82,9 +83,10 @@ class LoopRecording:
                 f"{self.path} already has a link '{link.name}' at {link.distance_m:g} m, with other details. "
                 "Give this one another name."
             )
-        check_size(self.sweeps + 1, 0, "The recording")
+        check_size(self.sweeps + ahead, 0, "The recording")
         table = coordinate_table([*self.coordinates, *coordinates] if self.sweeps else coordinates)
         room = self._room_for(like, link, new_link=key not in self._links)
+        room = replace(room, sweeps=max(room.sweeps, self.sweeps + ahead))
         warnings = tuple(
             dict.fromkeys([UNFINISHED, *(self._warnings if self.sweeps else ()), *like.warnings])
         )

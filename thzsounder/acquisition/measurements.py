@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from thzsounder.acquisition.plan import Plan
+from thzsounder.acquisition.series import check_series
 from thzsounder.config.campaign import Config
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.antenna_range import aperture_of_gain_m, bounce_warnings, near_field_warnings
@@ -17,6 +18,9 @@ def check_measurement(config: Config) -> None:
     """Refuse a plan whose sweeps `antenna` or `material` could not use."""
     measurement, names = config.measurement, [link.name for link in config.links]
     if measurement.kind == "channel":
+        return
+    if measurement.kind == "series":
+        check_series(config)
         return
     if config.scan.strategy != "full":
         raise InputError('An adaptive scan is for channels. Set scan.strategy = "full".')

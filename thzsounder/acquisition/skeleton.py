@@ -10,6 +10,7 @@ import numpy as np
 
 from thzsounder.acquisition.campaign import Campaign
 from thzsounder.acquisition.plan import make_route
+from thzsounder.acquisition.series import plan_series
 from thzsounder.config.campaign import AntennaSettings
 from thzsounder.config.fields import Settings
 from thzsounder.core.antenna import Antenna
@@ -51,6 +52,12 @@ def disk_bytes(campaign: Campaign, reservation: Reservation) -> int:
     others = [name.lower() for name in campaign.config.sweep.other_parameters]
     size = file_bytes(sweeps, campaign.config.sweep.grid.points, **reservation, others=others)
     return size + len(campaign.text) + _LOG_BYTES_PER_SWEEP * sweeps
+
+
+def series_bytes(campaign: Campaign) -> int:
+    """The size of the recording of a series, at its highest rate."""
+    plan = plan_series(campaign.config)
+    return file_bytes(len(campaign.plan) * plan.sweeps, plan.points, raw=True, calibrations=2, drift_visits=0)
 
 
 def check_disk(path: Path, needed: int) -> None:

@@ -42,7 +42,11 @@ class Status:
     warnings: list[Finding] = field(default_factory=list)
     skipped: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     """The sweeps that an adaptive scan has left out so far."""
+    series_sweeps: int = 0
+    """How many sweeps a series is expected to have in all."""
+    levels: list[tuple[float, float]] = field(default_factory=list)
+    """Unix time and level in dB of a series."""
 
     @property
     def total(self) -> int:
-        return len(self.plan) - len(self.skipped)
+        return self.series_sweeps or len(self.plan) - len(self.skipped)

@@ -9,6 +9,11 @@ import typer
 
 from thzsounder.cli._bench import ConfigFile, Simulate, new_trace
 
+_SERIES = (
+    "at most {rate_hz:.4g} sweeps a second, for Doppler shifts to {highest_doppler_hz:.3g} Hz: "
+    "a path that changes by {highest_speed_m_s:.3g} m/s"
+)
+
 
 def command(
     config: ConfigFile,
@@ -45,6 +50,11 @@ def command(
         ("Delay resolution", f"{resolution_s * 1e9:.3g} ns ({resolution_s * SPEED_OF_LIGHT_M_S:.3g} m)"),
         *(row for end, array in result.arrays.items() for row in _array_rows(end, array)),
         *([("By hand", f"{result.settings_by_hand} settings of an axis")] if result.settings_by_hand else []),
+        *([("Series", _SERIES.format(**result.series))] if result.series else []),
+        *(
+            ("Direct path", f"{snr:.0f} dB of SNR in link '{name}' at {at_m:g} m")
+            for (name, at_m), snr in result.snr_db.items()
+        ),
         ("Duration", f"{duration}, plus homing, calibration and work by hand"),
         ("Disk size", f"{result.disk_bytes / 1e6:,.1f} MB"),
         *((f"Runs {key}", json.dumps(words, ensure_ascii=False)) for key, words in result.commands.items()),

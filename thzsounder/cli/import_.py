@@ -42,6 +42,11 @@ def command(
     center_frequency: Annotated[
         str | None, _option("FREQUENCY", "The files hold impulse responses about this frequency.")
     ] = None,
+    series: Annotated[
+        bool, typer.Option("--series", help="The sweeps, or plain levels, follow each other in time.")
+    ] = False,
+    time: Annotated[str | None, _option("NAME", "The column or variable of their times.")] = None,
+    time_step: Annotated[str | None, _option("TIME", "The time between them, if they state none.")] = None,
     delay_step: Annotated[str | None, _option("TIME", "Their taps' spacing, if they state none.")] = None,
     sheet: Annotated[str | None, _option("NAME", "One worksheet or block, by name or number.")] = None,
     manifest: Annotated[Path | None, _option("CSV", "A table with a file column, and pose columns.")] = None,

@@ -8,7 +8,7 @@ import typer
 _PRESETS = (
     "chamber-300ghz, chamber-humidity-300ghz, rotating-horn-140ghz, "
     "d2d-145ghz, microcell-145ghz, indoor-145ghz, polarization-145ghz, planar-array-145ghz, "
-    "antenna-300ghz, material-140ghz or reflection-140ghz."
+    "antenna-300ghz, material-140ghz, reflection-140ghz, blockage-145ghz or doppler-145ghz."
 )
 
 

@@ -107,7 +107,10 @@ class CalibrationSettings(Settings):
     file: str = ""
     max_age_s: Time = Field(default=86400.0, gt=0)
 
-    _named = field_validator("file")(_file_name)
+    characterization: str = ""
+    """The folder that `characterize` wrote."""
+
+    _named = field_validator("file", "characterization")(_file_name)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

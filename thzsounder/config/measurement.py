@@ -4,22 +4,28 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from thzsounder.config.fields import Gain, Length, Settings, config_key
+from thzsounder.config.fields import Gain, Length, Settings, Time, config_key
 
 _KEYS = {
     "channel": set(),
     "antenna": {"method", "reference_gain_dbi"},
     "material": {"name", "thickness_m", "thickness_uncertainty_m"},
+    "series": {"mode", "duration_s", "burst_s", "interval_s"},
 }
 
 
 class MeasurementSettings(Settings):
-    kind: Literal["channel", "antenna", "material"] = "channel"
+    kind: Literal["channel", "antenna", "material", "series"] = "channel"
     method: Literal["identical", "reference", "substitution", "three-antenna", "none"] = "none"
     reference_gain_dbi: Gain | None = Field(default=None, ge=-100, le=100)
     name: str = ""
     thickness_m: Length | None = Field(default=None, gt=0, le=0.5)
     thickness_uncertainty_m: Length | None = Field(default=None, ge=0)
+    mode: Literal["bursts", "cw", "interval"] = "bursts"
+    duration_s: Time | None = Field(default=None, gt=0)
+    """Of a series, at each pose."""
+    burst_s: Time = Field(default=5.0, gt=0, le=600)
+    interval_s: Time | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _of_its_kind(self) -> Self:
@@ -30,6 +36,10 @@ class MeasurementSettings(Settings):
             raise ValueError(
                 '\'reference_gain\' goes with the methods "reference" and "substitution", which need it.'
             )
+        if self.kind == "series" and self.duration_s is None:
+            raise ValueError("A series needs its 'duration'.")
+        if (self.mode == "interval") != (self.interval_s is not None):
+            raise ValueError("'interval' goes with mode = \"interval\", which needs it.")
         return self
 
     def as_metadata(self) -> dict[str, Any]:

@@ -8,11 +8,12 @@ import importlib
 import inspect
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from thzsounder.core.errors import SounderWarning
 
@@ -134,3 +135,20 @@ def warning_codes(findings: Iterable[Finding]) -> list[str]:
 def warn(finding: Finding) -> None:
     """Issue a finding as a `SounderWarning`."""
     warnings.warn(SounderWarning(as_finding(finding)), stacklevel=2)
+
+
+@contextmanager
+def also_told(listener: Callable[[Finding], object]) -> Iterator[None]:
+    """Pass each of our warnings that is shown in this block to `listener` too."""
+    show = warnings.showwarning
+
+    def showwarning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if isinstance(message, SounderWarning):
+            listener(Finding(str(message), message.code))
+        show(message, category, *where, **more)
+
+    warnings.showwarning = showwarning
+    try:
+        yield
+    finally:
+        warnings.showwarning = show

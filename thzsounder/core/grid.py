@@ -101,3 +101,32 @@ class FrequencyGrid:
 
     def __str__(self) -> str:
         return f"{format_frequency(self.start_hz)} to {format_frequency(self.stop_hz)}, {self.points} points"
+
+
+class SingleFrequency(FrequencyGrid):
+    """The axis of a CW time sweep, which only a series may have. It has no step. 0 Hz means not known."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start_hz < np.inf:
+            raise InputError(f"A frequency must be above 0, not {format_frequency(self.start_hz)}.")
+
+    @property
+    def step_hz(self) -> float:
+        raise InputError("A series at one frequency has no delays. Use: thzsounder series")
+
+    @property
+    def delay_resolution_s(self) -> float:
+        return self.delay_range_s
+
+    def matches(self, frequency_hz: np.ndarray) -> bool:
+        return np.array_equal(frequency_hz, [self.start_hz])
+
+    def __str__(self) -> str:
+        return format_frequency(self.start_hz) if self.start_hz else "one frequency, which is not stated"
+
+
+def grid_of(frequency_hz: np.ndarray, kind: str) -> FrequencyGrid:
+    """The axis of a recording of this kind."""
+    if kind == "series" and len(frequency_hz) == 1:
+        return SingleFrequency(float(frequency_hz[0]), float(frequency_hz[0]), 1)
+    return FrequencyGrid.from_array(frequency_hz)

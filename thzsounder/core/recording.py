@@ -17,7 +17,7 @@ from thzsounder.core.coordinates import BASIC, KNOWN, Coordinate, Role, coordina
 from thzsounder.core.damage import DAMAGED, cure, is_marked, listed
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Finding, as_finding, warn
-from thzsounder.core.grid import FrequencyGrid
+from thzsounder.core.grid import FrequencyGrid, grid_of
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
 from thzsounder.core.sensors import check_sensor_name
 
@@ -186,7 +186,7 @@ class Recording:
             (3, 1)
         """
         axis = np.asarray(frequency_hz, dtype=float).ravel()
-        FrequencyGrid.from_array(axis)
+        grid_of(axis, details.get("kind", "channel"))
         pose = (distance_m, tx_azimuth_deg, tx_elevation_deg, rx_azimuth_deg, rx_elevation_deg)
         given = dict(zip(POSE_FIELDS, pose, strict=True)) | dict(coordinates or {})
         given |= {name: details.pop(name) for name in list(details) if name in KNOWN}
@@ -242,7 +242,7 @@ class Recording:
     @cached_property
     def grid(self) -> FrequencyGrid:
         """The start, the stop and the number of points of the sweeps."""
-        return FrequencyGrid.from_array(self.frequency_hz)
+        return grid_of(self.frequency_hz, self.kind)
 
     @property
     def partial(self) -> bool:

@@ -25,6 +25,7 @@ NO_LIVE_PAGE = Code(
 _CURVE_POINTS = 2048  # about the pixels across a screen
 _PADDING = 4  # enough for a smooth peak
 _LAST_VISITS, _LAST_WARNINGS = 2000, 50  # so that an answer stays small through a run of days
+_LAST_LEVELS = 6000  # a minute of bursts, or hours of sweeps at an interval
 _SENSOR_POINTS = 500  # of each sensor's curve, spread evenly over the run
 _HOLD_S = 20  # how long the question for the run's end is kept open, within a browser's patience
 _LAST_WORD_S = 0.3  # for the answer to that question to leave, before the server does
@@ -60,11 +61,16 @@ def live_page(status: Status, address: str = "") -> Iterator[str | None]:
         state.end(None)
 
 
-def _ending(name: str, error: BaseException | None) -> dict[str, str]:
+def _ending(name: str, error: BaseException | None, *, series: bool) -> dict[str, str]:
     """How a run has ended, why, and what to do next."""
     if error is None:
-        return {"state": "Finished", "reason": "", "next": f"Next: thzsounder analyze {name} --out results"}
-    resume = "Every finished sweep is kept. To go on, repeat the command with --resume."
+        return {
+            "state": "Finished",
+            "reason": "",
+            "next": f"Next: thzsounder {'series' if series else 'analyze'} {name} --out results",
+        }
+    option = "a new --out" if series else "--resume"
+    resume = f"Every finished sweep is kept. To go on, repeat the command with {option}."
     if isinstance(error, KeyboardInterrupt | SystemExit):
         return {"state": "Stopped", "reason": "The run was interrupted.", "next": resume}
     return {
@@ -84,7 +90,7 @@ class _State:
         self._ended, self._watched = threading.Event(), False
 
     def end(self, error: BaseException | None) -> None:
-        self._ending = _ending(self._status.name, error)
+        self._ending = _ending(self._status.name, error, series=bool(self._status.series_sweeps))
         self._ended.set()
         time.sleep(_LAST_WORD_S * self._watched)
 
@@ -104,9 +110,18 @@ class _State:
             "drift": [plain(visit) for visit in status.drift[-_LAST_VISITS:]],
             "warnings": [{"code": each.code, "text": each} for each in status.warnings[-_LAST_WARNINGS:]],
             "sensors": _sensors(status),
+            "levels": _levels(status),
             "latest": self._drawn[1],
             "ending": self._ending,
         }
+
+
+def _levels(status: Status) -> dict[str, Any] | None:
+    """The last part of a series, in seconds from its start."""
+    if not status.levels:
+        return None
+    time_s, level_db = np.transpose(status.levels[-_LAST_LEVELS:])
+    return {"x": plain(time_s - status.levels[0][0], 4), "y": plain(level_db, 2)}
 
 
 def _sensors(status: Status) -> list[dict[str, Any]]:

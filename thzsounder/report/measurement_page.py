@@ -26,13 +26,19 @@ def measurement_page(
     sections: Mapping[str, Sequence[cells.Table]],
     methods: Sequence[str],
     formats: Sequence[str],
+    *,
+    intervals: bool = True,
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and the file of each figure by its name."""
     pictures, files = render_all(plots, formats, simulated=summary["simulated"])
     version = summary["versions"]["thzsounder"]
-    closing = f"Intervals are at 95 %, after the GUM (JCGM 100:2008). The software was thzsounder {version}."
+    closing = (
+        "Intervals are at 95 %, after the GUM (JCGM 100:2008). " * intervals
+        + f"The software was thzsounder {version}."
+    )
     page = page_template("measurement.html", lambda picture: files[f"{picture.stem}.png"]).render(
         title=title,
+        intervals=intervals,
         summary=summary,
         rows=rows,
         pictures=pictures,

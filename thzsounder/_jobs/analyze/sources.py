@@ -123,7 +123,7 @@ def name_all(
             [*recording_warnings(recording), *_overruled(recording, antennas)],
             describe_recording(name, recording, link_ids),
         )
-        if recording.kind in ("antenna", "material"):
+        if recording.kind != "channel":
             text = f"It was measured for 'thzsounder {recording.kind}', and is analysed here as a channel."
             warnings.append(OTHER_KIND(text))
         source = source if isinstance(source, Recording) else source.absolute()

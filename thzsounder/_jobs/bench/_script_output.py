@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from thzsounder._jobs.bench._bench import Connection
+from thzsounder.acquisition import characterized
 from thzsounder.acquisition.calibrating import bench_changes
 from thzsounder.acquisition.campaign import Setup
 from thzsounder.acquisition.guarded import GuardedBench
@@ -71,10 +72,15 @@ class ScriptOutput:
         calibration: Calibration | None,
         notes: list[Finding],
         sensors: Collection[str],
+        ahead: int = 1,
+        cw_hz: np.ndarray | None = None,
     ) -> tuple[dict[Coordinate, float], dict[str, Any]]:
-        """Make room for the next sweep. Returns its whole pose, and the columns that only this file knows."""
+        """Make room for the next sweep. Returns its whole pose, and the columns that only this file knows.
+
+        A burst needs room for more sweeps `ahead`, and a CW sweep has one frequency of its own.
+        """
         if self._first is None or not self.sweeps:
-            self._first, self._assumed = self._describe(bench, sensors), {}
+            self._first, self._assumed = self._describe(bench, sensors, cw_hz), {}
         self._check_same_settings(self._first, bench)
         whole = self._with_defaults(pose)
         metadata = dict(self._first.metadata)
@@ -82,13 +88,13 @@ class ScriptOutput:
             metadata |= {"calibration": calibration.method, "calibration_method": calibration.method}
         warnings = (*self._first.warnings, *notes, *self._assumed.values())
         row = self._file.prepare(
-            replace(self._first, metadata=metadata, warnings=warnings), link, whole, calibration
+            replace(self._first, metadata=metadata, warnings=warnings), link, whole, calibration, ahead
         )
         columns = {each.name: value for each, value in whole.items()}
         return whole, {**columns, "link": link.name, "calibration_index": row}
 
-    def _describe(self, bench: GuardedBench, sensors: Collection[str]) -> Recording:
-        config, frequency_hz = bench.config, bench.state.grid.frequency_hz
+    def _describe(self, bench: GuardedBench, sensors: Collection[str], cw_hz: np.ndarray | None) -> Recording:
+        config, frequency_hz = bench.config, bench.state.grid.frequency_hz if cw_hz is None else cw_hz
         others: dict[str, Any] = {
             name.lower(): np.nan * frequency_hz for name in config.sweep.other_parameters
         }
@@ -99,6 +105,7 @@ class ScriptOutput:
             "power_dbm": config.radiated_power_dbm,
             "drift_corrected": False,
             **self._details,
+            **characterized.as_metadata(self._setup, simulated=bench.simulated),
         }
         return Recording.from_arrays(
             frequency_hz,
@@ -118,7 +125,7 @@ class ScriptOutput:
         changes, parameters = bench_changes(first.metadata, bench.describe()), bench.config.sweep.parameters
         if first.parameters != parameters:
             changes += [f"It holds {', '.join(first.parameters)}, and this would be {', '.join(parameters)}."]
-        if not changes and not first.grid.matches(bench.state.grid.frequency_hz):
+        if not changes and first.grid.points > 1 and not first.grid.matches(bench.state.grid.frequency_hz):
             changes += [f"It holds {first.grid}, and this would be {bench.state.grid}."]
         if changes:
             raise InputError(

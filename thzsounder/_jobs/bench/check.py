@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ from thzsounder._jobs.bench._bench import Connection, Session
 from thzsounder.acquisition.arrays import apertures, array_warnings
 from thzsounder.acquisition.calibrating import check_fit
 from thzsounder.acquisition.campaign import Campaign, load_campaign
+from thzsounder.acquisition.characterized import sounder_figures
 from thzsounder.acquisition.measurements import range_warnings
 from thzsounder.acquisition.plan import make_route, step_times_s
-from thzsounder.acquisition.skeleton import disk_bytes, reservation_for
+from thzsounder.acquisition.series import burst_settings, plan_series
+from thzsounder.acquisition.skeleton import disk_bytes, reservation_for, series_bytes
 from thzsounder.config.fields import config_key
 from thzsounder.config.writing import ConfigSource
 from thzsounder.core.aperture import Aperture
@@ -24,7 +26,7 @@ from thzsounder.core.errors import InputError, SounderError
 from thzsounder.core.findings import Code, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
-from thzsounder.drivers.connect import settings_changed
+from thzsounder.drivers.connect import check_analyzer, settings_changed
 from thzsounder.storage.hdf5.calibration_file import read_calibration
 
 NO_CALIBRATION_YET = Code(
@@ -83,6 +85,12 @@ class Check:
     """How often the scan asks for a manual axis to be set."""
     commands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The programs that a run of this config would start, by their key in `[hooks]`."""
+    series: Mapping[str, float] = field(default_factory=dict)
+    """Of a series, at best: `rate_hz`, `highest_doppler_hz`, and `highest_speed_m_s` for the change of a
+    path's length. `sweeps` and `disk_bytes` are for that rate."""
+    snr_db: Mapping[tuple[str, float], float] = field(default_factory=dict)
+    """With `calibration.characterization`: for each link's name and distance, the SNR that a direct path in
+    free space would have in the delay profile."""
 
 
 def check(
@@ -126,7 +134,7 @@ def check(
     _warn_of_aliasing(campaign)
     if settings.measurement.kind == "channel":
         _warn_of_one_elevation(campaign)
-    else:
+    elif settings.measurement.kind != "series":
         for finding in range_warnings(settings, plan, (campaign.tx_antenna, campaign.rx_antenna)):
             warn(finding)
     for finding in array_warnings(settings):
@@ -137,7 +145,8 @@ def check(
     strategy = campaign.strategy
     route = make_route(plan, np.ones(len(plan), bool), settings.drift.every)
     calibrated = settings.calibration.method != "none" or bool(settings.calibration.file)
-    return Check(
+    result = Check(
+        snr_db=_predicted_snr_db(campaign),
         sweeps=len(plan),
         links=len(plan.links),
         drift_visits=route.visits,
@@ -158,6 +167,34 @@ def check(
             if (count := len(np.unique(column))) > 1
         },
     )
+    if settings.measurement.kind != "series":
+        return result
+    series = plan_series(settings)
+    if bursts := burst_settings(settings):
+        check_analyzer(settings, bursts)
+    return replace(
+        result,
+        sweeps=len(plan) * series.sweeps,
+        duration_s=result.duration_s + len(plan) * (settings.measurement.duration_s or 0.0),
+        disk_bytes=series_bytes(campaign),
+        series=series.describe(),
+    )
+
+
+def _predicted_snr_db(campaign: Campaign) -> dict[tuple[str, float], float]:
+    """An antenna with no stated gain counts as 0 dBi."""
+    if not (figures := sounder_figures(campaign, may_be_simulated=True)):
+        return {}
+    sweep, gains_db = (
+        campaign.config.sweep,
+        sum(e.gain_dbi or 0.0 for e in (campaign.tx_antenna, campaign.rx_antenna)),
+    )
+    taken = sweep.grid.points, sweep.if_bandwidth_hz / sweep.averages
+    return {
+        (link.name, link.distance_m): figures.direct_snr_db(link.distance_m, gains_db, *taken)
+        for link in campaign.plan.links
+        if link.distance_m > 0
+    }
 
 
 def _describe(aperture: Aperture) -> dict[str, Any]:

@@ -11,11 +11,12 @@ import numpy as np
 
 from thzsounder._jobs.bench._bench import Connection, ReplayedInstruments, Session
 from thzsounder._jobs.bench._console import say
+from thzsounder._jobs.bench._run_series import run_series
 from thzsounder._jobs.correct.choosing import links_named
 from thzsounder._jobs.open_ import stored_path
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording as PublicRecording
-from thzsounder.acquisition import skeleton
+from thzsounder.acquisition import characterized, skeleton
 from thzsounder.acquisition.calibrating import (
     bench_changes,
     calibration_warnings,
@@ -149,6 +150,12 @@ def run(
     source = open_source(stored_path(replay), campaign) if replay else None
     hooks = Callbacks(before_link, after_link, before_sweep, after_sweep, on_end, on_fault)
     file = Path(calibration) if calibration else None
+    if campaign.config.measurement.kind == "series":
+        if resume or replay or play_trace:
+            raise InputError(
+                "A series runs by the clock, so it cannot be resumed, retaken or replayed. Give a new file."
+            )
+        return _series(campaign, path, connection, file, sensors or {}, hooks, (address, progress))
     job = _Job(
         campaign,
         path,
@@ -168,6 +175,26 @@ def run(
         raise
     recording = extend(open_recording(path), PublicRecording)
     job.tell(None)
+    hooks.tell("on_end", recording)
+    return recording
+
+
+def _series(
+    campaign: Campaign,
+    path: Path,
+    connection: Connection,
+    calibration: Path | None,
+    sensors: SensorFunctions,
+    hooks: Callbacks,
+    watching: tuple[str | None, bool],
+) -> PublicRecording:
+    """Its bench runs the config's own commands at the end."""
+    try:
+        run_series(campaign, path, connection, calibration, sensors, hooks, watching)
+    except BaseException as error:
+        hooks.tell("on_fault", error)
+        raise
+    recording = extend(open_recording(path), PublicRecording)
     hooks.tell("on_end", recording)
     return recording
 
@@ -400,6 +427,7 @@ class _Job:
             "drift_corrected": False,
             "plan": skeleton.plan_values(self.campaign, simulate=self.connection.simulate),
             **config.measurement.as_metadata(),
+            **characterized.as_metadata(self.campaign, simulated=bench.simulated),
         }
         details: dict[str, Any] = {"simulated": bench.simulated, "warnings": tuple(notes)}
         details["kind"], frequency_hz = config.measurement.kind, bench.state.grid.frequency_hz

@@ -67,10 +67,11 @@ def write_folder(
     tables: Mapping[str, pd.DataFrame],
     summary: Mapping[str, Any],
     report: Callable[[], tuple[str, dict[str, bytes]]],
+    always: Sequence[str] = (),
 ) -> Path:
-    """The tables that have rows, the summary, the figures and last the report, whose path it returns."""
+    """The tables that have rows or are `always` due, the summary, the figures and last the report."""
     for name, table in tables.items():
-        if len(table):
+        if len(table) or name in always:
             marked = table.assign(simulated=True) if summary["simulated"] else table
             files.write(f"{name}.csv", csv_text(marked).encode())
     files.write(f"{command}.json", (json.dumps(summary, indent=1, allow_nan=False) + "\n").encode())

@@ -17,7 +17,17 @@ from thzsounder.core.recording import Recording
 LEFT_OUT = "(left out)"
 _ADDRESS_KEYS = ("address", "port", "host")
 _FILE_KEYS = (
-    *("file", "pattern", "state_file", "visa_library", "manifest", "thru", "reference", "background"),
+    *(
+        "file",
+        "characterization",
+        "pattern",
+        "state_file",
+        "visa_library",
+        "manifest",
+        "thru",
+        "reference",
+        "background",
+    ),
     *("tx_pattern", "rx_pattern", "recalibrated_from"),
 )
 _ADDRESSES = re.compile(

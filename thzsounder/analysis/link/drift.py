@@ -24,7 +24,9 @@ def level_drift(recording: Recording, link: Link, sweeps: np.ndarray) -> tuple[n
     own, left_db = known & (drift.link == link.name), np.zeros(len(sweeps))
     if not (own.any() and len(sweeps)):
         # With no visits of its own, the link is taken to have drifted as much as the others.
-        return left_db, float(np.sqrt(np.mean(drift.amplitude_db[known] ** 2))) if known.any() else 0.0
+        if known.any():
+            return left_db, float(np.sqrt(np.mean(drift.amplitude_db[known] ** 2)))
+        return left_db, _expected_drift_db(recording, time_s)
     corrected = bool(recording.metadata.get("drift_corrected"))
     if np.isnan(time_s).any():
         return left_db, float(np.sqrt(np.mean(drift.amplitude_db[own] ** 2))) * (not corrected)
@@ -42,6 +44,14 @@ def level_drift(recording: Recording, link: Link, sweeps: np.ndarray) -> tuple[n
             )
         carried_db += seen_db[-1]
     return left_db * (not corrected), math.hypot(step_db / 2, earlier_db) / math.sqrt(3)
+
+
+def _expected_drift_db(recording: Recording, time_s: np.ndarray) -> float:
+    """With no visits at all: the rate that `characterize` found, over the time since the first sweep."""
+    rate_db_per_h = recording.metadata.get("characterization", {}).get("drift_db_per_h", 0.0)
+    if not (rate_db_per_h and np.isfinite(time_s).any()):
+        return 0.0
+    return float(rate_db_per_h * (np.nanmean(time_s) - np.nanmin(recording.time_s[recording.done])) / 3600)
 
 
 def visited_phase(

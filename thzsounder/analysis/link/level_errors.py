@@ -41,7 +41,9 @@ def level_errors(
     gains_db = 0.0 if link.over_the_air else sum(known_db) if known_db else math.nan
     one_unstated = len(known_db) == 1 and not link.over_the_air
     calibration_db = (
-        math.nan if settings.calibration_uncertainty_db is None else settings.calibration_uncertainty_db
+        link.calibration_uncertainty_db
+        if settings.calibration_uncertainty_db is None
+        else settings.calibration_uncertainty_db
     )
     drift_db = to_db(np.average(from_db(link.drift_db[sweeps.usable]), weights=sweeps.power))
     return [

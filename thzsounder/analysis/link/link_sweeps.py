@@ -13,6 +13,7 @@ from thzsounder.core.antenna import Antenna
 from thzsounder.core.aperture import LEAST_POSITIONS, antenna_positions, distinct
 from thzsounder.core.coordinates import BASIC, ENDS, Coordinate, Role
 from thzsounder.core.dsp.transform import cell_s
+from thzsounder.core.errors import InputError
 from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S
 from thzsounder.core.pose import ANGLE_FIELDS, Link
@@ -56,6 +57,8 @@ class LinkSweeps:
     """The drift of level that is still in each sweep, as far as the visits to the reference pose show it."""
     drift_uncertainty_db: float
     over_the_air: bool = False
+    calibration_uncertainty_db: float = np.nan
+    """As `characterize` measured it, if the config named its result."""
     skipped: int = 0
     """The sweeps that an adaptive scan left out. They are not among the `planned`."""
     excluded: int = 0
@@ -162,6 +165,8 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
     center_hz = recording.grid.center_hz
     antennas = recording.tx_antenna.in_band(center_hz), recording.rx_antenna.in_band(center_hz)
     further = {each.name: recording.column(each.name) for each in recording.coordinates[len(BASIC) :]}
+    if recording.grid.points < 2:
+        raise InputError(f"{name} is a series at one frequency, which has no delays. Use: thzsounder series")
     for link_id, (link, planned, group) in enumerate(link_parts(recording), first_id):
         sweeps, excluded = planned[recording.done[planned]], planned[recording.excluded[planned]]
         planned = planned[~(recording.excluded | damaged_sweeps(recording))[planned]]
@@ -192,6 +197,9 @@ def split_links(recording: Recording, name: str, first_id: int) -> Iterator[Link
             group_coordinates=group,
             drift_db=drift_db,
             drift_uncertainty_db=drift_uncertainty_db,
+            calibration_uncertainty_db=recording.metadata.get("characterization", {}).get(
+                "calibration_uncertainty_db", np.nan
+            ),
             over_the_air=is_calibrated_over_the_air(recording),
             visited_phase=visited_phase(recording, link, sweeps),
         )

@@ -28,6 +28,13 @@ function drawSensor({ name, x, y }) {
   draw(id, [trace], "run", { showlegend: false, xaxis: axis("Minutes since the first sweep", { rangemode: "nonnegative" }), yaxis: axis("Reading") });
 }
 
+function drawLevels({ x, y }, hasSweep) {
+  const shown = { levels: true, s21: hasSweep, pdp: hasSweep, map: false, drift: false };
+  for (const [id, on] of Object.entries(shown)) byId(id).parentElement.hidden = !on;
+  const trace = { x, y, mode: "lines", line: { color: BLUE, width: 1 }, hovertemplate: "%{x:.2f} s, %{y} dB<extra></extra>" };
+  draw("levels", [trace], "run", { showlegend: false, xaxis: axis("Seconds since the first sweep"), yaxis: axis("Level (dB)") });
+}
+
 function showEnding(ending, name) {
   ended = true;
   document.title = `${ending.state}: ${name}`;
@@ -49,6 +56,7 @@ function show(state) {
     drawn = now;
     drawDrift(state.drift);
     state.sensors.forEach(drawSensor);
+    if (state.levels) drawLevels(state.levels, Boolean(state.latest));
     if (state.latest) {
       const { link, where, pose, s21, pdp, map } = state.latest;
       byId("pose").textContent = `Link ${link} · ${where}`;

@@ -1,0 +1,1 @@
+"""Channels that change in time: blockage, Doppler, fading and stability."""
