@@ -8,6 +8,7 @@ import pytest
 from tests.acquisition.kit import errors, true_s21
 from thzsounder import run
 from thzsounder.drivers.trace import TraceMismatch
+from thzsounder.storage.hdf5.reader import open_recording
 
 
 @pytest.fixture
@@ -18,10 +19,13 @@ def released(tmp_path):
 
 
 def test_a_partial_recording_with_a_pattern_file_resumes(released):
+    stored = open_recording(released / "pattern.h5").s21[:2].copy()
     recording = run(released / "pattern.toml", released / "pattern.h5", simulate=True, resume=True)
     # That release took no gain from a pattern file.
     assert not recording.partial and recording.rx_antenna.gain_dbi is None
-    assert errors(recording.s21 * 10 ** (25 / 20), true_s21(released / "pattern.toml")).max() < 0.01
+    # Its simulator mirrored this lopsided pattern, so only the sweeps taken now follow today's scene.
+    assert (recording.s21[:2] == stored).all()
+    assert errors(recording.s21 * 10 ** (25 / 20), true_s21(released / "pattern.toml"))[2:].max() < 0.01
 
 
 @pytest.mark.filterwarnings("ignore:.*Its stages home again")

@@ -187,7 +187,9 @@ def test_characterize_recovers_the_scene_and_a_campaign_uses_it(measured, config
     assert found.axes.repeatability.to_numpy() == pytest.approx([2e-5, 0.1], rel=0.6)
 
     mocker.stopall()
-    path = config(SOUNDER | {"calibration.characterization": "sounder", "scene.crosstalk": None})
+    # At a wider bandwidth, so that the floor of the delay profile is noise and not the window's sidelobes.
+    campaign = {"calibration.characterization": "sounder", "sweep.if_bandwidth": "30 kHz"}
+    path = config(SOUNDER | campaign | {"scene.crosstalk": None})
     results = thzsounder.analyze(run(path, out, simulate=True), fading=False, workers=1)
     predicted_db = list(check(path).snr_db.values())
     assert predicted_db == pytest.approx(results.links.snr_db.tolist(), abs=1.5)

@@ -8,14 +8,13 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from thzsounder._jobs.bench import _arguments
 from thzsounder._jobs.bench._bench import Connection, Session
 from thzsounder._jobs.bench._script_output import ScriptOutput
-from thzsounder._jobs.bench.simulate import Simulation
 from thzsounder._objects import extend
 from thzsounder._objects.recording import Recording
 from thzsounder.acquisition import calibrating
@@ -32,6 +31,9 @@ from thzsounder.core.findings import Finding, as_finding, warn
 from thzsounder.core.pose import Link, Pose
 from thzsounder.storage.hdf5.calibration_file import Calibration, read_calibration
 from thzsounder.storage.hdf5.reader import open_recording
+
+if TYPE_CHECKING:
+    from thzsounder._jobs.bench.simulate import Simulation
 
 File = str | os.PathLike[str]
 
@@ -164,10 +166,12 @@ class Bench:
         return extend(open_recording(self._output.path), Recording)
 
     @property
-    def simulation(self) -> Simulation:
+    def simulation(self) -> "Simulation":
         """With `simulate`, the simulated bench: its true paths and values, and its faults."""
         if self._session.simulator is None:
             raise InputError("This bench is not simulated. Connect with simulate=True.")
+        from thzsounder._jobs.bench.simulate import Simulation  # A real bench loads no simulator.
+
         return Simulation(self._setup, self._session.simulator)
 
     def __repr__(self) -> str:
