@@ -1,4 +1,7 @@
+import contextlib
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -44,3 +47,12 @@ def test_links_between_pages_lead_somewhere(page):
 def test_the_reference_tables_are_those_of_the_code(name):
     page = ROOT / "docs" / name
     assert page.read_text(encoding="utf-8") == reference.filled(page), "run: python scripts/reference.py"
+
+
+def test_the_tests_that_the_manual_offers_a_lab_pass(tmp_path):
+    (_, command), (_, tests) = pages.steps(ROOT / "docs" / "lab-ci.md")
+    (tmp_path / "test_bench.py").write_text(tests, encoding="utf-8")
+    with contextlib.chdir(tmp_path):
+        pages.command(command)
+    ended = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, text=True)
+    assert "2 passed" in ended.stdout, ended.stdout
