@@ -12,6 +12,7 @@ from thzsounder._objects.recording import Recording
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import warn
+from thzsounder.core.site import SITE_COLUMNS, distance_warnings, read_position
 from thzsounder.core.units import Kind, parse_quantity
 from thzsounder.storage.atomic import refuse_existing
 from thzsounder.storage.formats.common.fields import condition_name, field_named
@@ -55,6 +56,8 @@ def import_sweeps(
     distance: str | float | None = None,
     environment: str | None = None,
     condition: str | None = None,
+    tx_site: str | Sequence[float] | None = None,
+    rx_site: str | Sequence[float] | None = None,
     tx_gain: str | float | None = None,
     rx_gain: str | float | None = None,
     tx_beamwidth: str | float | None = None,
@@ -110,6 +113,8 @@ def import_sweeps(
         distance: The distance between the antennas.
         environment: Such as "office". The links of each environment are fitted on their own.
         condition: "LoS" or "NLoS": whether there is a line of sight.
+        tx_site: Where the Tx antenna stood on the site: x, y and z in metres, or "X,Y,Z".
+        rx_site: The same for Rx. With both, the distance follows from them, or is checked against them.
         tx_gain: The Tx antenna's gain in dBi. Without both gains, path gains still include the antennas.
         rx_gain: The same for the Rx antenna.
         tx_beamwidth: The Tx antenna's half-power beamwidth, or "omni". Without it, `analyze` estimates that
@@ -181,7 +186,7 @@ def import_sweeps(
             files=paths,
             manifest=Path(manifest) if manifest else None,
             pattern=Pattern(pattern) if pattern else None,
-            defaults=_defaults(link, distance, environment, condition),
+            defaults=_defaults(link, distance, environment, condition) | _sites(tx_site, rx_site),
             antennas=(
                 _antenna(tx_gain, tx_beamwidth, tx_pattern, tx_arm, tx_cross_polar),
                 _antenna(rx_gain, rx_beamwidth, rx_pattern, rx_arm, rx_cross_polar),
@@ -200,7 +205,8 @@ def import_sweeps(
             recording = gather(request, options)
         else:
             raise InputError("--time and --time-step go with --series.")
-    for message in recording.warnings:
+    # A distance and positions that disagree can be amended, so the recording does not keep that warning.
+    for message in (*recording.warnings, *distance_warnings(recording.links)):
         warn(message)
     if out is not None:
         write_recording(Path(out), recording)
@@ -229,6 +235,14 @@ def _defaults(
         "condition": condition and condition_name(condition),
     }
     return {name: value for name, value in stated.items() if value}
+
+
+def _sites(*positions: str | Sequence[float] | None) -> Place:
+    place: Place = {}
+    for (site, names), position in zip(SITE_COLUMNS.items(), positions, strict=True):
+        if position is not None:
+            place |= zip(names, read_position(site, position), strict=True)
+    return place
 
 
 def _antenna(

@@ -73,7 +73,7 @@ class Setup:
         return [
             link_of(entry, distance_m)
             for entry in self.config.links
-            for distance_m in entry.distance_m or self.config.scan.distance_m or [math.nan]
+            for distance_m in self.config.distances_of(entry) or [math.nan]
         ]
 
     def beside(self, name: str) -> Path:

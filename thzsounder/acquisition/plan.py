@@ -13,7 +13,7 @@ from thzsounder.config.scan import snake
 from thzsounder.core.coordinates import ROLLS, Coordinate, Role, mismatch_deg
 from thzsounder.core.errors import InputError
 from thzsounder.core.limits import check_size
-from thzsounder.core.pose import LINK_DETAILS, Link
+from thzsounder.core.pose import LINK_DETAILS, LINK_SITES, Link
 from thzsounder.drivers.connect import move_time_s
 
 VISIT = -1
@@ -152,10 +152,14 @@ def step_times_s(plan: Plan, route: Route, config: Config, sweep_time_s: float) 
 
 
 def _scan_of(config: Config, entry: LinkSettings, names: list[str]) -> dict[str, tuple[float, ...]]:
-    distances = entry.distance_m or config.scan.distance_m
+    distances = config.distances_of(entry)
     if distances is None:
         raise InputError(f"Link '{entry.name}' has no distance. Give scan.distance, or one for each link.")
-    return {name: getattr(config.scan, name) for name in names} | {"distance_m": distances}
+    centred = {
+        name: tuple(round(aim_deg + each, 9) for each in getattr(config.scan, name))
+        for name, aim_deg in config.aim_of(entry).items()
+    }
+    return {name: getattr(config.scan, name) for name in names} | centred | {"distance_m": distances}
 
 
 def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[float, ...]:
@@ -163,7 +167,7 @@ def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[flo
 
 
 def link_of(entry: LinkSettings, distance_m: float) -> Link:
-    details = {name: value for name in LINK_DETAILS if (value := getattr(entry, name)) is not None}
+    details = {name: value for name in (*LINK_DETAILS, *LINK_SITES) if (value := getattr(entry, name)) is not None}
     return Link(entry.name, distance_m, **details)
 
 
@@ -186,7 +190,7 @@ def _drift_segments(
 def _reference(config: Config, entry: LinkSettings, held: dict[str, float]) -> dict[str, float]:
     """The link's drift pose. Unless it says otherwise, that is co-polar, and within an array's own grid."""
     pose = dict(entry.drift_pose)
-    given = {name: pose[name] for name in entry.drift_pose.model_fields_set} | held
+    given = config.aim_of(entry) | {name: pose[name] for name in entry.drift_pose.model_fields_set} | held
     for each in config.used_coordinates if positions(config) else ():
         if each.role in (Role.APERTURE, Role.POINTING):
             pose[each.name] = min(getattr(config.scan, each.name), key=abs)

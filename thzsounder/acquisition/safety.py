@@ -103,7 +103,7 @@ class Separation:
         rail = config.axes.distance_m
         homes = rail and not rail.manual and rail.homing == "switch"
         self._at_home["distance_m"] = -rail.offset if rail and homes else -math.inf
-        stated_m = [each for link in config.links for each in link.distance_m or config.scan.distance_m or ()]
+        stated_m = [each for link in config.links for each in config.distances_of(link) or ()]
         first_m = rail.offset if rail and not rail.manual else min(stated_m, default=math.inf)
         self._now = self._at_home | {"distance_m": -first_m}
         for name in self._now.keys() & axes.keys() - {*connected}:

@@ -46,6 +46,8 @@ def command(
     try_adaptive: Annotated[
         str | None, _option("Say what an adaptive scan with this dynamic range would have found.", "DB")
     ] = None,
+    floor_plan: Annotated[Path | None, _option("An image or a table of walls, to draw on.", "FILE")] = None,
+    floor_plan_width: Annotated[str | None, _option("How wide that image is on the site.", "LENGTH")] = None,
     reference_distance: Annotated[str, _option("d0 of the close-in model.", "LENGTH")] = "1 m",
     even_weights: Annotated[
         bool, typer.Option("--even-weights", help="Give each stretch of log-distance the same weight.")
@@ -92,6 +94,8 @@ def command(
         tx_gain=tx_gain,
         rx_gain=rx_gain,
         try_adaptive_db=None if try_adaptive is None else parse_quantity(try_adaptive, "ratio"),
+        floor_plan=floor_plan,
+        floor_plan_width_m=None if floor_plan_width is None else parse_quantity(floor_plan_width, "length"),
         reference_distance_m=parse_quantity(reference_distance, "length"),
         even_weights=even_weights,
         fading=fading,

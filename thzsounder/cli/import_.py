@@ -74,6 +74,8 @@ def command(
     ] = None,
     environment: Annotated[str | None, _option("TEXT", "Such as office. Each is fitted on its own.")] = None,
     condition: Annotated[str | None, _option("LoS|NLoS", "Whether there is a line of sight.")] = None,
+    tx_site: Annotated[str | None, _option("X,Y,Z", "Where Tx stood on the site, in metres.")] = None,
+    rx_site: Annotated[str | None, _option("X,Y,Z", "The same for Rx. The distance follows.")] = None,
     tx_gain: Annotated[str | None, _option("DBI", "The Tx antenna's gain.")] = None,
     rx_gain: Annotated[str | None, _option("DBI", "The Rx antenna's gain.")] = None,
     tx_beamwidth: Annotated[str | None, _option("DEG", "The Tx half-power beamwidth, or omni.")] = None,

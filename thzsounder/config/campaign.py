@@ -1,5 +1,6 @@
 """A whole config, and those of its tables that describe the campaign."""
 
+import math
 from collections.abc import Mapping
 from functools import cache, partial
 from itertools import product
@@ -17,7 +18,8 @@ from thzsounder.config.scene import SceneSettings
 from thzsounder.config.sensors import SensorSettings
 from thzsounder.core.coordinates import BASIC, KNOWN, ROLLS, Coordinate, coordinate_table, mismatch_deg
 from thzsounder.core.errors import InputError
-from thzsounder.core.pose import Pose
+from thzsounder.core.pose import ANGLE_FIELDS, Pose
+from thzsounder.core.site import distance_mismatch, line_of_sight_deg, site_distance_m
 
 Distances = Annotated[tuple[float, ...], BeforeValidator(partial(scan_values, of=KNOWN["distance_m"]))]
 Angles = Annotated[tuple[float, ...], BeforeValidator(partial(scan_values, of=KNOWN["rx_azimuth_deg"]))]
@@ -93,6 +95,8 @@ class LinkSettings(Settings):
     humidity_percent: Number | None = Field(default=None, ge=0, le=100)
     note: Label = ""
     drift_pose: Pointing = Field(default_factory=Pointing)
+    tx_site_m: tuple[Length, Length, Length] | None = None
+    rx_site_m: tuple[Length, Length, Length] | None = None
 
     @field_validator("condition", mode="before")
     @classmethod
@@ -175,6 +179,30 @@ class Config(Settings):
     hooks: HookSettings = Field(default_factory=HookSettings)
     measurement: MeasurementSettings = Field(default_factory=MeasurementSettings)
     scene: SceneSettings = Field(default_factory=SceneSettings)
+
+    @model_validator(mode="after")
+    def _sites_fit(self) -> Self:
+        for link in (each for each in self.links if each.tx_site_m or each.rx_site_m):
+            first_m, *others = self.distances_of(link) or [math.nan]
+            if others:
+                raise ValueError(f"Link '{link.name}' has a position, so give it one 'distance' of its own.")
+            if link.tx_site_m == link.rx_site_m:
+                raise ValueError(f"Link '{link.name}' has both ends at the same position.")
+            if mismatch := distance_mismatch(first_m, link.tx_site_m, link.rx_site_m):
+                raise ValueError(f"Link '{link.name}': {mismatch}. Correct one, or leave the distance out.")
+        return self
+
+    def distances_of(self, link: LinkSettings) -> tuple[float, ...] | None:
+        """The link's own, or else the scan's, or else that between the positions of its ends."""
+        apart_m = site_distance_m(link.tx_site_m, link.rx_site_m)
+        return link.distance_m or self.scan.distance_m or (None if math.isnan(apart_m) else (apart_m,))
+
+    def aim_of(self, link: LinkSettings) -> dict[str, float]:
+        """For each end that can tilt, the elevation of the other end, to 0.1°. The scan is centred on it."""
+        if not (link.tx_site_m and link.rx_site_m):
+            return {}
+        line_deg = dict(zip(ANGLE_FIELDS, line_of_sight_deg(link.tx_site_m, link.rx_site_m), strict=True))
+        return {name: round(float(line_deg[name]), 1) for name in ANGLE_FIELDS[1::2] if name in self.axes.by_name}
 
     @property
     def used_coordinates(self) -> tuple[Coordinate, ...]:

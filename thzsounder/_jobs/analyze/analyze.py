@@ -35,11 +35,15 @@ from thzsounder.analysis.results import (
     link_labels,
     one_elevation_warning,
 )
+from thzsounder.analysis.site.walls import find_walls
+from thzsounder.core.site import SITE_FIELDS
+from thzsounder.storage.floor_plan import read_floor_plan
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import reworded, warn
 from thzsounder.report.figure_files import VECTOR_FORMATS
 
 _ADAPTIVE_RANGE_DB = 10, 100  # the limits of an adaptive scan's config
+_NO_POSITIONS = "The floor plan is not drawn, as no link has positions. See 'thzsounder amend --tx-site'."
 
 
 def analyze(
@@ -63,6 +67,8 @@ def analyze(
     tx_gain: str | float | None = None,
     rx_gain: str | float | None = None,
     try_adaptive_db: float | None = None,
+    floor_plan: str | os.PathLike[str] | None = None,
+    floor_plan_width_m: float | None = None,
     reference_distance_m: float = 1.0,
     even_weights: bool = False,
     fading: bool = True,
@@ -117,6 +123,9 @@ def analyze(
         rx_gain: The same for Rx.
         try_adaptive_db: Say what an adaptive scan with this dynamic range would have taken and found, in the
             table `adaptive_trial`.
+        floor_plan: What to draw the links on, if their ends have positions: an image, or a table of walls
+            with the columns `x1_m`, `y1_m`, `x2_m` and `y2_m`.
+        floor_plan_width_m: How wide all of that image is on the site. Its lower left corner is the origin.
         reference_distance_m: The distance d0 of the close-in and CIF models.
         even_weights: Give each stretch of log-distance the same weight in the path-loss fits, however many
             links stand in it.
@@ -175,6 +184,9 @@ def analyze(
             f"An adaptive scan keeps a dynamic range of {least_db} to {most_db} dB, not {try_adaptive_db:g}."
         )
     formats = _formats(figure_formats)
+    if floor_plan is None and floor_plan_width_m is not None:
+        raise InputError("--floor-plan-width needs the image that it is the width of, as --floor-plan.")
+    plan = None if floor_plan is None else read_floor_plan(Path(floor_plan), floor_plan_width_m)
     antennas = {
         "tx": sources.OtherAntenna.of(tx_pattern, tx_gain),
         "rx": sources.OtherAntenna.of(rx_pattern, rx_gain),
@@ -220,6 +232,10 @@ def analyze(
                 write(output)
             collected.add(output, values)
     results, fits = _results(named, collected, over_links, settings, own_metrics)
+    if plan:
+        results.summary["floor_plan"] = plan
+        if results.links[list(SITE_FIELDS)].dropna().empty:
+            results.summary["findings"].append(_NO_POSITIONS)
     if folder:
         for description, each in zip(results.summary["recordings"], named, strict=True):
             description["path"] = each.path_from(folder.path)
@@ -311,4 +327,6 @@ def _results(
         collected.arrays, collected.sweep_tables, {each.name: [each.source] for each in named}
     )
     tables = fits.tables | fading | further
+    if len(walls := find_walls(links, paths)):
+        tables["walls"] = walls
     return Results(links.join(own_columns), sweeps, paths, tables, summary, None, archive), fits

@@ -1,6 +1,10 @@
 """The `amend` job: a correction to a recording, kept in its history."""
 
+import math
 import os
+from dataclasses import replace
+from thzsounder.core.findings import warn
+from thzsounder.core.site import distance_warnings, read_position, site_distance_m
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -82,7 +86,7 @@ def amend(
         temperature_c: That of the air.
         humidity_percent: The air's relative humidity.
         tx_site: Where the Tx antenna stood on the site: x, y and z in metres.
-        rx_site: The same for Rx.
+        rx_site: The same for Rx. A distance that is not known, or that came from the positions, follows them.
         offset: What to add to a coordinate whose zero was off, as in `{"rx_azimuth": -2}`.
         tx_gain: The Tx antenna's gain in dBi. A recording has one pair of antennas for all its links.
         rx_gain: The same for Rx.
@@ -184,8 +188,7 @@ def _link_values(**given: Any) -> dict[str, Any]:
         if not AIR[name][0] <= values[name] <= AIR[name][1]:
             raise InputError(f"The air cannot have a {name} of {values[name]:g}.")
     for name in values.keys() & {"tx_site_m", "rx_site_m"}:
-        position = values[name].split(",") if isinstance(values[name], str) else values[name]
-        values[name] = getattr(Link("", **{name: position}), name)
+        values[name] = read_position(name, values[name])
     return values
 
 
@@ -203,9 +206,23 @@ def _link_changes(
             f'{first.distance_m:g}m", or shift them all with --offset distance=LENGTH.'
         )
     for number in chosen:
+        own = _with_site_distance(recording.links[number], values)
         yield from (
-            _change(recording, what="link", link=number, field=name, new=new) for name, new in values.items()
+            _change(recording, what="link", link=number, field=name, new=new) for name, new in own.items()
         )
+
+
+def _with_site_distance(old: Link, values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A distance that is not known, or that came from the positions, follows them. Any other is checked."""
+    if values.keys().isdisjoint(_OF_ONE_PLACEMENT):
+        return values
+    new = replace(old, **values)
+    follows = math.isnan(old.distance_m) or old.distance_m == site_distance_m(old.tx_site_m, old.rx_site_m)
+    if follows and "distance_m" not in values and new.tx_site_m and new.rx_site_m:
+        return {**values, "distance_m": site_distance_m(new.tx_site_m, new.rx_site_m)}
+    for finding in distance_warnings([new]):
+        warn(finding)
+    return values
 
 
 def _offsets(

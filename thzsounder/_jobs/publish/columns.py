@@ -14,6 +14,7 @@ ROWS = {
     "path_matrices": "an entry of a path's polarisation matrix",
     "uncertainty": "a part of a link's uncertainty budget",
     "sensors": "a sensor of a link",
+    "walls": "an upright wall that the scatterers of the links show",
     "path_loss": "a parameter of a path-loss model",
     "fit_uncertainty": "a part of a fit's uncertainty budget",
     "exponent_per_frequency": "the floating-intercept fit at one frequency",
@@ -51,6 +52,10 @@ _OF_FITS = {
     "standard_uncertainty bias": "What it adds at random, and the truth minus the value, in the parameter's "
     "unit",
     "frequency_hz": "The frequency",
+    "x1_m y1_m x2_m y2_m": "The wall's outermost scatterers, on the floor plan",
+    "normal_azimuth_deg": "The direction that it faces, from x towards y",
+    "scatterers residual_m": "The number of its scatterers, and their RMS distance from it",
+    "median_reflection_loss_db": "The median of their reflection losses",
     "exponent intercept_db sigma_db": "n, PL0 and the shadowing's σ in PL = PL0 + 10·n·log10(d / 1 m)",
     "mean": "The mean of the law or the component",
     "sigma": "Its standard deviation. In `trends`, that about the line",

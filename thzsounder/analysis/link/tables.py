@@ -8,7 +8,7 @@ import pandas as pd
 
 from thzsounder.analysis.link import checks
 from thzsounder.analysis.link.checks.recording import FLAGS
-from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sensors, sweeps, uncertainty
+from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sensors, site, sweeps, uncertainty
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.metric import Unavailable, evaluate, require
 from thzsounder.analysis.link.polarization.matrices import matrix_entries, path_xprs
@@ -79,6 +79,7 @@ def _path_rows(link: LinkAnalysis) -> dict[str, Any]:
     if isinstance(link.paths, Unavailable):
         return {}
     rows = {n: v for n, v in evaluate(TABLES["paths"].values(), link)[0].items() if np.ndim(v)}
+    rows |= site.scatterer_rows(link)
     xprs = np.transpose([astuple(each) for each in path_xprs(link)])
     return rows | link.paths.columns | dict(zip(("xpr_db", "xpr_db_low", "xpr_db_high"), xprs, strict=False))
 

@@ -9,6 +9,7 @@ from thzsounder.analysis.campaign.spectrum import Responses
 from thzsounder.analysis.results import FEW_RECORDINGS, Results
 from thzsounder.report.figures import campaign, fading
 from thzsounder.report.figures.responses import LinkCurves, PdpEnvelope, links_to_show, response_plots
+from thzsounder.report.figures.site import site_plots
 from thzsounder.report.plot_area import Plot
 
 
@@ -31,6 +32,8 @@ def by_campaign(
         yield from (
             named(plot, prefix) for plot in campaign.campaign_plots(own.groups, own.settings.even_weights)
         )
+        plan = results.summary.get("floor_plan", {})
+        yield from (named(plot, prefix) for plot in site_plots(links, results.paths, plan))
         for (number, title), rows in links.groupby(links["recording"].map(numbers), sort=False):
             shown, which = links_to_show(rows[[each in responses for each in rows.link_id]])
             curves = [

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from thzsounder.core.coordinates import Coordinate, file_unit
-from thzsounder.core.pose import LINK_DETAILS, LINK_SITES, Link
+from thzsounder.core.pose import LINK_DETAILS, Link
+from thzsounder.core.site import SITE_COLUMNS
 
 FORMAT = "thzsounder recording"
 FORMAT_VERSION = 3
@@ -51,7 +52,6 @@ CHECKSUM = Column("uint32", NO_CHECKSUM)
 _DONE = Column("uint8", 0)
 _TIME = Column("float64", math.nan, "s")
 _INDEX = Column("int32", -1)
-_SITE_COLUMNS = {site: [site.replace("_m", f"_{axis}_m") for axis in "xyz"] for site in LINK_SITES}
 
 
 # The columns that a run fills in. In each table `done` is written last.
@@ -124,12 +124,12 @@ def columns_of(
 def link_row(link: Link) -> dict[str, str | float]:
     """A link as a row of `LINKS`. Each end's position takes three columns, which formats 1 and 2 lack."""
     row = {name: getattr(link, name) for name in ("name", "distance_m", *LINK_DETAILS)}
-    for site, names in _SITE_COLUMNS.items():
+    for site, names in SITE_COLUMNS.items():
         row |= dict(zip(names, getattr(link, site) or [math.nan] * 3, strict=True))
     return row
 
 
 def link_of_row(row: Mapping[str, Any]) -> Link:
-    sites = {site: [row.get(name, math.nan) for name in names] for site, names in _SITE_COLUMNS.items()}
+    sites = {site: [row.get(name, math.nan) for name in names] for site, names in SITE_COLUMNS.items()}
     known: dict[str, Any] = {site: xyz for site, xyz in sites.items() if not any(map(math.isnan, xyz))}
     return Link(row["name"], row["distance_m"], **{name: row[name] for name in LINK_DETAILS}, **known)

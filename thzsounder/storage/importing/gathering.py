@@ -177,12 +177,12 @@ def _kind(parts: list[FileSweeps]) -> str:
 
 
 def _with_sites(links: list[Link], parts: list[FileSweeps]) -> list[Link]:
-    """A link that has kept its name and its distance keeps its place."""
+    """A link that has kept its name and its distance keeps its place, unless it was given another."""
     placed = {
         link_key(each.name, each.distance_m): each for part in parts for each in part.about.placed_links
     }
     return [
-        replace(link, tx_site_m=old.tx_site_m, rx_site_m=old.rx_site_m)
+        replace(link, tx_site_m=link.tx_site_m or old.tx_site_m, rx_site_m=link.rx_site_m or old.rx_site_m)
         for link in links
         for old in [placed.get(link_key(link.name, link.distance_m), link)]
     ]

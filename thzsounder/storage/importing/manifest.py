@@ -1,5 +1,6 @@
 """A manifest: a table that gives the pose and link of each file."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.pose import LINK_DETAILS
+from thzsounder.core.site import SITE_COLUMNS, SITE_FIELDS
 from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.fields import (
     FIELDS,
@@ -77,10 +79,12 @@ def read_manifest(
         if any(same_quantity(theirs, each) for each in sheet.names)
     }
     picks = picked_columns(sheet, ours)
+    sites = _sites(sheet, path)
+    placing = [find_column(sheet, name) for name in ("file", *SITE_FIELDS)]
     others = [
         at
         for at, name in enumerate(sheet.names)
-        if name and at != find_column(sheet, "file") and any(sheet.cells(at))
+        if name and at not in placing and any(sheet.cells(at))
     ]
     exact = _own_export(sheet)
     _, columns, tags = read_fields(sheet, others, picks, exact, notes, distance_unit)
@@ -102,9 +106,19 @@ def read_manifest(
     ]:
         notes.append(kept_apart(name, own_coordinate(name).name))
         columns[own_coordinate(name).name] = tags.pop(name)
-    fields = files.assign(**columns).dropna(axis="columns", how="all")
+    fields = files.assign(**columns).join(sites).dropna(axis="columns", how="all")
     _check(fields, path)
     return Manifest(path, fields, pd.DataFrame(tags, index=fields.index), frozenset(ours))
+
+
+def _sites(sheet: Sheet, path: Path) -> pd.DataFrame:
+    """The positions of the ends. A row gives all three numbers of an end, or none."""
+    table = table_of(sheet, [], SITE_FIELDS).reindex(columns=SITE_FIELDS).astype(float)
+    for names in map(list, SITE_COLUMNS.values()):
+        whole = (table[names].abs() < math.inf).all(axis="columns")
+        for line in table.index[table[names].notna().any(axis="columns") & ~whole]:
+            raise InputError(f"{path}, line {line}: a position needs a number in each of {', '.join(names)}.")
+    return table
 
 
 def _own_export(sheet: Sheet) -> list[str]:
@@ -119,7 +133,7 @@ def _own_export(sheet: Sheet) -> list[str]:
 
 
 def _check(table: pd.DataFrame, path: Path) -> None:
-    for name in table.columns.difference(["file", "link", "distance_m", *LINK_DETAILS]):
+    for name in table.columns.difference(["file", "link", "distance_m", *LINK_DETAILS, *SITE_FIELDS]):
         if (missing := table.index[table[name].isna()]).size:
             fix = (
                 "Write 0 for facing the other end."

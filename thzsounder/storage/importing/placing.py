@@ -11,6 +11,7 @@ import pandas as pd
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.pose import ANGLE_FIELDS, LINK_DETAILS, POSE_FIELDS, Link, link_key
+from thzsounder.core.site import SITE_COLUMNS, SITE_FIELDS, site_distance_m
 from thzsounder.storage.files import first_few
 from thzsounder.storage.formats.common.fields import condition_name
 from thzsounder.storage.formats.common.sweeps import FileSweeps
@@ -43,7 +44,7 @@ class SweepPlacement:
 
 
 def is_coordinate(field: str) -> bool:
-    return field not in ("link", *LINK_DETAILS)
+    return field not in ("link", *LINK_DETAILS, *SITE_FIELDS)
 
 
 def place_sweeps(
@@ -69,6 +70,8 @@ def place_sweeps(
                     f"{name}: the manifest gives {field} as {value}, the pattern as {told[field]}."
                 )
         place = own | defaults | told
+        if "distance_m" not in place and not math.isnan(apart_m := site_distance_m(*_sites(place))):
+            place["distance_m"] = apart_m
         replaced |= {
             field
             for field in filter(is_coordinate, own)
@@ -84,6 +87,14 @@ def place_sweeps(
     return places
 
 
+def _sites(place: Place) -> list[tuple[float, ...] | None]:
+    """The positions of Tx and Rx."""
+    return [
+        tuple(float(place[name]) for name in names) if names[0] in place else None
+        for names in SITE_COLUMNS.values()
+    ]
+
+
 def _known(place: Mapping[str, object]) -> Place:
     """A coordinate that is NaN stays, to be refused. Only the distance may be unknown."""
     known: Place = {}
@@ -92,7 +103,7 @@ def _known(place: Mapping[str, object]) -> Place:
             if value is not None and value != "":
                 known[field] = str(value)
         elif isinstance(value, int | float) and (
-            not math.isnan(value) or field not in ("distance_m", *LINK_DETAILS)
+            not math.isnan(value) or field not in ("distance_m", *LINK_DETAILS, *SITE_FIELDS)
         ):
             known[field] = round(float(value), 12)
     return known
@@ -172,7 +183,10 @@ def _key(fields: Place) -> tuple[str, float | None]:
 def describe_links(places: list[SweepPlacement]) -> list[Link]:
     details: dict[tuple[str, float | None], dict[str, list]] = {}
     for place in (each.fields for each in places):
-        stated = details.setdefault(_key(place), {field: [] for field in LINK_DETAILS})
+        stated = details.setdefault(_key(place), {field: [] for field in (*LINK_DETAILS, *SITE_COLUMNS)})
+        for site, position in zip(SITE_COLUMNS, _sites(place), strict=True):
+            if position and position not in stated[site]:
+                stated[site].append(position)
         for field in place.keys() & set(LINK_DETAILS):
             stated[field].append(condition_name(str(place[field])) if field == "condition" else place[field])
     return [_link(name, distance, stated) for (name, distance), stated in details.items()]
@@ -185,8 +199,14 @@ def _link(name: str, distance_m: float | None, stated: dict[str, list]) -> Link:
             raise InputError(
                 f"The link '{name}' has more than one {field}: {first_few(texts[field])}. Name each link."
             )
+    for site in SITE_COLUMNS:
+        if len(stated[site]) > 1:
+            raise InputError(
+                f"The link '{name}' has more than one {site}: {first_few(map(str, stated[site]))}. Name each link."
+            )
+    sites = {site: stated[site][0] for site in SITE_COLUMNS if stated[site]}
     means = [float(np.mean(stated[field] or math.nan)) for field in ("temperature_c", "humidity_percent")]
     environment, condition = ("".join(texts[field][:1]) for field in ("environment", "condition"))
     return Link(
-        name, distance_m or math.nan, environment, condition, means[0], means[1], "; ".join(texts["note"])
+        name, distance_m or math.nan, environment, condition, means[0], means[1], "; ".join(texts["note"]), **sites
     )

@@ -13,6 +13,7 @@ from thzsounder.analysis.link.checks import (
     paths,
     polarization,
     recording,
+    site,
 )
 from thzsounder.analysis.link.steps import LinkAnalysis
 from thzsounder.core.findings import Finding
@@ -30,6 +31,7 @@ def of_link(link: LinkAnalysis) -> Iterator[Finding]:
         artifacts,
         polarization,
         array,
+        site,
     ):
         yield from subject.check(link)
 

@@ -10,6 +10,7 @@ from thzsounder.analysis.link.columns import (
     polarization,
     published,
     sensors,
+    site,
     stated,
     sweeps,
     uncertainty,
@@ -36,6 +37,7 @@ _IN_ORDER: dict[str, tuple[Column, ...]] = {
         *(_SIMULATED, _RECORDING, _ID, _NOTES, _CODES),
         *(*isotropic.VALUES, *paths.STRUCTURE, *isotropic.ARMS, *polarization.XPR, *isotropic.ADAPTIVE),
         *(*elevation.SPREADS, *elevation.COVERAGE, *uncertainty.OF_LINK),
+        *site.POSITIONS,
     ),
     "sweeps": (*sweeps.POSE, *sweeps.VALUES, _SIMULATED, _ID, _SWEEP, _NOTES, _TIME),
     "paths": (
@@ -46,6 +48,7 @@ _IN_ORDER: dict[str, tuple[Column, ...]] = {
         *polarization.PATH_XPR,
         *paths.OF_ARRAYS,
         *elevation.OF_PATHS,
+        *site.OF_PATHS,
     ),
     "sub_bands": (_SIMULATED, _ID, *isotropic.SUB_BANDS),
     "polarizations": (
