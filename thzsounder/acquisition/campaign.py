@@ -120,6 +120,8 @@ def load_setup(config: ConfigSource, *, presets: bool = False) -> Setup:
         _check_names(settings)
         _check_calibration(settings, tx, rx)
         check_setup(settings)
+        _check_room(settings)
+        settings = _with_traced_paths(settings, path)
     return Setup(path, text, settings, tx, rx)
 
 
@@ -164,6 +166,33 @@ def _check_names(config: Config) -> None:
             raise InputError(f"scene.links: There is no link '{name}'. {suggest(name, names)}")
     for name in config.sensors:
         check_sensor_name(name, (each.name for each in config.further))
+
+
+def _check_room(config: Config) -> None:
+    if not (room := config.scene.room):
+        return
+    room.permittivities(config.sweep.grid.center_hz)
+    for link in config.links:
+        for end, position in zip(ENDS, (link.tx_site_m, link.rx_site_m), strict=True):
+            if not (position and all(0 < at < size for at, size in zip(position, room.size_m, strict=True))):
+                raise InputError(f"scene.room: Link '{link.name}' needs a '{end}_site' inside the room.")
+
+
+def _with_traced_paths(config: Config, path: Path) -> Config:
+    """Each link's `traced` file, read into its `paths`."""
+    scenes = dict(config.scene.links)
+    for entry in config.links:
+        if (own := config.scene.links.get(entry.name)) and own.traced:
+            from thzsounder.storage.traced_paths import paths_of, read_traced  # pandas is slow to import
+
+            distance_m, *others = config.distances_of(entry) or [math.nan]
+            if others or [each.name for each in config.links].count(entry.name) > 1:
+                raise InputError(f"Link '{entry.name}' has traced paths, so it can have only one distance.")
+            paths = paths_of(read_traced(_beside(path, own.traced)), link_of(entry, distance_m))
+            scenes[entry.name] = own.model_copy(update={"paths": paths, "direct": False})
+    if scenes == config.scene.links:
+        return config
+    return config.model_copy(update={"scene": config.scene.model_copy(update={"links": scenes})})
 
 
 def _check_calibration(config: Config, *antennas: Antenna) -> None:

@@ -167,7 +167,9 @@ def _from_nearer_end(values: tuple[float, ...], here: float | None) -> tuple[flo
 
 
 def link_of(entry: LinkSettings, distance_m: float) -> Link:
-    details = {name: value for name in (*LINK_DETAILS, *LINK_SITES) if (value := getattr(entry, name)) is not None}
+    details = {
+        name: value for name in (*LINK_DETAILS, *LINK_SITES) if (value := getattr(entry, name)) is not None
+    }
     return Link(entry.name, distance_m, **details)
 
 

@@ -202,7 +202,9 @@ class Config(Settings):
         if not (link.tx_site_m and link.rx_site_m):
             return {}
         line_deg = dict(zip(ANGLE_FIELDS, line_of_sight_deg(link.tx_site_m, link.rx_site_m), strict=True))
-        return {name: round(float(line_deg[name]), 1) for name in ANGLE_FIELDS[1::2] if name in self.axes.by_name}
+        return {
+            name: round(float(line_deg[name]), 1) for name in ANGLE_FIELDS[1::2] if name in self.axes.by_name
+        }
 
     @property
     def used_coordinates(self) -> tuple[Coordinate, ...]:

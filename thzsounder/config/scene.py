@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from thzsounder.config.fields import Angle, Flag, Frequency, Length, Number, Ratio, Settings, Time
 from thzsounder.config.moving import BlockerSettings, MoverSettings
 from thzsounder.core.antenna import Antenna
+from thzsounder.core.materials import p2040_permittivity
 
 AnalyzerFault = Literal[
     "dropped-connection", "late-reply", "truncated-block", "analyzer-restart", "unleveled", "unlocked",
@@ -108,6 +109,8 @@ class LinkScene(Settings):
     """How far above the horizon the Tx sees the Rx, which sees the Tx as far below it."""
     paths: tuple[PathSettings, ...] | None = None
     """These take the place of the random reflections."""
+    traced: str = ""
+    """A file with all the paths of the link, the direct one included."""
     tx_horn: HornSettings | None = None
     rx_horn: HornSettings | None = None
     """On a range, the horns that are mounted for this link."""
@@ -143,6 +146,30 @@ class RangeSettings(Settings):
     sample: SampleSettings | None = None
 
 
+class MaterialSettings(Settings):
+    permittivity: Number = Field(ge=1, le=1e9)
+    loss_tangent: Number = Field(default=0.0, ge=0, le=1e9)
+
+
+class RoomSettings(Settings):
+    """An empty box from the origin of the site. It takes the place of the links' random reflections."""
+
+    size_m: tuple[Length, Length, Length]
+    walls: str | MaterialSettings = "plasterboard"
+    floor: str | MaterialSettings = "concrete"
+    ceiling: str | MaterialSettings = "ceiling board"
+    bounces: int = Field(default=2, ge=0, le=8, strict=True)
+
+    def permittivities(self, frequency_hz: float) -> list[complex]:
+        """Of the walls, the floor and the ceiling."""
+        return [
+            p2040_permittivity(each, frequency_hz)
+            if isinstance(each, str)
+            else each.permittivity * complex(1, -each.loss_tangent)
+            for each in (self.walls, self.floor, self.ceiling)
+        ]
+
+
 class FaultSettings(Settings):
     """Faults at random: `rate` is the chance of one in each sweep and in each move."""
 
@@ -159,6 +186,7 @@ class SceneSettings(Settings):
     nlos: NoLineOfSight = Field(default_factory=NoLineOfSight)
     links: dict[str, LinkScene] = Field(default_factory=dict)
     range: RangeSettings | None = None
+    room: RoomSettings | None = None
     gas: Flag = False
     temperature_c: Number = Field(default=20.0, ge=-40, le=50)
     humidity_percent: Number = Field(default=40.0, ge=0, le=100)
@@ -218,6 +246,10 @@ class SceneSettings(Settings):
         for end, horn, cut in (("tx", self.tx_horn, self.tx_pattern), ("rx", self.rx_horn, self.rx_pattern)):
             if horn and cut:
                 raise ValueError(f"'{end}_horn' has a pattern of its own. Remove it or '{end}_pattern'.")
+        if self.range and self.room:
+            raise ValueError("A scene is a range or a room. Remove one of the two tables.")
+        for name in (name for name, link in self.links.items() if link.traced and link.paths is not None):
+            raise ValueError(f"Link '{name}' has both 'traced' and 'paths'. Remove one.")
         if not self.range and any(link.tx_horn or link.rx_horn for link in self.links.values()):
             raise ValueError("A link has horns of its own only on a range. Add the table [scene.range].")
         return self

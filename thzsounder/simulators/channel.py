@@ -8,16 +8,26 @@ from functools import lru_cache
 
 import numpy as np
 
-from thzsounder.config.scene import HornSettings, LineOfSight, LinkScene, PathSettings, SceneSettings
+from thzsounder.config.scene import (
+    HornSettings,
+    LineOfSight,
+    LinkScene,
+    PathSettings,
+    RoomSettings,
+    SceneSettings,
+)
 from thzsounder.core.antenna import Antenna
 from thzsounder.core.coordinates import ENDS
 from thzsounder.core.gas import air_db_per_km
 from thzsounder.core.physics import SPEED_OF_LIGHT_M_S, free_space_response
 from thzsounder.core.pose import ANGLE_FIELDS, Link, Pose
+from thzsounder.core.site import line_of_sight_deg
+from thzsounder.core.units import wrap_degrees
 from thzsounder.simulators import polarization
 from thzsounder.simulators.beams import Beam, Horn, StatedBeam, in_horn_frame
 from thzsounder.simulators.ranges import Stand, range_s21
 from thzsounder.simulators.rays import Band
+from thzsounder.simulators.room import room_paths
 
 _LATEST = 4
 """Reflections arrive up to this many decay times late."""
@@ -25,6 +35,7 @@ _LATEST_DIFFUSE = 10
 _DIFFUSE_RAYS = 8000
 _KEPT_BYTES = 2**26
 _NEAREST_M = 1e-3
+_STRAIGHT_DEG = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,7 +243,12 @@ class Channel:
         """The same scene with no reflections and no diffuse power."""
         scene, bare, alone = self._scene, {"reflections": 0, "diffuse_level_db": None}, copy.copy(self)
         laws = {name: getattr(scene, name).model_copy(update=bare) for name in ("los", "nlos")}
-        links = {name: each.model_copy(update={"paths": ()}) for name, each in scene.links.items()}
+        links = {
+            name: each.model_copy(update={"paths": _traced_direct(each)})
+            for name, each in scene.links.items()
+        }
+        if scene.room:
+            scene = scene.model_copy(update={"room": scene.room.model_copy(update={"bounces": 0})})
         alone._scene, alone._latest = scene.model_copy(update={**laws, "links": links}), None  # noqa: SLF001
         return alone
 
@@ -260,7 +276,8 @@ class Channel:
         fixed = self._scene.links.get(link.name, LinkScene())
         law = self._scene.nlos if link.condition == "NLoS" else self._scene.los
         direct = int(self._has_direct(link))
-        count = law.reflections if fixed.paths is None else 0
+        room = self._scene.room if fixed.paths is None and link.tx_site_m and link.rx_site_m else None
+        count = law.reflections if fixed.paths is None and not room else 0
         seed = [self._scene.seed, zlib.crc32(f"{link.name} {link.distance_m}".encode())]
         rng = np.random.default_rng(seed)
         loss_db = law.excess_loss_db + law.shadowing_db * rng.normal()
@@ -271,7 +288,10 @@ class Channel:
         powers *= 10 ** (law.reflection_level_db / 10) / (powers.sum() or 1)
         amplitudes = np.r_[[1.0] * direct, np.sqrt(powers) * np.exp(2j * np.pi * rng.random(count))]
         excess_s = np.r_[[0.0] * direct, late * law.excess_delay_s]
-        straight_deg = np.tile([0, fixed.direct_elevation_deg, 0, -fixed.direct_elevation_deg], (direct, 1))
+        rise_deg = fixed.direct_elevation_deg
+        if link.tx_site_m and link.rx_site_m and "direct_elevation_deg" not in fixed.model_fields_set:
+            rise_deg = line_of_sight_deg(link.tx_site_m, link.rx_site_m)[1]
+        straight_deg = np.tile([0, rise_deg, 0, -rise_deg], (direct, 1))
         angles_deg = np.vstack([straight_deg, _directions(law, count, rng)])
 
         direct_s = distance_m / SPEED_OF_LIGHT_M_S
@@ -287,6 +307,8 @@ class Channel:
         of_reflections = polarization.drawn(law, count, np.random.default_rng([*seed, 2]))
         matrices = np.concatenate([polarization.pure(direct), of_reflections])
         paths = Paths(direct_s + excess_s, angles_deg, response, matrices, _mirrored(direct_s + excess_s))
+        if room:
+            paths = _in_room(room, link, frequency_hz, gas_db_per_km, bool(direct))
         paths += _listed(frequency_hz, fixed.paths or ())
         if law.diffuse_level_db is None:
             return paths, None
@@ -299,6 +321,15 @@ class Channel:
         temperature_c = scene.temperature_c if math.isnan(link.temperature_c) else link.temperature_c
         humidity = scene.humidity_percent if math.isnan(link.humidity_percent) else link.humidity_percent
         return temperature_c, humidity
+
+
+def _traced_direct(link: LinkScene) -> tuple[PathSettings, ...] | None:
+    """Of its listed paths, only a traced one can be the direct path: the first, if it runs along the line."""
+    if not (link.traced and link.paths):
+        return link.paths and ()
+    first = min(link.paths, key=lambda path: path.delay_s)
+    bends_deg = first.tx_azimuth_deg, first.rx_azimuth_deg, first.tx_elevation_deg + first.rx_elevation_deg
+    return (first,) if abs(wrap_degrees(bends_deg)).max() < _STRAIGHT_DEG else ()
 
 
 def _true(
@@ -333,6 +364,21 @@ def _diffuse(law: LineOfSight, first_s: float, response: np.ndarray, rng: np.ran
 
 def _delayed(frequency_hz: np.ndarray, amplitudes: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
     return amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(delay_s, frequency_hz))
+
+
+def _in_room(
+    room: RoomSettings, link: Link, frequency_hz: np.ndarray, gas_db_per_km: np.ndarray | float, direct: bool
+) -> Paths:
+    """The materials are taken at the middle of the band."""
+    assert link.tx_site_m and link.rx_site_m
+    center_hz = frequency_hz[[0, -1]].mean()
+    length_m, angles_deg, matrices = room_paths(room, link.tx_site_m, link.rx_site_m, center_hz, direct)
+    response = np.reshape(
+        [free_space_response(frequency_hz, each) for each in length_m], (-1, len(frequency_hz))
+    )
+    response = response * 10 ** (-np.outer(length_m, gas_db_per_km) / 20e3)
+    delay_s = length_m / SPEED_OF_LIGHT_M_S
+    return Paths(delay_s, angles_deg, response, matrices, _mirrored(delay_s))
 
 
 def _listed(frequency_hz: np.ndarray, paths: tuple[PathSettings, ...]) -> Paths:

@@ -36,11 +36,11 @@ from thzsounder.analysis.results import (
     one_elevation_warning,
 )
 from thzsounder.analysis.site.walls import find_walls
-from thzsounder.core.site import SITE_FIELDS
-from thzsounder.storage.floor_plan import read_floor_plan
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import reworded, warn
+from thzsounder.core.site import SITE_FIELDS
 from thzsounder.report.figure_files import VECTOR_FORMATS
+from thzsounder.storage.floor_plan import read_floor_plan
 
 _ADAPTIVE_RANGE_DB = 10, 100  # the limits of an adaptive scan's config
 _NO_POSITIONS = "The floor plan is not drawn, as no link has positions. See 'thzsounder amend --tx-site'."

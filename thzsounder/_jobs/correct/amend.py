@@ -2,9 +2,6 @@
 
 import math
 import os
-from dataclasses import replace
-from thzsounder.core.findings import warn
-from thzsounder.core.site import distance_warnings, read_position, site_distance_m
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -28,9 +25,11 @@ from thzsounder.acquisition.log import EventLog
 from thzsounder.core import amending
 from thzsounder.core.amending import Change, link_label, plain
 from thzsounder.core.errors import InputError
+from thzsounder.core.findings import warn
 from thzsounder.core.pose import Link
 from thzsounder.core.recording import Recording, holds_samples, with_states
 from thzsounder.core.sensors import AIR
+from thzsounder.core.site import distance_warnings, read_position, site_distance_m
 from thzsounder.core.units import parse_quantity
 from thzsounder.storage.formats.common.fields import condition_name
 from thzsounder.storage.hdf5.reader import open_recording

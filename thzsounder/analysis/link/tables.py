@@ -8,7 +8,15 @@ import pandas as pd
 
 from thzsounder.analysis.link import checks
 from thzsounder.analysis.link.checks.recording import FLAGS
-from thzsounder.analysis.link.columns import OF_EVERY_PAIR, TABLES, isotropic, sensors, site, sweeps, uncertainty
+from thzsounder.analysis.link.columns import (
+    OF_EVERY_PAIR,
+    TABLES,
+    isotropic,
+    sensors,
+    site,
+    sweeps,
+    uncertainty,
+)
 from thzsounder.analysis.link.link_sweeps import LinkSweeps
 from thzsounder.analysis.link.metric import Unavailable, evaluate, require
 from thzsounder.analysis.link.polarization.matrices import matrix_entries, path_xprs

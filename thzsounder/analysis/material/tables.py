@@ -1,8 +1,5 @@
 """The tables of a material."""
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -14,6 +11,7 @@ from thzsounder.analysis.material.model import Model
 from thzsounder.analysis.material.slab import conductivity_s_per_m, slab
 from thzsounder.analysis.material.traces import Traces
 from thzsounder.analysis.stats.regression import Contribution
+from thzsounder.core.materials import p2040_rows
 
 Columns = dict[str, np.ndarray]
 QUANTITIES = ("permittivity", "loss_tangent", "conductivity_s_per_m", "penetration_loss_db")
@@ -141,16 +139,10 @@ def power_law(model: Model | None, name: str, frequency_hz: np.ndarray) -> pd.Da
     return pd.DataFrame([(name, *frequency_hz[[0, -1]] / 1e9, *law)], columns=[*LAW])
 
 
-@cache
-def _published() -> pd.DataFrame:
-    """The rows of ITU-R P.2040 above 100 GHz, as Sionna RT 2.2.0 lists them."""
-    return pd.read_csv(Path(__file__).with_name("p2040.csv"))
-
-
 def published_materials(center_hz: float, permittivity: float) -> pd.DataFrame:
     """`comparison.csv`: the rows that hold at mid-band with their values there, the nearest in ε′ first."""
     ghz = center_hz / 1e9
-    rows = _published().query("from_ghz <= @ghz <= to_ghz")
+    rows = p2040_rows().query("from_ghz <= @ghz <= to_ghz")
     real, conductivity = rows.a * ghz**rows.b, rows.c * ghz**rows.d
     tangent = conductivity / conductivity_s_per_m(real.to_numpy(), center_hz)
     rows = rows.assign(permittivity=real, loss_tangent=tangent, conductivity_s_per_m=conductivity)

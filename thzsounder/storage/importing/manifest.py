@@ -82,9 +82,7 @@ def read_manifest(
     sites = _sites(sheet, path)
     placing = [find_column(sheet, name) for name in ("file", *SITE_FIELDS)]
     others = [
-        at
-        for at, name in enumerate(sheet.names)
-        if name and at not in placing and any(sheet.cells(at))
+        at for at, name in enumerate(sheet.names) if name and at not in placing and any(sheet.cells(at))
     ]
     exact = _own_export(sheet)
     _, columns, tags = read_fields(sheet, others, picks, exact, notes, distance_unit)

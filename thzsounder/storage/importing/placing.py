@@ -202,11 +202,19 @@ def _link(name: str, distance_m: float | None, stated: dict[str, list]) -> Link:
     for site in SITE_COLUMNS:
         if len(stated[site]) > 1:
             raise InputError(
-                f"The link '{name}' has more than one {site}: {first_few(map(str, stated[site]))}. Name each link."
+                f"The link '{name}' has more than one {site}: {first_few(map(str, stated[site]))}. Name "
+                "each link."
             )
     sites = {site: stated[site][0] for site in SITE_COLUMNS if stated[site]}
     means = [float(np.mean(stated[field] or math.nan)) for field in ("temperature_c", "humidity_percent")]
     environment, condition = ("".join(texts[field][:1]) for field in ("environment", "condition"))
     return Link(
-        name, distance_m or math.nan, environment, condition, means[0], means[1], "; ".join(texts["note"]), **sites
+        name,
+        distance_m or math.nan,
+        environment,
+        condition,
+        means[0],
+        means[1],
+        "; ".join(texts["note"]),
+        **sites,
     )

@@ -1,0 +1,31 @@
+"""How well the paths of ray-traced links are placed on the site.
+
+python benchmarks/sites.py [--tilts] FILE.npz ...    # from ../shared/raytraced, or from trace_links.py
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.scenes import traced
+
+
+def main(files: list[str], scan: str) -> None:
+    errors_m, more, mistaken = [], 0, 0
+    for file in files:
+        case = traced.raytraced().record(traced.raytraced().load(file), scan)
+        own_m, own_more, own_mistaken = traced.placing_errors(case)
+        errors_m, more, mistaken = [*errors_m, *own_m], more + own_more, mistaken + own_mistaken
+        print(Path(file).stem, own_m.round(2), f"{own_mistaken} of {own_more} mistaken", flush=True)
+    print(f"One bounce: {np.sum(np.less(errors_m, 0.2))} of {len(errors_m)} within 20 cm.")
+    print(f"More bounces: {mistaken} of {more} taken for one.")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    main(
+        [each for each in sys.argv[1:] if each != "--tilts"], "tilts" if "--tilts" in sys.argv else "azimuth"
+    )
