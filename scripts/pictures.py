@@ -36,6 +36,16 @@ def of_preset(preset: str, figure: str) -> bytes:
     return Path(f"results/figures/link-0001-{figure}.png").read_bytes()
 
 
+def floor_plan() -> bytes:
+    follow(DOCS / "sites.md")
+    Path("walls.csv").write_text(
+        "x1_m,y1_m,x2_m,y2_m\n0,0,7,0\n7,0,7,5\n7,5,0,5\n0,5,0,0\n", encoding="utf-8"
+    )
+    room = thzsounder.run("room.toml", "room.h5", simulate=True)
+    thzsounder.analyze(room, "results", floor_plan="walls.csv", fading=False, drawn_links=0)
+    return Path("results/figures/floor-plan.png").read_bytes()
+
+
 def view() -> bytes:
     """The first link of the D2D preset."""
     from playwright.sync_api import sync_playwright
@@ -56,6 +66,7 @@ PICTURES = {
     "first-campaign": first_campaign,
     "own-files": lambda: of_page("own-files.md"),
     "worked-link": lambda: of_page("worked-link.md"),
+    "floor-plan": floor_plan,
     "array": lambda: of_preset("planar-array-145ghz", "directions"),
     "polarization": lambda: of_preset("polarization-145ghz", "polarization"),
     "view": view,
