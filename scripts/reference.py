@@ -21,7 +21,7 @@ _AREAS = {
         "analysis.bench",
         "core.antenna_range",
     ),
-    "Fits and models": ("analysis", "_jobs.fit", "_jobs.generate", "_jobs.multiuser"),
+    "Fits and models": ("analysis", "_jobs.fit", "_jobs.generate", "_jobs.multiuser", "_jobs.compare"),
     "Measuring": ("acquisition", "drivers", "config", "_jobs.bench"),
     "Files": ("",),
 }

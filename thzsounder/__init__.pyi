@@ -15,6 +15,7 @@ from ._jobs.bench.recalibrate import recalibrate as recalibrate
 from ._jobs.bench.run import run as run
 from ._jobs.bench.simulate import Simulation as Simulation
 from ._jobs.bench.simulate import simulate as simulate
+from ._jobs.compare.compare import compare as compare
 from ._jobs.correct.amend import amend as amend
 from ._jobs.correct.merge import merge as merge
 from ._jobs.correct.verify import verify as verify
@@ -45,6 +46,7 @@ from ._objects.results import Results as Results
 from .acquisition.alignment import Alignment as Alignment
 from .acquisition.keeping import Sweep as Sweep
 from .analysis.antenna.measure import AntennaMeasurement as AntennaMeasurement
+from .analysis.comparison import Comparison as Comparison
 from .analysis.fading.capacity import Capacity as Capacity
 from .analysis.fading.capacity import ergodic_capacity as ergodic_capacity
 from .analysis.fading.samples import draw_fading as draw_fading

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from thzsounder import Antenna, Link, Recording, analyze
 
@@ -39,6 +40,15 @@ def recording_of(case):
 def on_site(case):
     recording, (tx_m, rx_m) = recording_of(case), (case.link[name] for name in ("tx_m", "rx_m"))
     return replace(recording, links=(replace(recording.links[0], tx_site_m=tx_m, rx_site_m=rx_m),))
+
+
+def table_of(case):
+    link = case.link
+    return pd.DataFrame({name: link[name] for name in raytraced().ANGLES}).assign(
+        delay_ns=link["delay_s"] * 1e9,
+        path_gain_db=10 * np.log10(link["power"] + 1e-300),
+        phase_deg=np.angle(link["amplitude"], deg=True),
+    )
 
 
 def placing_errors(case, depth_db=30):

@@ -63,6 +63,7 @@ def test_a_room_and_a_file_of_its_rays_give_the_paths_of_plane_geometry(config, 
         ({}, "desk,0,-80,0,0", "not from the first path"),
         ({}, "desk,12,80,0,0", "line 2: path_gain_db"),
         ({}, "desk,12,-80,0,0\ndesk,13,-80,,0", "line 3: tx_azimuth_deg"),
+        ({}, "desk,12,-80,0,0\n,13,-80,0,0", "line 3: the path names no link"),
         ({}, "Desk 1,12,-80,0,0", "no link 'desk'"),
     ],
 )

@@ -57,6 +57,7 @@ _MODULES = (
     "plot",
     "view",
     "analyze",
+    "compare",
     "antenna",
     "material",
     "series",

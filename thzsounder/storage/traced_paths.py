@@ -37,7 +37,11 @@ def read_traced(source: Any) -> pd.DataFrame:
         raise InputError(
             f"Traced paths are a file, a DataFrame or Sionna's Paths, not {type(source).__name__}."
         )
+    if "link" in table:
+        table = table.assign(link=table["link"].where(table["link"] != ""))
     table = table.dropna(axis="columns", how="all")
+    for line in table.index[table["link"].isna()] if "link" in table else ():
+        raise InputError(f"{where} {line}: the path names no link, though others do.")
     for end, on_site in zip(ENDS, _ON_SITE, strict=True):
         if (on_site in table) == (f"{end}_azimuth_deg" in table):
             raise InputError(f"The traced paths need values in one of {end}_azimuth_deg and {on_site}.")
