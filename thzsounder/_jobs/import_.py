@@ -75,6 +75,7 @@ def import_sweeps(
     series: bool = False,
     time: str | None = None,
     time_step: str | float | None = None,
+    conjugate: bool = False,
 ) -> Recording:
     """Read Touchstone, CITI, MDIF, .mat, .npz, netCDF, workbooks or text tables as one recording.
 
@@ -137,6 +138,8 @@ def import_sweeps(
             is `center_frequency`.
         time: The column or variable that holds each sweep's time. By default it is `time_s`, `time` or `t`.
         time_step: The time from one sweep to the next, for files that state no times.
+        conjugate: Reverse the sign of the phase in every file, the references too. We take a delay τ to be
+            exp(-j2πfτ), as network analyzers do.
 
     Raises:
         InputError: A file cannot be read, or leaves something open.
@@ -170,6 +173,7 @@ def import_sweeps(
         sheet=sheet,
         names=names,
         sort_names=sort_names,
+        conjugate=conjugate,
         skip=[skip] if isinstance(skip, str) else skip,
         pose=pose or {},
     )

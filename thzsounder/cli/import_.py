@@ -19,7 +19,8 @@ def command(
     files: Annotated[list[str] | None, typer.Argument(help="Files, folders or wildcards.")] = None,
     out: Annotated[Path | None, _option("FILE.h5", "The recording to write.")] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would be read, and write nothing.")
+        bool,
+        typer.Option("--dry-run", "--preview", help="Show how each column would be read, and write nothing."),
     ] = False,
     parameter: Annotated[str | None, _option("S21", "The trace to read. S21 by default.")] = None,
     variable: Annotated[
@@ -33,6 +34,9 @@ def command(
             "magnitude-deg, magnitude-rad, loss, loss-deg or loss-rad.",
         ),
     ] = None,
+    conjugate: Annotated[
+        bool, typer.Option("--conjugate", help="Reverse the sign of the phase in every file.")
+    ] = False,
     frequency: Annotated[
         str | None, _option("BAND", "55GHz:65GHz, or the name of a variable or column.")
     ] = None,

@@ -8,6 +8,8 @@ MAX_TABLE_CELLS = 20_000_000
 MAX_ARRAY_BYTES = 2 * 2**30
 MAX_VARIABLES = 10_000
 MAX_IMPORT_VALUES = 250_000_000
+NO_VALUE = 9e37
+"""From here up a number is no reading: SCPI writes 9.9e37 for infinity, and 9.91e37 for "not a number"."""
 
 
 def check_size(sweeps: int, points: int, what: str) -> None:

@@ -18,6 +18,7 @@ from thzsounder.core.damage import DAMAGED, cure, is_marked, listed
 from thzsounder.core.errors import InputError, suggest
 from thzsounder.core.findings import Finding, as_finding, warn
 from thzsounder.core.grid import FrequencyGrid, grid_of
+from thzsounder.core.limits import NO_VALUE
 from thzsounder.core.pose import LINK_DETAILS, POSE_FIELDS, Link, Pose, link_key
 from thzsounder.core.sensors import check_sensor_name
 
@@ -526,11 +527,12 @@ def _check_poses(columns: Mapping[str, np.ndarray], table: Iterable[Coordinate])
     for each in table:
         values = columns[each.name]
         if each.role is Role.LINK:
-            if (wrong := np.flatnonzero((values <= 0) | np.isinf(values))).size:
+            if (wrong := np.flatnonzero((values <= 0) | (values >= NO_VALUE))).size:
                 raise InputError(
-                    f"{each.name} of sweep {wrong[0]} is {values[wrong[0]]:g}. It must be above 0."
+                    f"{each.name} of sweep {wrong[0]} is {values[wrong[0]]:g}. It must be above 0, and "
+                    "finite."
                 )
-        elif (wrong := np.flatnonzero(~np.isfinite(values))).size:
+        elif (wrong := np.flatnonzero(~(np.abs(values) < NO_VALUE))).size:
             raise InputError(
                 f"{each.name} of sweep {wrong[0]} is not a number. Each sweep needs every coordinate."
             )

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 
 from thzsounder.config.sensors import SensorSettings
 from thzsounder.core.errors import SounderError
+from thzsounder.core.limits import NO_VALUE
 from thzsounder.drivers.transport import SerialTransport, Transport, VisaTransport
 
 _VALUE = re.compile(r"(?:[A-Za-z]\w* ?[=:] ?)?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?[^\d.,]{0,8}")
-_NOT_A_VALUE = 9e37
-"""SCPI writes an overload as 9.9e37, and "not a number" as 9.91e37."""
 
 
 def parse_reading(line: str, settings: SensorSettings) -> float:
@@ -24,7 +23,7 @@ def parse_reading(line: str, settings: SensorSettings) -> float:
             settings.field - 1 :
         ]
     match = _VALUE.fullmatch(fields[0].strip()) if fields else None
-    if not match or abs(float(match[1])) >= _NOT_A_VALUE:
+    if not match or abs(float(match[1])) >= NO_VALUE:
         advice = "" if settings.field or match else " If the line has several values, give 'field'."
         raise SounderError(f"It sent {line[:60]!r}, which holds no reading.{advice}")
     return float(match[1]) * settings.scale + settings.offset

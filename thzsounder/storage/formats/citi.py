@@ -13,7 +13,7 @@ from thzsounder.core.findings import Finding
 from thzsounder.core.limits import MAX_POINTS, MAX_TABLE_CELLS, check_size
 from thzsounder.storage.formats.common.fields import set_fields
 from thzsounder.storage.formats.common.impulses import transform
-from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
+from thzsounder.storage.formats.common.sweeps import LAYOUT_OPTIONS, FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.values import band_axis, join_parts, missing_trace, time_domain
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.labels import trace_name
@@ -188,4 +188,4 @@ def _axis(lines: list[Line], points: int, path: Path) -> np.ndarray:
         return np.concatenate([np.linspace(first, last, int(count)) for first, last, count in segments])
 
 
-FORMAT = Format("citi", _claims, _read, suffixes="ci?ti")
+FORMAT = Format("citi", _claims, _read, suffixes="ci?ti", ignores=(*LAYOUT_OPTIONS, "sheet"))

@@ -4,7 +4,7 @@ from thzsounder.core.limits import check_bytes
 from thzsounder.core.recording import other_parameters, sweep_columns, without_excluded
 from thzsounder.storage.arrays.hdf5 import is_hdf5
 from thzsounder.storage.formats.common.about import ExportMetadata
-from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
+from thzsounder.storage.formats.common.sweeps import LAYOUT_OPTIONS, FileSweeps, Format, ReadOptions
 from thzsounder.storage.hdf5 import layout
 from thzsounder.storage.hdf5.opening import open_hdf5
 from thzsounder.storage.hdf5.reader import open_recording
@@ -36,4 +36,6 @@ def _read(source: Source, options: ReadOptions) -> FileSweeps:
     )
 
 
-FORMAT = Format("recording", _claims, _read, vague_suffixes="h5|hdf5")
+FORMAT = Format(
+    "recording", _claims, _read, vague_suffixes="h5|hdf5", ignores=(*LAYOUT_OPTIONS, "sheet", "variable")
+)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, warn
+from thzsounder.core.grid import FrequencyGrid
 from thzsounder.core.limits import MAX_TABLE_CELLS, check_size
 from thzsounder.core.pose import LINK_DETAILS
 from thzsounder.core.recording import Recording, other_parameters, sweep_columns
@@ -26,14 +27,20 @@ from thzsounder.storage.formats.common.table_choice import (
     is_header,
     rows_of_trace,
 )
-from thzsounder.storage.formats.common.traces import Trace, column_numbers, find_traces, read_trace
+from thzsounder.storage.formats.common.traces import (
+    Trace,
+    column_numbers,
+    find_traces,
+    read_trace,
+    refuse_phase_blocks,
+)
 from thzsounder.storage.formats.common.values import band_axis, time_domain, to_hertz
 from thzsounder.storage.formats.common.variables import sweeps_of_variables
 from thzsounder.storage.formats.common.writing import entries, marks, measured, pairs
 from thzsounder.storage.source import Source
 from thzsounder.storage.text.csv_out import csv_text
 from thzsounder.storage.text.names import frequency_unit, is_frequency
-from thzsounder.storage.text.numerals import split_unit
+from thzsounder.storage.text.numerals import is_blank, split_unit
 from thzsounder.storage.text.opening import read_sheets
 from thzsounder.storage.text.roles import Column, ColumnRole, columns_of
 from thzsounder.storage.text.sheet import Sheet
@@ -71,6 +78,8 @@ def read_arrays(source: Source, options: ReadOptions) -> FileSweeps:
 
 def sweeps_of(sheet: Sheet, options: ReadOptions) -> FileSweeps:
     sheet, options = rows_of_trace(transposed(sheet), options)
+    if not (options.band_hz or options.center_hz):  # With no axis of its own, each row counts as a point.
+        sheet = _without_padding(sheet)
     columns = with_places(sheet, _columns(sheet, options), options)
     delays = _delay_column(sheet, columns, options)
     axes = any(each.holds is ColumnRole.FREQUENCY for each in columns)
@@ -93,8 +102,11 @@ def sweeps_of(sheet: Sheet, options: ReadOptions) -> FileSweeps:
     if len(rows) > 1 and len(traces) > 1 and not (posed or options.variables or sheet.header):
         raise InputError(f"{sheet.where} has sweeps both side by side and below one another. Use --variable.")
     check_size(len(traces) * len(rows), 0, sheet.where)
-    notes = list(sheet.notes)
-    s21 = np.array([read_trace(sheet, trace, notes) for trace in traces])[:, rows].reshape(-1, rows.shape[1])
+    refuse_phase_blocks(sheet, traces[0], rows)
+    notes, form = list(sheet.notes), VALUE_FORMS.get(options.values or "", ())
+    s21 = np.array([read_trace(sheet, each, form, notes) for each in traces])[:, rows].reshape(
+        -1, rows.shape[1]
+    )
     names = [next(iter(trace.values())).name for trace in traces]
     sweeps = FileSweeps(
         path=sheet.path,
@@ -107,6 +119,7 @@ def sweeps_of(sheet: Sheet, options: ReadOptions) -> FileSweeps:
         names=names if len(rows) == 1 and len(set(names)) == len(names) > 1 else [],
         taken={sheet.label(axis.index): "delay" if taps else "frequency"} if axis else {},
         notes=notes,
+        ignored={"frequency_axis", "names", *["values"] * ("complex" in traces[0] and len(form) != 2)},
     )
     placing = place_sweeps(sweeps, sheet, columns, traces, rows, options)
     describe_unused(
@@ -184,11 +197,29 @@ def _axis(sheet: Sheet, columns: list[Column], traces: list[Trace], options: Rea
         axes if own and own[0] is axes[-1] and axes[0].index + len(axes) > own[0].index else own
     )
     if any(not np.array_equal(each.values, own[0].values, equal_nan=True) for each in other_level_columns):
+        # A set frequency steps evenly, and the actual one beside it may not.
+        usable = min((own[0], *other_level_columns), key=lambda each: not _is_grid(each.values))
         raise InputError(
             f"{sheet.where} has several frequency columns that differ. Pick one by number, as in --frequency "
-            f"{own[0].index + 1}, and if need be the values that go with it, with --variable."
+            f"{usable.index + 1}, and if need be the values that go with it, with --variable."
         )
     return own[0] if own else None
+
+
+def _is_grid(values: np.ndarray) -> bool:
+    try:
+        FrequencyGrid.from_array(np.unique(values))
+    except InputError:
+        return False
+    return True
+
+
+def _without_padding(sheet: Sheet) -> Sheet:
+    """Programs fill short columns up with empty cells or NaN, to the length of the longest."""
+    end = len(sheet.rows)
+    while end > 1 and all(map(is_blank, sheet.rows[end - 1])):
+        end -= 1
+    return sheet if end == len(sheet.rows) else sheet.take(range(end))
 
 
 def _frequencies(sheet: Sheet, column: Column, options: ReadOptions) -> np.ndarray:

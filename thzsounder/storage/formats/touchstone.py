@@ -20,7 +20,7 @@ from thzsounder.core.units import unit_factor, unit_kind
 from thzsounder.core.version import VERSION
 from thzsounder.storage.atomic import new_file, refuse_existing, retry_if_locked
 from thzsounder.storage.formats.common.about import ExportMetadata, parse_about
-from thzsounder.storage.formats.common.sweeps import FileSweeps, Format, ReadOptions
+from thzsounder.storage.formats.common.sweeps import LAYOUT_OPTIONS, FileSweeps, Format, ReadOptions
 from thzsounder.storage.formats.common.values import missing_trace, option_line
 from thzsounder.storage.formats.common.writing import entries, marks, measured, pairs
 from thzsounder.storage.source import Source
@@ -300,4 +300,12 @@ def _text(recording: Recording, about: ExportMetadata, traces: dict[str, np.ndar
     return "\n".join([*head, *map(" ".join, rows), ""])
 
 
-FORMAT = Format("touchstone", _claims, _read, _SUFFIX.pattern, write=_write, endings=(".s2p", ""))
+FORMAT = Format(
+    "touchstone",
+    _claims,
+    _read,
+    _SUFFIX.pattern,
+    write=_write,
+    endings=(".s2p", ""),
+    ignores=(*LAYOUT_OPTIONS, "sheet", "variable"),
+)

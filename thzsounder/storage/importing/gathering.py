@@ -22,9 +22,10 @@ from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
 from thzsounder.storage.importing.correcting import Corrections, check_same_grid, correct, correct_others
 from thzsounder.storage.importing.finding import choose_files
 from thzsounder.storage.importing.manifest import UNUSED_COLUMN, read_manifest
+from thzsounder.storage.importing.merged_cells import fill_merged_cells
 from thzsounder.storage.importing.pattern import Pattern
 from thzsounder.storage.importing.placing import Place, SweepPlacement, describe_links, place_sweeps
-from thzsounder.storage.importing.plausibility import mean_level_db, recording_warnings
+from thzsounder.storage.importing.plausibility import mean_level_db, recording_warnings, unused_options
 from thzsounder.storage.importing.reading import read_sweeps
 from thzsounder.storage.importing.separating import separate
 from thzsounder.storage.text.antenna_file import antenna_and_notes
@@ -88,6 +89,8 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
         if request.manifest
         else None
     )
+    if manifest and "distance_m" not in request.defaults and not request.pattern:
+        manifest = manifest if manifest.exported else fill_merged_cells(manifest, notes)
     files = choose_files(request.files, options, manifest, request.pattern, request.helpers.values(), notes)
     unpicked = {
         given: name for given, name in options.pose.items() if not manifest or given not in manifest.picked
@@ -149,9 +152,10 @@ def gather(request: ImportRequest, options: ReadOptions) -> Recording:
         _origins=tuple(dict.fromkeys(each for part in parts for each in part.about.identity)),
         **others,
     )
-    found = (
-        [] if exported else recording_warnings(recording, mean_level_db(s21), [each.alone for each in places])
-    )
+    alone, takes_values = [each.alone for each in places], any("values" not in each.ignored for each in parts)
+    found = [*unused_options(read, options)]
+    if not exported:
+        found += recording_warnings(recording, mean_level_db(s21), alone, may_be_losses=takes_values)
     return replace(recording, warnings=(*recording.warnings, *found))
 
 

@@ -1,6 +1,7 @@
 """A manifest: a table that gives the pose and link of each file."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -51,6 +52,8 @@ class Manifest:
     tags: pd.DataFrame
     picked: frozenset[str]
     """The fields of `--pose` that its columns gave."""
+    exported: bool = False
+    """`export` wrote it, so an empty cell is meant."""
 
     def rows(self, lines: list[int], name: str, sweeps: int) -> list[tuple[Mapping, Mapping]]:
         """The fields and the tags on the lines of one file."""
@@ -106,7 +109,11 @@ def read_manifest(
         columns[own_coordinate(name).name] = tags.pop(name)
     fields = files.assign(**columns).join(sites).dropna(axis="columns", how="all")
     _check(fields, path)
-    return Manifest(path, fields, pd.DataFrame(tags, index=fields.index), frozenset(ours))
+    return Manifest(path, fields, pd.DataFrame(tags, index=fields.index), frozenset(ours), _is_export(sheet))
+
+
+def _is_export(sheet: Sheet) -> bool:
+    return {"simulated", "partial", LINK_DETAILS[0]} <= set(sheet.names)
 
 
 def _sites(sheet: Sheet, path: Path) -> pd.DataFrame:
@@ -121,7 +128,7 @@ def _sites(sheet: Sheet, path: Path) -> pd.DataFrame:
 
 def _own_export(sheet: Sheet) -> list[str]:
     """The further coordinates of a manifest that `export` wrote. They stand before the link's details."""
-    if not {"simulated", "partial", LINK_DETAILS[0]} <= set(sheet.names):
+    if not _is_export(sheet):
         return []
     return [
         name
@@ -153,8 +160,8 @@ def listed_files(manifest: Manifest, files: dict[Path, bool], notes: list[Findin
     path, table = manifest.path, manifest.fields
     by_name = defaultdict(list)
     for file in files:
-        by_name[file.name.casefold()].append(file)
-        by_name[file.stem.casefold()].append(file)
+        by_name[_folded(file.name)].append(file)
+        by_name[_folded(file.stem)].append(file)
     lines, unasked = defaultdict(list), []
     given = {file.resolve(): file for file in files}
     for line, name in table["file"].items():
@@ -162,7 +169,7 @@ def listed_files(manifest: Manifest, files: dict[Path, bool], notes: list[Findin
         parts = PureWindowsPath(name).parts
         beside = _beside(path.parent, name)
         found = given.get(beside.resolve()) if beside else None
-        found = found or _among(by_name[parts[-1].casefold()] if parts else [], parts, where)
+        found = found or _among(by_name[_folded(parts[-1])] if parts else [], parts, where)
         if not found and not beside:
             raise InputError(
                 f"{where}: the file '{name}' does not exist. Names count from the manifest's folder."
@@ -185,6 +192,11 @@ def listed_files(manifest: Manifest, files: dict[Path, bool], notes: list[Findin
     return {file: rows for file, rows in lines.items() if file}
 
 
+def _folded(name: str) -> str:
+    """A Mac stores "ü" as two characters, and Windows ignores letter case."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def _beside(folder: Path, name: str) -> Path | None:
     """The file as the manifest names it. One written on Windows has backslashes and any letter case."""
     try:
@@ -192,7 +204,7 @@ def _beside(folder: Path, name: str) -> Path | None:
         if not path.is_file():
             path = folder
             for part in name.replace("\\", "/").split("/"):
-                alike = [each for each in path.iterdir() if each.name.casefold() == part.casefold()]
+                alike = [each for each in path.iterdir() if _folded(each.name) == _folded(part)]
                 path = alike[0] if len(alike) == 1 else path / part
         return path if path.is_file() else None
     except (OSError, ValueError):
@@ -201,14 +213,12 @@ def _beside(folder: Path, name: str) -> Path | None:
 
 def _among(files: Iterable[Path], parts: tuple[str, ...], where: str) -> Path | None:
     """The one file whose folders end as the manifest's do. A full path may come from another machine."""
-    folders = [part.casefold() for part in reversed(parts[:-1])]
+    folders = [_folded(part) for part in reversed(parts[:-1])]
     moved = bool(parts) and parts[0].endswith(("\\", "/"))
 
     def shared(file: Path) -> int:
         pairs = zip(folders, reversed(file.absolute().parts[:-1]), strict=False)
-        return next(
-            (at for at, (ours, theirs) in enumerate(pairs) if ours != theirs.casefold()), len(folders)
-        )
+        return next((at for at, (ours, theirs) in enumerate(pairs) if ours != _folded(theirs)), len(folders))
 
     scores = {file: shared(file) for file in files if moved or shared(file) == len(folders)}
     found = [file for file, score in scores.items() if score == max(scores.values())]

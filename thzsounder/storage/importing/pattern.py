@@ -1,6 +1,7 @@
 """Poses from the names of files and folders, as in '{link}/{distance}_{rx_azimuth_deg}.s2p'."""
 
 import re
+import unicodedata
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.units import unit_pattern
@@ -17,7 +18,8 @@ class Pattern:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        pieces = re.split(r"(\{[^{}]*\}|\*\*/|\*+|\?)", text.replace("\\", "/").removeprefix("./"))
+        composed = unicodedata.normalize("NFC", text)
+        pieces = re.split(r"(\{[^{}]*\}|\*\*/|\*+|\?)", composed.replace("\\", "/").removeprefix("./"))
         self._given = [piece[1:-1].strip() for piece in pieces[1::2] if piece.startswith("{")]
         self._fields = [field_named(given) for given in self._given]
         if not self._fields or any("{" in piece or "}" in piece for piece in pieces[::2]):

@@ -1,6 +1,7 @@
 """Giving each imported sweep its link and pose, from all that was said about it."""
 
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -10,6 +11,7 @@ import pandas as pd
 
 from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
+from thzsounder.core.limits import NO_VALUE
 from thzsounder.core.pose import ANGLE_FIELDS, LINK_DETAILS, POSE_FIELDS, Link, link_key
 from thzsounder.core.site import SITE_COLUMNS, SITE_FIELDS, site_distance_m
 from thzsounder.storage.files import first_few
@@ -55,7 +57,7 @@ def place_sweeps(
     defaults: Place,
 ) -> list[SweepPlacement]:
     """`rows` are the fields and tags that a manifest has for the file. They and the pattern come first."""
-    stem, places = str(PurePosixPath(name).with_suffix("")), []
+    stem, places = unicodedata.normalize("NFC", str(PurePosixPath(name).with_suffix(""))), []
     columns = {field: values.tolist() for field, values in sweeps.columns.items()}
     tags = {tag: values.tolist() for tag, values in sweeps.tags.items()}
     replaced = set()
@@ -69,7 +71,7 @@ def place_sweeps(
                 raise InputError(
                     f"{name}: the manifest gives {field} as {value}, the pattern as {told[field]}."
                 )
-        place = own | defaults | told
+        place = own | _composed(defaults | told)
         if "distance_m" not in place and not math.isnan(apart_m := site_distance_m(*_sites(place))):
             place["distance_m"] = apart_m
         replaced |= {
@@ -95,13 +97,21 @@ def _sites(place: Place) -> list[tuple[float, ...] | None]:
     ]
 
 
+def _composed(place: Place) -> Place:
+    """A Mac stores "ü" as two characters, and a name must be the same however it was typed."""
+    return {
+        field: unicodedata.normalize("NFC", value) if isinstance(value, str) else value
+        for field, value in place.items()
+    }
+
+
 def _known(place: Mapping[str, object]) -> Place:
     """A coordinate that is NaN stays, to be refused. Only the distance may be unknown."""
     known: Place = {}
     for field, value in place.items():
         if field in TEXT_NAMES:
             if value is not None and value != "":
-                known[field] = str(value)
+                known[field] = unicodedata.normalize("NFC", str(value))
         elif isinstance(value, int | float) and (
             not math.isnan(value) or field not in ("distance_m", *LINK_DETAILS, *SITE_FIELDS)
         ):
@@ -110,7 +120,7 @@ def _known(place: Mapping[str, object]) -> Place:
 
 
 def _from_pattern(pattern: Pattern, sweeps: FileSweeps, label: str) -> Place:
-    path = sweeps.path.absolute().as_posix()
+    path = unicodedata.normalize("NFC", sweeps.path.absolute().as_posix())
     for subject in ([f"{path}/{label}".replace("\\", "/")] if label else []) + [path]:
         if (found := pattern.match(subject)) is not None:
             return found
@@ -131,7 +141,7 @@ def coordinate_columns(places: list[SweepPlacement]) -> pd.DataFrame:
         unstated = 0.0 if field in ANGLE_FIELDS else math.nan
         values = columns[field] = np.array([each.fields.get(field, unstated) for each in places], dtype=float)
         wrong = values <= 0 if field == "distance_m" else np.isnan(values)
-        if not (wrong := wrong | np.isinf(values)).any():
+        if not (wrong := wrong | (np.abs(values) >= NO_VALUE)).any():
             continue
         place = places[int(np.argmax(wrong))]
         if field not in place.fields:
@@ -142,6 +152,8 @@ def coordinate_columns(places: list[SweepPlacement]) -> pd.DataFrame:
             )
         value = float(place.fields[field])
         fault = "has no value, and every sweep needs one" if math.isnan(value) else f"cannot be {value:g}"
+        if NO_VALUE <= abs(value) < math.inf:
+            fault += ", which instruments write for no value"
         raise InputError(f"{place.alone}: {field} {fault}.")
     return pd.DataFrame(columns)
 

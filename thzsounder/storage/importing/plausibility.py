@@ -10,12 +10,18 @@ from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.recording import Recording
 from thzsounder.core.units import format_frequency, to_db
 from thzsounder.storage.formats.common.sweeps import FileSweeps, ReadOptions
+from thzsounder.storage.importing.phase_sign import phase_sign_warnings
 from thzsounder.storage.text.loss_checks import FREE_SPACE, OUTLIER, WRONG_VALUES
 
 RADIANS = Code(
     "angles-in-radians",
     cause="Angles that are taken as degrees stay under 2π, and are round numbers only as radians.",
     cure="Give the unit, as in --pose rx_azimuth_rad=NAME.",
+)
+OPTION_UNUSED = Code(
+    "option-unused",
+    cause="An option says how to read something that the files state themselves, or do not have.",
+    cure="Leave the option out, and check what import says that it read.",
 )
 _MOST_GAIN_DB = 0.5  # A calibrated thru may read this high.
 _STRONGEST_DBI = 45.0  # Of an antenna whose gain was not given: a lens, or a small dish.
@@ -40,11 +46,12 @@ def file_warnings(sweeps: FileSweeps, level: np.ndarray, options: ReadOptions) -
         )
     if level.shape[1] < 5:
         return
+    # The tests divide, since a multiple of a stand-in such as 9.9e37 overflows single precision.
     usual = np.median(level[:, :: max(1, level.shape[1] // 32)], axis=1)
-    for sweep in np.flatnonzero(level.max(axis=1) > _SPIKE * usual):
+    for sweep in np.flatnonzero(level.max(axis=1) / _SPIKE > usual):
         point = int(np.argmax(level[sweep]))
         beside = np.delete(level[sweep], point)[max(point - 1, 0) : point + 1].max()
-        if level[sweep, point] > _SPIKE * max(beside, np.quantile(level[sweep], 0.75)):
+        if level[sweep, point] / _SPIKE > max(beside, np.quantile(level[sweep], 0.75)):
             line = "" if sweeps.lines is None else f", line {sweeps.lines[sweep % len(sweeps.lines), point]}"
             peak_db, usual_db = 2 * to_db([level[sweep, point], usual[sweep]])
             yield OUTLIER(
@@ -54,7 +61,7 @@ def file_warnings(sweeps: FileSweeps, level: np.ndarray, options: ReadOptions) -
             )
             return
     beside = np.minimum(level[:, :-2], level[:, 2:])
-    for sweep, before in np.argwhere((level[:, 1:-1] < _HOLE * beside) & (3 * beside > usual[:, None]))[:1]:
+    for sweep, before in np.argwhere((level[:, 1:-1] < _HOLE * beside) & (beside > usual[:, None] / 3))[:1]:
         line = "" if sweeps.lines is None else f", line {sweeps.lines[sweep % len(sweeps.lines), before + 1]}"
         yield OUTLIER(
             f"{sweeps.path.name}{line}: {sweeps.source} is over 100 dB under its neighbours at "
@@ -63,16 +70,29 @@ def file_warnings(sweeps: FileSweeps, level: np.ndarray, options: ReadOptions) -
         )
 
 
-def recording_warnings(recording: Recording, level_db: np.ndarray, names: Sequence[str]) -> Iterator[Finding]:
-    """`level_db` and `names` have an entry for each sweep."""
+def unused_options(read: Sequence[FileSweeps], options: ReadOptions) -> Iterator[Finding]:
+    for name in sorted(set.intersection(*(each.ignored for each in read))):
+        if getattr(options, name):
+            yield OPTION_UNUSED(
+                f"--{name.replace('_', '-')} does not apply to these files, and was not used."
+            )
+
+
+def recording_warnings(
+    recording: Recording, level_db: np.ndarray, names: Sequence[str], *, may_be_losses: bool
+) -> Iterator[Finding]:
+    """`level_db` and `names` have an entry for each sweep. `may_be_losses` says that `--values` applies."""
     if (most_db := np.nanmax(level_db)) > _MOST_GAIN_DB:
+        form = "loss" if recording.magnitude_only else "loss-deg"
+        as_losses = may_be_losses and np.nanmin(level_db) > -_MOST_GAIN_DB
         yield WRONG_VALUES(
             f"{names[int(np.nanargmax(level_db))]} has a gain of {most_db:+.1f} dB, which no passive channel "
-            "has. If the values are losses, give --values loss. If they are not calibrated, give --thru or "
-            "--reference."
+            f"has. {f'If the values are losses, give --values {form}. ' * bool(as_losses)}"
+            "If the sweeps are not calibrated, give --thru or --reference."
         )
     else:
         yield from _against_free_space(recording, level_db, names)
+    yield from phase_sign_warnings(recording, level_db)
     for field in ANGLE_FIELDS:
         angles = np.unique(recording.column(field))
         as_degrees = np.degrees(angles)

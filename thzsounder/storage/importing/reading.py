@@ -34,6 +34,10 @@ def read_sweeps(path: Path, options: ReadOptions) -> FileSweeps:
     read_others(sweeps, kind, source, options)
     _check_axis(sweeps, options)
     _check_values(sweeps, options)
+    sweeps.ignored |= set(kind.ignores)
+    if options.conjugate:
+        sweeps.s21 = sweeps.s21.conj()
+        sweeps.others = {name: values.conj() for name, values in sweeps.others.items()}
     return sweeps
 
 

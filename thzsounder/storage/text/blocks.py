@@ -22,6 +22,7 @@ from thzsounder.storage.text.header import (
 )
 from thzsounder.storage.text.numerals import is_blank, is_value
 from thzsounder.storage.text.sheet import Sheet
+from thzsounder.storage.text.trace_blocks import column_name, differ_in_format, side_by_side
 
 TEXT_ROWS = Code(
     "text-rows",
@@ -74,7 +75,9 @@ def _blocks(
     blocks, gap = [_Block(settings)], start
     for at in range(start, len(rows)):
         cells, following = rows[at][1], rows[at + 1][1] if at + 1 < len(rows) else [""]
-        if at > start and rows[at - 1][1] in legends:
+        if (at > start and rows[at - 1][1] in legends) or (
+            _trimmed(following) in headers and _is_row_of_settings(cells, head, settings)
+        ):
             between = True
         elif cells[0][:1].isdigit() and not cells[0][-1].isalpha() and filled(cells) > 1:
             between = False
@@ -108,6 +111,12 @@ def _letters(cells: list[str]) -> str:
 def _is_data(cells: list[str], head: Header) -> bool:
     """Whether the row has a number in the first column that holds numbers."""
     return not head.numeric or (head.numeric[0] < len(cells) and is_value(cells[head.numeric[0]]))
+
+
+def _is_row_of_settings(cells: list[str], head: Header, first_settings: list[Row]) -> bool:
+    """Whether a row over a header is as long as the one over the first header, and not as a row of data."""
+    alike = bool(first_settings) and filled(cells) == filled(first_settings[-1][1])
+    return alike and filled(cells) != filled(head.header) and is_value(first_cell(first_settings[-1][1]))
 
 
 def _is_legend(cells: list[str], under: list[str]) -> bool:
@@ -158,6 +167,12 @@ def _sheet(path: Path, head: Header, blocks: list[_Block], *, ragged: bool) -> S
         if _TOTAL.fullmatch(first_cell(cells)):
             raise InputError(f"{path}, line {line}: the row looks like a total or a mean. Remove it.")
     header, rows = _rectangle(path, head.header, body, ragged=ragged)
+    names = [column_name([cells for _, cells in block.over]) for block in whole]
+    if len(header) == 2 and differ_in_format(names):
+        rest = iter(rows)
+        rows = side_by_side(path, [[next(rest) for _ in block.body] for block in whole])
+        lines, stated = [line for line, _ in whole[0].body], _settings(whole[0].over)
+        return Sheet(path, [header[0], *names], rows, lines, stated=stated)
     settings = [_settings(block.over) for block in whole]
     shared = [name for name in settings[0] if all(name in each for each in settings)]
     added = [name for name in shared if len({each[name] for each in settings}) > 1]

@@ -13,6 +13,7 @@ TEXT_NAMES = frozenset({"link", "file", "plane", "environment", "condition", "no
 _SCALED = ("length", "frequency", "time", "angle")
 # At the end of a name, these are words more often than units: "gain min", "pol H".
 _WORDS_TOO = ("min", "h", "day", "days", "w")
+_JOINED_UNIT = re.compile(r"^((?:dist|distance|range)(?=[kcm]?m$)|(?:f|freq|frequency)(?=[kmgt]?hz$))")
 _ASPECTS = {
     **dict.fromkeys(("az", "azi", "azim", "azimuth"), "azimuth"),
     **dict.fromkeys(("el", "ele", "elev", "elevation"), "elevation"),
@@ -56,7 +57,7 @@ def words_and_unit(name: str) -> tuple[list[str], str]:
     """
     text = re.sub(r"(?<=[a-z])(?=dB|Db|Deg|[kMGT]?Hz|(?:M|Cm|Mm|Km|Ns|Ghz)$)", " ", tidy(name), count=1)
     text = text.casefold().replace("°c", " c").replace("°", " deg").replace("%", " percent")
-    words = re.findall(r"[^\W_]+", text)
+    words = re.findall(r"[^\W_]+", _JOINED_UNIT.sub(r"\1 ", text))
     if len(words) < 2:
         return words, ""
     known = unit_kind(words[-1]) and words[-1] not in _WORDS_TOO

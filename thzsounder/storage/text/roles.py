@@ -14,6 +14,7 @@ from thzsounder.storage.text.numerals import is_blank, is_complex, is_value, spl
 from thzsounder.storage.text.sheet import Sheet
 
 _OTHER_KINDS = ("time", "frequency", "temperature", "share", "impedance")
+_UNCERTAINTY = re.compile(r"(?i)(?<![a-z])(?:[uσ] ?\(|uncert|st(?:d|andard)?[ _.]*dev|std[ _]*(?:$|[(\[]))|±")
 
 
 class ColumnRole(enum.StrEnum):
@@ -28,6 +29,7 @@ class ColumnRole(enum.StrEnum):
     """A pose, or anything else that stays the same throughout a sweep."""
     REFLECTION = "a reflection"
     READINGS = "readings"
+    UNCERTAINTY = "an uncertainty"
     OTHER = "another quantity"
 
 
@@ -108,6 +110,8 @@ def _holds(column: Column) -> ColumnRole:
         # From 1e9 up, a number is a frequency in Hz and nothing else that a table of sweeps holds.
         if (kind == "frequency" or (not kind and known.min() >= 1e9)) and np.ptp(known) > 0:
             return ColumnRole.FREQUENCY
+    if _UNCERTAINTY.search(name):
+        return ColumnRole.UNCERTAINTY
     if label.is_reflection:
         return ColumnRole.REFLECTION
     return ColumnRole.OTHER if kind in _OTHER_KINDS and label.part in ("", "unknown") else ColumnRole.READINGS

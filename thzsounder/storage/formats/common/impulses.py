@@ -27,6 +27,7 @@ _UNEVEN = 0.02  # Of a step. Delays that were rounded on saving stay within this
 _SHARPER = 0.97  # Noise alone moves the two measures of sharpness apart by less.
 _FADED = 0.1  # The power of the outer tenths of the band against the middle. A Hann window gives 0.002.
 _PROBED = 16
+_SPIKE = 2.0  # In amplitude, over both neighbours. Paths within the delay range seldom make such a peak.
 
 
 def delays_s(values: np.ndarray, unit: str, options: ReadOptions, where: str) -> np.ndarray | None:
@@ -66,6 +67,7 @@ def transform(sweeps: FileSweeps, delay_s: np.ndarray | None, options: ReadOptio
     offset_hz = (np.arange(points) - points // 2) / (points * step_s)
     spectrum = np.fft.fft(taps, points)
     strongest = spectrum[np.argsort(np.abs(taps).max(axis=1))[-_PROBED:]]
+    strongest = _without_spikes(strongest)
     if _blur(strongest) < _SHARPER * _blur(np.fft.fftshift(strongest, axes=1)):
         sweeps.notes.append(PLAIN_TRANSFORM("The impulse response was read as a sweep's plain inverse FFT."))
     else:
@@ -124,6 +126,14 @@ def _step_s(delay_s: np.ndarray | None, taps: int, options: ReadOptions, where: 
             "--delay-step. Leave those out."
         )
     return steps[0]
+
+
+def _without_spikes(spectra: np.ndarray) -> np.ndarray:
+    """A constant on every tap makes a spike at 0 Hz, which would pass for the jump of a wrongly cut band."""
+    level = np.abs(spectra)
+    beside = np.maximum(np.roll(level, 1, axis=1), np.roll(level, -1, axis=1))
+    between = (np.roll(spectra, 1, axis=1) + np.roll(spectra, -1, axis=1)) / 2
+    return np.where(level > _SPIKE * np.maximum(beside, np.median(level, axis=1)[:, None]), between, spectra)
 
 
 def _blur(spectra: np.ndarray) -> float:

@@ -29,6 +29,8 @@ VALUE_FORMS = {
     "loss-deg": ("loss", "deg"),
     "loss-rad": ("loss", "rad"),
 }
+LAYOUT_OPTIONS = ("values", "frequency_unit", "frequency_axis", "names")
+"""What a standard format states itself."""
 VALUES_HINT = f"Say what the numbers are with --values: {', '.join(VALUE_FORMS)}."
 
 
@@ -49,6 +51,7 @@ class ReadOptions:
     sheet: str | None = None
     names: str | None = None
     sort_names: bool = False
+    conjugate: bool = False
     skip: Sequence[str] = ()
     pose: Mapping[str, str] = field(default_factory=dict)
 
@@ -124,6 +127,8 @@ class FileSweeps:
     """The line of each point, with a row for each of the sweeps that stand below one another."""
     from_taps: bool = False
     """The file held impulse responses."""
+    ignored: set[str] = field(default_factory=set)
+    """The fields of `ReadOptions` that have no bearing on this file."""
     about: ExportMetadata = field(default_factory=ExportMetadata)
     notes: list[Finding] = field(default_factory=list)
     """What the user must be told. They name no file, so that a thousand files make one warning."""
@@ -153,3 +158,5 @@ class Format:
     write: Callable[[Path, Recording], None] | None = None
     endings: tuple[str, ...] = ()
     """The endings of `--out` that choose it for export."""
+    ignores: tuple[str, ...] = ()
+    """The fields of `ReadOptions` that its files settle themselves."""

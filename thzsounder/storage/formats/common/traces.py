@@ -11,6 +11,7 @@ from thzsounder.core.units import unit_name
 from thzsounder.storage.formats.common.sweeps import VALUE_FORMS, VALUES_HINT, ReadOptions
 from thzsounder.storage.formats.common.values import join_parts, level_part, missing_trace
 from thzsounder.storage.text.labels import PHASES, ports_of, setting
+from thzsounder.storage.text.loss_checks import WRONG_VALUES
 from thzsounder.storage.text.numerals import is_value
 from thzsounder.storage.text.roles import Column, ColumnRole
 from thzsounder.storage.text.sheet import Sheet
@@ -18,6 +19,7 @@ from thzsounder.storage.text.tables import describe_columns, pick_column
 
 Trace = dict[str, Column]
 """The columns of one sweep, by the part of it that each holds."""
+_LEAST_TURN_DEG = 150.0  # A wrapped phase spans more, and the levels of one sweep in dB span less.
 _AGREEING = {"magnitude": ("db", "loss", "magnitude", "power"), "phase": ("deg", "rad"), "db": ("db", "loss")}
 
 
@@ -185,7 +187,7 @@ def _turns_in(column: Column, level: Column, part: str) -> str:
         return ""
     if part in ("magnitude", "power"):
         return ("rad" if high - low < 6.3 else "deg") if low < 0 or high > 3 > 10 * level.values.max() else ""
-    if high - low > 150 and high > 45:
+    if high - low > _LEAST_TURN_DEG and high > 45:
         return "deg"
     apart = abs(np.median(level.values)) > 10
     if apart and -3.1416 <= low < 0 < high <= 3.1416 and high - low > 3:
@@ -193,9 +195,34 @@ def _turns_in(column: Column, level: Column, part: str) -> str:
     return "deg" if apart and part == "db" and high > 20 and level.values.max() < 0 else ""
 
 
-def read_trace(sheet: Sheet, trace: Trace, notes: list[Finding]) -> np.ndarray:
+def refuse_phase_blocks(sheet: Sheet, trace: Trace, rows: np.ndarray) -> None:
+    """`rows` has the rows of each sweep. A block of phases must not pass for a further sweep of levels."""
+    if set(trace) != {"db"} or trace["db"].label.part or trace["db"].values[rows[0]].max() > 0:
+        return
+    for block in rows[1:]:
+        values = trace["db"].values[block]
+        if np.ptp(values) > _LEAST_TURN_DEG and 45 < values.max() <= 360.001:
+            raise InputError(
+                f"{sheet.where}: the block from line {sheet.lines[block[0]]} looks like a phase, not like "
+                "another sweep. Put it into a column beside the levels, and give --values db-deg."
+            )
+
+
+def _read_complex(sheet: Sheet, column: Column, form: tuple[str, ...], notes: list[Finding]) -> np.ndarray:
+    """Some programs save any pair of numbers as a complex one, such as a level and its phase."""
+    values, where = sheet.complex_numbers(column.index), f"{sheet.where}: {sheet.label(column.index)}"
+    if len(form) == 2:
+        return join_parts(dict(zip(form, (values.real, values.imag), strict=True)), where, notes)
+    if (values.real < -3).all() and np.abs(values.imag).max() <= 360.001:
+        unit = "deg" if np.abs(values.imag).max() > 2 * np.pi else "rad"
+        text = "The real parts are all negative, as levels in dB are. If the cells hold level and phase, give"
+        notes.append(WRONG_VALUES(f"{text} --values db-{unit}."))
+    return values
+
+
+def read_trace(sheet: Sheet, trace: Trace, form: tuple[str, ...], notes: list[Finding]) -> np.ndarray:
     if "complex" in trace:
-        return sheet.complex_numbers(trace["complex"].index)
+        return _read_complex(sheet, trace["complex"], form, notes)
     parts = {}
     for part, column in trace.items():
         values = column_numbers(sheet, column, part)
