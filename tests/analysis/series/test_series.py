@@ -184,3 +184,10 @@ def test_sweeps_with_no_times_are_refused_with_the_cure(tmp_path):
         import_sweeps(path, time_step="1 ms")
     with pytest.raises(InputError, match="no time for each sweep"):
         series(import_sweeps(path))
+
+
+def test_negative_levels_with_no_unit_are_taken_as_db_and_that_is_said(tmp_path):
+    np.savetxt(path := tmp_path / "levels.txt", np.linspace(-60, -40, 50))
+    with warns("levels-taken-as-db"):
+        recording = import_sweeps(path, series=True, time_step="1 ms", center_frequency="140 GHz")
+    assert abs(recording.s21[[0, -1], 0]) == pytest.approx([1e-3, 1e-2])
