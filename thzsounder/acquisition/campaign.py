@@ -86,6 +86,8 @@ class Campaign(Setup):
     """A config with all that follows from it."""
 
     plan: Plan
+    floor_plan: Mapping[str, Any] | None = None
+    """As a recording keeps it."""
 
     @property
     def strategy(self) -> Strategy:
@@ -133,7 +135,16 @@ def load_campaign(config: ConfigSource, *, presets: bool = False) -> Campaign:
         plan = make_plan(setup.config)
         check_plan(setup.config, plan)
         Strategy(setup.config, plan, (setup.tx_antenna, setup.rx_antenna))
-    return Campaign(**vars(setup), plan=plan)
+        floor_plan = _floor_plan(setup)
+    return Campaign(**vars(setup), plan=plan, floor_plan=floor_plan)
+
+
+def _floor_plan(setup: Setup) -> dict[str, Any] | None:
+    if not (stated := setup.config.floor_plan):
+        return None
+    from thzsounder.storage.floor_plan import read_floor_plan  # pandas is slow to import
+
+    return read_floor_plan(setup.beside(stated.file), stated.width_m)
 
 
 @contextmanager

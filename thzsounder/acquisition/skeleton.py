@@ -76,6 +76,8 @@ def empty_recording(campaign: Campaign, frequency_hz: np.ndarray, **details: Any
     plan = campaign.plan
     nothing = np.broadcast_to(np.complex64(np.nan), (len(plan), len(frequency_hz)))
     others: dict[str, Any] = {name.lower(): nothing for name in campaign.config.sweep.other_parameters}
+    if campaign.floor_plan:
+        details["metadata"] = {**details.get("metadata", {}), "floor_plan": campaign.floor_plan}
     return Recording.from_arrays(
         frequency_hz,
         None,

@@ -104,6 +104,13 @@ class LinkSettings(Settings):
         return {"los": "LoS", "nlos": "NLoS"}.get(str(text).strip().lower(), text)
 
 
+class FloorPlanSettings(Settings):
+    file: str = Field(min_length=1)
+    width_m: Length | None = Field(default=None, gt=0)
+
+    _named = field_validator("file")(_file_name)
+
+
 class CalibrationSettings(Settings):
     method: Literal["thru", "over-the-air", "none"]
     distance_m: Length | None = Field(default=None, gt=0)
@@ -172,6 +179,7 @@ class Config(Settings):
     calibration: CalibrationSettings
     scan: ScanSettings = Field(default_factory=ScanSettings)
     links: tuple[LinkSettings, ...]
+    floor_plan: FloorPlanSettings | None = None
     drift: DriftSettings = Field(default_factory=DriftSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)

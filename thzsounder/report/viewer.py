@@ -1,5 +1,6 @@
 """The answers behind the page of `thzsounder view`. They concern one recording, and change nothing."""
 
+import base64
 import math
 import os
 import shlex
@@ -21,10 +22,13 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Finding
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.recording import Quality, Recording, describe_flags, is_open_ended
+from thzsounder.report.figure_files import render_all
 from thzsounder.report.figures.link import peak_levels_db, shown_delays
+from thzsounder.report.figures.site import site_plots
 from thzsounder.report.look import LinkLook
 from thzsounder.report.pose_map import axis_label, shown
 from thzsounder.report.web.server import Answer, curve, plain
+from thzsounder.storage.floor_plan import stored_floor_plan
 from thzsounder.storage.hdf5.reader import open_recording
 
 Query = Mapping[str, str]
@@ -129,6 +133,7 @@ class ViewerApi:
         look, settings = self._link(query), _settings(query)
         with self._analysing:
             result = look.analyze(settings)
+            floor_plan = _floor_plan(result, look.recording)
         rows = {
             name: [form.format(kind) for kind in ("omni", "maxdir", "isotropic")]
             for name, form in _VALUES.items()
@@ -148,6 +153,7 @@ class ViewerApi:
             "warnings": _findings(result.warnings),
             "notes": _findings(result.notes),
             "command": self._command(settings),
+            "floor_plan": floor_plan,
         }
 
     def _command(self, settings: LinkSettings) -> str:
@@ -189,6 +195,14 @@ def _settings(query: Query) -> LinkSettings:
 
 def _findings(findings: list[Finding]) -> list[dict[str, str]]:
     return [{"code": each.code, "text": each} for each in findings]
+
+
+def _floor_plan(result: LinkResult, recording: Recording) -> str | None:
+    """The report's figure for this link alone, as a data URL."""
+    plots = site_plots(pd.DataFrame([result.row]), result.paths, stored_floor_plan(recording.metadata))
+    for png in render_all(plots, (), simulated=recording.simulated)[1].values():
+        return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return None
 
 
 def _pair(result: LinkResult) -> str:

@@ -9,6 +9,7 @@ import thzsounder
 from tests.codes import warns
 from tests.scenes import rooms, traced
 from thzsounder import InputError
+from thzsounder._jobs.publish.privacy import without_private_details
 from thzsounder.acquisition.campaign import load_campaign
 from thzsounder.analysis.site.scatterers import SeenPath, find_scatterers
 
@@ -97,6 +98,30 @@ def test_a_table_of_walls_may_have_any_unit(tmp_path):
     summary = thzsounder.analyze(recording, floor_plan=plan, fading=False).summary
     assert summary["floor_plan"]["walls_m"] == [pytest.approx([0, 0, 7.005, 0])]
     assert "no link has positions" in summary["findings"][-1]
+
+
+@pytest.mark.trial
+def test_a_configs_plan_goes_with_the_recording_to_the_report_and_the_viewer_but_is_not_published(
+    config, out, page
+):
+    out.with_name("walls.csv").write_text("x1_m,y1_m,x2_m,y2_m\n-1,-1,1,-1\n")
+    link = {"name": "a", "tx_site": ["0 m", "0 m", "1 m"], "rx_site": ["0 m", "20 cm", "1 m"]}
+    changes = {"links": [link], "scan.distance": None, "floor_plan.file": "walls.csv"}
+    recording = thzsounder.run(config(changes), out, simulate=True)
+    out.with_name("walls.csv").unlink()
+    results = thzsounder.analyze(out, fading=False)
+    assert results.summary["floor_plan"] == {"walls_m": [[-1, -1, 1, -1]]}
+    assert "no scatterers, because it takes the azimuth at both ends" in results.links.notes[0]
+    public = without_private_details(recording)
+    assert "floor_plan" not in public.metadata and "floor_plan" not in public.config_text
+    with thzsounder.view(out) as viewer:
+        page.goto(viewer.url)
+        page.locator("#site:not([hidden]) img").wait_for()
+        assert (
+            page.locator("#floor-plan").evaluate("image => image.decode().then(() => image.naturalWidth)")
+            == 700
+        )
+    assert not page.problems
 
 
 @pytest.fixture

@@ -124,7 +124,8 @@ def analyze(
         try_adaptive_db: Say what an adaptive scan with this dynamic range would have taken and found, in the
             table `adaptive_trial`.
         floor_plan: What to draw the links on, if their ends have positions: an image, or a table of walls
-            with the columns `x1_m`, `y1_m`, `x2_m` and `y2_m`.
+            with the columns `x1_m`, `y1_m`, `x2_m` and `y2_m`. By default it is that of the recordings'
+            config.
         floor_plan_width_m: How wide all of that image is on the site. Its lower left corner is the origin.
         reference_distance_m: The distance d0 of the close-in and CIF models.
         even_weights: Give each stretch of log-distance the same weight in the path-loss fits, however many
@@ -232,7 +233,7 @@ def analyze(
                 write(output)
             collected.add(output, values)
     results, fits = _results(named, collected, over_links, settings, own_metrics)
-    if plan:
+    if plan := plan or _shared_floor_plan(named):
         results.summary["floor_plan"] = plan
         if results.links[list(SITE_FIELDS)].dropna().empty:
             results.summary["findings"].append(_NO_POSITIONS)
@@ -247,6 +248,12 @@ def analyze(
     for text in results.summary["warnings"]:
         warn(text)
     return replace(results, sweeps=whole.pop("sweeps"), tables=results.tables | whole)
+
+
+def _shared_floor_plan(named: Sequence[sources.NamedRecording]) -> dict[str, Any]:
+    """The one that all the recordings keep. Any other might be drawn under the links of another site."""
+    first = named[0].floor_plan
+    return first if all(each.floor_plan == first for each in named) else {}
 
 
 def _formats(asked: Sequence[str]) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ from thzsounder.core.errors import InputError
 from thzsounder.core.findings import Code, Finding
 from thzsounder.core.recording import Recording, is_calibrated_over_the_air
 from thzsounder.storage.files import checksum, matches
+from thzsounder.storage.floor_plan import stored_floor_plan
 from thzsounder.storage.hdf5.reader import open_recording
 from thzsounder.storage.identity import first_shared
 
@@ -59,6 +60,7 @@ class NamedRecording:
     sensors: tuple[str, ...]
     warnings: list[Finding]
     description: dict[str, Any]
+    floor_plan: dict[str, Any]
 
     def open(self) -> Recording:
         return _open(self.source, self.antennas)
@@ -128,7 +130,8 @@ def name_all(
             warnings.append(OTHER_KIND(text))
         source = source if isinstance(source, Recording) else source.absolute()
         columns = coordinates, tuple(recording.sensors)
-        named.append(NamedRecording(name, source, antennas, link_ids, *columns, warnings, description))
+        plan = stored_floor_plan(recording.metadata)
+        named.append(NamedRecording(name, source, antennas, link_ids, *columns, warnings, description, plan))
     if not any(each.description["sweeps"] for each in named):
         raise InputError(
             "No sweep has been measured yet, or all are excluded, so there is nothing to analyse."

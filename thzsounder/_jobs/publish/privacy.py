@@ -123,7 +123,7 @@ class _Cleaner:
                     each, "file" if name == "name" and of_file else name.rpartition(".")[2]
                 )
                 for name, each in value.items()
-                if name != "hooks"
+                if name not in ("hooks", "floor_plan")
             }
         if isinstance(value, list | tuple):
             return [self.value(each, key) for each in value]

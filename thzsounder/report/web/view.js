@@ -90,6 +90,8 @@ function showAnalysis() {
   byId("command").textContent = command;
   list("warnings", [...now.state.warnings, ...warnings]);
   list("notes", notes);
+  byId("site").hidden = !now.analysis.floor_plan;
+  if (now.analysis.floor_plan) byId("floor-plan").src = now.analysis.floor_plan;
   byId("amended").hidden = !now.state.history.length;
   byId("history").replaceChildren(...now.state.history.map(entry => element("p", entry)));
   if (!profiles) return notice("omni", "No delay profile. The notes say why.");
