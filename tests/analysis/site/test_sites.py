@@ -118,7 +118,7 @@ def test_a_configs_plan_goes_with_the_recording_to_the_report_and_the_viewer_but
         page.goto(viewer.url)
         page.locator("#site:not([hidden]) img").wait_for()
         assert (
-            page.locator("#floor-plan").evaluate("image => image.decode().then(() => image.naturalWidth)")
+            page.locator("#floor-plan img").evaluate("image => image.decode().then(() => image.naturalWidth)")
             == 700
         )
     assert not page.problems

@@ -90,8 +90,9 @@ function showAnalysis() {
   byId("command").textContent = command;
   list("warnings", [...now.state.warnings, ...warnings]);
   list("notes", notes);
-  byId("site").hidden = !now.analysis.floor_plan;
-  if (now.analysis.floor_plan) byId("floor-plan").src = now.analysis.floor_plan;
+  const src = now.analysis.floor_plan, alt = "The link, its paths of one bounce and their scatterers, from above";
+  byId("site").hidden = !src;
+  byId("floor-plan").replaceChildren(...src ? [element("img", "", { src, alt, width: 460 })] : []);
   byId("amended").hidden = !now.state.history.length;
   byId("history").replaceChildren(...now.state.history.map(entry => element("p", entry)));
   if (!profiles) return notice("omni", "No delay profile. The notes say why.");
