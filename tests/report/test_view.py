@@ -79,6 +79,7 @@ def test_skipped_and_missing_poses_are_told_apart(page):
     state = np.zeros(70, int)
     state[[0, 1]], state[2], state[35:] = 1, 2, 2
     with thzsounder.view(replace(two_links(), done=state == 0, _skipped=state == 1)) as viewer:
+        assert "GHz" in get(viewer, "state")["about"]
         found = get(viewer, "map")
         assert (found["skipped"], found["missing"]) == ([[0, 0], [0, 1]], [[0, 2]])
         page.goto(viewer.url)

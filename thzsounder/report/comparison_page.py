@@ -8,8 +8,8 @@ import pandas as pd
 
 from thzsounder.analysis.comparison import STATUSES, Comparison
 from thzsounder.analysis.link.tables import LinkResult
-from thzsounder.core.units import to_db
 from thzsounder.report import cells
+from thzsounder.report.figures.link import peak_levels_db
 from thzsounder.report.measurement_page import measurement_page
 from thzsounder.report.plot_area import Plot, PlotArea
 from thzsounder.report.style import COLORS
@@ -45,7 +45,9 @@ class Profiles:
     def of(cls, *sides: LinkResult) -> "Profiles":
         return cls(
             *(
-                (each.profiles.delay_ns, to_db(each.profiles.pdp_omni)) if each.profiles else None
+                (each.profiles.delay_ns, peak_levels_db(each.profiles, each.profiles.pdp_omni))
+                if each.profiles
+                else None
                 for each in sides
             )
         )
@@ -126,8 +128,4 @@ def _draw(
     over_delay.legend(loc="upper right")
     over_angle.set(xlabel="Delay (ns)", ylabel=f"{end.title()} azimuth (°)")
     over_angle.set_xlim(np.nanmin(delays_ns) - margin_ns, np.nanmax(delays_ns) + margin_ns)
-    return (
-        f"Link {label}. The lines are the two omni PDPs, in each bin of delay. The markers are the "
-        "paths, each "
-        "with the sum over its peak."
-    )
+    return f"Link {label}. The lines are the omni PDPs of the two sides, and the markers are their paths."

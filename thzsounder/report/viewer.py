@@ -78,7 +78,7 @@ class ViewerApi:
             "simulated": recording.simulated,
             "growing": _is_growing(recording) and bool(recording.path),
             "about": f"{recording.done.sum()} of {(~(recording.skipped | recording.excluded)).sum()} sweeps, "
-            "{recording.grid}",
+            f"{recording.grid}",
             "links": links[["link_id", "label", "sweeps", "planned"]].to_dict("records"),
             "history": [str(each) for each in recording.amendments],
             "warnings": _findings(list(recording_warnings(recording))),
