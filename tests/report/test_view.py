@@ -50,15 +50,67 @@ def test_a_click_shows_a_sweep_and_the_spreads_follow_the_gate(stored, page, cli
         shown = float(row("Delay spread"))
         cli(*shlex.split(page.inner_text("#command"))[1:], "--no-fading", "--drawn-links", 0)
         assert 0.4 < shown < 1
-        assert shown == pytest.approx(pd.read_csv("results/links.csv").delay_spread_omni_ns[0], abs=0.001)
+        assert shown == pytest.approx(
+            pd.read_csv("a night-results/links.csv").delay_spread_omni_ns[0], abs=0.001
+        )
         page.fill("#range", "-3")
         page.keyboard.press("Enter")
         page.get_by_text("The dynamic range must be a number above 0").wait_for()
         assert page.locator("#of-link.stale").count()
         page.fill("#range", "")
         page.select_option("#link", label=f"{NAME} at 6 m")
-        page.get_by_text("Sweep 45:").wait_for()
+        page.get_by_text("Sweep 55:").wait_for()
         assert not page.locator("img").count() and not page.problems
+
+
+def test_the_selection_moves_on_the_map_and_outlasts_another_link_and_a_reload(stored, page):
+    with thzsounder.view(stored) as viewer:
+        page.goto(viewer.url)
+        page.get_by_text("Tx azimuth 0°, Rx azimuth 0°").wait_for()
+        assert "GHz" in page.inner_text("#about") and page.inner_text("#gains") == "antenna gains removed"
+        for key, pose in (("Right", (0, 10)), ("Up", (10, 10)), ("Right", (10, 20))):
+            page.keyboard.press(f"Arrow{key}")
+            page.get_by_text("Tx azimuth {}°, Rx azimuth {}°".format(*pose)).wait_for()
+        first = page.inner_text("#pose")
+        page.fill("#gate", "35")
+        page.keyboard.press("Enter")
+        page.select_option("#link", index=1)
+        page.wait_for_function("first => ![first, ''].includes(byId('pose').textContent)", arg=first)
+        second = page.inner_text("#pose")
+        assert second.endswith("Tx azimuth 10°, Rx azimuth 20°")
+        page.reload()
+        page.get_by_text(second).wait_for()
+        page.get_by_text("--gate 35ns").wait_for()
+        # With an entry that is refused, nothing of the last link stays on the page.
+        page.fill("#range", "-3")
+        page.keyboard.press("Enter")
+        page.select_option("#link", index=0)
+        page.get_by_text("The dynamic range must be").wait_for()
+        assert not page.inner_text("#pose") and not page.inner_text("#values").strip()
+
+
+def test_marked_sweeps_give_the_command_that_leaves_them_out(stored, page, cli):
+    with thzsounder.view(stored) as viewer:
+        page.goto(viewer.url)
+        page.get_by_text("Sweep 10:").wait_for()
+        page.click("#mark")
+        page.click("#next")
+        page.get_by_text("Sweep 11:").wait_for()
+        page.click("#mark")
+        command = page.inner_text("#amend")
+        assert not thzsounder.open(stored).excluded.any() and not page.problems
+    cli(*shlex.split(command)[1:])
+    assert thzsounder.open(stored).excluded.nonzero()[0].tolist() == [10, 11]
+
+
+def test_the_commands_for_a_file_that_is_no_recording_work(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("one.txt", [(140 + n / 100, -60, -24 * n) for n in range(101)])
+    with thzsounder.view("one.txt", reading={"frequency_unit": "GHz", "values": "db-deg"}) as viewer:
+        assert get(viewer, "state")["name"] == "one.txt"
+        for line in get(viewer, "analysis")["command"].splitlines():
+            cli(*shlex.split(line)[1:])
+    assert pd.read_csv("imported-results/links.csv").path_gain_omni_db[0] == pytest.approx(-60, abs=0.1)
 
 
 def test_a_sweep_has_the_levels_that_analyze_gives_it():
@@ -83,7 +135,8 @@ def test_skipped_and_missing_poses_are_told_apart(page):
         found = get(viewer, "map")
         assert (found["skipped"], found["missing"]) == ([[0, 0], [0, 1]], [[0, 2]])
         page.goto(viewer.url)
-        page.get_by_text("is partial").wait_for()
+        assert "Cure: " in page.locator("#warnings li", has_text="is partial").inner_text()
+        page.get_by_text("Sweep 10:").wait_for()
         assert "Skipped" in page.inner_text("#map") and "Not measured" in page.inner_text("#map")
         page.select_option("#link", index=1)
         page.locator("#pdp").get_by_text("Nothing has been measured").wait_for()

@@ -73,7 +73,9 @@ def view(
     opened = open_any(recording, reading)
     if opened.grid.points < 2:
         raise InputError("A series at one frequency has no sweeps to view. Use: thzsounder series")
-    answers = ViewerApi(opened, opened.path.name if opened.path else "Sweeps in memory")
+    given = recording if isinstance(recording, list | tuple) else [recording]
+    files = [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
+    answers = ViewerApi(opened, files, reading or {})
     try:
         return Viewer(Server("view", answers.by_path, port=port))
     except OSError as error:

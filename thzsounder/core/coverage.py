@@ -13,7 +13,7 @@ from thzsounder.core.units import wrap_degrees
 ONE_ELEVATION = Code(
     "one-elevation",
     cause="A horn scans azimuth at one elevation, so the isotropic values are those of a band of the sphere "
-    "one beam high. In ray-traced rooms that misses up to 4.5 dB, and over half of the delay spread.",
+    "one beam high. In ray-traced rooms that misses up to 5 dB, and over half of the delay spread.",
     cure="Add tilts, as in `rx_elevation = [-10, 0, 10]`, or say beside the values that they hold for one "
     "elevation.",
 )

@@ -6,7 +6,8 @@ import os
 import shlex
 import subprocess
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from thzsounder.analysis.results import recording_warnings
 from thzsounder.analysis.scanned import scanned_part
 from thzsounder.core.coordinates import ROLLS
 from thzsounder.core.errors import InputError
-from thzsounder.core.findings import Finding
+from thzsounder.core.findings import Finding, find_code
 from thzsounder.core.pose import ANGLE_FIELDS
 from thzsounder.core.recording import Quality, Recording, describe_flags, is_open_ended
 from thzsounder.report.figure_files import render_all
@@ -28,6 +29,7 @@ from thzsounder.report.figures.site import site_plots
 from thzsounder.report.look import LinkLook
 from thzsounder.report.pose_map import axis_label, shown
 from thzsounder.report.web.server import Answer, curve, plain
+from thzsounder.storage.files import first_few
 from thzsounder.storage.floor_plan import stored_floor_plan
 from thzsounder.storage.hdf5.reader import open_recording
 
@@ -57,10 +59,19 @@ def _is_growing(recording: Recording) -> bool:
 
 
 class ViewerApi:
-    def __init__(self, recording: Recording, name: str) -> None:
-        self._recording, self._name, self._links = recording, name, link_table(recording)
+    def __init__(self, recording: Recording, files: Sequence[str], reading: Mapping[str, Any]) -> None:
+        """`files` and `reading` are what was imported to make a recording that has no file."""
+        self._recording, self._links = recording, link_table(recording)
+        self._files, self._reading = files, reading
         self._look: LinkLook | None = None
         self._loading, self._analysing = threading.Lock(), threading.Lock()
+
+    @property
+    def _name(self) -> str:
+        names = [
+            Path(each).name for each in ([self._recording.path] if self._recording.path else self._files)
+        ]
+        return first_few(names) or "Sweeps in memory"
 
     @property
     def by_path(self) -> dict[str, Answer]:
@@ -80,6 +91,7 @@ class ViewerApi:
             "about": f"{recording.done.sum()} of {(~(recording.skipped | recording.excluded)).sum()} sweeps, "
             f"{recording.grid}",
             "links": links[["link_id", "label", "sweeps", "planned"]].to_dict("records"),
+            "amend": _shell(["amend", str(recording.path)]) if recording.path else None,
             "history": [str(each) for each in recording.amendments],
             "warnings": _findings(list(recording_warnings(recording))),
         }
@@ -99,6 +111,7 @@ class ViewerApi:
         levels = np.nan_to_num(found.level_db, nan=-math.inf)
         return found.to_json(look.planned) | {
             "label": look.map_label,
+            "gains": f"antenna gains {'removed' if look.link_sweeps.gains_known else 'included'}",
             "strongest": int(look.planned[found.row.flat[levels.argmax()]]) if found.row.max() >= 0 else None,
             "coordinates": [
                 {
@@ -165,13 +178,34 @@ class ViewerApi:
             "threshold_db": threshold_db,
         }
         options = {name: value for name, value in given.items() if value}
-        if self._recording.path is None:
+        if not (self._recording.path or self._files):
             return f"thzsounder.analyze(recording{''.join(f', {k}={v:.12g}' for k, v in options.items())})"
-        words = ["thzsounder", "analyze", str(self._recording.path), "--out", "results"]
+        path = self._recording.path or Path("imported.h5")
+        words = ["analyze", str(path), "--out", f"{path.stem}-results"]
         for name, value in options.items():
             text = f"{value * 1e9:.12g}ns" if name == "gate_s" else f"{value:.12g}"
             words += [f"--{name.rpartition('_')[0].replace('_', '-')}", text]
-        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        if self._recording.path:
+            return _shell(words)
+        importing = ["import", *self._files, *_flags(self._reading), "--out", str(path)]
+        return f"{_shell(importing)}\n{_shell(words)}"
+
+
+def _shell(words: list[str]) -> str:
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["thzsounder", *words])
+
+
+def _flags(reading: Mapping[str, Any]) -> list[str]:
+    """The arguments of `import_sweeps` as the command takes them."""
+    words = []
+    for name, value in reading.items():
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, Mapping):
+            value = [f"{field}={source}" for field, source in value.items()]
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is not None and each is not False:
+                words.append(flag if each is True else f"{flag}={each}")
+    return words
 
 
 def _number(query: Query, name: str) -> float | None:
@@ -194,7 +228,11 @@ def _settings(query: Query) -> LinkSettings:
 
 
 def _findings(findings: list[Finding]) -> list[dict[str, str]]:
-    return [{"code": each.code, "text": each} for each in findings]
+    return [
+        {"code": each.code, "text": each} | ({"cause": code.cause, "cure": code.cure} if code else {})
+        for each in findings
+        for code in [find_code(each.code)]
+    ]
 
 
 def _floor_plan(result: LinkResult, recording: Recording) -> str | None:

@@ -13,7 +13,11 @@ function element(tag, text, more = {}) {
 }
 
 function list(id, findings) {
-  byId(id).replaceChildren(...findings.map(({ code, text }) => element("li", code === "note" ? text : `${text} [${code}]`)));
+  byId(id).replaceChildren(...findings.map(({ code, text, cause, cure }, n) => {
+    const item = element("li", code === "note" ? text : `${text} [${code}]`);
+    if (cause && findings[n + 1]?.code !== code) item.append(element("small", `Cause: ${cause} Cure: ${cure}`.replaceAll("`", ""), { className: "advice" }));
+    return item;
+  }));
 }
 
 const axis = (text, more) => ({ title: { text, standoff: 6 }, zeroline: false, showline: true, linecolor: "#bbb", ...more });

@@ -1,10 +1,30 @@
 "use strict";
 // What is on the page: the latest answer of each kind, and the choices made on the map.
-const now = { state: null, map: null, sweep: null, analysis: null, axes: {}, clicked: false };
+const now = { state: null, map: null, sweep: null, analysis: null, axes: {}, clicked: false, pose: null, bad: new Set() };
+const SETTINGS = ["gate", "range", "threshold"];
 const turns = { map: 0, sweep: 0, analysis: 0 };
 const link = () => byId("link").value;
 const filled = fields => Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== ""));
 const settings = () => filled({ gate: byId("gate").value, range: byId("range").value, threshold: byId("threshold").value });
+
+// The address holds every choice, so that a reload or a bookmark brings the same view back.
+function remember() {
+  const axes = Object.entries(filled(now.axes)).map(([name, value]) => [`map.${name}`, value]);
+  const choices = filled({ link: link(), ...settings(), sweep: now.clicked ? now.sweep?.number ?? "" : "", bad: [...now.bad].join() });
+  history.replaceState(null, "", `#${new URLSearchParams([...Object.entries(choices), ...axes])}`);
+}
+
+async function recall(links) {
+  const kept = new URLSearchParams(location.hash.slice(1));
+  const chosen = links.findIndex(each => kept.has("link") ? `${each.link_id}` === kept.get("link") : each.sweeps);
+  byId("link").selectedIndex = Math.max(chosen, 0);
+  SETTINGS.filter(id => kept.has(id)).forEach(id => byId(id).value = kept.get(id));
+  byId("range-slider").value = settings().range ?? byId("range-slider").max;
+  now.axes = Object.fromEntries([...kept].filter(([name]) => name.startsWith("map.")).map(([name, value]) => [name.slice(4), value]));
+  now.bad = new Set(kept.get("bad")?.match(/\d+/g)?.map(Number));
+  await loadLink();
+  if (kept.has("sweep")) await pick(+kept.get("sweep"));
+}
 
 function complain(text) {
   Object.assign(byId("error"), { textContent: text, hidden: !text });
@@ -75,10 +95,28 @@ async function loadSweep(number) {
   byId("of-sweep").classList.remove("stale");
   byId("pose").textContent = sweep.title;
   byId("flags").textContent = sweep.flags && `flagged: ${sweep.flags}`;
+  if (now.clicked) now.pose = sweep.pose;
+  showMarks();
 }
 
+function showMarks() {
+  Object.assign(byId("mark"), { hidden: !now.state.amend || !now.sweep, textContent: now.bad.has(now.sweep?.number) ? "Unmark" : "Mark as bad" });
+  byId("marked").hidden = !now.bad.size || !now.state.amend;
+  byId("amend").textContent = `${now.state.amend} --exclude ${[...now.bad].sort((a, b) => a - b)} --reason "Marked as bad in the viewer"`;
+  remember();
+}
+
+function clearSweep(text) {
+  now.sweep = null;
+  byId("pose").textContent = byId("flags").textContent = "";
+  byId("mark").hidden = true;
+  return Promise.all(["pdp", "s21"].map(id => notice(id, text)));
+}
+
+const showWarnings = () => list("warnings", [...now.state.warnings, ...now.analysis?.warnings ?? []]);
+
 function showAnalysis() {
-  const { values, profiles, label, command, warnings, notes } = now.analysis;
+  const { values, profiles, label, command, notes } = now.analysis;
   const cell = value => value === null ? "" : Math.abs(value) < 10 ? value.toPrecision(3) : value.toFixed(1);
   byId("values").replaceChildren(...values.filter(row => row.slice(1).some(value => value !== null)).map(([name, ...numbers]) => {
     const row = document.createElement("tr");
@@ -88,7 +126,7 @@ function showAnalysis() {
   byId("scanned").textContent = now.analysis.scanned;
   byId("pair").textContent = now.analysis.pair;
   byId("command").textContent = command;
-  list("warnings", [...now.state.warnings, ...warnings]);
+  showWarnings();
   list("notes", notes);
   const src = now.analysis.floor_plan, alt = "The link, its paths of one bounce and their scatterers, from above";
   byId("site").hidden = !src;
@@ -131,7 +169,6 @@ function showAxes() {
     select.value = value;
     select.onchange = () => {
       now.axes = { ...now.axes, x: x.name, y: y?.name ?? "", [key]: select.value };
-      now.clicked = false;
       loadMap();
     };
     label.append(select);
@@ -143,19 +180,36 @@ function showAxes() {
   byId("axes").replaceChildren(...names.length < 2 ? [] : [choice("x", "x", names, x.name), choice("y", "y", [["", "none"], ...names], y?.name ?? ""), ...held]);
 }
 
-async function loadMap() {
+// Gives whether there is a map. `follow` says that only more sweeps have come, so the choices stay as they are.
+async function loadMap(follow = false) {
   const map = await ask("map", filled(now.axes));
-  if (!map) return;
+  if (!map) return false;
   now.map = map;
-  if (!byId("axes").contains(document.activeElement) || !now.clicked) showAxes();
+  byId("gains").textContent = map.gains;
+  if (!follow || !byId("axes").contains(document.activeElement)) showAxes();
   await showMap();
   byId("map").removeAllListeners("plotly_click");
   byId("map").on("plotly_click", ({ points }) => pick(points[0].customdata));
-  if (map.strongest === null) {
-    now.sweep = null;
-    byId("pose").textContent = byId("flags").textContent = "";
-    ["pdp", "s21"].forEach(id => notice(id, "Nothing has been measured here."));
-  } else if (!now.clicked) await loadSweep(map.strongest);
+  if (map.strongest === null) await clearSweep("Nothing has been measured here.");
+  else if (!follow || !now.clicked) {
+    const [row, column] = cellOf(now.pose), same = map.sweep[row]?.[column];
+    now.clicked = same >= 0;
+    await loadSweep(now.clicked ? same : map.strongest);
+  }
+  remember();
+  return true;
+}
+
+// The row and the column of a pose on the map; -1 where it has none.
+function cellOf(pose) {
+  return [now.map.y, now.map.x].map(side => side ? side.values.findIndex(each => Math.abs(each - pose?.[side.name]) < 1e-5) : 0);
+}
+
+// To the next measured cell in this direction.
+function step(up, right) {
+  let [row, column] = cellOf(now.sweep.pose), number;
+  do number = now.map.sweep[row += up]?.[column += right]; while (number < 0);
+  pick(number);
 }
 
 function pick(number) {
@@ -165,12 +219,21 @@ function pick(number) {
 }
 
 async function loadLink() {
-  Object.assign(now, { map: null, sweep: null, analysis: null, axes: {}, clicked: false });
+  Object.assign(now, { map: null, analysis: null });
   turns.sweep++;
   turns.analysis++;
   complain("");
   ["of-sweep", "of-link"].forEach(id => byId(id).classList.add("stale"));
-  await loadMap();
+  byId("values").replaceChildren();
+  showWarnings();
+  await Promise.all([clearSweep(""), notice("omni", "")]);
+  const wanted = link();
+  // The axes of the last link are kept if this one has them.
+  if (!await loadMap() && wanted === link() && Object.keys(now.axes).length) {
+    now.axes = {};
+    complain("");
+    await loadMap();
+  }
   await loadAnalysis();
 }
 
@@ -178,6 +241,7 @@ function changeSettings() {
   complain("");
   byId("range-slider").value = settings().range ?? byId("range-slider").max;
   if (now.sweep) loadSweep(now.sweep.number);
+  else if (now.map) loadMap();
   loadAnalysis();
 }
 
@@ -193,22 +257,32 @@ async function refresh() {
     option.textContent = sweeps < planned ? `${label} (${sweeps} of ${planned} sweeps)` : label;
   });
   const progress = ({ links }) => JSON.stringify(links[link() - 1]);
-  if (!before) {
-    byId("link").selectedIndex = Math.max(state.links.findIndex(each => each.sweeps), 0);
-    await loadLink();
-  } else if (progress(before) !== progress(state)) {
-    await loadMap();
+  showWarnings();
+  if (!before) await recall(state.links);
+  else if (progress(before) !== progress(state)) {
+    await loadMap(true);
     await loadAnalysis();
   }
   if (state.growing) setTimeout(refresh, 3000);
 }
 
 byId("link").onchange = loadLink;
-["gate", "range", "threshold"].forEach(id => byId(id).onchange = changeSettings);
+SETTINGS.forEach(id => byId(id).onchange = changeSettings);
 for (const id of ["gate", "range"]) {
   const slider = byId(`${id}-slider`);
   slider.oninput = () => byId(id).value = slider.value >= slider.max - 1e-6 ? "" : +(+slider.value).toPrecision(4);
   slider.onchange = changeSettings;
 }
 ["previous", "next"].forEach((id, n) => byId(id).onclick = () => pick(now.sweep?.neighbours[n]));
+byId("mark").onclick = () => {
+  if (!now.bad.delete(now.sweep.number)) now.bad.add(now.sweep.number);
+  showMarks();
+};
+document.onkeydown = event => {
+  const way = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[event.key];
+  if (!way || !now.sweep || !now.map || event.altKey || event.target.matches("input, select")) return;
+  event.preventDefault();
+  step(...way);
+};
+byId("map").onpointerdown = () => document.activeElement.blur();
 refresh();
