@@ -229,7 +229,10 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
             folder / "bench.toml", changes | {key: "2 s" for key in changes if key.endswith("timeout")}
         )
         auditor = Auditor(config, folder / f"kills-{number}.h5", tally, corrected=chance.random() < 0.5)
+        seen = 0
         while not auditor.finished():
+            # On a busy machine, a fixed window would put nearly every kill before the first sweep.
+            window_s, seen = window_s * (0.85 if len(auditor.seen) > seen else 1.1), len(auditor.seen)
             listener, started = context.Pipe(duplex=False)
             child = context.Process(
                 target=resume, args=(config, auditor.out, started, None, auditor.corrected)
