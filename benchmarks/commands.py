@@ -1,11 +1,5 @@
-"""Whole commands as a user runs them, on one core, with start-up, figures and report.
+"""Whole commands as a user runs them, on one core, with start-up, figures and report."""
 
-python benchmarks/commands.py [CHECKOUT]
-
-With CHECKOUT, a folder that holds another version of thzsounder, that version is the baseline of two rows.
-"""
-
-import os
 import shutil
 import subprocess
 import sys
@@ -37,27 +31,25 @@ def dense_indoor() -> dict[str, np.ndarray]:
     }
 
 
-def command(version: Path, *arguments: object, fresh: Path | None = None) -> None:
+def command(*arguments: object, fresh: Path | None = None) -> None:
     if fresh:
         shutil.rmtree(fresh, ignore_errors=True)
     words = [sys.executable, "-m", "thzsounder", *map(str, arguments)]
-    subprocess.run(
-        words, cwd=version, env=os.environ | {"PYTHONPATH": str(version)}, check=True, capture_output=True
-    )
+    subprocess.run(words, cwd=HERE, check=True, capture_output=True)
 
 
-def main(scratch: Path, other: Path | None) -> None:
+def main(scratch: Path) -> None:
     from thzsounder.storage.hdf5.writer import write_recording
 
     out, s21 = scratch / "out", microcell_sweeps(50)
     files = [scratch / f"link{number}.h5" for number in range(5)]
     for number, path in enumerate(files):
         write_recording(path, microcell(microcell_sweeps(50, number), link=path.stem, distance_m=28.0))
-    analyze = partial(command, HERE, "analyze", "--out", out)
+    analyze = partial(command, "analyze", "--out", out)
     seconds = best_times(
         {"fft": lambda: scipy.fft.ifft(s21, 8192), "one": partial(analyze, files[0], fresh=out)}, 5
     )
-    print_row("analyze of one link / FFT", seconds["one"], seconds["fft"], most=25)
+    print_row("analyze of one link / FFT", seconds["one"], fft_s := seconds["fft"], most=25)
 
     analyze(*files[:4], "--workers", 1, fresh=out)
     again = partial(analyze, *files, "--workers", 1)
@@ -66,31 +58,17 @@ def main(scratch: Path, other: Path | None) -> None:
     print_row("5 links, of which none is new / afresh", seconds["same"], seconds["fresh"])
 
     np.savez(scratch / "dense.npz", **dense_indoor())
-    versions = {"ours": HERE} | ({"other": other} if other else {})
-    for name, version in versions.items():
-        command(version, "import", scratch / "dense.npz", "--out", scratch / f"{name}.h5")
-    for title, most, words in (("analyze of 3 dense sweeps", 0.25, ("analyze",)), ("demo", 0.5, ("demo",))):
-        jobs = {
-            name: partial(
-                command,
-                version,
-                *words,
-                *[scratch / f"{name}.h5"] * (words[0] == "analyze"),
-                "--out",
-                out,
-                fresh=out,
-            )
-            for name, version in versions.items()
-        }
-        seconds = best_times(jobs, 3)
-        if other:
-            print_row(f"{title} / the other version", seconds["ours"], seconds["other"], most=most)
-        else:
-            print(f"{title}: {seconds['ours']:.3g} s")
+    command("import", scratch / "dense.npz", "--out", scratch / "dense.h5")
+    jobs = {
+        "analyze of 3 dense sweeps": partial(analyze, scratch / "dense.h5", fresh=out),
+        "demo": partial(command, "demo", "--out", out, fresh=out),
+    }
+    for title, taken in best_times(jobs, 2).items():
+        print_row(f"{title} / FFT of the link", taken, fft_s)
 
 
 if __name__ == "__main__":
     if hasattr(process := psutil.Process(), "cpu_affinity"):
         process.cpu_affinity(process.cpu_affinity()[-1:])
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder), Path(sys.argv[1]).resolve() if sys.argv[1:] else None)
+        main(Path(folder))
