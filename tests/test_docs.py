@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.trial
 @pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if pages.steps(page)], ids=lambda page: page.name)
 def test_the_examples_and_the_tutorials_commands_run(page, tmp_path, monkeypatch):
@@ -49,6 +50,7 @@ def test_the_reference_tables_are_those_of_the_code(name):
     assert page.read_text(encoding="utf-8") == reference.filled(page), "run: python scripts/reference.py"
 
 
+@pytest.mark.trial
 def test_the_tests_that_the_manual_offers_a_lab_pass(tmp_path):
     (_, command), (_, tests) = pages.steps(ROOT / "docs" / "lab-ci.md")
     (tmp_path / "test_bench.py").write_text(tests, encoding="utf-8")

@@ -112,6 +112,7 @@ def try_calls(calls):
     assert not (simulated.rf_on or simulated.moving or simulated.restarts_after_stop)
 
 
+@pytest.mark.trial
 @settings(max_examples=60)
 @given(st.lists(CALLS, min_size=15, max_size=30))
 def test_random_calls_never_leave_the_limits_the_separation_or_the_ceiling(calls):

@@ -37,7 +37,8 @@ def test_a_run_stores_the_scene_raw_and_calibrated(config, out, cli, watch):
     assert cli("info", out, "--config").out == recording.config_text
 
 
-@pytest.mark.parametrize("name", PRESETS)
+# The Doppler preset's scene has no still truth. test_series.py holds it against its mover.
+@pytest.mark.parametrize("name", [each for each in PRESETS if each != "doppler-145ghz"])
 @pytest.mark.filterwarnings("error")
 def test_every_preset_runs_simulated(name, tmp_path, out):
     """With coarser scans. benchmarks/scan.py --presets runs them whole."""

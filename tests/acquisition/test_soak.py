@@ -9,6 +9,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
 import thzsounder
 from tests.acquisition.kit import errors, scripted, true_s21
@@ -19,6 +20,7 @@ from thzsounder.storage.hdf5.writer import RecordingWriter, rewrite_recording
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
 
+@pytest.mark.trial
 def test_a_short_soak_loses_nothing():
     ended = subprocess.run(
         [
@@ -81,6 +83,7 @@ def test_the_soak_would_notice_what_is_unsafe(serve):
     assert {"a stop undone", "a cable wound up", "the lab's limit changed"} <= set(unsafe(bench, limits))
 
 
+@pytest.mark.trial
 def test_a_bench_that_outlives_a_killed_run_is_taken_over(config, out, tmp_path, simulated_bench):
     """The stages go on moving and the RF stays on, as they would in a lab."""
     changes = {

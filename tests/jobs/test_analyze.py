@@ -77,6 +77,7 @@ def test_a_padp_file_of_format_1_reads_like_a_new_one(tmp_path):
             np.testing.assert_allclose(new["link_0001"][name], values, rtol=1e-2, atol=1e-14)
 
 
+@pytest.mark.trial
 def test_any_number_of_workers_and_a_dask_cluster_give_the_same_results(stored):
     from distributed import LocalCluster
 

@@ -1,8 +1,10 @@
 import json
 
 import pandas as pd
+import pytest
 
 
+@pytest.mark.trial
 def test_the_demo_ends_with_a_report_of_both_campaigns(cli, tmp_path, page):
     said = cli("demo", "--out", tmp_path)
     assert "simulated" in said.out

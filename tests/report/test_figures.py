@@ -44,6 +44,7 @@ def legend(figure):
     return [each.get_text() for each in found.get_texts()]
 
 
+@pytest.mark.trial
 def test_every_figure_of_the_report_is_the_same_from_memory_and_from_the_folder_on_any_axes(hall):
     results, opened = hall
     names = [each for each in results.summary["files"] if each.startswith("figures/")]

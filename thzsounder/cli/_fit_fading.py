@@ -157,7 +157,7 @@ def _print_metrics(fits: Iterable[Any]) -> None:
         [
             fit.family,
             *(format(fit.metrics[name], style) for name, style in formats.items()),
-            verdicts.get(fit.metrics["ks_verdict"], fit.metrics["ks_verdict"]),
+            verdicts.get(fit.ks_verdict, fit.ks_verdict),
             "yes" if fit.converged else "no",
         ]
         for fit in fits

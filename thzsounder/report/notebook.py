@@ -95,6 +95,6 @@ def fading_html(fit: FadingFit) -> str:
     metrics = ", ".join(
         f"{name} = {value:.4g}" for name, value in fit.metrics.items() if isinstance(value, float)
     )
-    metrics += f". KS test: {fit.metrics['ks_verdict']}."
+    metrics += f". KS test: {fit.ks_verdict}."
     doubts = [*["The fit did not converge."] * (not fit.converged), *fit.notes]
     return _page(f"{fit.family} fit, by {fit.method}", table, [metrics], doubts)

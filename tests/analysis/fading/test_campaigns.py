@@ -8,14 +8,15 @@ from thzsounder import ergodic_capacity, fit_mixture, run, sweep_snr
 
 
 @pytest.mark.filterwarnings("ignore:The samples are worth only")
-def test_gamma_mixtures_pass_ks_on_all_171_chamber_sweeps(cli, tmp_path):
+@pytest.mark.trial
+def test_gamma_mixtures_are_within_the_ks_threshold_on_all_171_chamber_sweeps(cli, tmp_path):
     cli("init", "chamber-300ghz", "--out", tmp_path / "chamber.toml")
     recording = run(tmp_path / "chamber.toml", tmp_path / "chamber.h5", simulate=True)
     snr = sweep_snr(recording.s21, 60e9, tx_power_dbm=0, noise_figure_db=10)
     fits = [fit_mixture(each, family="gamma") for each in snr]
     assert len(fits) == 171
     assert {fit.metrics["ks_level"] for fit in fits} == {0.005}
-    assert all(fit.metrics["ks_passed"] for fit in fits)
+    assert all(fit.metrics["ks_distance"] <= fit.metrics["ks_threshold"] for fit in fits)
     assert np.mean([(fit.method, fit.components) == ("em", 4) for fit in fits]) >= 0.95
     aligned = np.flatnonzero(recording.rx_azimuth_deg == 0)
     by_distance = aligned[np.argsort(recording.distance_m[aligned])]

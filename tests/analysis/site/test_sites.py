@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import thzsounder
-from tests.codes import warns
+from tests.codes import assert_found, warns
 from tests.scenes import rooms, traced
 from thzsounder import InputError
 from thzsounder._jobs.publish.privacy import without_private_details
@@ -40,6 +40,7 @@ def test_each_path_is_placed_on_its_wall_with_its_loss_and_its_normal(room, name
 
 
 def test_the_links_together_show_the_four_walls(room):
+    assert_found(room.link(1).findings, "one-bounce-assumed")
     walls = room.tables["walls"]
     across = np.where(abs(walls.x1_m - walls.x2_m) < 0.05, walls.x1_m, walls.y1_m)
     assert sorted(across) == pytest.approx([0, 0, 5, 7], abs=0.03)

@@ -36,7 +36,7 @@ _BLOCKS = 1024
 """The series is cut into at most this many. They are far more than the cosines that are taken over them."""
 _CHANCE = 5e-4
 """For each sign of correlation, the chance that independent samples show it."""
-_FEW = 20
+FEW_SAMPLES = 20
 """As few as a fit accepts at all. The KS threshold at 5 % is then 0.3 before fitting."""
 _COSINES, _COSINES_PER_SAMPLE = (4, 48), 0.3
 """The cosines that measure the spectrum at zero: their least and greatest number, and their most for each
@@ -116,7 +116,7 @@ class SerialCorrelation:
     @property
     def too_few(self) -> bool:
         """Whether the samples are worth so little that nearly any model would pass a test."""
-        return bool(self.effective < _FEW)
+        return bool(self.effective < FEW_SAMPLES)
 
     @property
     def notes(self) -> tuple[Finding, ...]:
@@ -169,7 +169,9 @@ def _groups(features: np.ndarray) -> int:
         part -= part.mean(axis=1, keepdims=True)
         before = np.arange(1, end - start)
         gain = (np.cumsum(part, axis=1)[:, :-1] ** 2).sum(axis=0) * (end - start) / (before * before[::-1])
-        if end - start > _FEW and gain.max() > _SPLIT_PENALTY * np.log(size) * max(1, part.var(axis=1).min()):
+        if end - start > FEW_SAMPLES and gain.max() > _SPLIT_PENALTY * np.log(size) * max(
+            1, part.var(axis=1).min()
+        ):
             cut = start + int(gain.argmax()) + 1
             waiting += [(start, cut), (cut, end)]
         else:
@@ -177,5 +179,9 @@ def _groups(features: np.ndarray) -> int:
             # Runs differ in spread, which the test of correlation must not see.
             scaled[:, start:end] = part / np.maximum(part.std(axis=1, keepdims=True), 1e-12)
     smooth = fft.dct(features, norm="ortho")[:, 2 * found :] ** 2 / np.maximum(near, 1e-12)[:, None]
-    steps = found > 1 and size >= _FEW * found and (rest**2).sum() + 2 * found * np.log(size) < smooth.sum()
+    steps = (
+        found > 1
+        and size >= FEW_SAMPLES * found
+        and (rest**2).sum() + 2 * found * np.log(size) < smooth.sum()
+    )
     return found if steps and not _is_correlated(scaled) else 0

@@ -17,7 +17,7 @@ _FITTED = 0.6
 METRICS = (
     *("samples", "log_likelihood", "aic", "bic", "ks_level", "ks_distance", "ks_threshold", "ks_passed"),
     *("kl", "rmse", "rmse_db", "paper_kl", "paper_ks_distance", "paper_ks_threshold", "paper_ks_passed"),
-    *("effective_samples", "ks_verdict"),
+    "effective_samples",
 )
 PASSES, FAILS, TOO_FEW = "passes", "fails", "too few to tell"
 
@@ -138,19 +138,17 @@ def measure(
     distance = ks_distance(model, ordered)
     binned = histogram_metrics(model, histogram)
     paper_threshold = ks_threshold(level, len(histogram.probability))
-    verdict = TOO_FEW if correlation.too_few else PASSES if distance <= threshold else FAILS
     return {
         "samples": len(ordered),
         **information(float(model.logpdf(ordered).sum()), parameters, correlation),
         "ks_level": level,
         "ks_distance": distance,
         "ks_threshold": threshold,
-        "ks_passed": verdict == PASSES,
+        "ks_passed": bool(distance <= threshold) and not correlation.too_few,
         **binned,
         "paper_ks_threshold": paper_threshold,
-        "paper_ks_passed": binned["paper_ks_distance"] <= paper_threshold and verdict != TOO_FEW,
+        "paper_ks_passed": binned["paper_ks_distance"] <= paper_threshold and not correlation.too_few,
         "effective_samples": correlation.effective,
-        "ks_verdict": verdict,
     }
 
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from thzsounder.analysis.fading.correlation import FEW_SAMPLES
 from thzsounder.analysis.fading.distributions import Distribution, Mixture
+from thzsounder.analysis.fading.metrics import FAILS, PASSES, TOO_FEW
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +40,7 @@ class FadingFit:
     converged: bool
     """False if the search ended at a limit. The curve can then be used, but its parameters mean little."""
     metrics: Mapping[str, Any] = field(repr=False)
-    """How well it fits, such as `bic`, `kl`, `ks_distance` and `ks_verdict`. The page on fading defines
+    """How well it fits, such as `bic`, `kl` and `ks_distance`. The page on fading defines
     each."""
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
     """95 % intervals of a single family's parameters. Empty if the fit did not converge."""
@@ -52,6 +54,13 @@ class FadingFit:
     def components(self) -> int:
         """The number of components in use; 1 for a single family."""
         return len(self._model.weights) if isinstance(self._model, Mixture) else 1
+
+    @property
+    def ks_verdict(self) -> str:
+        """What the Kolmogorov-Smirnov test says: "passes", "fails" or "too few to tell"."""
+        if self.metrics["effective_samples"] < FEW_SAMPLES:
+            return TOO_FEW
+        return PASSES if self.metrics["ks_passed"] else FAILS
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
         """The probability density.
@@ -104,6 +113,7 @@ class FadingFit:
                 "method": self.method,
                 "converged": self.converged,
                 **self.metrics,
+                "ks_verdict": self.ks_verdict,
                 "notes": self.notes,
             }
         )

@@ -153,7 +153,7 @@ def _amplitude_tables(amplitude: AmplitudeFits) -> dict[str, pd.DataFrame]:
     source, gaussian = amplitude.source, amplitude.gaussian
     fits = [
         {"source": source, "family": name, "rank": rank, "method": fit.method, "converged": fit.converged}
-        | {**fit.metrics, "notes": " ".join(fit.notes)}
+        | {**fit.metrics, "ks_verdict": fit.ks_verdict, "notes": " ".join(fit.notes)}
         for rank, (name, fit) in enumerate(amplitude.families.items(), 1)
     ]
     parameters = [

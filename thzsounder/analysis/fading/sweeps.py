@@ -37,7 +37,14 @@ _VALUE_COLUMNS = (
     "efficiency_bit_s_hz",
     "outage_probability",
 )
-_MIXTURE_COLUMNS = ("components", "converged", *METRICS, "capacity_gbit_s", "outage_probability")
+_MIXTURE_COLUMNS = (
+    "components",
+    "converged",
+    *METRICS,
+    "ks_verdict",
+    "capacity_gbit_s",
+    "outage_probability",
+)
 _NO_FIT = {"method": ""} | dict.fromkeys(_MIXTURE_COLUMNS, np.nan) | {"ks_verdict": ""}
 
 
@@ -141,6 +148,7 @@ def fit_sweeps(
             continue
         capacity = ergodic_capacity(fit, bandwidth_hz, outage_snr_db=settings.outage_snr_db)
         row |= {"method": fit.method, "components": fit.components, "converged": fit.converged, **fit.metrics}
+        row["ks_verdict"] = fit.ks_verdict
         row |= {
             "capacity_gbit_s": capacity.capacity_gbit_s,
             "outage_probability": capacity.outage_probability,

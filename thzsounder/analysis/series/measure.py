@@ -250,7 +250,8 @@ def _fading(samples: np.ndarray) -> pd.DataFrame:
     rows = [
         {"family": family, "parameter": name, "value": value}
         | dict(zip(("value_low", "value_high"), fit.intervals.get(name, (math.nan, math.nan)), strict=True))
-        | {key: fit.metrics.get(key) for key in ("bic", "ks_distance", "ks_verdict", "effective_samples")}
+        | {key: fit.metrics.get(key) for key in ("bic", "ks_distance", "effective_samples")}
+        | {"ks_verdict": fit.ks_verdict}
         for family, fit in fits.items()
         if fit.converged
         for name, value in fit.parameters.items()

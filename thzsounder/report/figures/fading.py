@@ -99,7 +99,7 @@ def _tail_plot(area: PlotArea, amplitude: AmplitudeFits) -> str:
 def _density_plot(area: PlotArea, amplitude: AmplitudeFits) -> str:
     _draw_density(area, amplitude.empirical, [*amplitude.families.values(), amplitude.gaussian], "Amplitude")
     order = "The families are listed best first."
-    if amplitude.gaussian.metrics["ks_verdict"] == TOO_FEW:
+    if amplitude.gaussian.ks_verdict == TOO_FEW:
         order = f"The independent samples are {TOO_FEW} which family holds."
     return f"Amplitude {_SOURCES[amplitude.source]}. {order}"
 
@@ -127,7 +127,7 @@ def _assumed(tx_power_dbm: float, noise_figure_db: float) -> str:
 
 def _snr_plot(area: PlotArea, shown: EmpiricalDistribution, fit: FadingFit, settings: FadingSettings) -> str:
     how = "the Dirichlet process" if fit.method == "dp" else "EM"
-    verdict, metrics = fit.metrics["ks_verdict"], fit.metrics
+    verdict, metrics = fit.ks_verdict, fit.metrics
     tested = f"Its Gamma mixture, by {how}, {verdict} the KS test at level {metrics['ks_level']:g}."
     if verdict == TOO_FEW:
         tested = (
