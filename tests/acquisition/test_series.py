@@ -68,6 +68,12 @@ def test_the_blockage_preset_finds_its_walker(cli, tmp_path):
     assert "Simulated data" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.filterwarnings("ignore::thzsounder.SounderWarning")
+def test_the_doppler_preset_finds_its_mover(tmp_path):
+    found = series(thzsounder.run("doppler-145ghz", tmp_path / "a.h5", simulate=True))
+    assert found.moving_paths.doppler_hz.tolist() == pytest.approx([0.1 * 145e9 / 299_792_458], rel=0.015)
+
+
 def test_one_sweep_a_minute_at_each_of_two_poses_on_any_analyzer(config, out):
     changes = CMT | {
         "measurement": {"kind": "series", "mode": "interval", "interval": "1 min", "duration": "1 h"}
