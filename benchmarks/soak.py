@@ -193,7 +193,8 @@ class Auditor:
 
     def logged(self) -> set[int]:
         """The sweeps that a run has reported as stored."""
-        lines = Path(f"{self.out}.log").read_text(encoding="utf-8").splitlines()
+        log = Path(f"{self.out}.log")
+        lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
         return {json.loads(line)["sweep"] for line in lines if '"event": "sweep"' in line and line[-1] == "}"}
 
 
@@ -229,10 +230,8 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
             folder / "bench.toml", changes | {key: "2 s" for key in changes if key.endswith("timeout")}
         )
         auditor = Auditor(config, folder / f"kills-{number}.h5", tally, corrected=chance.random() < 0.5)
-        seen = 0
         while not auditor.finished():
-            # On a busy machine, a fixed window would put nearly every kill before the first sweep.
-            window_s, seen = window_s * (0.85 if len(auditor.seen) > seen else 1.1), len(auditor.seen)
+            reported = len(auditor.logged())
             listener, started = context.Pipe(duplex=False)
             child = context.Process(
                 target=resume, args=(config, auditor.out, started, None, auditor.corrected)
@@ -245,6 +244,8 @@ def kill_runs(folder: Path, kills: int, seed: int) -> Counter:
             child.join()
             assert child.exitcode == 0 or (alive and tally["kills"] < kills), "a run failed or hung"
             tally["kills"] += child.exitcode != 0
+            # The window follows the machine's speed, so that about half of the kills fall among the sweeps.
+            window_s *= 0.9 if not alive or len(auditor.logged()) > reported else 1.1
             drafts, earlier = {*folder.glob(f".{auditor.out.stem}.*")}, drafts
             tally["in a copy"] += bool(drafts - earlier)
         auditor.out.unlink()
