@@ -28,7 +28,7 @@ def merge(recordings: Stored | Sequence[Stored], out: str | os.PathLike[str]) ->
     calibration, raw sweep and time. A pose that one recording lacks and another has is no longer missing.
 
     Args:
-        recordings: Two or more files, wildcards or `Recording`s that have a file. They are not changed. They
+        recordings: Two or more files, wildcards or recordings that have a file. They are not changed. They
             need the same frequencies, antennas and S-parameters.
         out: The new file. An existing one is never overwritten.
 

@@ -45,7 +45,7 @@ def publish(
     paths. The folder appears whole or not at all.
 
     Args:
-        recordings: Files, wildcards or `Recording`s that have a file. They are not changed. Those of
+        recordings: Files, wildcards or recordings that have a file. They are not changed. Those of
             antennas and materials are copied, but not analysed.
         out: A folder that is new or empty.
         title: That of the data set.

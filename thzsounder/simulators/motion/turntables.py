@@ -83,6 +83,9 @@ class _Chamber(Controller):
     def _hear(self, data: bytes) -> None:
         *lines, self._typed = (self._typed + data).split(self.command_end)
         for line in lines:
+            # Flat out, a move is over by the next command, even if both came in one packet.
+            while self._clock.flat_out and math.isfinite(due_s := self.advance()):
+                self._clock.skip_to(due_s)
             self._work()
             if (reply := self._obey(line.decode("latin-1").strip().upper())) is not None:
                 self._send(reply.encode("ascii") + self.reply_end)
