@@ -54,7 +54,7 @@ def test_the_sweep_is_read(name, options, levels_db):
 
 
 @pytest.mark.parametrize(
-    "spread", ["S21 std (dB)", "S21 Std. Dev. (dB)", "S21 uncertainty (dB)", "S21 ± (dB)"]
+    "spread", ["S21 std (dB)", "S21 Std. Dev. (dB)", "S21 uncertainty (dB)", "S21 ± (dB)", "S21 u（dB）"]
 )
 def test_an_uncertainty_is_no_sweep(tmp_path, spread):
     path = table(tmp_path / "a.csv", f"Frequency (Hz),S21 (dB),{spread}", HZ, HZ / 1e9 - 200, HZ / 1e12)

@@ -10,7 +10,7 @@ import pandas as pd
 from thzsounder.core.units import unit_kind, unit_name
 from thzsounder.storage.text.labels import PHASES, TraceLabel, find_ports, read_label, setting, trace_name
 from thzsounder.storage.text.names import is_frequency, is_time_axis, kind_of, looks_like_pose, split_name
-from thzsounder.storage.text.numerals import is_blank, is_complex, is_value, split_unit
+from thzsounder.storage.text.numerals import is_blank, is_complex, is_value, split_unit, tidy
 from thzsounder.storage.text.sheet import Sheet
 
 _OTHER_KINDS = ("time", "frequency", "temperature", "share", "impedance")
@@ -110,7 +110,7 @@ def _holds(column: Column) -> ColumnRole:
         # From 1e9 up, a number is a frequency in Hz and nothing else that a table of sweeps holds.
         if (kind == "frequency" or (not kind and known.min() >= 1e9)) and np.ptp(known) > 0:
             return ColumnRole.FREQUENCY
-    if _UNCERTAINTY.search(name):
+    if _UNCERTAINTY.search(tidy(name)):
         return ColumnRole.UNCERTAINTY
     if label.is_reflection:
         return ColumnRole.REFLECTION
